@@ -1,0 +1,12 @@
+# Injected into COLMAP 3.10's project by build_colmap.sh. A unity build cuts the compile time
+# to a third, but only these libraries tolerate one: the third-party code and exe/ redefine
+# names, and estimators/ as one unit needs over 5 GB.
+function(semigen_enable_unity)
+  foreach(library feature geometry image math mvs optim retrieval scene sensor sfm util)
+    set_target_properties(colmap_${library} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 16)
+  endforeach()
+endfunction()
+
+if(PROJECT_NAME STREQUAL "COLMAP")
+  cmake_language(DEFER CALL semigen_enable_unity)
+endif()
