@@ -6,16 +6,17 @@
 //
 // The sH solvers are those of Bhayani et al., "Calibrated and Partially Calibrated
 // Semi-Generalized Homographies", ICCV 2021. They take five matches whose points lie on one
-// plane, in any order. The last digit of a name is the most matches that share one origin.
+// plane, in any order. The last digit of a name is the most matches that share one origin (the
+// `_2` solvers also take five different origins); any other sample gives no solution.
 
 #pragma once
 
 #include <Eigen/Core>
 #include <array>
-#include <cstddef>
 #include <optional>
 
 #include "semigen/geometry/pose.h"
+#include "semigen/geometry/small_vector.h"
 
 namespace semigen {
 
@@ -41,26 +42,9 @@ struct Solution {
   std::optional<Plane> plane;
 };
 
-// The solutions of one sample, stored in place.
-class Solutions {
- public:
-  static constexpr std::size_t kCapacity = 16;
-
-  // Ignores a solution beyond the capacity; no solver has that many.
-  void push_back(const Solution& solution) {
-    if (size_ < kCapacity) items_[size_++] = solution;
-  }
-  void clear() { size_ = 0; }
-  std::size_t size() const { return size_; }
-  bool empty() const { return size_ == 0; }
-  const Solution& operator[](std::size_t index) const { return items_[index]; }
-  const Solution* begin() const { return items_.data(); }
-  const Solution* end() const { return items_.data() + size_; }
-
- private:
-  std::array<Solution, kCapacity> items_;
-  std::size_t size_ = 0;
-};
+// The solutions of one sample, stored in place, with push_back, clear, size, empty, [], begin and
+// end. No solver exceeds `Solutions::kCapacity`.
+using Solutions = internal::SmallVector<Solution, 16>;
 
 enum class Solver {
   kNone,
