@@ -112,21 +112,28 @@ double RootIn(const Piece<N>& piece, const Univariate<N>& p, const Univariate<N>
 template <int N>
 void AppendRoots(Univariate<N> p, double sign, double bound, Roots<N>* roots) {
   constexpr double kMinWidth = 1e-12;  // Roots closer than this count as one.
-  constexpr double kMaxRoot = 1e15;    // A larger one stands for a leading coefficient of zero.
   static constexpr std::array<double, N + 1> kInverseBinomials = InverseBinomials<N>();
-  bound = std::min(bound, kMaxRoot);
+
+  double magnitude = 0;
+  for (int i = 0; i <= N; ++i) {
+    if (i % 2 == 1) p[i] *= sign;
+    magnitude += std::abs(p[i]);
+  }
+  if (!std::isfinite(magnitude)) return;
+
+  // A leading zero would be a root at t = 1. Factors 1 + x fill the degree and add no positive
+  // root.
+  for (int factors = 0; factors < N && p[N] == 0; ++factors) {
+    for (int i = N; i > 0; --i) p[i] += p[i - 1];
+  }
 
   // Halving never adds sign changes and each stacked piece has one, so at most N are stacked.
   std::array<Piece<N>, N + 2> stack;
   Univariate<N> reversed;
-  double magnitude = 0;
   for (int i = 0; i <= N; ++i) {
-    if (i % 2 == 1) p[i] *= sign;
     reversed[N - i] = p[i];
     stack[0].bernstein[i] = p[i] * kInverseBinomials[i];
-    magnitude += std::abs(p[i]);
   }
-  if (!std::isfinite(magnitude)) return;
   stack[0].begin = 0;
   stack[0].width = 1;
 

@@ -37,7 +37,8 @@ void SolveEf6(const std::array<RayMatch, 6>& matches, Solutions* solutions) {
     }
     table(j, 9) = determinant[j];
   }
-  // For a plane or a pure rotation every F is singular, and this fails.
+  // This fails for a plane or a pure rotation, where every F is singular, and for a reference on
+  // the optical axis, where f_2 = 0 fits every s.
   if (!Eliminate(&table, kRankTolerance)) return;
 
   for (const double s : PositiveRoots(CharacteristicPolynomial<9>(table.topRightCorner<9, 9>()))) {

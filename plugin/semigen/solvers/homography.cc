@@ -9,8 +9,9 @@
 namespace semigen::internal {
 namespace {
 
-// A candidate is dropped if G stretches the plane this many times more one way than another. Noise
-// of a few pixels stays well below, and most of the roots that only one g_e has lie above.
+// A candidate is dropped if G stretches the plane this many times more one way than another. That
+// removes over a third of the false roots of a single g_e, and next to none that are near the
+// truth.
 constexpr double kMaxStretch = 2;
 
 // The sine of the least angle between plane and image from which a focal length is taken.

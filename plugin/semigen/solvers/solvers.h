@@ -92,7 +92,7 @@ Solver SolveSemiGeneralizedHomography(const std::array<RayMatch, 5>& matches,
 
 // Any scene. All matches but the last share an origin; the last, from another, gives the distance
 // (Zheng and Wu, "Structure from Motion Using Structure-less Resection", ICCV 2015). Centres in
-// line are degenerate, and for Ef6+1 so is a plane.
+// line are degenerate, and for Ef6+1 so are a plane and a first origin on the query's optical axis.
 void SolveE5Plus1(const std::array<RayMatch, 6>& matches, Solutions* solutions);
 void SolveEf6Plus1(const std::array<RayMatch, 7>& matches, Solutions* solutions);
 
