@@ -1,0 +1,35 @@
+cmake_minimum_required(VERSION 3.21)
+project(semigen VERSION 0.1.0 LANGUAGES C CXX)
+
+option(SEMIGEN_BUILD_TESTS "Build the tests and benchmarks" OFF)
+option(SEMIGEN_INSTALL "Install the library and its CMake package" ${PROJECT_IS_TOP_LEVEL})
+option(SEMIGEN_WERROR "Treat warnings in our code as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+if(NOT TARGET Eigen3::Eigen)
+  find_package(Eigen3 REQUIRED NO_MODULE)
+endif()
+if(NOT TARGET Ceres::ceres)
+  find_package(Ceres 2 REQUIRED)
+endif()
+find_package(nlohmann_json 3.9 REQUIRED)
+find_package(Threads REQUIRED)
+
+function(semigen_set_warnings target)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow
+                                             $<$<BOOL:${SEMIGEN_WERROR}>:-Werror>)
+  endif()
+endfunction()
+
+add_subdirectory(plugin/semigen)
+if(SKBUILD)
+  add_subdirectory(plugin/python)
+endif()
+if(SEMIGEN_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

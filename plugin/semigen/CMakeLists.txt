@@ -1,0 +1,38 @@
+# The core: every layer but colmap/.
+file(GLOB sources CONFIGURE_DEPENDS geometry/*.cc solvers/*.cc estimators/*.cc registration/*.cc)
+add_library(semigen STATIC ${sources})
+add_library(semigen::semigen ALIAS semigen)
+semigen_set_warnings(semigen)
+set_target_properties(semigen PROPERTIES POSITION_INDEPENDENT_CODE ON)
+target_compile_features(semigen PUBLIC cxx_std_17)
+target_include_directories(semigen PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/plugin>
+                                          $<INSTALL_INTERFACE:include>)
+target_link_libraries(
+  semigen
+  PUBLIC Eigen3::Eigen
+  PRIVATE Ceres::ceres Threads::Threads $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+
+if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  # The inner loops are written for -O3's unrolling and vectorizer, whatever the parent uses.
+  target_compile_options(semigen PRIVATE -fno-math-errno $<$<NOT:$<CONFIG:Debug>>:-O3>)
+  # Without traps, comparisons can be vectorized. Without fused multiply-adds, every instruction
+  # set gives the same bits.
+  set_source_files_properties(estimators/error_kernel.cc
+                              PROPERTIES COMPILE_OPTIONS "-fno-trapping-math;-ffp-contract=off")
+endif()
+
+if(SEMIGEN_INSTALL AND NOT SKBUILD)
+  include(CMakePackageConfigHelpers)
+  include(GNUInstallDirs)
+  set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/semigen)
+  install(TARGETS semigen EXPORT semigen-targets)
+  install(EXPORT semigen-targets NAMESPACE semigen:: DESTINATION ${package_dir})
+  # The public headers. All others are internal.
+  foreach(header geometry/pose.h solvers/solvers.h estimators/estimator.h)
+    get_filename_component(layer ${header} DIRECTORY)
+    install(FILES ${header} DESTINATION include/semigen/${layer})
+  endforeach()
+  write_basic_package_version_file(semigen-config-version.cmake COMPATIBILITY SameMajorVersion)
+  install(FILES semigen-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/semigen-config-version.cmake
+          DESTINATION ${package_dir})
+endif()

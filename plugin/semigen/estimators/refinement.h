@@ -1,0 +1,15 @@
+// Minimizers of a PoseCost. Internal.
+
+#pragma once
+
+#include "semigen/estimators/pose_cost.h"
+
+namespace semigen::internal {
+
+// A few damped Gauss-Newton steps, for use inside RANSAC.
+Hypothesis RefineQuickly(const PoseCost& cost, const Hypothesis& start, int max_steps);
+
+// To convergence, in Ceres.
+Hypothesis RefineFully(const PoseCost& cost, const Hypothesis& start);
+
+}  // namespace semigen::internal
