@@ -1,0 +1,73 @@
+#include "semigen/registration/attempts.h"
+
+#include <algorithm>
+#include <exception>
+#include <future>
+
+#include "semigen/registration/journal.h"
+
+namespace semigen::internal {
+namespace {
+
+void Fail(const char* reason, const std::string& detail, Attempt* attempt) {
+  attempt->refusal = reason;
+  attempt->result.reason = detail;
+}
+
+// Why the image's frame cannot be placed through this one image, or nothing.
+const char* FrameObstacle(const ViewGraph& graph, ImageId image) {
+  const std::vector<ImageId>& frame = graph.FrameOf(image);
+  if (!graph[image].info.rig_is_calibrated) return "its rig has cameras with no relative pose";
+  const auto unknown = [&graph](ImageId other) { return graph.FocalOf(other) == Focal::kUnknown; };
+  if (frame.size() > 1 && std::any_of(frame.begin(), frame.end(), unknown)) {
+    return "its rig has cameras with no focal length";
+  }
+  return nullptr;
+}
+
+}  // namespace
+
+std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Gatherer& gatherer,
+                               const ViewGraph& graph, const EstimatorOptions& options) {
+  std::vector<Attempt> attempts(images.size());
+  std::vector<std::future<Result>> results(images.size());
+  for (std::size_t i = 0; i < images.size(); ++i) {
+    Attempt& attempt = attempts[i];
+    attempt.query.image = images[i];
+    if (const char* obstacle = FrameObstacle(graph, images[i])) {
+      Fail(kUnsupportedFrame, obstacle, &attempt);
+      continue;
+    }
+    try {
+      attempt.query = gatherer.Matches(images[i], graph.References(images[i]));
+      gatherer.AddStructure(&attempt.query);
+      attempt.focal = graph.FocalOf(images[i]);
+      // A free focal length needs the host's camera again, and so stays on this thread.
+      const bool aside = attempt.focal == Focal::kKnown && i + 1 < images.size();
+      results[i] = std::async(aside ? std::launch::async : std::launch::deferred, [&] {
+        const Query& query = attempt.query;
+        if (attempt.focal == Focal::kKnown) return EstimatePose(query.problem, options);
+        const auto rays_at = [&](double focal_scale) {
+          return gatherer.Rays(query.image, {query.intrinsics.from_database, focal_scale},
+                               query.pixels);
+        };
+        return EstimatePoseAndFocal(query.problem, attempt.focal, rays_at, options);
+      });
+    } catch (const std::exception& error) {
+      Fail(kError, error.what(), &attempt);
+    }
+  }
+  for (std::size_t i = images.size(); i-- > 0;) {
+    if (!results[i].valid()) continue;
+    Attempt& attempt = attempts[i];
+    try {
+      attempt.result = results[i].get();
+      if (!attempt.result.Accepted()) attempt.refusal = Name(attempt.result.verdict);
+    } catch (const std::exception& error) {
+      Fail(kError, error.what(), &attempt);
+    }
+  }
+  return attempts;
+}
+
+}  // namespace semigen::internal

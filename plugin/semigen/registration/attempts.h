@@ -1,0 +1,26 @@
+// Estimates candidates' poses without touching the model. Internal.
+
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "semigen/registration/gathering.h"
+
+namespace semigen::internal {
+
+struct Attempt {
+  Query query;
+  Focal focal = Focal::kKnown;
+  Result result;
+  // Empty if the image may be placed. Otherwise a reason of the journal's, with result.reason for
+  // the detail.
+  std::string refusal;
+};
+
+// Estimates all `images` at once, a thread each. The host is used by one thread at a time, and only
+// by this one.
+std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Gatherer& gatherer,
+                               const ViewGraph& graph, const EstimatorOptions& options);
+
+}  // namespace semigen::internal

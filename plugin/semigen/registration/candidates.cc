@@ -1,0 +1,81 @@
+#include "semigen/registration/candidates.h"
+
+#include <algorithm>
+
+namespace semigen::internal {
+namespace {
+
+// False pairs from repeated structure rarely have more inliers than this.
+constexpr int kFirmInliers = 80;
+constexpr int kMaxRetries = 2;
+constexpr int kMaxRemovals = 2;
+// An image is tried again once its matches to the model have changed by this share.
+constexpr double kWorthRetrying = 0.05;
+
+}  // namespace
+
+Tier TierOf(const Result& result) {
+  if (result.num_inliers < kFirmInliers) return Tier::kWeak;
+  return IsPlane(result.distance_source) ? Tier::kPlane : Tier::kFirm;
+}
+
+bool Candidates::Any() const {
+  return std::any_of(graph_.nodes().begin(), graph_.nodes().end(), [](const auto& entry) {
+    return !entry.second.registered && entry.second.num_references > 0;
+  });
+}
+
+std::vector<ImageId> Candidates::Untried() const {
+  std::vector<ImageId> images;
+  for (const auto& [image, node] : graph_.nodes()) {
+    if (node.registered || node.num_references == 0) continue;
+    if (const auto found = states_.find(image); found != states_.end()) {
+      const State& state = found->second;
+      const int change = std::abs(node.num_reference_matches - state.tried_with);
+      // With few references, even a small new one may be what fixes the distance.
+      const double needed = node.num_references <= 4 ? 0 : kWorthRetrying * state.tried_with;
+      if (state.removals >= kMaxRemovals || change <= needed) continue;
+    }
+    images.push_back(image);
+  }
+  std::stable_sort(images.begin(), images.end(), [this](ImageId a, ImageId b) {
+    return graph_[a].num_reference_matches > graph_[b].num_reference_matches;
+  });
+  return images;
+}
+
+std::vector<ImageId> Candidates::Waiting() const {
+  std::vector<ImageId> images;
+  for (const auto& [image, state] : states_) {
+    if (state.waiting && !graph_[image].registered) images.push_back(image);
+  }
+  std::stable_sort(images.begin(), images.end(), [this](ImageId a, ImageId b) {
+    return states_.at(a).waiting < states_.at(b).waiting;
+  });
+  return images;
+}
+
+void Candidates::NoteRefusal(ImageId image) {
+  State& state = states_[image];
+  state.tried_with = graph_[image].num_reference_matches;
+  state.waiting.reset();
+}
+
+void Candidates::NoteWaiting(ImageId image, const Result& result) {
+  NoteRefusal(image);
+  states_[image].waiting = {TierOf(result), -result.num_inliers};
+}
+
+void Candidates::NoteRemoval(ImageId image) {
+  State& state = states_[image];
+  state = {-1, std::nullopt, state.retries, state.removals + 1};
+}
+
+void Candidates::GrantRetries() {
+  for (auto& [image, state] : states_) {
+    if (graph_[image].registered || state.waiting || state.tried_with < 0) continue;
+    if (state.retries++ < kMaxRetries) state.tried_with = -1;
+  }
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,51 @@
+// Which image to try next, and when to try one again. Internal.
+
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "semigen/estimators/estimator.h"
+#include "semigen/registration/view_graph.h"
+
+namespace semigen::internal {
+
+// Accepted poses go into the model in this order. One that waits may gain better evidence.
+enum class Tier { kFirm, kPlane, kWeak };
+Tier TierOf(const Result& result);
+
+class Candidates {
+ public:
+  explicit Candidates(const ViewGraph& graph) : graph_(graph) {}
+
+  // Whether any image outside the model has a neighbour inside.
+  bool Any() const;
+
+  // Those whose references have changed since their last try, most matches first.
+  std::vector<ImageId> Untried() const;
+
+  // Those that were accepted and told to wait, best first.
+  std::vector<ImageId> Waiting() const;
+
+  void NoteRefusal(ImageId image);
+  void NoteWaiting(ImageId image, const Result& result);
+  // For an image that was in the model and was taken out. The second time is final.
+  void NoteRemoval(ImageId image);
+
+  // The model has changed enough that a refused image may fare better, up to a few times.
+  void GrantRetries();
+
+ private:
+  struct State {
+    int tried_with = -1;                          // The matches to registered images at the time.
+    std::optional<std::pair<Tier, int>> waiting;  // With its inliers, negated.
+    int retries = 0;
+    int removals = 0;
+  };
+
+  const ViewGraph& graph_;
+  std::map<ImageId, State> states_;
+};
+
+}  // namespace semigen::internal

@@ -1,0 +1,104 @@
+#include "semigen/registration/first_pair.h"
+
+#include <algorithm>
+#include <map>
+#include <utility>
+
+#include "semigen/estimators/partial_estimates.h"
+#include "semigen/geometry/statistics.h"
+
+namespace semigen::internal {
+namespace {
+
+constexpr std::size_t kMaxThirdImages = 3;
+// One pose wins over another with this many times its confirmation.
+constexpr double kDecisive = 1.5;
+constexpr double kSamePoseRad = 3 * kRadPerDeg;
+
+std::vector<ImageId> ThirdImages(const ViewGraph& graph, ImageId first, ImageId second) {
+  std::map<ImageId, int> matches;
+  for (const ImageId image : {first, second}) {
+    for (const Neighbor& neighbor : graph[image].neighbors) {
+      if (neighbor.image != first && neighbor.image != second) {
+        matches[neighbor.image] += neighbor.num_matches;
+      }
+    }
+  }
+  std::vector<ImageId> thirds;
+  thirds.reserve(matches.size());
+  for (const auto& [image, count] : matches) thirds.push_back(image);
+  std::stable_sort(thirds.begin(), thirds.end(),
+                   [&matches](ImageId a, ImageId b) { return matches[a] > matches[b]; });
+  thirds.resize(std::min(thirds.size(), kMaxThirdImages));
+  return thirds;
+}
+
+}  // namespace
+
+int FirstPair::Confirmation(const Query& pair, const Pose& pose) const {
+  const Result checked = CheckPose(pair.problem, pose, options_);
+  std::vector<Eigen::Vector3d> points;
+  // By reference, the pair's image first, and then by keypoint.
+  std::array<std::unordered_map<KeypointIndex, Eigen::Vector3d>, 2> point_at;
+  for (std::size_t i = 0; i < pair.keypoints.size(); ++i) {
+    const auto point = Triangulate(pose, pair.problem, pair.problem.matches[i]);
+    if (!checked.inliers[i] || !point) continue;
+    points.push_back(*point);
+    for (const int side : {0, 1}) point_at[side].emplace(pair.keypoints[i][side], *point);
+  }
+  if (static_cast<int>(points.size()) < std::max(options_.min_inliers, checked.num_inliers / 2)) {
+    return 0;
+  }
+
+  int inliers = 0;
+  for (const ImageId third : ThirdImages(graph_, pair.references[0], pair.image)) {
+    Query query = gatherer_.Matches(third, {pair.image, pair.references[0]});
+    Problem& problem = query.problem;
+    problem.references = {{pose, points}, {pair.problem.references[0].cam_from_world, points}};
+    problem.estimate_focal = graph_.FocalOf(third) == Focal::kUnknown &&
+                             graph_[third].info.camera != graph_[pair.image].info.camera;
+    for (std::size_t i = 0; i < problem.matches.size(); ++i) {
+      const auto& known = point_at[problem.matches[i].reference_index];
+      const auto found = known.find(query.keypoints[i][1]);
+      if (found != known.end()) problem.matches[i].point = found->second;
+    }
+    const Result result = EstimatePose(problem, options_);
+    if (result.Accepted() || result.verdict == Verdict::kPlaneOnly) inliers += result.num_inliers;
+  }
+  return inliers;
+}
+
+std::optional<Pose> FirstPair::Correct(ImageId first, ImageId second,
+                                       const Pose& second_from_world) const {
+  const Query pair = gatherer_.Matches(second, {first});
+  const Eigen::Vector3d origin = pair.problem.references[0].cam_from_world.Center();
+  const double baseline = (second_from_world.Center() - origin).norm();
+  for (const Result& candidate : EstimateTwoViewPoses(pair.problem, options_)) {
+    const Pose& pose = candidate.cam_from_world;
+    if (AngleBetweenRad(pose.rotation, second_from_world.rotation) < kSamePoseRad) continue;
+    const Pose twin =
+        Pose::FromCenter(pose.rotation, origin + baseline * (pose.Center() - origin).normalized());
+    const int confirmation = Confirmation(pair, twin);
+    if (confirmation > 0 && confirmation > kDecisive * Confirmation(pair, second_from_world)) {
+      return twin;
+    }
+  }
+  return std::nullopt;
+}
+
+std::optional<Pose> FirstPair::Propose(ImageId first, ImageId second) const {
+  const Query pair = gatherer_.Matches(second, {first});
+  std::optional<Pose> best;
+  int most = 0;
+  int runner_up = 0;
+  for (const Result& candidate : EstimateTwoViewPoses(pair.problem, options_)) {
+    const int confirmation = Confirmation(pair, candidate.cam_from_world);
+    runner_up = std::max(runner_up, std::min(most, confirmation));
+    if (confirmation <= most) continue;
+    most = confirmation;
+    best = candidate.cam_from_world;
+  }
+  return most > kDecisive * runner_up ? best : std::nullopt;
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,35 @@
+// Chooses the pose of a model's first pair with the help of a third image. Internal.
+//
+// Two views of a flat scene fit two poses equally well. They differ in the plane, and a third
+// image's matches agree with only one of the two planes.
+
+#pragma once
+
+#include <optional>
+
+#include "semigen/registration/gathering.h"
+
+namespace semigen::internal {
+
+class FirstPair {
+ public:
+  FirstPair(const Gatherer& gatherer, const ViewGraph& graph, const EstimatorOptions& options)
+      : gatherer_(gatherer), graph_(graph), options_(options) {}
+
+  // For a registered pair: the second image's pose, if a third image speaks against its present
+  // one and for its twin.
+  std::optional<Pose> Correct(ImageId first, ImageId second, const Pose& second_from_world) const;
+
+  // For a pair that is not registered: second_from_first, if a third image confirms one.
+  std::optional<Pose> Propose(ImageId first, ImageId second) const;
+
+ private:
+  // The inliers of the third images that can be placed, given this pose of `pair.image`.
+  int Confirmation(const Query& pair, const Pose& pose) const;
+
+  const Gatherer& gatherer_;
+  const ViewGraph& graph_;
+  const EstimatorOptions& options_;
+};
+
+}  // namespace semigen::internal

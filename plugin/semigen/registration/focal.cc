@@ -1,0 +1,64 @@
+#include "semigen/registration/focal.h"
+
+#include <cmath>
+#include <utility>
+
+#include "semigen/estimators/match_set.h"
+#include "semigen/geometry/statistics.h"
+#include "semigen/registration/rays.h"
+
+namespace semigen::internal {
+namespace {
+
+constexpr int kMaxRepeats = 4;
+// A prior stands if the estimate is within this fraction of it, or three standard deviations.
+constexpr double kPriorTolerance = 0.1;
+
+// Swaps in `rays`. Returns whether they differ from what a pinhole's would be.
+bool Refocus(const std::vector<Ray>& rays, double focal_scale, Problem* problem) {
+  constexpr double kNoticeablePx = 0.3;
+  bool differ = false;
+  for (std::size_t i = 0; i < rays.size(); ++i) {
+    Ray& ray = problem->matches[i].query;
+    ray.direction = Refocused(ray.direction, focal_scale).normalized();
+    if (!Exists(rays[i])) continue;
+    differ |= (rays[i].direction - ray.direction).norm() * rays[i].pixels_per_rad > kNoticeablePx;
+    ray = rays[i];
+  }
+  return differ;
+}
+
+Result EstimateFreeFocal(Problem problem, const RaysAtFocal& rays_at,
+                         const EstimatorOptions& options) {
+  problem.estimate_focal = true;
+  double applied = 1;
+  Result result = EstimatePose(problem, options);
+  for (int repeat = 0; repeat < kMaxRepeats && result.focal_sigma < 3 * options.max_focal_sigma &&
+                       result.num_inliers > 0;
+       ++repeat) {
+    if (!Refocus(rays_at(applied * result.focal_scale), result.focal_scale, &problem)) break;
+    applied *= result.focal_scale;
+    result = EstimatePose(problem, options);
+  }
+  result.focal_scale *= applied;
+  return result;
+}
+
+}  // namespace
+
+Result EstimatePoseAndFocal(Problem problem, Focal focal, const RaysAtFocal& rays_at,
+                            const EstimatorOptions& options) {
+  problem.estimate_focal = false;
+  if (focal == Focal::kKnown) return EstimatePose(problem, options);
+  if (focal == Focal::kUnknown) return EstimateFreeFocal(std::move(problem), rays_at, options);
+  Result with_prior = EstimatePose(problem, options);
+  Result free = EstimateFreeFocal(std::move(problem), rays_at, options);
+  const bool prior_is_wrong =
+      free.num_inliers >= with_prior.num_inliers &&
+      std::abs(std::log(free.focal_scale)) > std::fmax(kPriorTolerance, 3 * free.focal_sigma);
+  const bool only_free_works =
+      free.Accepted() && !with_prior.Accepted() && free.num_inliers > with_prior.num_inliers;
+  return prior_is_wrong || only_free_works ? free : with_prior;
+}
+
+}  // namespace semigen::internal

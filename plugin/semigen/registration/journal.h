@@ -1,0 +1,73 @@
+// What happened to each image, kept over all the models of a run. Internal.
+
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <optional>
+#include <set>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "semigen/estimators/estimator.h"
+#include "semigen/registration/host.h"
+
+namespace semigen::internal {
+
+// What a pose of ours rests on.
+struct Placement {
+  Solver solver = Solver::kNone;
+  DistanceSource distance_source = DistanceSource::kNone;
+  std::vector<std::pair<ImageId, int>> references;  // With their inliers, most first.
+  int num_inliers = 0;
+  double center_sigma = 0;
+  double rotation_sigma_deg = 0;
+  std::optional<double> focal_sigma;  // If the focal length was estimated.
+};
+
+enum class PlacedBy { kNobody, kInput, kColmap, kFirstPair, kEstimator };
+
+struct ImageRecord {
+  PlacedBy placed_by = PlacedBy::kNobody;
+  std::optional<Placement> placement;
+  // For an image that was left out: a Verdict's name or one of those below, and a line for people.
+  std::string reason;
+  std::string detail;
+};
+
+inline constexpr const char* kNoVerifiedPair = "no_verified_pair";
+inline constexpr const char* kNoRegisteredNeighbor = "no_registered_neighbor";
+inline constexpr const char* kInOtherModel = "in_other_model";
+inline constexpr const char* kContradicted = "contradicted";
+inline constexpr const char* kWeakLink = "weak_link";
+inline constexpr const char* kUnsupportedFrame = "unsupported_frame";
+inline constexpr const char* kDroppedByColmap = "dropped_by_colmap";
+inline constexpr const char* kNotTried = "not_tried";
+inline constexpr const char* kError = "error";
+
+using Records = std::map<ImageId, ImageRecord>;
+
+// Mappers that run in parallel may share one.
+class Journal {
+ public:
+  // Tells models apart. The model's address will do.
+  using ModelKey = std::uintptr_t;
+
+  void Store(ModelKey model, Records records);
+
+  // The model's own record if it agrees on whether the image is registered. Otherwise another
+  // model's that does, as when models were merged.
+  std::optional<ImageRecord> Find(ModelKey model, ImageId image, bool registered) const;
+
+  // True only the first time that it is asked about a pair, and only if no model has held either.
+  bool ClaimFirstPair(ImageId first, ImageId second);
+
+ private:
+  mutable std::mutex mutex_;
+  std::vector<std::pair<ModelKey, Records>> models_;
+  std::set<ImageId> ever_placed_;
+  std::set<std::pair<ImageId, ImageId>> claimed_;
+};
+
+}  // namespace semigen::internal

@@ -1,0 +1,40 @@
+// The options that every host offers as --SemiGeneralized.NAME. Internal.
+//
+// COLMAP 3.10 includes this file as C++14.
+
+#pragma once
+
+namespace semigen {
+struct EstimatorOptions;
+
+namespace internal {
+
+struct RegistrationOptions {
+  double max_error = 4;
+  int min_num_inliers = 15;
+  double max_center_sigma = 0.05;
+  double max_focal_sigma = 0.1;
+  bool allow_plane_only = true;
+  int random_seed = 0;
+
+  // Calls visit(name, member, help) for each option, so that no host lists them again.
+  template <typename Visitor>
+  static void ForEach(Visitor visit) {
+    using O = RegistrationOptions;
+    visit("max_error", &O::max_error, "Largest error of an inlier, in pixels.");
+    visit("min_num_inliers", &O::min_num_inliers, "Fewest inliers of a placed image.");
+    visit("max_center_sigma", &O::max_center_sigma,
+          "Largest uncertainty of a position, as a fraction of the baseline.");
+    visit("max_focal_sigma", &O::max_focal_sigma,
+          "Largest uncertainty of an estimated focal length, as a fraction of it.");
+    visit("allow_plane_only", &O::allow_plane_only,
+          "Whether a plane alone may fix an image's distance.");
+    visit("random_seed", &O::random_seed, "Seed of the sampling.");
+  }
+};
+
+// Throws std::invalid_argument for an option out of range.
+EstimatorOptions ToEstimatorOptions(const RegistrationOptions& options);
+
+}  // namespace internal
+}  // namespace semigen

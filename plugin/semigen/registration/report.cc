@@ -1,0 +1,101 @@
+#include "semigen/registration/report.h"
+
+#include <algorithm>
+#include <fstream>
+#include <nlohmann/json.hpp>
+#include <stdexcept>
+#include <vector>
+
+namespace semigen::internal {
+namespace {
+
+using Json = nlohmann::ordered_json;
+
+void DescribePlaced(const ImageRecord& record, const ReportInput& input, Json* image) {
+  Json& json = *image;
+  json["placed_by"] = record.placed_by == PlacedBy::kInput    ? "input"
+                      : record.placed_by == PlacedBy::kColmap ? "colmap"
+                                                              : "semigen";
+  if (record.placed_by == PlacedBy::kFirstPair) json["solver"] = "first pair";
+  if (!record.placement) return;
+  const Placement& placement = *record.placement;
+  json["solver"] = Name(placement.solver);
+  json["num_inliers"] = placement.num_inliers;
+  json["references"] = Json::array();
+  for (const auto& [reference, inliers] : placement.references) {
+    json["references"].push_back({{"name", input.names.at(reference)}, {"num_inliers", inliers}});
+  }
+  json["distance_from"] = Name(placement.distance_source);
+  json["plane_only"] = IsPlane(placement.distance_source);
+  json["uncertainty"] = {{"center", placement.center_sigma},
+                         {"rotation_deg", placement.rotation_sigma_deg}};
+  if (placement.focal_sigma) json["uncertainty"]["focal"] = *placement.focal_sigma;
+}
+
+Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
+  const bool registered = input.registered.count(id) > 0;
+  Json image = {{"name", input.names.at(id)}, {"image_id", id}, {"registered", registered}};
+  const std::optional<ImageRecord> found = journal.Find(input.model, id, registered);
+  if (registered) {
+    DescribePlaced(found.value_or(ImageRecord{PlacedBy::kColmap, {}, "", ""}), input, &image);
+    return image;
+  }
+  const ImageRecord record = found.value_or(ImageRecord{{}, {}, kNoVerifiedPair, ""});
+  const bool elsewhere = input.in_any_model.count(id) > 0 && record.detail.empty();
+  const std::string reason = elsewhere ? kInOtherModel : record.reason;
+  image["reason"] = reason;
+  image["detail"] = record.detail;
+  image["advice"] = Advice(reason);
+  return image;
+}
+
+}  // namespace
+
+const char* Advice(const std::string& reason) {
+  const std::vector<std::pair<const char*, const char*>> advice = {
+      {kNoVerifiedPair, "Match it against more images, or add photos that overlap it."},
+      {kNoRegisteredNeighbor, "Add photos that join its neighbours to this model."},
+      {kInOtherModel, "Add photos that overlap both models."},
+      {kContradicted, "Its neighbours disagree on where it is. Remove its false pairs."},
+      {kWeakLink, "Add a photo between it and the model, or extract more features."},
+      {kUnsupportedFrame, "Give its rig relative poses and focal lengths."},
+      {kDroppedByColmap, "COLMAP placed it, then dropped it. Check its camera parameters."},
+      {kNotTried, "The mapper stopped first. Continue from this model."},
+      {kError, "Report the message in the detail as a bug."},
+      {Name(Verdict::kTooFewMatches), "Extract more features, or add photos that overlap it."},
+      {Name(Verdict::kTooFewInliers), "Its pairs may be false. Add photos that overlap it."},
+      {Name(Verdict::kDistanceUndetermined),
+       "Add a photo that overlaps it, taken off the line to its neighbours."},
+      {Name(Verdict::kRotationUndetermined), "Add a photo that overlaps more of it."},
+      {Name(Verdict::kFocalUndetermined), "Give its focal length in the database."},
+      {Name(Verdict::kAmbiguous), "Add a photo of something near it that does not repeat."},
+      {Name(Verdict::kContradictsPoints), "Its pairs may be false. Check its matches."},
+      {Name(Verdict::kPlaneOnly), "Set SemiGeneralized.allow_plane_only, or add overlap."}};
+  for (const auto& [name, text] : advice) {
+    if (reason == name) return text;
+  }
+  return "";
+}
+
+void WriteReport(const Journal& journal, const ReportInput& input,
+                 const std::filesystem::path& folder) {
+  std::vector<std::pair<std::string, ImageId>> by_name;
+  by_name.reserve(input.names.size());
+  for (const auto& [id, name] : input.names) by_name.emplace_back(name, id);
+  std::sort(by_name.begin(), by_name.end());
+  Json report = {{"format", "semigen"}, {"version", kReportVersion}, {"images", Json::array()}};
+  for (const auto& [name, id] : by_name) report["images"].push_back(Describe(journal, input, id));
+
+  const std::filesystem::path path = folder / "semigen.json";
+  const std::filesystem::path draft = folder / "semigen.json.partial";
+  std::ofstream file(draft, std::ios::binary);
+  file << report.dump(1, ' ', false, Json::error_handler_t::replace) << '\n';
+  file.close();
+  std::error_code error;
+  if (file) std::filesystem::rename(draft, path, error);
+  if (file && !error) return;
+  std::filesystem::remove(draft, error);
+  throw std::runtime_error("cannot write " + path.string() + ": is the disk full or read-only?");
+}
+
+}  // namespace semigen::internal
