@@ -1,0 +1,55 @@
+// COLMAP's incremental mapper as a Host. Internal.
+
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "colmap/sfm/incremental_mapper.h"
+#include "semigen/registration/host.h"
+
+namespace semigen::internal {
+
+class ColmapHost : public Host {
+ public:
+  ColmapHost(colmap::IncrementalMapper* mapper, const colmap::IncrementalMapper::Options& options,
+             const colmap::DatabaseCache& database);
+
+  std::vector<ImageInfo> Images() const override;
+  std::vector<ImagePair> VerifiedPairs() const override;
+  std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
+  std::vector<Eigen::Vector2d> Pixels(ImageId image,
+                                      const std::vector<KeypointIndex>& keypoints) const override;
+  std::vector<Eigen::Vector3d> Unproject(ImageId image, const Intrinsics& intrinsics,
+                                         const std::vector<Eigen::Vector2d>& pixels) const override;
+  std::vector<ImageId> RegisteredImages() const override;
+  bool HasBogusCamera(ImageId image) const override;
+  Pose CamFromWorld(ImageId image) const override;
+  std::vector<Observation> Observations(ImageId image) const override;
+
+  bool RegisterFromPoints(ImageId image) override;
+  void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override;
+  void Withdraw(ImageId image) override;
+  void Reinstate(ImageId image, const Pose& cam_from_world) override;
+  void SetCamFromWorld(ImageId image, const Pose& cam_from_world) override;
+  void SetIntrinsics(ImageId image, const Intrinsics& intrinsics) override;
+  void AddPoints(const std::vector<NewPoint>& points) override;
+  void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
+  void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;
+  void MovePoints(const std::vector<PointId>& points,
+                  const std::vector<Eigen::Vector3d>& positions) override;
+  void Log(const std::string& line) const override;
+
+  bool HasUncoloredPoints(ImageId image) const;
+
+ private:
+  colmap::Camera& ModelCamera(ImageId image) const;
+  colmap::Camera CameraWith(ImageId image, const Intrinsics& intrinsics) const;
+
+  colmap::IncrementalMapper& mapper_;
+  colmap::IncrementalMapper::Options options_;
+  const colmap::DatabaseCache& database_;
+  colmap::Reconstruction& model_;
+};
+
+}  // namespace semigen::internal

@@ -1,0 +1,147 @@
+// Everything that differs between COLMAP 3.10 and 4.x. Internal.
+//
+// Version 4 groups images into the frames of rigs, and its cameras may have no ray for a pixel.
+
+#pragma once
+
+#include <cmath>
+#include <string>
+#include <type_traits>
+#include <utility>
+#include <vector>
+
+#include "colmap/scene/database.h"
+#include "colmap/sfm/incremental_mapper.h"
+#include "semigen/registration/host.h"
+
+namespace semigen::internal {
+
+using Mapper = colmap::IncrementalMapper;
+
+#if __has_include("colmap/scene/frame.h")
+
+inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path) {
+  return colmap::Database::Open(database_path)->ReadAllImages();
+}
+
+inline std::pair<ImageId, ImageId> ImagesOfPair(colmap::image_pair_t pair) {
+  return colmap::PairIdToImagePair(pair);
+}
+
+inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& graph,
+                                             ImageId first, ImageId second) {
+  colmap::FeatureMatches matches;
+  graph.ExtractMatchesBetweenImages(first, second, matches);
+  return matches;
+}
+
+// Rays that point backwards came with 4.1.
+template <typename Camera, typename = void>
+struct HasRays : std::false_type {};
+template <typename Camera>
+struct HasRays<Camera, std::void_t<decltype(&Camera::CamRayFromImg)>> : std::true_type {};
+
+template <typename Camera>
+Eigen::Vector3d RayOf(const Camera& camera, const Eigen::Vector2d& pixel) {
+  if constexpr (HasRays<Camera>::value) {
+    return camera.CamRayFromImg(pixel).value_or(Eigen::Vector3d::Constant(NAN));
+  } else {
+    return camera.CamFromImg(pixel).value_or(Eigen::Vector2d::Constant(NAN)).homogeneous();
+  }
+}
+
+inline bool UsesPositionPriors(const Mapper::Options& options) {
+  return options.use_prior_position;
+}
+
+inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
+                          const colmap::Image& image, ImageInfo* info) {
+  info->frame = image.FrameId();
+  info->fixed = options.fix_existing_frames && mapper.ExistingFrameIds().count(info->frame) > 0;
+  if (options.constant_cameras.count(image.CameraId()) > 0) info->focal_is_adjustable = false;
+  for (const auto& [sensor, sensor_from_rig] : image.FramePtr()->RigPtr()->NonRefSensors()) {
+    if (!sensor_from_rig) info->rig_is_calibrated = false;
+  }
+}
+
+inline void SetPose(colmap::Image* image, const colmap::Rigid3d& cam_from_world) {
+  image->FramePtr()->SetCamFromWorld(image->CameraId(), cam_from_world);
+}
+
+inline bool RegisterNextImage(Mapper* mapper, const Mapper::Options& options, ImageId image) {
+  return mapper->RegisterNextImage(options, image);
+}
+
+inline void RegisterInitialPair(Mapper* mapper, const Mapper::Options& options, ImageId first,
+                                ImageId second, const colmap::Rigid3d& second_from_first) {
+  mapper->RegisterInitialImagePair(options, first, second, second_from_first);
+}
+
+inline void RegisterFrameOf(Mapper* mapper, ImageId image) {
+  mapper->ObservationManager().RegisterFrame(mapper->Reconstruction()->Image(image).FrameId());
+}
+
+inline void DeregisterFrameOf(Mapper* mapper, ImageId image) {
+  mapper->ObservationManager().DeRegisterFrame(mapper->Reconstruction()->Image(image).FrameId());
+}
+
+#else
+
+inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path) {
+  return colmap::Database(database_path).ReadAllImages();
+}
+
+inline std::pair<ImageId, ImageId> ImagesOfPair(colmap::image_pair_t pair) {
+  return colmap::Database::PairIdToImagePair(pair);
+}
+
+inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& graph,
+                                             ImageId first, ImageId second) {
+  return graph.FindCorrespondencesBetweenImages(first, second);
+}
+
+inline Eigen::Vector3d RayOf(const colmap::Camera& camera, const Eigen::Vector2d& pixel) {
+  return camera.CamFromImg(pixel).homogeneous();
+}
+
+inline bool UsesPositionPriors(const Mapper::Options& /*options*/) { return false; }
+
+inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
+                          const colmap::Image& image, ImageInfo* info) {
+  info->frame = image.ImageId();
+  info->fixed = options.fix_existing_images && mapper.ExistingImageIds().count(info->frame) > 0;
+}
+
+inline void SetPose(colmap::Image* image, const colmap::Rigid3d& cam_from_world) {
+  image->CamFromWorld() = cam_from_world;
+}
+
+// 3.10 writes into the image's pose even when it fails.
+inline bool RegisterNextImage(Mapper* mapper, const Mapper::Options& options, ImageId image) {
+  colmap::Rigid3d& pose = mapper->Reconstruction()->Image(image).CamFromWorld();
+  const colmap::Rigid3d before = pose;
+  if (mapper->RegisterNextImage(options, image)) return true;
+  pose = before;
+  return false;
+}
+
+// 3.10 would triangulate every match, right or wrong. No point reaches this angle.
+inline void RegisterInitialPair(Mapper* mapper, Mapper::Options options, ImageId first,
+                                ImageId second, const colmap::Rigid3d& second_from_first) {
+  colmap::TwoViewGeometry geometry;
+  geometry.cam2_from_cam1 = second_from_first;
+  options.init_min_tri_angle = 180;
+  mapper->RegisterInitialImagePair(options, geometry, first, second);
+}
+
+inline void RegisterFrameOf(Mapper* mapper, ImageId image) {
+  mapper->Reconstruction()->RegisterImage(image);
+}
+
+inline void DeregisterFrameOf(Mapper* mapper, ImageId image) {
+  mapper->ObservationManager().DeRegisterImage(image);
+}
+
+#endif
+
+}  // namespace semigen::internal

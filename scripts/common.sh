@@ -1,0 +1,45 @@
+# Shared by the scripts beside it. Source it; it runs nothing.
+
+set -euo pipefail
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+cache=${SEMIGEN_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/semigen}
+jobs=${SEMIGEN_JOBS:-$(nproc)}
+
+# What the core library builds with.
+core_packages=(g++ cmake ninja-build ccache libeigen3-dev libceres-dev nlohmann-json3-dev)
+
+step() { printf '\n== %s\n' "$*"; }
+
+fail() {
+  printf 'error: %s\n' "$*" >&2
+  exit 1
+}
+
+# Installs those of the Debian packages that are missing. Without root it names them.
+install_packages() {
+  if ! command -v dpkg-query >/dev/null; then
+    echo "Not a Debian system. This step needs your equivalents of: $*"
+    return
+  fi
+  local package missing=()
+  for package; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] ||
+      missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  ((EUID == 0)) || fail "packages are missing. Run: sudo apt-get install ${missing[*]}"
+  step "Installing ${missing[*]}"
+  apt-get update -qq || echo "Some package lists could not be updated. Trying anyway."
+  DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" \
+    >/dev/null
+}
+
+# Makes .venv, and puts it first on the PATH.
+use_venv() {
+  if [[ ! -x $root/.venv/bin/pip ]]; then
+    python3 -c 'import ensurepip, venv' 2>/dev/null || install_packages python3-venv
+    python3 -m venv "$root/.venv"
+  fi
+  export PATH=$root/.venv/bin:$PATH
+}
