@@ -125,6 +125,12 @@ bool ColmapHost::RegisterFromPoints(ImageId image) {
   return registered;
 }
 
+void ColmapHost::Restart() {
+  const std::shared_ptr<colmap::Reconstruction> model = mapper_.Reconstruction();
+  DiscardReconstruction(&mapper_);
+  mapper_.BeginReconstruction(model);
+}
+
 void ColmapHost::RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) {
   RegisterInitialPair(&mapper_, options_, first, second, ToRigid(second_from_first));
 }

@@ -28,6 +28,7 @@ class ColmapHost : public Host {
   std::vector<Observation> Observations(ImageId image) const override;
 
   bool RegisterFromPoints(ImageId image) override;
+  void Restart() override;
   void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override;
   void Withdraw(ImageId image) override;
   void Reinstate(ImageId image, const Pose& cam_from_world) override;

@@ -50,36 +50,47 @@ void Write(const MapperFlags& flags, const std::string& database_path,
 struct MapperHook::State {
   State(const MapperFlags& flags, colmap::IncrementalMapper* mapper,
         const colmap::IncrementalMapper::Options& options, const colmap::DatabaseCache& database,
-        std::string images)
-      : model(mapper->Reconstruction()),
+        const Pipeline& controller)
+      : pipeline(controller),
+        refine_focal(*controller.refine_focal),
+        refine_distortion(*controller.refine_distortion),
+        // COLMAP gives up after halving this angle twice.
+        is_last_relaxation(4 * options.init_min_tri_angle <= controller.unrelaxed_min_tri_angle),
+        model(mapper->Reconstruction()),
         journal(flags.journal),
-        image_path(std::move(images)),
         host(mapper, options, database),
         registrar(&host, journal.get(), flags.options,
                   {colmap::GetEffectiveNumThreads(options.num_threads),
-                   internal::UsesPositionPriors(options)}) {}
+                   internal::UsesPositionPriors(options), controller.first_pair_is_given}) {}
 
+  void HoldIntrinsics() const {
+    const internal::HeldIntrinsics held = registrar.IntrinsicsToHold();
+    *pipeline.refine_focal = refine_focal && !held.focal;
+    *pipeline.refine_distortion = refine_distortion && !held.distortion;
+  }
+
+  Pipeline pipeline;
+  bool refine_focal;  // As the user set them.
+  bool refine_distortion;
+  bool is_last_relaxation;
   std::shared_ptr<colmap::Reconstruction> model;
   std::shared_ptr<internal::Journal> journal;
-  std::string image_path;
   internal::ColmapHost host;
   internal::Registrar registrar;
 };
 
 MapperHook::MapperHook(const MapperFlags& flags, colmap::IncrementalMapper* mapper,
                        const colmap::IncrementalMapper::Options& options,
-                       const colmap::DatabaseCache& database, const std::string& image_path,
-                       bool may_choose_pair)
-    : may_choose_pair_(may_choose_pair) {
-  if (flags.enabled) state_ = std::make_unique<State>(flags, mapper, options, database, image_path);
+                       const colmap::DatabaseCache& database, const Pipeline& pipeline) {
+  if (flags.enabled) state_ = std::make_unique<State>(flags, mapper, options, database, pipeline);
 }
 
 MapperHook::~MapperHook() {
   if (!state_) return;
   try {
     for (const colmap::image_t image : state_->registrar.Finish(KeyOf(*state_->model))) {
-      if (!state_->image_path.empty() && state_->host.HasUncoloredPoints(image)) {
-        state_->model->ExtractColorsForImage(image, state_->image_path);
+      if (!state_->pipeline.image_path.empty() && state_->host.HasUncoloredPoints(image)) {
+        state_->model->ExtractColorsForImage(image, state_->pipeline.image_path);
       }
     }
   } catch (const std::exception& error) {
@@ -88,7 +99,10 @@ MapperHook::~MapperHook() {
 }
 
 bool MapperHook::Start(bool colmap_succeeded) {
-  return state_ ? state_->registrar.Start(colmap_succeeded, may_choose_pair_) : colmap_succeeded;
+  if (!state_) return colmap_succeeded;
+  const bool started = state_->registrar.Start(colmap_succeeded, state_->is_last_relaxation);
+  state_->HoldIntrinsics();
+  return started;
 }
 
 bool MapperHook::HasCandidates() { return state_ && state_->registrar.HasCandidates(); }
@@ -97,6 +111,7 @@ bool MapperHook::Next(bool colmap_succeeded, bool last_try, colmap::image_t* ima
   if (!state_) return colmap_succeeded;
   const auto placed =
       state_->registrar.Next(colmap_succeeded ? std::optional(*image_id) : std::nullopt, last_try);
+  state_->HoldIntrinsics();
   if (placed) *image_id = *placed;
   return placed.has_value();
 }

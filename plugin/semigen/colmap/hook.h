@@ -17,18 +17,17 @@ namespace semigen {
 // Lives from BeginReconstruction until just before EndReconstruction.
 class MapperHook {
  public:
-  // `pipeline` is the controller's options, whose type differs between versions. `options` are
-  // those in force, which COLMAP relaxes while it finds no first pair. New points take their
-  // colours from `image_path`.
+  // `pipeline` is a copy of the controller's options, whose type differs between versions. The hook
+  // changes in it which intrinsics bundle adjustment refines. `options` are those in force, which
+  // COLMAP relaxes while it finds no first pair. New points take their colours from `image_path`.
   template <typename PipelineOptions>
-  MapperHook(const PipelineOptions& pipeline, colmap::IncrementalMapper* mapper,
+  MapperHook(PipelineOptions* pipeline, colmap::IncrementalMapper* mapper,
              const colmap::IncrementalMapper::Options& options,
              const colmap::DatabaseCache& database, const std::string& image_path)
-      : MapperHook(pipeline.semi_generalized, mapper, options, database,
-                   pipeline.extract_colors ? image_path : "",
-                   // COLMAP gives up after halving this angle twice.
-                   !pipeline.IsInitialPairProvided() &&
-                       4 * options.init_min_tri_angle <= pipeline.mapper.init_min_tri_angle) {}
+      : MapperHook(pipeline->semi_generalized, mapper, options, database,
+                   Pipeline{pipeline->extract_colors ? image_path : "",
+                            pipeline->IsInitialPairProvided(), pipeline->mapper.init_min_tri_angle,
+                            &pipeline->ba_refine_focal_length, &pipeline->ba_refine_extra_params}) {}
   ~MapperHook();
   MapperHook(const MapperHook&) = delete;
   MapperHook& operator=(const MapperHook&) = delete;
@@ -46,14 +45,20 @@ class MapperHook {
   void RegisterRemainingImages();
 
  private:
+  struct Pipeline {
+    std::string image_path;
+    bool first_pair_is_given;
+    double unrelaxed_min_tri_angle;
+    bool* refine_focal;
+    bool* refine_distortion;
+  };
+  struct State;
+
   MapperHook(const MapperFlags& flags, colmap::IncrementalMapper* mapper,
              const colmap::IncrementalMapper::Options& options,
-             const colmap::DatabaseCache& database, const std::string& image_path,
-             bool may_choose_pair);
+             const colmap::DatabaseCache& database, const Pipeline& pipeline);
 
-  struct State;
   std::unique_ptr<State> state_;
-  bool may_choose_pair_;
 };
 
 // Where COLMAP wrote its models: the first into the output folder itself, or each into 0/, 1/ and

@@ -77,6 +77,8 @@ inline void RegisterInitialPair(Mapper* mapper, const Mapper::Options& options, 
   mapper->RegisterInitialImagePair(options, first, second, second_from_first);
 }
 
+inline void DiscardReconstruction(Mapper* mapper) { mapper->EndReconstruction(/*discard=*/true); }
+
 inline void RegisterFrameOf(Mapper* mapper, ImageId image) {
   mapper->ObservationManager().RegisterFrame(mapper->Reconstruction()->Image(image).FrameId());
 }
@@ -132,6 +134,13 @@ inline void RegisterInitialPair(Mapper* mapper, Mapper::Options options, ImageId
   geometry.cam2_from_cam1 = second_from_first;
   options.init_min_tri_angle = 180;
   mapper->RegisterInitialImagePair(options, geometry, first, second);
+}
+
+// 3.10 leaves the images of a discarded model registered in it.
+inline void DiscardReconstruction(Mapper* mapper) {
+  const auto model = mapper->Reconstruction();
+  mapper->EndReconstruction(/*discard=*/true);
+  while (model->NumRegImages() > 0) model->DeRegisterImage(model->RegImageIds().back());
 }
 
 inline void RegisterFrameOf(Mapper* mapper, ImageId image) {

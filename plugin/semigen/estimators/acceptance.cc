@@ -57,8 +57,7 @@ class Judge {
 
   void Refine() {
     use_planes_ = HasPlanes(decision_.support) &&
-                  !(UncertaintyGiven(WithoutPlanes(decision_.support.evidence)).center_sigma <
-                    kGoodWithoutPlanes);
+                  !(UncertaintyGiven(WithoutPlanes(decision_.support.evidence)).center_sigma_at_fixed_focal < kGoodWithoutPlanes);
     for (int refit = 0; refit < kMaxRefits; ++refit) {
       const int inliers_before = decision_.support.num_inliers;
       const double noise_before = decision_.support.noise_px;
@@ -76,7 +75,7 @@ class Judge {
   // The plainest evidence that would do alone.
   DistanceSource SourceOfDistance() const {
     const auto suffices = [this](const std::vector<Evidence>& evidence) {
-      return UncertaintyGiven(evidence).center_sigma <= options_.max_center_sigma;
+      return UncertaintyGiven(evidence).center_sigma_at_fixed_focal <= options_.max_center_sigma;
     };
     std::vector<Evidence> evidence = WithoutPlanes(decision_.support.evidence);
     if (use_planes_ && !suffices(evidence)) {
@@ -117,8 +116,7 @@ class Judge {
     if (!(sigma.center_sigma_at_fixed_focal <= options_.max_center_sigma)) {
       return {Verdict::kDistanceUndetermined, WhyNoDistance(sigma.center_sigma_at_fixed_focal)};
     }
-    if (!(sigma.focal_sigma <= options_.max_focal_sigma &&
-          sigma.center_sigma <= options_.max_center_sigma)) {
+    if (!(sigma.focal_sigma <= options_.max_focal_sigma)) {
       return {Verdict::kFocalUndetermined,
               "the focal length trades off against the position, as for a plane facing the camera"};
     }

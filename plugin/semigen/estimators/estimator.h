@@ -64,10 +64,11 @@ struct EstimatorOptions {
   // The fewest distinct inliers of an accepted pose.
   int min_inliers = 15;
   // The largest standard deviations of an accepted pose. The centre's is a fraction of the
-  // baseline to the references, and the focal length's a fraction of itself.
+  // baseline to the references, at the estimated focal length. The focal length's is a fraction
+  // of itself.
   double max_center_sigma = 0.05;
   double max_rotation_sigma_deg = 1;
-  double max_focal_sigma = 0.1;
+  double max_focal_sigma = 0.05;
   // Whether a plane alone may fix the distance.
   bool allow_plane_only = true;
   // Sampling stops once a better pose would have been drawn with this probability.

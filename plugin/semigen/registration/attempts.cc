@@ -38,6 +38,10 @@ std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Gathere
       Fail(kUnsupportedFrame, obstacle, &attempt);
       continue;
     }
+    if (graph.References(images[i]).empty()) {
+      Fail(Name(Verdict::kTooFewMatches), "its neighbours' camera parameters are implausible", &attempt);
+      continue;
+    }
     try {
       attempt.query = gatherer.Matches(images[i], graph.References(images[i]));
       gatherer.AddStructure(&attempt.query);

@@ -11,6 +11,7 @@ namespace semigen::internal {
 namespace {
 
 constexpr std::size_t kMaxThirdImages = 3;
+constexpr int kPairsPerChoice = 20;
 // One pose wins over another with this many times its confirmation.
 constexpr double kDecisive = 1.5;
 constexpr double kSamePoseRad = 3 * kRadPerDeg;
@@ -86,9 +87,9 @@ std::optional<Pose> FirstPair::Correct(ImageId first, ImageId second,
   return std::nullopt;
 }
 
-std::optional<Pose> FirstPair::Propose(ImageId first, ImageId second) const {
+std::optional<FirstPair::Choice> FirstPair::Propose(ImageId first, ImageId second) const {
   const Query pair = gatherer_.Matches(second, {first});
-  std::optional<Pose> best;
+  std::optional<Choice> best;
   int most = 0;
   int runner_up = 0;
   for (const Result& candidate : EstimateTwoViewPoses(pair.problem, options_)) {
@@ -96,9 +97,32 @@ std::optional<Pose> FirstPair::Propose(ImageId first, ImageId second) const {
     runner_up = std::max(runner_up, std::min(most, confirmation));
     if (confirmation <= most) continue;
     most = confirmation;
-    best = candidate.cam_from_world;
+    best = {first, second, candidate.cam_from_world};
   }
   return most > kDecisive * runner_up ? best : std::nullopt;
+}
+
+std::optional<FirstPair::Choice> FirstPair::Choose(Journal* journal) const {
+  std::vector<ImagePair> pairs;
+  for (const auto& [image, node] : graph_.nodes()) {
+    for (const Neighbor& neighbor : node.neighbors) {
+      if (image < neighbor.image && graph_.FrameOf(image).size() == 1 &&
+          graph_.FrameOf(neighbor.image).size() == 1) {
+        pairs.push_back({image, neighbor.image, neighbor.num_matches});
+      }
+    }
+  }
+  std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
+    return a.num_matches > b.num_matches;
+  });
+  int tries = 0;
+  for (const ImagePair& pair : pairs) {
+    if (tries == kPairsPerChoice) break;
+    if (!journal->ClaimFirstPair(pair.first, pair.second)) continue;
+    ++tries;
+    if (auto choice = Propose(pair.first, pair.second)) return choice;
+  }
+  return std::nullopt;
 }
 
 }  // namespace semigen::internal

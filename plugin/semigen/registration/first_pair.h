@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "semigen/registration/gathering.h"
+#include "semigen/registration/journal.h"
 
 namespace semigen::internal {
 
@@ -20,14 +21,23 @@ class FirstPair {
   // one and for its twin.
   std::optional<Pose> Correct(ImageId first, ImageId second, const Pose& second_from_world) const;
 
-  // For a pair that is not registered: second_from_first, if a third image confirms one.
-  std::optional<Pose> Propose(ImageId first, ImageId second) const;
+  struct Choice {
+    ImageId first;
+    ImageId second;
+    Pose second_from_first;
+  };
+
+  // The pair's pose, if a third image confirms one.
+  std::optional<Choice> Propose(ImageId first, ImageId second) const;
+
+  // The best-matched pair that has such a pose, among a few that `journal` has not seen yet.
+  std::optional<Choice> Choose(Journal* journal) const;
 
  private:
   // The inliers of the third images that can be placed, given this pose of `pair.image`.
   int Confirmation(const Query& pair, const Pose& pose) const;
 
-  const Gatherer& gatherer_;
+  Gatherer gatherer_;
   const ViewGraph& graph_;
   const EstimatorOptions& options_;
 };

@@ -37,7 +37,7 @@ std::vector<Ray> Gatherer::Rays(ImageId image, const Intrinsics& intrinsics,
 Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) const {
   Query query;
   query.image = image;
-  query.intrinsics = graph_.IntrinsicsOf(image);
+  query.intrinsics = IntrinsicsOf(image);
   query.references = references;
   query.references.resize(std::min(references.size(), kMaxGatheredReferences));
 
@@ -66,12 +66,12 @@ Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) c
   for (std::size_t r = 0; r < matches.size(); ++r) {
     const ImageId reference = query.references[r];
     query.problem.references.push_back(
-        {graph_[reference].registered ? host_.CamFromWorld(reference) : Pose(), {}});
+        {graph_[reference].registered && !afresh_ ? host_.CamFromWorld(reference) : Pose(), {}});
     keypoints.clear();
     for (std::size_t i = 0; i < matches[r].size(); i += stride)
       keypoints.push_back(matches[r][i][1]);
     const std::vector<Ray> reference_rays =
-        Rays(reference, graph_.IntrinsicsOf(reference), host_.Pixels(reference, keypoints));
+        Rays(reference, IntrinsicsOf(reference), host_.Pixels(reference, keypoints));
     for (std::size_t k = 0; k < keypoints.size(); ++k) {
       const int slot = slot_of[matches[r][k * stride][0]];
       if (!Exists(rays[slot]) || !Exists(reference_rays[k])) continue;

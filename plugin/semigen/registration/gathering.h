@@ -33,6 +33,13 @@ class Gatherer {
   Gatherer(const Host& host, const ViewGraph& graph, const EstimatorOptions& options)
       : host_(host), graph_(graph), options_(options) {}
 
+  // One that takes every camera from the database, as for a model that is yet to start.
+  Gatherer Afresh() const {
+    Gatherer copy = *this;
+    copy.afresh_ = true;
+    return copy;
+  }
+
   // The matches alone. A reference that is not registered gets the identity for a pose.
   Query Matches(ImageId image, const std::vector<ImageId>& references) const;
 
@@ -45,12 +52,16 @@ class Gatherer {
                         const std::vector<Eigen::Vector2d>& pixels) const;
 
  private:
+  Intrinsics IntrinsicsOf(ImageId image) const {
+    return afresh_ ? Intrinsics{true} : graph_.IntrinsicsOf(image);
+  }
   void AddTwoViewPoints(ImageId reference, ImageId query, const ObservationMap& observed,
                         std::vector<Eigen::Vector3d>* points) const;
 
   const Host& host_;
   const ViewGraph& graph_;
   const EstimatorOptions& options_;
+  bool afresh_ = false;
 };
 
 // The point of a match, if its rays meet in front of both cameras at an angle that COLMAP keeps.

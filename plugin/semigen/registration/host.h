@@ -86,6 +86,8 @@ class Host {
   // COLMAP's registration from 2D-3D matches, with no demand on their number. It leaves the
   // cameras as they were and, on failure, the pose too.
   virtual bool RegisterFromPoints(ImageId image) = 0;
+  // Empties the model, books and all.
+  virtual void Restart() = 0;
   // Registers the first two images, the first at the origin, with no points.
   virtual void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) = 0;
   // Take a frame out and put it back, without the mapper's own count of registrations.

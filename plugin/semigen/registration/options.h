@@ -13,7 +13,7 @@ struct RegistrationOptions {
   double max_error = 4;
   int min_num_inliers = 15;
   double max_center_sigma = 0.05;
-  double max_focal_sigma = 0.1;
+  double max_focal_sigma = 0.05;
   bool allow_plane_only = true;
   int random_seed = 0;
 

@@ -2,23 +2,25 @@
 
 #include <algorithm>
 #include <exception>
-#include <functional>
+#include <stdexcept>
+#include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/estimators/text.h"
-#include "semigen/geometry/statistics.h"
 #include "semigen/registration/committing.h"
+#include "semigen/registration/contradictions.h"
 #include "semigen/registration/first_pair.h"
 
 namespace semigen::internal {
 namespace {
 
-constexpr int kFirstPairsPerTry = 20;
 // This many of a new image's references get points with their own neighbours too, so that the
 // planes it was placed on become part of the model.
 constexpr std::size_t kLinkedReferences = 2;
-// A pose is estimated again when the neighbours against it have this many matches for each inlier.
-constexpr double kSeriousDissent = 0.5;
+// How many images joined by two-view points it takes to say more about a focal length than a guess
+// does, and than a prior does. With fewer, bundle adjustment moves it by tens of percent.
+constexpr std::size_t kImagesToBeatAGuess = 4;
+constexpr std::size_t kImagesToBeatAPrior = 8;
 
 Placement PlacementOf(const Attempt& attempt) {
   const Result& result = attempt.result;
@@ -33,13 +35,6 @@ Placement PlacementOf(const Attempt& attempt) {
   std::stable_sort(placement.references.begin(), placement.references.end(),
                    [](const auto& a, const auto& b) { return a.second > b.second; });
   return placement;
-}
-
-// Further than a model drifts around a loop.
-bool AreFarApart(const Pose& a, const Pose& b, const Problem& problem) {
-  const double baseline = (b.Center() - problem.references[0].cam_from_world.Center()).norm();
-  return AngleBetweenRad(a.rotation, b.rotation) > 3 * kRadPerDeg ||
-         (a.Center() - b.Center()).norm() > 0.25 * baseline;
 }
 
 }  // namespace
@@ -76,8 +71,12 @@ std::string Registrar::Label(ImageId image) const {
 bool Registrar::Start(bool colmap_succeeded, bool may_choose_pair) {
   bool started = colmap_succeeded;
   Guarded("starting the model", [&] {
-    if (!graph_.registered().empty()) CorrectFirstPair();
-    if (!started) started = RescueFirstPair(may_choose_pair);
+    may_start_anew_ = true;
+    if (started) {
+      CorrectFirstPair();
+    } else {
+      started = RescueFirstPair(may_choose_pair);
+    }
   });
   return started;
 }
@@ -99,42 +98,54 @@ void Registrar::CorrectFirstPair() {
 }
 
 bool Registrar::RescueFirstPair(bool may_choose_pair) {
-  if (graph_.registered().empty() && !(may_choose_pair && ChooseFirstPair())) return false;
+  if (graph_.registered().size() <= 2) {
+    return (may_choose_pair || !graph_.registered().empty()) && StartAnew();
+  }
+  // The frames of a rig, which got too few points because each is seen twice only.
   active_ = true;
-  for (const ImageId image : graph_.registered()) Link(image, graph_.References(image));
-  return std::all_of(graph_.registered().begin(), graph_.registered().end(), [&](ImageId image) {
-    return graph_.FrameOf(image).size() > 1 ||
-           static_cast<int>(host_->Observations(image).size()) >= options_.min_inliers;
-  });
+  std::size_t observations = 0;
+  for (const ImageId image : graph_.registered()) {
+    Link(image, graph_.References(image));
+    observations += host_->Observations(image).size();
+  }
+  return observations >= graph_.registered().size() * options_.min_inliers;
 }
 
-bool Registrar::ChooseFirstPair() {
-  std::vector<ImagePair> pairs;
-  for (const auto& [image, node] : graph_.nodes()) {
-    for (const Neighbor& neighbor : node.neighbors) {
-      if (image < neighbor.image && graph_.FrameOf(image).size() == 1 &&
-          graph_.FrameOf(neighbor.image).size() == 1) {
-        pairs.push_back({image, neighbor.image, neighbor.num_matches});
-      }
-    }
+bool Registrar::StartAnew() {
+  may_start_anew_ = false;
+  const FirstPair chooser(gatherer_.Afresh(), graph_, options_);
+  const std::vector<ImageId>& pair = graph_.registered();
+  std::optional<FirstPair::Choice> choice;
+  if (pair.size() == 2) choice = chooser.Propose(pair[0], pair[1]);
+  if (!choice && !settings_.first_pair_is_given) choice = chooser.Choose(journal_);
+  if (!choice) return false;
+
+  host_->Log("starting from " + Label(choice->first) + " and " + Label(choice->second));
+  active_ = true;
+  host_->Restart();
+  graph_.Sync();
+  records_.clear();
+  linked_.clear();
+  host_->RegisterPair(choice->first, choice->second, choice->second_from_first);
+  graph_.Sync();
+  for (const ImageId image : {choice->first, choice->second}) {
+    host_->SetIntrinsics(image, {true});
+    records_[image].placed_by = PlacedBy::kFirstPair;
   }
-  std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
-    return a.num_matches > b.num_matches;
-  });
-  int tries = 0;
-  for (const ImagePair& pair : pairs) {
-    if (tries == kFirstPairsPerTry) break;
-    if (!journal_->ClaimFirstPair(pair.first, pair.second)) continue;
-    ++tries;
-    const auto pose = FirstPair(gatherer_, graph_, options_).Propose(pair.first, pair.second);
-    if (!pose) continue;
-    host_->Log("starting from " + Label(pair.first) + " and " + Label(pair.second));
-    host_->RegisterPair(pair.first, pair.second, *pose);
-    graph_.Sync();
-    records_[pair.first].placed_by = records_[pair.second].placed_by = PlacedBy::kFirstPair;
-    return true;
+  Link(choice->second, {choice->first});
+  return true;
+}
+
+HeldIntrinsics Registrar::IntrinsicsToHold() const {
+  const std::size_t size = graph_.registered().size();
+  if (!active_ || size >= kImagesToBeatAPrior) return {};
+  bool priors = true;
+  std::set<std::uint32_t> cameras;
+  for (const ImageId image : graph_.registered()) {
+    priors = priors && graph_[image].info.has_focal_prior;
+    cameras.insert(graph_[image].info.camera);
   }
-  return false;
+  return {priors || size < kImagesToBeatAGuess, cameras.size() > 1};
 }
 
 bool Registrar::HasCandidates() {
@@ -156,6 +167,8 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
         Link(image, ours);
       }
     } else if (active_ || last_try) {
+      // COLMAP has calibrated the cameras on this pair alone, which is rarely right.
+      if (may_start_anew_ && graph_.registered().size() == 2) StartAnew();
       if (last_try) candidates_.GrantRetries();
       Reconsider();
       placed = PlaceBest();
@@ -276,20 +289,8 @@ void Registrar::Link(ImageId image, const std::vector<ImageId>& neighbors) {
 void Registrar::Reconsider() {
   for (const ImageId image : std::exchange(disputed_, {})) {
     if (!graph_[image].registered || !records_[image].placement) continue;
-    const Pose pose = host_->CamFromWorld(image);
-    Query query = gatherer_.Matches(image, graph_.References(image));
-    const Result now = CheckPose(query.problem, pose, options_);
-    int dissent = 0;
-    for (const Match& match : query.problem.matches) {
-      dissent += static_cast<int>(now.inliers_per_reference[match.reference_index] == 0);
-    }
-    if (dissent < kSeriousDissent * now.num_inliers) continue;
-    gatherer_.AddStructure(&query);
-    const Result anew = EstimatePose(query.problem, options_);
-    const bool moved = AreFarApart(anew.cam_from_world, pose, query.problem);
-    if (anew.verdict == Verdict::kAmbiguous || (moved && anew.num_inliers > now.num_inliers)) {
-      TakeOut(image, Format("%d matches to later neighbours contradict its %d inliers", dissent,
-                            now.num_inliers));
+    if (const auto why = FindContradiction(*host_, gatherer_, graph_, options_, image)) {
+      TakeOut(image, *why);
     }
   }
 }

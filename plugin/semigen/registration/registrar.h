@@ -25,6 +25,13 @@ struct MapperSettings {
   int num_threads = 1;
   // With position priors, bundle adjustment holds every distance itself.
   bool has_position_priors = false;
+  bool first_pair_is_given = false;
+};
+
+// What bundle adjustment should leave alone for now.
+struct HeldIntrinsics {
+  bool focal = false;
+  bool distortion = false;
 };
 
 class Registrar {
@@ -46,6 +53,9 @@ class Registrar {
   // failure and tries once more; `last_try` says that this was that try.
   std::optional<ImageId> Next(std::optional<ImageId> by_colmap, bool last_try);
 
+  // Valid after Start or Next, until the next of them.
+  HeldIntrinsics IntrinsicsToHold() const;
+
   void AfterLocalAdjustment(ImageId image);
   void AfterGlobalAdjustment();
 
@@ -58,7 +68,8 @@ class Registrar {
 
   bool RescueFirstPair(bool may_choose_pair);
   void CorrectFirstPair();
-  bool ChooseFirstPair();
+  // Replaces the first pair, if any, with one that a third image confirms.
+  bool StartAnew();
 
   std::optional<ImageId> PlaceBest();
   bool Admit(const Attempt& attempt);
@@ -81,6 +92,7 @@ class Registrar {
   ScaleKeeper scale_keeper_;
   Records records_;
 
+  bool may_start_anew_ = false;
   bool active_ = false;  // Whether we have changed the model.
   std::set<std::pair<ImageId, ImageId>> linked_;
   std::set<ImageId> disputed_;   // Ours, and at odds with a neighbour that came later.
