@@ -98,7 +98,7 @@ Query RepeatedScene(int true_matches, int false_matches, int seed) {
   Query query = Make(recipe, seed);
   for (const int r : {2, 3}) {
     Pose& pose = query.problem.references[r].cam_from_world;
-    pose = Pose::FromCenter(pose.rotation, pose.Center() + Eigen::Vector3d(30, 0, 0));
+    pose = Pose::FromCenter(pose.rotation, pose.Center() + Eigen::Vector3d(0, 0, 30));
   }
   return query;
 }

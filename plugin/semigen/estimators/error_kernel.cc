@@ -84,7 +84,7 @@ SEMIGEN_INLINE void EvaluateBlock(const PairGeometry& g, const Block& block, Blo
     errors->depth[i] = depth;
     errors->plane[i] = plane;
     const float credit =
-        std::max(block.depth_credit[i] * Positive(1 - depth), g.plane_credit * Positive(1 - plane));
+        block.depth_credit[i] * Positive(1 - depth) + g.plane_credit * Positive(1 - plane);
     (*scores)[i] += Positive(1 - epipolar) * (1 + credit);
   }
 }

@@ -172,7 +172,8 @@ void ChooseSample(MatchSet* set) {
     group.sample_size = std::min(group.size(), static_cast<int>(blocks) * kLanes);
     total += group.sample_size;
   }
-  set->plane_credit = static_cast<float>(std::min(0.5, kPlaneWorth / total));
+  // Any pose finds a plane of its own under one reference's matches.
+  if (set->groups.size() > 1) set->plane_credit = static_cast<float>(std::min(0.5, kPlaneWorth / total));
 }
 
 // Shares the planes' worth among the lifted matches, with more for those predicted more surely.

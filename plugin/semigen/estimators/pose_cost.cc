@@ -15,7 +15,7 @@ constexpr double kLossScale = 2;
 constexpr double kTiny = 1e-40;
 
 // How many independent measurements one reference's residuals are worth at most.
-constexpr double kIndependentEpipolar = 100;
+constexpr std::size_t kIndependentEpipolar = 100;
 constexpr double kIndependentPoints = 16;
 constexpr double kIndependentOnPlane = 12;
 constexpr double kIndependentLifted = 2;
@@ -121,14 +121,16 @@ PoseCost::Terms PoseCost::SelectTerms(const Group& group, const Hypothesis& hypo
       hypothesis.plane
           ? (hypothesis.rotation * InverseDepthOf(*hypothesis.plane, group.center)).eval()
           : Eigen::Vector3d::Zero();
+  const bool discount = options_.discount_shared_errors;
   const double limit = Square(options_.reach);
   std::vector<DepthTerm> points;
   std::vector<DepthTerm> lifted;
   std::vector<DepthTerm> on_plane;
   for (int i = 0; i < errors.size(); ++i) {
     if (!(errors.Epipolar(i) < limit)) continue;
-    terms.epipolar.push_back(i);
     const bool is_point = group.depth_kind[i] == DepthKind::kPoint;
+    if (discount && terms.epipolar.size() == kIndependentEpipolar) break;
+    terms.epipolar.push_back(i);
     const bool expected = errors.Depth(i) < limit && (is_point ? evidence.points : evidence.lifted);
     if (!expected && !(evidence.plane && errors.OffPlane(i) < limit)) continue;
     const Rays rays(group, i, query_from_reference, hypothesis.focal_scale);
@@ -142,7 +144,6 @@ PoseCost::Terms PoseCost::SelectTerms(const Group& group, const Hypothesis& hypo
     list.push_back({i, 1 / std::sqrt(variance), 1, !expected});
   }
 
-  const bool discount = options_.discount_shared_errors;
   const auto take = [&terms](const std::vector<DepthTerm>& list, double worth) {
     for (DepthTerm term : list) {
       term.weight = WeightOf(static_cast<double>(list.size()), worth);
@@ -153,10 +154,6 @@ PoseCost::Terms PoseCost::SelectTerms(const Group& group, const Hypothesis& hypo
   take(points, discount ? kIndependentPoints : all);
   take(lifted, discount ? kIndependentLifted : kFittedLifted);
   take(on_plane, discount ? kIndependentOnPlane : all);
-  if (discount) {
-    terms.epipolar_weight =
-        WeightOf(static_cast<double>(terms.epipolar.size()), kIndependentEpipolar);
-  }
   return terms;
 }
 
@@ -187,7 +184,7 @@ void PoseCost::AddEpipolarTerms(const Hypothesis& hypothesis, int g, Quadratic* 
       row.segment<3>(kCenterAt) = p.cross(q) - ratio * (wp * (b - q.dot(b) * q) + wq * b_across_p);
     }
     if (set_.estimate_focal) row[kFocalAt] = rays.ByFocal(by_p) + ratio * of_query * Square(p.z());
-    accumulator.Add(residual, row * inverse_sigma, terms.epipolar_weight);
+    accumulator.Add(residual, row * inverse_sigma, 1);
   }
   accumulator.AddTo(sum);
 }
@@ -233,8 +230,10 @@ Quadratic PoseCost::Linearize(const Hypothesis& hypothesis, int group) const {
   return sum;
 }
 
-double PoseCost::EffectiveCount(int group) const {
-  return terms_[group].epipolar_weight * static_cast<double>(terms_[group].epipolar.size());
+int PoseCost::NumMatches() const {
+  std::size_t count = 0;
+  for (const Terms& terms : terms_) count += terms.epipolar.size();
+  return static_cast<int>(count);
 }
 
 Quadratic PoseCost::Linearize(const Hypothesis& hypothesis) const {

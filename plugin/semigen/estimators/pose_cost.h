@@ -56,11 +56,11 @@ class PoseCost {
   PoseCost(const MatchSet& set, const Hypothesis& hypothesis, const Errors& errors,
            const std::vector<Evidence>& evidence, const CostOptions& options);
 
-  // One group's part, and how many independent epipolar residuals that is worth.
+  // One group's part, and the sum.
   Quadratic Linearize(const Hypothesis& hypothesis, int group) const;
-  double EffectiveCount(int group) const;
-
   Quadratic Linearize(const Hypothesis& hypothesis) const;
+
+  int NumMatches() const;
 
  private:
   struct DepthTerm {
@@ -71,7 +71,6 @@ class PoseCost {
   };
   struct Terms {
     std::vector<int> epipolar;
-    double epipolar_weight = 1;
     bool rotation_only = false;
     std::vector<DepthTerm> depth;
   };

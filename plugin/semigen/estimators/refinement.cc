@@ -53,13 +53,14 @@ class CondensedCost : public ceres::SizedCostFunction<kNumParameters + 1, kNumPa
 
 }  // namespace
 
-Hypothesis RefineQuickly(const PoseCost& cost, const Hypothesis& start, int max_steps) {
+Hypothesis RefineQuickly(const PoseCost& cost, const Hypothesis& start, int max_steps, bool hold_focal) {
   Hypothesis best = start;
   Quadratic here = cost.Linearize(best);
   double damping = 1e-7;
   for (int i = 0; i < max_steps; ++i) {
     Information damped = here.information;
     damped.diagonal() = damped.diagonal().array() * (1 + damping) + kRidge;
+    if (hold_focal) damped(kFocalAt, kFocalAt) = 1e30;
     const Step step = -Eigen::LLT<Information>(damped).solve(here.gradient);
     const double expected_gain = -here.gradient.dot(step) / 2;
     if (!(expected_gain > 1e-3 * here.cost)) break;

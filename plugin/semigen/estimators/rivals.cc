@@ -19,17 +19,16 @@ constexpr double kMinExclusive = 4;
 constexpr double kDriftRad = 1.5 * kRadPerDeg;
 
 // The support that one pose clearly has and the other clearly lacks.
-double Exclusive(const MatchSet& set, int g, const GroupErrors& has, const GroupErrors& lacks) {
+double Exclusive(const MatchSet& set, int g, const GroupErrors& has, const GroupErrors& lacks, bool shared_plane) {
   constexpr float kClearly = 0.5F;
   double sum = 0;
   for (int i = 0; i < std::min(has.size(), lacks.size()); ++i) {
     if (!(has.Epipolar(i) < kClearly)) continue;
     if (!lacks.IsInlier(i)) sum += 1;
-    const bool lacks_depth = !lacks.IsInlier(i) || !(lacks.Depth(i) < 1 || lacks.OffPlane(i) < 1);
-    if (!lacks_depth) continue;
-    if (has.Depth(i) < kClearly) {
+    if (has.Depth(i) < kClearly && !(lacks.IsInlier(i) && lacks.Depth(i) < 1)) {
       sum += set.groups[g].Get(&Block::depth_credit, i);
-    } else if (has.OffPlane(i) < kClearly) {
+    }
+    if (shared_plane && has.OffPlane(i) < kClearly && !(lacks.IsInlier(i) && lacks.OffPlane(i) < 1)) {
       sum += set.plane_credit;
     }
   }
@@ -52,14 +51,15 @@ struct Tally {
 Tally Compare(const MatchSet& set, const Hypothesis& best, const Support& support,
               const Hypothesis& rival) {
   const Errors errors = MeasureErrors(set, rival, Extent::kSample);
+  const bool shared_plane = support.num_on_plane > 0;
   Tally tally;
   for (int g = 0; g < static_cast<int>(errors.size()); ++g) {
     const bool agrees = support.evidence[g].epipolar;
-    if (agrees) tally.best += Exclusive(set, g, support.errors[g], errors[g]);
+    if (agrees) tally.best += Exclusive(set, g, support.errors[g], errors[g], shared_plane);
     constexpr double kMinShare = 0.15;
     if (errors[g].num_inliers() < kMinShare * errors[g].size()) continue;
     if (!agrees && IsNearMiss(best, rival, set.groups[g])) continue;
-    tally.rival += Exclusive(set, g, errors[g], support.errors[g]);
+    tally.rival += Exclusive(set, g, errors[g], support.errors[g], shared_plane);
   }
   return tally;
 }

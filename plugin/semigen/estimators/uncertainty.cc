@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 
+#include "semigen/estimators/refinement.h"
 #include "semigen/geometry/statistics.h"
 
 namespace semigen::internal {
@@ -41,6 +42,25 @@ double LargestSigma(const Eigen::Matrix3d& covariance) {
   return variance > 0 ? std::sqrt(variance) : std::numeric_limits<double>::infinity();
 }
 
+// Noise makes a plane look rough, and so gives the residuals a slope along a focal length that is
+// in truth free. The cost itself stays flat, so its curvature is measured from fits on either side.
+// `slope` is how the pose follows the focal length.
+double ProbeFocalVariance(const PoseCost& cost, const Hypothesis& hypothesis, const Step& slope,
+                          double linear_information) {
+  constexpr double kLogStep = 0.12;
+  constexpr int kSteps = 8;
+  const auto cost_at = [&](double step) {
+    return cost.Linearize(RefineQuickly(cost, Moved(hypothesis, step * slope), kSteps, true)).cost;
+  };
+  const double rise = cost_at(kLogStep) + cost_at(-kLogStep) - 2 * cost_at(0);
+  const double curvature = rise / Square(kLogStep);
+  // What the slopes promised and the fits did not find is noise. Over n residuals, it leaves
+  // sqrt(2 / n) of itself in the curvature by chance, and four times that is taken off.
+  const double noise = std::max(0.0, linear_information - curvature);
+  const double information = curvature - 4 * std::sqrt(2.0 / cost.NumMatches()) * noise;
+  return 1 / std::clamp(information, kNoInformation, std::max(kNoInformation, linear_information));
+}
+
 }  // namespace
 
 Uncertainty MeasureUncertainty(const MatchSet& set, const Hypothesis& hypothesis,
@@ -48,24 +68,21 @@ Uncertainty MeasureUncertainty(const MatchSet& set, const Hypothesis& hypothesis
   const PoseCost cost(set, hypothesis, support.errors, evidence, {support.noise_px, 1, true});
   const double baseline = std::max(support.baseline, 1e-12);
   Information total = Information::Zero();
-  double num_residuals = 0;
   for (int g = 0; g < static_cast<int>(evidence.size()); ++g) {
     if (!evidence[g].epipolar) continue;
     total += AllowForReferenceError(cost.Linearize(hypothesis, g).information, baseline);
-    num_residuals += cost.EffectiveCount(g);
   }
   Step ridge = Step::Constant(kNoInformation);
   ridge.segment<3>(kCenterAt) /= Square(baseline);
+  ridge.tail<3>() *= Square(baseline);
   total += ridge.asDiagonal();
 
-  // Where the focal length is free, noise alone still gives each residual a slope of up to one
-  // standard deviation along it. That much information is taken back.
   const Information joint = Inverse(total);
   const double variance = joint(kFocalAt, kFocalAt);
   const Step slope = joint.col(kFocalAt) / variance;
   const Information fixed_focal = joint - variance * slope * slope.transpose();
   const double focal_variance =
-      set.estimate_focal ? 1 / std::max(1 / variance - num_residuals, kNoInformation) : 0;
+      set.estimate_focal ? ProbeFocalVariance(cost, hypothesis, slope, 1 / variance) : 0;
   const Information covariance = fixed_focal + focal_variance * slope * slope.transpose();
 
   Eigen::Matrix<double, kPose, kPose> to_world = Eigen::Matrix<double, kPose, kPose>::Identity();
