@@ -1,5 +1,10 @@
 #include "semigen/registration/contradictions.h"
 
+#include <algorithm>
+#include <iterator>
+#include <set>
+#include <vector>
+
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/estimators/text.h"
 #include "semigen/geometry/statistics.h"
@@ -12,6 +17,8 @@ constexpr double kSeriousDissent = 0.5;
 // Further than a model drifts around a loop.
 constexpr double kFarRad = 3 * kRadPerDeg;
 constexpr double kFarBaselines = 0.25;
+// A link is to blame only if both camps have this many times its inliers.
+constexpr double kFarWeaker = 1.5;
 
 bool AreFarApart(const Pose& a, const Pose& b, const Problem& problem) {
   const double baseline = (a.Center() - problem.references[0].cam_from_world.Center()).norm();
@@ -19,7 +26,46 @@ bool AreFarApart(const Pose& a, const Pose& b, const Problem& problem) {
          (a.Center() - b.Center()).norm() > kFarBaselines * baseline;
 }
 
+// The image, the one that it was mainly placed from, and so on, while they are ours.
+std::set<ImageId> Lineage(ImageId image, const Records& records) {
+  std::set<ImageId> lineage;
+  for (auto record = records.find(image);
+       record != records.end() && record->second.placement && lineage.insert(record->first).second;
+       record = records.find(record->second.placement->references[0].first)) {
+  }
+  return lineage;
+}
+
 }  // namespace
+
+std::optional<ImageId> FindWeakLink(const Attempt& attempt, const Records& records) {
+  const Result& result = attempt.result;
+  if (result.verdict != Verdict::kAmbiguous) return std::nullopt;
+  const std::vector<int>& inliers = result.inliers_per_reference;
+  std::vector<int> dissent(inliers.size(), 0);
+  for (const Match& match : attempt.query.problem.matches) {
+    dissent[match.reference_index] += static_cast<int>(inliers[match.reference_index] == 0);
+  }
+  const auto lineage_of_most = [&](const std::vector<int>& counts) {
+    const auto most = std::max_element(counts.begin(), counts.end()) - counts.begin();
+    return Lineage(attempt.query.references[most], records);
+  };
+  const std::set<ImageId> one = lineage_of_most(inliers);
+  const std::set<ImageId> other = lineage_of_most(dissent);
+  std::vector<ImageId> loop;
+  std::set_symmetric_difference(one.begin(), one.end(), other.begin(), other.end(),
+                                std::back_inserter(loop));
+  double weakest =
+      std::min(result.num_inliers, *std::max_element(dissent.begin(), dissent.end())) / kFarWeaker;
+  std::optional<ImageId> culprit;
+  for (const ImageId image : loop) {
+    const std::optional<Placement>& placement = records.at(image).placement;
+    if (!placement || placement->num_inliers >= weakest) continue;
+    weakest = placement->num_inliers;
+    culprit = image;
+  }
+  return culprit;
+}
 
 std::optional<std::string> FindContradiction(const Host& host, const Gatherer& gatherer,
                                              const ViewGraph& graph,

@@ -5,7 +5,8 @@
 #include <optional>
 #include <string>
 
-#include "semigen/registration/gathering.h"
+#include "semigen/registration/attempts.h"
+#include "semigen/registration/journal.h"
 
 namespace semigen::internal {
 
@@ -14,5 +15,9 @@ namespace semigen::internal {
 std::optional<std::string> FindContradiction(const Host& host, const Gatherer& gatherer,
                                              const ViewGraph& graph,
                                              const EstimatorOptions& options, ImageId image);
+
+// When an image's references fall into two camps, it closes a loop in which some pair is false.
+// Returns the image of ours on that loop whose placement is far weaker than either camp, if any.
+std::optional<ImageId> FindWeakLink(const Attempt& attempt, const Records& records);
 
 }  // namespace semigen::internal

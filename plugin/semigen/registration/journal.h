@@ -40,7 +40,6 @@ inline constexpr const char* kNoVerifiedPair = "no_verified_pair";
 inline constexpr const char* kNoRegisteredNeighbor = "no_registered_neighbor";
 inline constexpr const char* kInOtherModel = "in_other_model";
 inline constexpr const char* kContradicted = "contradicted";
-inline constexpr const char* kWeakLink = "weak_link";
 inline constexpr const char* kUnsupportedFrame = "unsupported_frame";
 inline constexpr const char* kDroppedByColmap = "dropped_by_colmap";
 inline constexpr const char* kNotTried = "not_tried";

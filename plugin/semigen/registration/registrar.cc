@@ -17,11 +17,6 @@ namespace {
 // This many of a new image's references get points with their own neighbours too, so that the
 // planes it was placed on become part of the model.
 constexpr std::size_t kLinkedReferences = 2;
-// How many images joined by two-view points it takes to say more about a focal length than a guess
-// does, and than a prior does. With fewer, bundle adjustment moves it by tens of percent.
-constexpr std::size_t kImagesToBeatAGuess = 4;
-constexpr std::size_t kImagesToBeatAPrior = 8;
-
 Placement PlacementOf(const Attempt& attempt) {
   const Result& result = attempt.result;
   Placement placement{result.solver,      result.distance_source, {},
@@ -48,7 +43,8 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
       graph_(*host),
       gatherer_(*host, graph_, options_),
       candidates_(graph_),
-      scale_keeper_(host, graph_) {
+      scale_keeper_(host, graph_),
+      intrinsics_guard_(graph_, options_) {
   for (const ImageId image : graph_.registered()) records_[image].placed_by = PlacedBy::kInput;
 }
 
@@ -137,15 +133,7 @@ bool Registrar::StartAnew() {
 }
 
 HeldIntrinsics Registrar::IntrinsicsToHold() const {
-  const std::size_t size = graph_.registered().size();
-  if (!active_ || size >= kImagesToBeatAPrior) return {};
-  bool priors = true;
-  std::set<std::uint32_t> cameras;
-  for (const ImageId image : graph_.registered()) {
-    priors = priors && graph_[image].info.has_focal_prior;
-    cameras.insert(graph_[image].info.camera);
-  }
-  return {priors || size < kImagesToBeatAGuess, cameras.size() > 1};
+  return active_ ? intrinsics_guard_.ToHold() : HeldIntrinsics();
 }
 
 bool Registrar::HasCandidates() {
@@ -170,8 +158,10 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
       // COLMAP has calibrated the cameras on this pair alone, which is rarely right.
       if (may_start_anew_ && graph_.registered().size() == 2) StartAnew();
       if (last_try) candidates_.GrantRetries();
-      Reconsider();
-      placed = PlaceBest();
+      do {
+        Reconsider();
+        placed = PlaceBest();
+      } while (!placed && !weak_links_.empty());
     }
   });
   return placed;
@@ -211,6 +201,7 @@ std::optional<ImageId> Registrar::PlaceBest() {
 bool Registrar::Admit(const Attempt& attempt) {
   ++num_attempts_;
   if (!attempt.refusal.empty()) Refuse(attempt.query.image, attempt.refusal, attempt.result.reason);
+  if (const auto culprit = FindWeakLink(attempt, records_)) weak_links_.insert(*culprit);
   return attempt.refusal.empty();
 }
 
@@ -245,6 +236,7 @@ bool Registrar::Place(const Attempt& attempt) {
     records_[member] = {PlacedBy::kEstimator, placement, "", ""};
   }
   graph_.Sync();
+  intrinsics_guard_.Note(attempt);
 
   std::vector<ImageId> references;
   std::string line = Label(image) + " placed: " + result.reason + ", references";
@@ -287,6 +279,12 @@ void Registrar::Link(ImageId image, const std::vector<ImageId>& neighbors) {
 }
 
 void Registrar::Reconsider() {
+  for (const ImageId image : std::exchange(weak_links_, {})) {
+    const std::optional<Placement> placement = records_[image].placement;
+    if (!graph_[image].registered || !placement) continue;
+    TakeOut(image, "its pairs are the weakest in a loop that does not close");
+    for (const auto& [reference, inliers] : placement->references) graph_.Unpair(image, reference);
+  }
   for (const ImageId image : std::exchange(disputed_, {})) {
     if (!graph_[image].registered || !records_[image].placement) continue;
     if (const auto why = FindContradiction(*host_, gatherer_, graph_, options_, image)) {

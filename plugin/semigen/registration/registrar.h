@@ -14,6 +14,7 @@
 #include "semigen/registration/attempts.h"
 #include "semigen/registration/candidates.h"
 #include "semigen/registration/gathering.h"
+#include "semigen/registration/intrinsics_guard.h"
 #include "semigen/registration/journal.h"
 #include "semigen/registration/options.h"
 #include "semigen/registration/scale_keeper.h"
@@ -26,12 +27,6 @@ struct MapperSettings {
   // With position priors, bundle adjustment holds every distance itself.
   bool has_position_priors = false;
   bool first_pair_is_given = false;
-};
-
-// What bundle adjustment should leave alone for now.
-struct HeldIntrinsics {
-  bool focal = false;
-  bool distortion = false;
 };
 
 class Registrar {
@@ -90,13 +85,15 @@ class Registrar {
   Gatherer gatherer_;
   Candidates candidates_;
   ScaleKeeper scale_keeper_;
+  IntrinsicsGuard intrinsics_guard_;
   Records records_;
 
   bool may_start_anew_ = false;
   bool active_ = false;  // Whether we have changed the model.
   std::set<std::pair<ImageId, ImageId>> linked_;
-  std::set<ImageId> disputed_;   // Ours, and at odds with a neighbour that came later.
-  std::set<ImageId> withdrawn_;  // Taken out by us, and still in the mapper's books.
+  std::set<ImageId> disputed_;    // Ours, and at odds with a neighbour that came later.
+  std::set<ImageId> weak_links_;  // Ours, and the likely false step of a loop that does not close.
+  std::set<ImageId> withdrawn_;   // Taken out by us, and still in the mapper's books.
   int num_attempts_ = 0;
   std::chrono::duration<double> time_spent_{};
 };

@@ -57,7 +57,6 @@ const char* Advice(const std::string& reason) {
       {kNoRegisteredNeighbor, "Add photos that join its neighbours to this model."},
       {kInOtherModel, "Add photos that overlap both models."},
       {kContradicted, "Its neighbours disagree on where it is. Remove its false pairs."},
-      {kWeakLink, "Add a photo between it and the model, or extract more features."},
       {kUnsupportedFrame, "Give its rig relative poses and focal lengths."},
       {kDroppedByColmap, "COLMAP placed it, then dropped it. Check its camera parameters."},
       {kNotTried, "The mapper stopped first. Continue from this model."},

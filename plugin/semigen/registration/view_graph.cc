@@ -47,6 +47,21 @@ void ViewGraph::SetRegistered(Node* node, bool registered) {
   }
 }
 
+void ViewGraph::Unpair(ImageId first, ImageId second) {
+  for (const auto& [image, other] : {std::pair(first, second), std::pair(second, first)}) {
+    Node& node = nodes_.at(image);
+    const auto found =
+        std::find_if(node.neighbors.begin(), node.neighbors.end(),
+                     [id = other](Neighbor neighbor) { return neighbor.image == id; });
+    if (found == node.neighbors.end()) continue;
+    if (nodes_.at(other).registered) {
+      --node.num_references;
+      node.num_reference_matches -= found->num_matches;
+    }
+    node.neighbors.erase(found);
+  }
+}
+
 const std::vector<ImageId>& ViewGraph::FrameOf(ImageId image) const {
   return frames_.at(nodes_.at(image).info.frame);
 }

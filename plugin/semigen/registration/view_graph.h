@@ -33,6 +33,9 @@ class ViewGraph {
   // Catches up with what the host has registered or dropped.
   void Sync();
 
+  // Forgets a pair that has proved false.
+  void Unpair(ImageId first, ImageId second);
+
   const std::map<ImageId, Node>& nodes() const { return nodes_; }
   const Node& operator[](ImageId image) const { return nodes_.at(image); }
   const std::vector<ImageId>& registered() const { return registered_; }

@@ -1,0 +1,52 @@
+#include "semigen/registration/intrinsics_guard.h"
+
+#include <algorithm>
+
+namespace semigen::internal {
+namespace {
+
+// A guess is worth little, and gives way to a model of this many images.
+constexpr std::size_t kImagesToBeatAGuess = 4;
+// A prior gives way to this many images whose matches fix a focal length this well.
+constexpr int kImagesToBeatAPrior = 3;
+constexpr double kCalibratingSigma = 0.02;
+// One camera's distortion shows in any pair. Telling several apart takes this many images.
+constexpr std::size_t kImagesForDistortions = 8;
+
+}  // namespace
+
+bool IntrinsicsGuard::CanBeatAPrior() const {
+  // Those that COLMAP placed, after the first pair, have tracks through three views.
+  const auto first_pair = 2 * static_cast<int>(graph_.FrameOf(graph_.registered()[0]).size());
+  const int with_tracks = static_cast<int>(graph_.registered().size()) - first_pair - num_placed_;
+  return num_calibrating_ + with_tracks >= kImagesToBeatAPrior;
+}
+
+void IntrinsicsGuard::Note(const Attempt& attempt) {
+  num_placed_ += static_cast<int>(graph_.FrameOf(attempt.query.image).size());
+  if (IsPlane(attempt.result.distance_source) || CanBeatAPrior()) return;
+  Problem problem = attempt.query.problem;
+  problem.estimate_focal = true;
+  // Points and planes were made with the present focal length, and would only confirm it.
+  for (Match& match : problem.matches) match.point.reset();
+  for (Reference& reference : problem.references) reference.points.clear();
+  const Result result = EstimatePose(problem, options_);
+  num_calibrating_ += static_cast<int>(result.Accepted() && result.focal_sigma < kCalibratingSigma);
+}
+
+HeldIntrinsics IntrinsicsGuard::ToHold() const {
+  const std::vector<ImageId>& images = graph_.registered();
+  if (images.empty()) return {};
+  const auto has_prior = [this](ImageId image) { return graph_[image].info.has_focal_prior; };
+  const auto has_other_camera = [&](ImageId image) {
+    return graph_[image].info.camera != graph_[images[0]].info.camera;
+  };
+  HeldIntrinsics held;
+  held.focal = images.size() < kImagesToBeatAGuess ||
+               (!CanBeatAPrior() && std::all_of(images.begin(), images.end(), has_prior));
+  held.distortion = images.size() < kImagesForDistortions &&
+                    std::any_of(images.begin(), images.end(), has_other_camera);
+  return held;
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,37 @@
+// Keeps bundle adjustment from calibrating cameras on evidence that cannot. Internal.
+//
+// On a few images joined by two-view points, or any number over flat ground, it moves a focal
+// length by tens of percent. The planes of neighbouring pairs then tilt apart, and scale drifts.
+
+#pragma once
+
+#include "semigen/registration/attempts.h"
+
+namespace semigen::internal {
+
+// What bundle adjustment should leave alone for now.
+struct HeldIntrinsics {
+  bool focal = false;
+  bool distortion = false;
+};
+
+class IntrinsicsGuard {
+ public:
+  IntrinsicsGuard(const ViewGraph& graph, const EstimatorOptions& options)
+      : graph_(graph), options_(options) {}
+
+  // For each image that we place.
+  void Note(const Attempt& attempt);
+
+  HeldIntrinsics ToHold() const;
+
+ private:
+  bool CanBeatAPrior() const;
+
+  const ViewGraph& graph_;
+  const EstimatorOptions& options_;
+  int num_placed_ = 0;
+  int num_calibrating_ = 0;
+};
+
+}  // namespace semigen::internal
