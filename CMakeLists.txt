@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.21)
 project(semigen VERSION 0.1.0 LANGUAGES C CXX)
 
 option(SEMIGEN_BUILD_TESTS "Build the tests and benchmarks" OFF)
+option(SEMIGEN_BUILD_PYTHON "Build the Python module, as pip does" OFF)
 option(SEMIGEN_INSTALL "Install the library and its CMake package" ${PROJECT_IS_TOP_LEVEL})
 option(SEMIGEN_WERROR "Treat warnings in our code as errors" OFF)
 
@@ -26,7 +27,7 @@ function(semigen_set_warnings target)
 endfunction()
 
 add_subdirectory(plugin/semigen)
-if(SKBUILD)
+if(SKBUILD OR SEMIGEN_BUILD_PYTHON)
   add_subdirectory(plugin/python)
 endif()
 if(SEMIGEN_BUILD_TESTS)

@@ -1,0 +1,12 @@
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(nanobind CONFIG REQUIRED)
+
+nanobind_add_module(_core NB_DOMAIN semigen NB_SUPPRESS_WARNINGS module.cc estimator_bindings.cc
+                    registration_bindings.cc solver_bindings.cc)
+target_link_libraries(_core PRIVATE semigen)
+semigen_set_warnings(_core)
+nanobind_add_stub(_core_stub MODULE _core OUTPUT _core.pyi PYTHON_PATH $<TARGET_FILE_DIR:_core>
+                  DEPENDS _core)
+
+install(TARGETS _core LIBRARY DESTINATION semigen COMPONENT python)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/_core.pyi DESTINATION semigen COMPONENT python)

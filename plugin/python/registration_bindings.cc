@@ -1,0 +1,216 @@
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/pair.h>
+#include <nanobind/stl/set.h>
+#include <nanobind/stl/tuple.h>
+
+#include <utility>
+
+#include "bindings.h"
+#include "semigen/registration/registrar.h"
+#include "semigen/registration/report.h"
+
+namespace semigen::python {
+namespace {
+
+using namespace internal;  // NOLINT(google-build-using-namespace)
+
+// Carries Ctrl-C through the core, which would log a std::exception and go on.
+struct Interruption {};
+
+template <typename T>
+Column<T> ToColumn(const std::vector<T>& values) {
+  return Eigen::Map<const Column<T>>(values.data(), static_cast<Eigen::Index>(values.size()));
+}
+
+// A Host whose methods are those of a semigen._host.Host.
+class PythonHost : public Host {
+ public:
+  explicit PythonHost(nb::object host) : host_(std::move(host)) {}
+
+  std::vector<ImageInfo> Images() const override { return Call<std::vector<ImageInfo>>("images"); }
+
+  std::vector<ImagePair> VerifiedPairs() const override {
+    std::vector<ImagePair> pairs;
+    for (const auto& [first, second, count] :
+         Call<std::vector<std::tuple<ImageId, ImageId, int>>>("verified_pairs")) {
+      pairs.push_back({first, second, count});
+    }
+    return pairs;
+  }
+
+  std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override {
+    const auto rows = Call<Rows<KeypointIndex, 2>>("matches", first, second);
+    std::vector<std::array<KeypointIndex, 2>> matches(rows.rows());
+    for (Eigen::Index i = 0; i < rows.rows(); ++i) matches[i] = {rows(i, 0), rows(i, 1)};
+    return matches;
+  }
+
+  std::vector<Eigen::Vector2d> Pixels(ImageId image,
+                                      const std::vector<KeypointIndex>& keypoints) const override {
+    return ToVectors<2>(Call<Rows<double, 2>>("pixels", image, ToColumn(keypoints)));
+  }
+
+  std::vector<Eigen::Vector3d> Unproject(
+      ImageId image, const Intrinsics& intrinsics,
+      const std::vector<Eigen::Vector2d>& pixels) const override {
+    return ToVectors<3>(Call<Rows<double, 3>>("unproject", image, intrinsics.from_database,
+                                              intrinsics.focal_scale, ToRows<2>(pixels)));
+  }
+
+  std::vector<ImageId> RegisteredImages() const override {
+    return Call<std::vector<ImageId>>("registered_images");
+  }
+
+  bool HasBogusCamera(ImageId image) const override {
+    return Call<bool>("has_bogus_camera", image);
+  }
+
+  Pose CamFromWorld(ImageId image) const override {
+    return ToPose(Call<PoseMatrix>("cam_from_world", image));
+  }
+
+  std::vector<Observation> Observations(ImageId image) const override {
+    const auto [keypoints, points, positions] =
+        Call<std::tuple<std::vector<KeypointIndex>, std::vector<PointId>, Rows<double, 3>>>(
+            "observations", image);
+    std::vector<Observation> observations;
+    observations.reserve(keypoints.size());
+    for (Eigen::Index i = 0; i < positions.rows(); ++i) {
+      observations.push_back({keypoints.at(i), points.at(i), positions.row(i)});
+    }
+    return observations;
+  }
+
+  bool RegisterFromPoints(ImageId image) override {
+    return Call<bool>("register_from_points", image);
+  }
+
+  void Restart() override { Call<void>("restart"); }
+
+  void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override {
+    Call<void>("register_pair", first, second, ToMatrix(second_from_first));
+  }
+
+  void Withdraw(ImageId image) override { Call<void>("withdraw", image); }
+
+  void Reinstate(ImageId image, const Pose& cam_from_world) override {
+    Call<void>("reinstate", image, ToMatrix(cam_from_world));
+  }
+
+  void SetCamFromWorld(ImageId image, const Pose& cam_from_world) override {
+    Call<void>("set_cam_from_world", image, ToMatrix(cam_from_world));
+  }
+
+  void SetIntrinsics(ImageId image, const Intrinsics& intrinsics) override {
+    Call<void>("set_intrinsics", image, intrinsics.from_database, intrinsics.focal_scale);
+  }
+
+  void AddPoints(const std::vector<NewPoint>& points) override {
+    std::vector<Eigen::Vector3d> positions;
+    std::vector<std::vector<std::pair<ImageId, KeypointIndex>>> tracks;
+    for (const NewPoint& point : points) {
+      positions.push_back(point.position);
+      tracks.emplace_back();
+      for (const auto [image, keypoint] : point.track) tracks.back().emplace_back(image, keypoint);
+    }
+    Call<void>("add_points", ToRows<3>(positions), tracks);
+  }
+
+  void AddObservations(ImageId image, const std::vector<Observation>& observations) override {
+    std::vector<std::pair<KeypointIndex, PointId>> pairs;
+    pairs.reserve(observations.size());
+    for (const Observation& one : observations) pairs.emplace_back(one.keypoint, one.point);
+    Call<void>("add_observations", image, pairs);
+  }
+
+  void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override {
+    Call<void>("delete_observations", image, keypoints);
+  }
+
+  void MovePoints(const std::vector<PointId>& points,
+                  const std::vector<Eigen::Vector3d>& positions) override {
+    Call<void>("move_points", points, ToRows<3>(positions));
+  }
+
+  void Log(const std::string& line) const override {
+    const nb::gil_scoped_acquire gil;
+    Call<void>("log", nb::bytes(line.data(), line.size()));
+  }
+
+ private:
+  template <typename Result, typename... Arguments>
+  Result Call(const char* method, Arguments&&... arguments) const {
+    const nb::gil_scoped_acquire gil;
+    try {
+      const nb::object result = host_.attr(method)(std::forward<Arguments>(arguments)...);
+      if constexpr (!std::is_void_v<Result>) return nb::cast<Result>(result);
+    } catch (const nb::python_error& error) {
+      if (error.matches(PyExc_KeyboardInterrupt)) throw Interruption();
+      throw std::runtime_error(nb::repr(error.value()).c_str());
+    }
+  }
+
+  nb::object host_;
+};
+
+// Owns the host, and so must be a base that comes first.
+struct HostHolder {
+  PythonHost host;
+};
+
+struct PythonRegistrar : HostHolder, Registrar {
+  PythonRegistrar(nb::object python_host, Journal* journal, const RegistrationOptions& options,
+                  int num_threads, bool has_position_priors, bool first_pair_is_given)
+      : HostHolder{PythonHost(std::move(python_host))},
+        Registrar(&host, journal, options,
+                  {num_threads, has_position_priors, first_pair_is_given}) {}
+};
+
+}  // namespace
+
+void BindRegistration(nb::module_& module) {
+  nb::register_exception_translator([](const std::exception_ptr& thrown, void* /*payload*/) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const Interruption&) {
+      PyErr_SetNone(PyExc_KeyboardInterrupt);
+    }
+  });
+
+  module.attr("REPORT_VERSION") = kReportVersion;
+
+  nb::class_<ImageInfo>(module, "ImageInfo")
+      .def(nb::init<ImageId, std::string, std::uint32_t, std::uint32_t, bool, bool, bool, bool>(),
+           nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"),
+           nb::arg("has_focal_prior"), nb::arg("focal_is_adjustable"), nb::arg("rig_is_calibrated"),
+           nb::arg("fixed"));
+
+  nb::class_<Journal>(module, "Journal")
+      .def(nb::init<>())
+      .def("write_report", [](const Journal& journal, Journal::ModelKey model,
+                              std::map<ImageId, std::string> names, std::set<ImageId> registered,
+                              std::set<ImageId> in_any_model, const std::filesystem::path& folder) {
+        WriteReport(journal,
+                    {model, std::move(names), std::move(registered), std::move(in_any_model)},
+                    folder);
+      });
+
+  using R = PythonRegistrar;
+  const nb::call_guard<nb::gil_scoped_release> without_gil;
+  nb::class_<R>(module, "Registrar")
+      .def(nb::init<nb::object, Journal*, const RegistrationOptions&, int, bool, bool>(),
+           nb::keep_alive<1, 3>())
+      .def("start", &R::Start, without_gil)
+      .def("next", &R::Next, nb::arg("by_colmap").none(), nb::arg("last_try"), without_gil)
+      .def("intrinsics_to_hold",
+           [](const R& registrar) {
+             const HeldIntrinsics held = registrar.IntrinsicsToHold();
+             return std::pair(held.focal, held.distortion);
+           })
+      .def("after_local_adjustment", &R::AfterLocalAdjustment, without_gil)
+      .def("after_global_adjustment", &R::AfterGlobalAdjustment, without_gil)
+      .def("finish", &R::Finish, without_gil);
+}
+
+}  // namespace semigen::python

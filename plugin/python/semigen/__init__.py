@@ -1,0 +1,24 @@
+"""Registers the images that COLMAP drops, from 2D-2D matches.
+
+The names in `__all__` and in `semigen.solvers` are public. Modules that start with an underscore
+are internal.
+"""
+
+from importlib.metadata import version
+
+from semigen import solvers
+from semigen._errors import InputError
+from semigen._estimation import Reference, Result, estimate_pose
+from semigen._mapping import incremental_mapping
+from semigen._options import Options
+
+__version__ = version("semigen")
+__all__ = [
+    "InputError",
+    "Options",
+    "Reference",
+    "Result",
+    "estimate_pose",
+    "incremental_mapping",
+    "solvers",
+]

@@ -1,0 +1,95 @@
+"""What the user sees: progress and results. COLMAP's own log goes to a file."""
+
+import os
+import re
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pycolmap
+from tqdm import tqdm
+
+_SECONDS_BETWEEN_LINES = 10
+# COLMAP logs "[3/40]" for a file or an image, and "[2/4, 1/4]" for a block of pairs.
+_COUNTER = re.compile(rb"\[(\d+)/(\d+)(?:, (\d+)/(\d+))?\]")
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
+
+
+@contextmanager
+def logging_to(path: Path) -> Iterator[None]:
+    """Send what native code and child processes write to standard error into `path`."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    pycolmap.logging.logtostderr = True
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with path.open("ab") as log:
+            os.dup2(log.fileno(), 2)
+        yield
+    finally:
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
+class Progress:
+    """A bar on a terminal, and a plain line now and then anywhere else."""
+
+    def __init__(self, title: str, total: int) -> None:
+        self._title = title
+        self._total = total
+        self._started = self._last_line = time.monotonic()
+        self._bar = None
+        if sys.stdout.isatty():
+            layout = "{desc}: {percentage:3.0f}% |{bar}| {n}/{total} [{elapsed}]"
+            self._bar = tqdm(
+                desc=title, total=total, file=sys.stdout, leave=False, bar_format=layout
+            )
+        else:
+            say(f"{title}...")
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        if error is None:
+            say(f"{self._title}: done in {time.monotonic() - self._started:.1f} s")
+
+    def show(self, done: int, total: int | None = None) -> None:
+        self._total = total or self._total
+        if self._bar is not None:
+            self._bar.total = self._total
+            self._bar.n = done
+            self._bar.refresh()
+        elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+            self._last_line = time.monotonic()
+            say(f"{self._title}: {done} of {self._total}")
+
+
+@contextmanager
+def following(log: Path, title: str, total: int) -> Iterator[None]:
+    """Show the progress of a COLMAP stage, which tells of it only in its log."""
+    finished = threading.Event()
+    with Progress(title, total) as progress, log.open("rb") as file:
+        file.seek(0, os.SEEK_END)
+
+        def follow() -> None:
+            while not finished.wait(0.5):
+                for row, rows, column, columns in _COUNTER.findall(file.read())[-1:]:
+                    width = int(columns or 1)
+                    progress.show((int(row) - 1) * width + int(column or 1), int(rows) * width)
+
+        thread = threading.Thread(target=follow, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            thread.join()

@@ -1,0 +1,81 @@
+"""`semigen demo`: stock COLMAP and ours, on a rendered flight with little overlap."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import pycolmap
+
+from semigen import _models
+from semigen._cli.console import Progress, logging_to, say
+from semigen._cli.features import Pycolmap
+from semigen._cli.mapper import LOG, map_with_progress
+from semigen._errors import InputError
+from semigen._files import write_text
+from semigen._model_parts import posed_images
+from semigen._options import Options
+from semigen._rendering import CAMERA, render_flight
+from semigen._report import write_page
+
+_NUM_PHOTOS = 14
+_TRUTH = "true_centers.txt"
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workspace_path", type=Path, default=Path("semigen-demo"), help="default: semigen-demo"
+    )
+
+
+def _score(folder: Path, centers: dict[str, np.ndarray]) -> str:
+    if not _models.holds_model(folder):
+        return f"{0:>7} of {len(centers)}   no model"
+    model = _models.read_model(folder)
+    images = posed_images(model)
+    ours = np.array([image.projection_center() for image in images])
+    true = np.array([centers[image.name] for image in images])
+    true_from_ours = pycolmap.estimate_sim3d(ours, true) if len(images) > 2 else None
+    error = "too few to tell"
+    if true_from_ours is not None:
+        error = f"{np.median(np.linalg.norm(true_from_ours * ours - true, axis=1)):.2f} m"
+    return f"{len(images):>7} of {len(centers)}   {error}"
+
+
+def run(args: argparse.Namespace) -> None:
+    space: Path = args.workspace_path
+    if space.exists() and any(space.iterdir()) and not (space / _TRUTH).exists():
+        raise InputError(f"{space} holds other files. Choose another --workspace_path.")
+    write_text(space / _TRUTH, "")
+    database = space / "database.db"
+    database.unlink(missing_ok=True)
+    with logging_to(space / LOG):
+        with Progress("Rendering a flight", _NUM_PHOTOS):
+            poses = render_flight(space / "images", _NUM_PHOTOS)
+        centers = {name: pose.inverse().translation for name, pose in poses.items()}
+        write_text(
+            space / _TRUTH, "".join(f"{n} {x} {y} {z}\n" for n, (x, y, z) in centers.items())
+        )
+        camera = {
+            "camera_model": CAMERA.model_name,
+            "camera_params": CAMERA.params_to_string(),
+            "single_camera": True,
+        }
+        colmap = Pycolmap(space / LOG, num_threads=-1)
+        colmap.extract(database, space / "images", list(poses), camera | {"max_num_features": 2000})
+        colmap.match(database, "exhaustive")
+        runs = {
+            "stock": f"COLMAP {pycolmap.__version__}",
+            "two_view": "  with two-view tracks",
+            "semigen": "semigen",
+        }
+        for name in runs:
+            options = pycolmap.IncrementalPipelineOptions(min_model_size=3, random_seed=0)
+            options.image_path = space / "images"
+            options.triangulation.ignore_two_view_tracks = name != "two_view"
+            ours = Options() if name == "semigen" else None
+            map_with_progress(database, space / name, options, ours, len(poses), largest_first=True)
+        write_page(space / "semigen" / "0", space / "report.html")
+        say(f"\n{'':24}images placed   median position error")
+        for name, title in runs.items():
+            say(f"{title:24}{_score(space / name / '0', centers)}")
+    say(f"\nReport: {space / 'report.html'}")

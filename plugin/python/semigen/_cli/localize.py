@@ -1,0 +1,154 @@
+"""`semigen localize`: each query against posed references, with no 3D model."""
+
+import argparse
+import json
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pycolmap
+
+from semigen import _database, _models
+from semigen._cameras import check_camera, with_usable_focal
+from semigen._cli import features, flags
+from semigen._cli.console import Progress, logging_to, say
+from semigen._errors import InputError
+from semigen._estimation import Result
+from semigen._files import write_text
+from semigen._localization import Localizer
+from semigen._model_parts import posed_images
+from semigen._text import Names, read_lines, read_pairs
+
+_VERSION = 1
+Queries = dict[str, pycolmap.Camera | None]
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--input_path", type=Path, required=True, help="a model of the references; needs no points")
+    add("--image_path", type=Path, help="references and queries, to extract features from")
+    add("--database_path", type=Path, help="features, and perhaps matches, to use; left unchanged")
+    add("--output_path", type=Path, required=True, help="the file of poses")
+    add(
+        "--query_list_path",
+        type=Path,
+        help="a line a query: NAME, or NAME MODEL WIDTH HEIGHT PARAMS... "
+        "(default: every image that is not in the model)",
+    )
+    add("--pairs_path", type=Path, help="a line a pair, QUERY REFERENCE, in place of retrieval")
+    add("--num_references", type=int, default=10, help="how many to retrieve (default: 10)")
+    add(
+        "--estimate_focal",
+        type=flags.boolean,
+        metavar="0|1",
+        help="default: when a query has no focal length, or one that is clearly wrong",
+    )
+    add("--num_threads", type=int, default=-1, help="default: all cores")
+    features.declare(parser)
+    flags.add_our_flags(parser)
+
+
+def _parse_camera(text: str, where: str) -> pycolmap.Camera:
+    try:
+        model, width, height, *params = text.split()
+        camera = pycolmap.Camera(model=model, width=int(width), height=int(height))
+        camera.params = [float(value) for value in params]
+    except (ValueError, TypeError, IndexError):
+        raise InputError(f"{where}: {text!r} is not MODEL WIDTH HEIGHT PARAMS...") from None
+    camera.has_prior_focal_length = True
+    camera = with_usable_focal(camera)
+    check_camera(camera, f"{where}: the camera")
+    return camera
+
+
+def _read_queries(path: Path, known: Names) -> Queries:
+    queries: Queries = {}
+    for where, line in read_lines(path):
+        readings = known.splits(line)
+        if not readings:
+            raise InputError(f"{where}: {line!r} does not start with a known image")
+        name, rest = readings[-1]
+        queries[name] = _parse_camera(rest, where) if rest else None
+    return queries
+
+
+def _write(results: dict[str, Result], path: Path) -> None:
+    lines = []
+    entries = []
+    for name, result in results.items():
+        entry = {"name": name, "verdict": result.verdict, "reason": result.reason}
+        details = {}
+        if result.cam_from_world is not None:
+            x, y, z, w = result.cam_from_world.rotation.quat
+            numbers = (w, x, y, z, *result.cam_from_world.translation)
+            lines.append(" ".join([name, *(repr(float(number)) for number in numbers)]) + "\n")
+            details = {
+                "camera_model": result.camera.model_name,
+                "camera_params": np.asarray(result.camera.params).tolist(),
+                "num_inliers": int(sum(mask.sum() for mask in result.inliers)),
+                "distance_from": result.distance_from,
+            }
+        entries.append(entry | details)
+    document = {"format": "semigen-localization", "version": _VERSION, "queries": entries}
+    write_text(path, "".join(lines))
+    write_text(Path(f"{path}.json"), json.dumps(document, indent=1, ensure_ascii=False) + "\n")
+
+
+def run(args: argparse.Namespace) -> None:
+    options = flags.our_options(args)
+    settings = features.settings_of(args)
+    if not args.image_path and not args.database_path:
+        raise InputError("give --image_path, --database_path, or both")
+    if args.num_references < 1:
+        raise InputError("--num_references must be at least 1")
+    if args.output_path.is_dir():
+        raise InputError(f"the output path {args.output_path} is a folder, and should name a file")
+    stored = _database.read_image_names(args.database_path) if args.database_path else []
+    files = features.list_files(args.image_path) if args.image_path else []
+    log = Path(f"{args.output_path}.log")
+    with logging_to(log), ExitStack() as stack:
+        model = _models.read_model(args.input_path)
+        posed = {image.name for image in posed_images(model)}
+        available = {*stored, *files}
+        if missing := sorted(posed - available):
+            raise InputError(
+                f"{len(missing)} of the model's images were not found, such as {missing[0]}"
+            )
+        known = Names(available)
+        pairs = read_pairs(args.pairs_path, known) if args.pairs_path else None
+        queries: Queries = dict.fromkeys(sorted(available - posed))
+        if args.query_list_path:
+            queries = _read_queries(args.query_list_path, known)
+        if not queries or not posed:
+            raise InputError("there are no queries" if posed else "the model has no posed images")
+
+        if args.database_path:
+            private = stack.enter_context(
+                _database.private_copy(args.database_path, for_matching=True)
+            )
+        else:
+            private = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "database.db"
+        colmap = features.Pycolmap(log, args.num_threads)
+        if unseen := sorted((posed | queries.keys()) - set(stored)):
+            colmap.extract(private, args.image_path, unseen, settings)
+        localizer = Localizer(private, model)
+        features.tell_of_skipped(unseen, list(localizer.ids))
+        queries = {name: camera for name, camera in queries.items() if name in localizer.ids}
+        partners = localizer.choose_references(list(queries), pairs, args.num_references)
+        localizer.match(partners, lambda file: colmap.match_pairs(private, file))
+        results = {}
+        with Progress("Localizing", len(queries)) as progress:
+            for name, result in localizer.localize(
+                queries, partners, options, args.estimate_focal, args.num_threads
+            ):
+                results[name] = result
+                progress.show(len(results))
+    _write(results, args.output_path)
+
+    placed = [name for name, result in results.items() if result.accepted]
+    for name in sorted(results.keys() - set(placed)):
+        say(f"{name}: refused: {results[name].reason}")
+    if any(len(name.split()) > 1 for name in placed):
+        say("Some names hold spaces: split the poses' lines from the right, or read the JSON.")
+    say(f"{len(placed)} of {len(results)} queries placed: {args.output_path}, and its .json")

@@ -1,0 +1,46 @@
+"""Dispatches to a command, and turns a user's error into one line."""
+
+import sys
+
+from semigen import __version__
+from semigen._cli import demo, localize, mapper, reconstruct, report
+from semigen._cli.flags import Parser, with_project_file
+from semigen._errors import InputError
+
+_COMMANDS = {
+    "reconstruct": (reconstruct.declare, reconstruct.run, "from photos to a model and a report"),
+    "mapper": (mapper.declare_mapper, mapper.run_mapping, "a drop-in for `colmap mapper`"),
+    "register": (mapper.declare_register, mapper.run_register, "add images to a model that stays"),
+    "localize": (localize.declare, localize.run, "place queries among posed images"),
+    "report": (report.declare, report.run, "an HTML page about a model"),
+    "demo": (demo.declare, demo.run, "stock COLMAP beside ours, on a rendered flight"),
+}
+
+
+def _parser() -> Parser:
+    parser = Parser(prog="semigen", description="Registers the images that COLMAP drops.")
+    parser.add_argument("--version", action="version", version=f"semigen {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, (declare, run, summary) in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, description=summary, usage="%(prog)s [--flag value ...]"
+        )
+        declare(command)
+        command.set_defaults(run=run)
+    return parser
+
+
+def main() -> int:
+    try:
+        args = _parser().parse_args(with_project_file(sys.argv[1:]))
+        args.run(args)
+    except (InputError, OSError) as error:
+        print(f"semigen: error: {error}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("semigen: error: out of memory", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("semigen: interrupted. What was finished has been kept.", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,117 @@
+"""`semigen mapper` and `semigen register`."""
+
+import argparse
+from pathlib import Path
+
+import pycolmap
+
+from semigen import _database, _models
+from semigen._cli import flags
+from semigen._cli.console import Progress, logging_to, say
+from semigen._errors import InputError
+from semigen._mapping import run_mapper
+from semigen._options import Options
+from semigen._pipeline import Callbacks
+from semigen._report import read_report
+from semigen._text import Names, read_names
+
+LOG = "colmap.log"
+
+
+def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
+    add = parser.add_argument
+    add("--database_path", type=Path, required=True, help="features and matches; left unchanged")
+    add("--image_path", type=Path, help="the photos, for the points' colours")
+    add("--input_path", type=flags.optional_path, required=needs_input, help="a model to add to")
+    add("--output_path", type=Path, required=True)
+    add(
+        "--image_list_path",
+        "--Mapper.image_list_path",
+        type=flags.optional_path,
+        help="a file that names the images to use",
+    )
+    add("--overwrite", type=flags.boolean, metavar="1", help="replace models in the output path")
+    add("--log_path", type=flags.optional_path, help=f"default: {LOG} in the output path")
+    add("--project_path", help="a project.ini to take flags from")
+    flags.add_mapper_flags(parser)
+
+
+def declare_mapper(parser: argparse.ArgumentParser) -> None:
+    _declare(parser, needs_input=False)
+
+
+def declare_register(parser: argparse.ArgumentParser) -> None:
+    _declare(parser, needs_input=True)
+
+
+def run_mapping(args: argparse.Namespace) -> None:
+    _run(args, register_only=False)
+
+
+def run_register(args: argparse.Namespace) -> None:
+    if args.input_path is None:
+        raise InputError("--input_path is empty")
+    _run(args, register_only=True)
+
+
+def _run(args: argparse.Namespace, register_only: bool) -> None:
+    options, ours = flags.mapper_options(args)
+    options.extract_colors &= args.image_path is not None
+    options.image_path = args.image_path or Path()
+    names = _database.read_image_names(args.database_path)
+    if args.image_list_path:
+        options.image_names = names = read_names(args.image_list_path, Names(names))
+    output: Path = args.output_path
+    in_place = args.input_path is not None and args.input_path.resolve() == output.resolve()
+    _models.check_output(output, overwrite=args.overwrite or in_place)
+    log = args.log_path or output / LOG
+    with logging_to(log):
+        count = map_with_progress(
+            args.database_path, output, options, ours, len(names), args.input_path, register_only
+        )
+    summarize([output] if args.input_path else [output / str(i) for i in range(count)], log)
+
+
+def map_with_progress(
+    database: Path,
+    output: Path,
+    options: pycolmap.IncrementalPipelineOptions,
+    ours: Options | None,
+    num_images: int,
+    input_path: Path | None = None,
+    register_only: bool = False,
+    largest_first: bool = False,
+) -> int:
+    """Return the number of models."""
+    with Progress("Registering images", num_images) as progress:
+        models = run_mapper(
+            database,
+            output,
+            options,
+            ours,
+            callbacks=Callbacks(model_size=progress.show),
+            input_path=input_path,
+            register_only=register_only,
+            largest_first=largest_first,
+        )
+    return len(models)
+
+
+def summarize(folders: list[Path], log: Path) -> None:
+    if not folders:
+        raise InputError(
+            "no model could be started: no pair of images has enough matches, seen from far enough "
+            f"apart. COLMAP's log is {log}"
+        )
+    for folder in folders:
+        if not (folder / _models.REPORT).exists():
+            say(f"{folder}: {_models.count_images(folder)} images")
+            continue
+        images = read_report(folder)
+        placed = [image for image in images if image["registered"]]
+        ours = [image for image in placed if image["placed_by"] == "semigen"]
+        by_plane = sum(image.get("plane_only", False) for image in ours)
+        say(
+            f"{folder}: {len(placed)} of {len(images)} images, {len(ours)} placed by semigen "
+            f"({by_plane} by a plane alone)"
+        )

@@ -1,0 +1,149 @@
+"""Opens a user's COLMAP database without changing it.
+
+COLMAP creates a database that is missing, and migrates an older one in place. So it only ever gets
+a private copy, which leaves out the descriptors and raw matches unless they are asked for.
+"""
+
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pycolmap
+
+from semigen._cameras import check_camera, has_usable_focal, with_usable_focal
+from semigen._errors import InputError
+
+_NEEDED_TABLES = ("cameras", "images", "keypoints")
+_LOCK_TIMEOUT_SECONDS = 2
+# For each table of arrays: what to call it, and the bytes of an element.
+_ARRAYS = {"keypoints": ("keypoints", 4), "two_view_geometries": ("verified matches", 4)}
+
+
+@contextmanager
+def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
+    if not path.is_file():
+        raise InputError(f"the database {path} does not exist")
+    # Reading a database in WAL mode makes files beside it. Unless they are there already, which
+    # means that it is in use or was left unfinished, it is read as a plain file.
+    busy = any(Path(f"{path.resolve()}{suffix}").exists() for suffix in ("-wal", "-journal"))
+    try:
+        with path.open("rb") as file:
+            is_wal = file.read(20)[18:] == b"\2\2"
+        uri = path.resolve().as_uri() + ("?immutable=1" if is_wal and not busy else "?mode=ro")
+        with closing(sqlite3.connect(uri, uri=True, timeout=_LOCK_TIMEOUT_SECONDS)) as connection:
+            connection.execute("BEGIN")  # One snapshot for all that is read.
+            yield connection
+    except sqlite3.Error as error:
+        raise InputError(_explain(path, str(error))) from None
+
+
+def _explain(path: Path, error: str) -> str:
+    if "locked" in error:
+        return f"the database {path} is locked by another program"
+    if "not a database" in error:
+        return f"{path} is not an SQLite database"
+    if "malformed" in error:
+        return f"the database {path} is truncated or damaged"
+    if "full" in error or "I/O" in error:
+        return f"cannot copy the database {path} to {tempfile.gettempdir()}: {error}"
+    return f"cannot read the database {path}: {error}"
+
+
+def _tables(connection: sqlite3.Connection) -> dict[str, str]:
+    query = "SELECT name, sql FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    return dict(connection.execute(query).fetchall())
+
+
+def _has_rows(connection: sqlite3.Connection, table: str) -> bool:
+    if table not in _tables(connection):
+        return False
+    return connection.execute(f"SELECT 1 FROM {table} WHERE rows > 0").fetchone() is not None
+
+
+def _check_tables(connection: sqlite3.Connection, path: Path) -> None:
+    for table in _NEEDED_TABLES:
+        if table not in _tables(connection):
+            raise InputError(f"{path} is not a COLMAP database: it has no table of {table}")
+
+
+def _check(connection: sqlite3.Connection, path: Path, needs_pairs: bool) -> None:
+    _check_tables(connection, path)
+    tables = _tables(connection)
+    if not _has_rows(connection, "keypoints"):
+        raise InputError(f"{path} has no keypoints. Run `colmap feature_extractor` first.")
+    if needs_pairs and not _has_rows(connection, "two_view_geometries"):
+        if _has_rows(connection, "matches"):
+            raise InputError(
+                f"{path} has matches, but no verified pairs. Geometric verification is missing: "
+                "run `colmap geometric_verifier`, or pycolmap.verify_matches."
+            )
+        raise InputError(
+            f"{path} has no matches. Run a matcher, such as `colmap exhaustive_matcher`."
+        )
+    for table, (what, size) in _ARRAYS.items():
+        wrong_size = f"rows > 0 AND ifnull(length(data), 0) != rows * cols * {size}"
+        if (
+            table in tables
+            and connection.execute(f"SELECT 1 FROM {table} WHERE {wrong_size}").fetchone()
+        ):
+            raise InputError(f"the database {path} is damaged: some {what} have the wrong size")
+
+
+def _copy(source: sqlite3.Connection, target: Path, skipped: tuple[str, ...]) -> None:
+    with closing(sqlite3.connect(target)) as copy:
+        copy.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF;")
+        copy.execute(f"PRAGMA user_version = {source.execute('PRAGMA user_version').fetchone()[0]}")
+        for table, schema in _tables(source).items():
+            copy.execute(schema)
+            if table not in skipped:
+                name = '"' + table.replace('"', '""') + '"'
+                rows = source.execute(f"SELECT * FROM {name}")
+                marks = ",".join("?" * len(rows.description))
+                copy.executemany(f"INSERT INTO {name} VALUES ({marks})", rows)
+        # COLMAP 4 cannot migrate 3.10's priors, which lack this column.
+        columns = [row[1] for row in copy.execute("PRAGMA table_info(pose_priors)")]
+        if columns and "position_covariance" not in columns:
+            copy.execute("ALTER TABLE pose_priors ADD COLUMN position_covariance BLOB")
+        copy.commit()
+
+
+@contextmanager
+def private_copy(path: Path, for_matching: bool = False) -> Iterator[Path]:
+    """A checked copy that COLMAP 4 can open, and may write to."""
+    with tempfile.TemporaryDirectory(prefix="semigen-") as folder:
+        target = Path(folder) / "database.db"
+        with _read_only(path) as source:
+            _check(source, path, needs_pairs=not for_matching)
+            _copy(source, target, () if for_matching else ("descriptors", "matches"))
+        try:
+            database = pycolmap.Database.open(target)
+        except RuntimeError:
+            raise InputError(
+                f"COLMAP cannot open {path}: its tables are not as it expects"
+            ) from None
+        with database:
+            for camera in database.read_all_cameras():
+                check_camera(with_usable_focal(camera), f"camera {camera.camera_id} in {path}")
+                if not has_usable_focal(camera):
+                    database.update_camera(with_usable_focal(camera))
+        yield target
+
+
+def read_image_names(path: Path) -> list[str]:
+    with _read_only(path) as connection:
+        _check_tables(connection, path)
+        return [name for (name,) in connection.execute("SELECT name FROM images")]
+
+
+def count_positions(path: Path) -> int:
+    """How many images have a position prior, such as from GPS."""
+    with _read_only(path) as connection:
+        if "pose_priors" not in _tables(connection):
+            return 0
+        return int(connection.execute("SELECT COUNT(*) FROM pose_priors").fetchone()[0])
+
+
+def image_names(database: pycolmap.Database) -> dict[int, str]:
+    return {image.image_id: image.name for image in database.read_all_images()}

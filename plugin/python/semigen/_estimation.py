@@ -1,0 +1,147 @@
+"""One image's pose, from its matches to posed references."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pycolmap
+from numpy.typing import ArrayLike, NDArray
+
+from semigen import _core
+from semigen._arrays import Floats, as_pose_matrix, as_rigid, as_rows
+from semigen._cameras import check_camera, unprojection, with_focal_scaled, with_usable_focal
+from semigen._errors import InputError
+from semigen._options import Options, to_core
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A posed image, and the query's matches to it."""
+
+    camera: pycolmap.Camera
+    cam_from_world: pycolmap.Rigid3d | ArrayLike
+    """A Rigid3d, or its 3 x 4 matrix."""
+    query_points2D: ArrayLike
+    """N x 2 pixels in the query."""
+    points2D: ArrayLike
+    """The N x 2 matching pixels in this image."""
+    points3D: ArrayLike | None = None
+    """N x 3 world points of the matches, with a row of NaN where a match has none."""
+    visible_points3D: ArrayLike | None = None
+    """Any world points that this image sees. Planes among them can fix the query's distance."""
+
+
+@dataclass(frozen=True)
+class Result:
+    verdict: str
+    """Either "accepted" or the cause of the refusal, as in docs/report.md."""
+    reason: str
+    """One line for people."""
+    cam_from_world: pycolmap.Rigid3d | None
+    """None after a refusal."""
+    camera: pycolmap.Camera
+    """The query's camera, with the estimated focal length if the pose was accepted."""
+    inliers: list[NDArray[np.bool_]]
+    """A mask for each reference."""
+    solver: str
+    distance_from: str
+    plane: Floats | None
+    """(a, b, c, d) of a world plane under the matches to two or more references."""
+    covariance: Floats
+    """7 x 7, of the rotation (radians), the centre, and the log of the focal length."""
+    center_sigma: float
+    """As a fraction of the baseline."""
+    rotation_sigma_deg: float
+    focal_sigma: float
+    """As a fraction of the focal length."""
+
+    @property
+    def accepted(self) -> bool:
+        return self.cam_from_world is not None
+
+
+def estimate_pose(
+    camera: pycolmap.Camera,
+    references: Sequence[Reference],
+    options: Options | None = None,
+    *,
+    estimate_focal: bool | None = None,
+) -> Result:
+    """Place the image that `camera` took, or say why not. Releases the GIL.
+
+    By default, the focal length is estimated unless `camera.has_prior_focal_length`, and a prior
+    gives way only if the matches clearly call for another.
+
+    Raises InputError for malformed input.
+    """
+    return estimate(
+        camera, references, to_core(options or Options()).for_estimator(), estimate_focal
+    )
+
+
+def estimate(
+    camera: pycolmap.Camera,
+    references: Sequence[Reference],
+    options: _core.EstimatorOptions,
+    estimate_focal: bool | None,
+) -> Result:
+    if estimate_focal is not False:
+        camera = with_usable_focal(camera)
+    check_camera(camera, "the query's camera")
+    problem, sizes = _make_problem(references)
+    if estimate_focal is False or not camera.focal_length_idxs():
+        focal = _core.Focal.KNOWN
+    elif estimate_focal or not camera.has_prior_focal_length:
+        focal = _core.Focal.UNKNOWN
+    else:
+        focal = _core.Focal.PRIOR
+    try:
+        found = problem.estimate(unprojection(camera), focal, options)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    accepted = found.verdict == "accepted"
+    return Result(
+        verdict=found.verdict,
+        reason=found.reason,
+        cam_from_world=as_rigid(found.cam_from_world) if accepted else None,
+        camera=with_focal_scaled(camera, found.focal_scale if accepted else 1),
+        inliers=np.split(found.inliers, np.cumsum(sizes)[:-1]) if sizes else [],
+        solver=found.solver,
+        distance_from=found.distance_from,
+        plane=found.plane,
+        covariance=np.array(found.covariance),
+        center_sigma=found.center_sigma,
+        rotation_sigma_deg=found.rotation_sigma_deg,
+        focal_sigma=found.focal_sigma,
+    )
+
+
+def _make_problem(references: Sequence[Reference]) -> tuple[_core.Problem, list[int]]:
+    if len(references) > _core.MAX_REFERENCES:
+        raise InputError(f"a query takes at most {_core.MAX_REFERENCES:,} references")
+    problem = _core.Problem()
+    sizes: list[int] = []
+    room = _core.MAX_MATCHES
+    for index, reference in enumerate(references):
+        name = f"references[{index}]"
+        check_camera(reference.camera, f"{name}.camera")
+        # Before any copy is made of what may be huge.
+        room -= getattr(reference.points2D, "__len__", int)()
+        if room < 0:
+            raise InputError(f"a query takes at most {_core.MAX_MATCHES:,} matches")
+        pixels = as_rows(reference.points2D, f"{name}.points2D", 2)
+        sizes.append(len(pixels))
+        points = visible = np.empty((0, 3))
+        if reference.points3D is not None:
+            points = as_rows(reference.points3D, f"{name}.points3D", 3, len(pixels), allow_nan=True)
+        if reference.visible_points3D is not None:
+            visible = as_rows(reference.visible_points3D, f"{name}.visible_points3D", 3)
+        problem.add(
+            as_pose_matrix(reference.cam_from_world, f"{name}.cam_from_world"),
+            unprojection(reference.camera),
+            as_rows(reference.query_points2D, f"{name}.query_points2D", 2, len(pixels)),
+            pixels,
+            points,
+            visible,
+        )
+    return problem, sizes

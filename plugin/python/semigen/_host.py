@@ -1,0 +1,163 @@
+"""pycolmap's mapper as a host of the core. It reads and writes the model, and decides nothing.
+
+plugin/semigen/registration/host.h states what each method does. pycolmap has bulk calls for
+matches, keypoints and rays, and none for 3D points, so only the loops over points are Python's.
+"""
+
+import copy
+
+import numpy as np
+import pycolmap
+from numpy.typing import NDArray
+
+from semigen import _core
+from semigen._arrays import Floats, as_rigid
+from semigen._cameras import with_focal_scaled
+from semigen._model_parts import camera_of, frame_of, rig_of
+
+
+class Host:
+    def __init__(
+        self,
+        mapper: pycolmap.IncrementalMapper,
+        options: pycolmap.IncrementalMapperOptions,
+        database: pycolmap.Database,
+        cache: pycolmap.DatabaseCache,
+    ) -> None:
+        self._mapper = mapper
+        self._options = options
+        self._database = database
+        self._cache = cache
+        self._model = mapper.reconstruction
+        self._keypoints: dict[int, NDArray[np.float32]] = {}
+
+    def images(self) -> list[_core.ImageInfo]:
+        options = self._options
+        fixed = self._mapper.existing_frame_ids if options.fix_existing_frames else set()
+        constant = options.constant_cameras
+        return [
+            _core.ImageInfo(
+                id=image_id,
+                name=image.name,
+                camera=image.camera_id,
+                frame=image.frame_id,
+                has_focal_prior=camera_of(image).has_prior_focal_length,
+                focal_is_adjustable=options.abs_pose_refine_focal_length
+                and image.camera_id not in constant
+                and len(camera_of(image).focal_length_idxs()) > 0,
+                rig_is_calibrated=is_calibrated(rig_of(image)),
+                fixed=image.frame_id in fixed,
+            )
+            for image_id, image in self._model.images.items()
+        ]
+
+    def verified_pairs(self) -> list[tuple[int, int, int]]:
+        counts = self._cache.correspondence_graph.num_matches_between_all_images()
+        return [(*pycolmap.pair_id_to_image_pair(pair), count) for pair, count in counts.items()]
+
+    def matches(self, first: int, second: int) -> NDArray[np.uint32]:
+        return self._cache.correspondence_graph.extract_matches_between_images(first, second)
+
+    def pixels(self, image: int, keypoints: NDArray[np.uint32]) -> Floats:
+        if image not in self._keypoints:
+            self._keypoints[image] = self._database.read_keypoints(image)[:, :2].copy()
+        return self._keypoints[image][keypoints].astype(np.float64)
+
+    def _camera(self, image: int, from_database: bool, focal_scale: float) -> pycolmap.Camera:
+        camera = camera_of(self._model.image(image))
+        if from_database:
+            camera = self._cache.camera(camera.camera_id)
+        return camera if focal_scale == 1 else with_focal_scaled(camera, focal_scale)
+
+    def unproject(
+        self, image: int, from_database: bool, focal_scale: float, pixels: Floats
+    ) -> Floats:
+        return np.asarray(self._camera(image, from_database, focal_scale).cam_ray_from_img(pixels))
+
+    def registered_images(self) -> list[int]:
+        return self._model.reg_image_ids()
+
+    def has_bogus_camera(self, image: int) -> bool:
+        options = self._options
+        return camera_of(self._model.image(image)).has_bogus_params(
+            options.min_focal_length_ratio, options.max_focal_length_ratio, options.max_extra_param
+        )
+
+    def cam_from_world(self, image: int) -> Floats:
+        return self._model.image(image).cam_from_world().matrix()
+
+    def observations(self, image: int) -> tuple[list[int], list[int], Floats]:
+        source = self._model.image(image)
+        points = [point.point3D_id for point in source.get_observation_points2D()]
+        point_of = self._model.point3D
+        positions = np.array([point_of(point).xyz for point in points]).reshape(-1, 3)
+        return source.get_observation_point2D_idxs(), points, positions
+
+    def register_from_points(self, image: int) -> bool:
+        lenient = copy.copy(self._options)
+        lenient.abs_pose_min_num_inliers = 3
+        lenient.abs_pose_refine_focal_length = False
+        lenient.abs_pose_refine_extra_params = False
+        camera = camera_of(self._model.image(image))
+        params = list(camera.params)
+        try:
+            return self._mapper.register_next_image(lenient, image)
+        finally:
+            camera.params = params
+
+    def restart(self) -> None:
+        self._mapper.end_reconstruction(discard=True)
+        self._mapper.begin_reconstruction(self._model)
+
+    def register_pair(self, first: int, second: int, second_from_first: Floats) -> None:
+        pose = as_rigid(second_from_first)
+        self._mapper.register_initial_image_pair(self._options, first, second, pose)
+
+    def withdraw(self, image: int) -> None:
+        self._mapper.observation_manager.deregister_frame(self._model.image(image).frame_id)
+
+    def reinstate(self, image: int, cam_from_world: Floats) -> None:
+        self.set_cam_from_world(image, cam_from_world)
+        self._mapper.observation_manager.register_frame(self._model.image(image).frame_id)
+
+    def set_cam_from_world(self, image: int, cam_from_world: Floats) -> None:
+        target = self._model.image(image)
+        frame_of(target).set_cam_from_world(target.camera_id, as_rigid(cam_from_world))
+
+    def set_intrinsics(self, image: int, from_database: bool, focal_scale: float) -> None:
+        params = list(self._camera(image, from_database, focal_scale).params)
+        camera_of(self._model.image(image)).params = params
+
+    def add_points(self, positions: Floats, tracks: list[list[tuple[int, int]]]) -> None:
+        add = self._mapper.observation_manager.add_point3D
+        mark = self._mapper.triangulator.add_modified_point3D
+        for position, elements in zip(positions, tracks, strict=True):
+            track = pycolmap.Track()
+            for element in elements:
+                track.add_element(*element)
+            mark(add(position, track))
+
+    def add_observations(self, image: int, observations: list[tuple[int, int]]) -> None:
+        add = self._mapper.observation_manager.add_observation
+        mark = self._mapper.triangulator.add_modified_point3D
+        for keypoint, point in observations:
+            add(point, pycolmap.TrackElement(image, keypoint))
+            mark(point)
+
+    def delete_observations(self, image: int, keypoints: list[int]) -> None:
+        source = self._model.image(image)
+        for keypoint in keypoints:
+            if source.point2D(keypoint).has_point3D():
+                self._mapper.observation_manager.delete_observation(image, keypoint)
+
+    def move_points(self, points: list[int], positions: Floats) -> None:
+        point_of = self._model.point3D
+        for point, position in zip(points, positions, strict=True):
+            point_of(point).xyz = position
+
+    def log(self, line: bytes) -> None:
+        pycolmap.logging.info("semigen: " + line.decode(errors="replace"))
+
+
+def is_calibrated(rig: pycolmap.Rig) -> bool:
+    return all(pose is not None for pose in rig.non_ref_sensors.values())

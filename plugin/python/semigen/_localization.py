@@ -1,0 +1,156 @@
+"""Structure-less localization on a database that is ours to change."""
+
+import sqlite3
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pycolmap
+
+from semigen._errors import InputError
+from semigen._estimation import Reference, Result, estimate_pose
+from semigen._model_parts import camera_of, posed_images
+from semigen._options import Options
+from semigen._pipeline import count_threads
+from semigen._retrieval import most_similar
+
+Partners = dict[int, list[int]]  # A query's references, by the database's ids.
+
+_QUERIES_IN_MEMORY = 64
+
+
+class Localizer:
+    def __init__(self, database_path: Path, model: pycolmap.Reconstruction) -> None:
+        self._path = database_path
+        self._model = model
+        with pycolmap.Database.open(database_path) as database:
+            images = database.read_all_images()
+            self._cameras = {i.image_id: database.read_camera(i.camera_id) for i in images}
+        self.ids = {image.name: image.image_id for image in images}
+        posed = posed_images(model)
+        self._references = {self.ids[i.name]: i for i in posed if i.name in self.ids}
+        if not self._references:
+            raise InputError("none of the model's images could be read")
+        for image_id, image in self._references.items():
+            self._check_size(image.name, camera_of(image), image_id)
+
+    def _check_size(self, name: str, camera: pycolmap.Camera, image_id: int) -> None:
+        actual = self._cameras[image_id]
+        if (camera.width, camera.height) != (actual.width, actual.height):
+            raise InputError(
+                f"{name} has {actual.width} x {actual.height} pixels, but its camera is for "
+                f"{camera.width} x {camera.height}"
+            )
+
+    def choose_references(
+        self, names: list[str], pairs: list[tuple[str, str]] | None, count: int
+    ) -> Partners:
+        """From `pairs`, or else by VLAD, or with no descriptors by the matches that are there."""
+        queries = [self.ids[name] for name in names]
+        references = sorted(self._references)
+        if pairs is not None:
+            listed: dict[int, dict[int, None]] = {query: {} for query in queries}
+            for pair in pairs:
+                a, b = (self.ids.get(name, -1) for name in pair)
+                for query, reference in ((a, b), (b, a)):
+                    if query in listed and reference in self._references and query != reference:
+                        listed[query][reference] = None
+            return {query: list(found) for query, found in listed.items()}
+        with pycolmap.Database.open(self._path) as database:
+            described = [i for i in references if database.num_descriptors_for_image(i) > 0]
+            if described:
+                width = database.read_descriptors(described[0]).to_float().data.shape[1]
+
+                def read(image: int) -> np.ndarray:
+                    if database.num_descriptors_for_image(image) == 0:
+                        return np.empty((0, width), np.float32)
+                    return np.array(database.read_descriptors(image).to_float().data)
+
+                return most_similar(queries, described, count, read)
+            sizes = dict(zip(*database.read_num_matches(), strict=True))
+            sizes |= dict(zip(*database.read_two_view_geometry_num_inliers(), strict=True))
+        if not sizes:
+            raise InputError("the database has neither descriptors nor matches")
+        found: dict[int, list[tuple[int, int]]] = {query: [] for query in queries}
+        for pair_id, size in sizes.items():
+            a, b = pycolmap.pair_id_to_image_pair(pair_id)
+            for query, reference in ((a, b), (b, a)):
+                if query in found and reference in self._references:
+                    found[query].append((-size, reference))
+        return {query: [r for _, r in sorted(ranked)[:count]] for query, ranked in found.items()}
+
+    def match(self, partners: Partners, match_pairs: Callable[[Path], None]) -> None:
+        """Match the pairs that have descriptors and no matches yet."""
+        with pycolmap.Database.open(self._path) as database:
+            lines = [
+                f"id:{query} id:{reference}\n"
+                for query, references in partners.items()
+                for reference in references
+                if database.num_descriptors_for_image(query) > 0
+                and database.num_descriptors_for_image(reference) > 0
+                and not database.exists_two_view_geometry(query, reference)
+            ]
+        if not lines:
+            return
+        # COLMAP's list of pairs cannot hold a name with a space.
+        with closing(sqlite3.connect(self._path)) as connection, connection:
+            connection.execute("UPDATE images SET name = 'id:' || image_id")
+        listing = self._path.with_name("pairs.txt")
+        listing.write_text("".join(lines))
+        match_pairs(listing)
+
+    def _gather(
+        self, database: pycolmap.Database, query: int, partners: list[int]
+    ) -> list[Reference]:
+        keypoints = database.read_keypoints(query)[:, :2]
+        references = []
+        for partner in partners:
+            if database.exists_two_view_geometry(query, partner):
+                matches = database.read_two_view_geometry(query, partner).inlier_matches
+            else:
+                matches = database.read_matches(query, partner)
+            if len(matches) == 0:
+                continue
+            image = self._references[partner]
+            theirs = database.read_keypoints(partner)[:, :2]
+            if (matches.max(axis=0) >= [len(keypoints), len(theirs)]).any():
+                raise InputError(f"the database has matches to {image.name} beyond its keypoints")
+            seen = [self._model.point3D(p.point3D_id).xyz for p in image.get_observation_points2D()]
+            references.append(
+                Reference(
+                    camera_of(image),
+                    image.cam_from_world(),
+                    keypoints[matches[:, 0]],
+                    theirs[matches[:, 1]],
+                    visible_points3D=seen,
+                )
+            )
+        return references
+
+    def localize(
+        self,
+        queries: dict[str, pycolmap.Camera | None],
+        partners: Partners,
+        options: Options,
+        estimate_focal: bool | None,
+        num_threads: int,
+    ) -> Iterator[tuple[str, Result]]:
+        """A query with no camera of its own takes the database's."""
+        names = list(queries)
+        with (
+            pycolmap.Database.open(self._path) as database,
+            ThreadPoolExecutor(count_threads(num_threads)) as pool,
+        ):
+            for start in range(0, len(names), _QUERIES_IN_MEMORY):
+                futures = {}
+                for name in names[start : start + _QUERIES_IN_MEMORY]:
+                    query = self.ids[name]
+                    camera = queries[name] or self._cameras[query]
+                    self._check_size(name, camera, query)
+                    references = self._gather(database, query, partners[query])
+                    futures[name] = pool.submit(
+                        estimate_pose, camera, references, options, estimate_focal=estimate_focal
+                    )
+                yield from ((name, future.result()) for name, future in futures.items())

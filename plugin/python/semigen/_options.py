@@ -1,0 +1,37 @@
+"""The options of ours, beside COLMAP's."""
+
+from dataclasses import dataclass, fields
+
+from semigen import _core
+from semigen._errors import InputError
+
+_DEFAULT = _core.Options()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The `--SemiGeneralized.*` flags, as docs/options.md describes them."""
+
+    max_error: float = _DEFAULT.max_error
+    min_num_inliers: int = _DEFAULT.min_num_inliers
+    max_center_sigma: float = _DEFAULT.max_center_sigma
+    max_focal_sigma: float = _DEFAULT.max_focal_sigma
+    allow_plane_only: bool = _DEFAULT.allow_plane_only
+    random_seed: int = _DEFAULT.random_seed
+
+    def __post_init__(self) -> None:
+        try:
+            to_core(self).for_estimator()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+
+def to_core(options: Options) -> _core.Options:
+    core = _core.Options()
+    for field in fields(options):
+        value = getattr(options, field.name)
+        try:
+            setattr(core, field.name, value)
+        except TypeError:
+            raise InputError(f"SemiGeneralized.{field.name} cannot be {value!r}") from None
+    return core

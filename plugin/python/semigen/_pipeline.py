@@ -1,0 +1,278 @@
+"""The incremental mapper's loop on pycolmap's public classes, with the core's calls in it."""
+
+import copy
+import enum
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import pycolmap
+
+from semigen import _core
+from semigen._errors import InputError
+from semigen._host import Host, is_calibrated
+from semigen._model_parts import frame_of
+from semigen._models import write_whole
+
+Model = pycolmap.Reconstruction
+Status = pycolmap.IncrementalPipelineStatus
+
+# A small model gives up on 2D-3D registration for the step after this many failures.
+_TRIALS_OF_A_SMALL_MODEL = 30
+
+
+def count_threads(asked: int) -> int:
+    return asked if asked > 0 else os.cpu_count() or 1
+
+
+def _nothing() -> None:
+    pass
+
+
+@dataclass
+class Callbacks:
+    first_pair: Callable[[], None] = _nothing
+    next_image: Callable[[], None] = _nothing
+    model_size: Callable[[int], None] = lambda size: None
+    should_stop: Callable[[], bool] = lambda: False
+
+
+class _Outcome(enum.Enum):
+    GROWN = enum.auto()
+    NO_PAIR = enum.auto()
+    BAD_PAIR = enum.auto()
+
+
+class Pipeline:
+    """With `ours` None, this does what pycolmap's own pipeline does."""
+
+    def __init__(
+        self,
+        options: pycolmap.IncrementalPipelineOptions,
+        ours: _core.Options | None,
+        database: pycolmap.Database,
+        cache: pycolmap.DatabaseCache,
+        callbacks: Callbacks,
+    ) -> None:
+        self._options = copy.copy(options)
+        # pycolmap's pipeline starts our models, and lowers min_model_size for few images.
+        self._stock = pycolmap.IncrementalPipeline(
+            self._options, cache, pycolmap.ReconstructionManager()
+        )
+        self.cache = self._stock.database_cache
+        self._mapper = pycolmap.IncrementalMapper(self.cache)
+        self._mapper_options = self._options.get_mapper()
+        self._ours = ours
+        self._database = database
+        self._callbacks = callbacks
+        self._started_at = time.monotonic()
+        self.journal = _core.Journal()
+        self.models: list[Model] = []
+
+    def run(self, input_model: Model | None) -> None:
+        if self._options.use_prior_position and self.cache.num_pose_priors() == 0:
+            raise InputError("use_prior_position is set, but the database has no position priors")
+        for rig in self.cache.rigs.values():
+            if not is_calibrated(input_model.rig(rig.rig_id) if input_model else rig):
+                raise InputError(f"rig {rig.rig_id} has cameras with no pose in the rig")
+        if self.cache.num_images() == 0 or self._make_models(input_model, last_chance=False):
+            return
+        for relaxation in range(4):
+            if self._mapper.num_total_reg_images() == self.cache.num_images():
+                return
+            if relaxation % 2 == 0:
+                self._mapper_options.init_min_num_inliers //= 2
+            else:
+                self._mapper_options.init_min_tri_angle /= 2
+            self._mapper.reset_initialization_stats()
+            if self._make_models(None, last_chance=relaxation == 3):
+                return
+
+    def register(self, model: Model) -> None:
+        """Add every image that can be placed, with no bundle adjustment."""
+        self._mapper.begin_reconstruction(model)
+        registrar = self._registrar()
+        while not self._should_stop():
+            image = self._register_by_colmap(model)
+            if registrar:
+                image = registrar.next(image, True)
+            if image is None:
+                break
+            self._callbacks.model_size(model.num_reg_images())
+        self._finish(registrar, model)
+        self._keep(model)
+
+    def _should_stop(self) -> bool:
+        limit = self._options.max_runtime_seconds
+        return self._callbacks.should_stop() or 0 < limit < time.monotonic() - self._started_at
+
+    def _make_models(self, input_model: Model | None, last_chance: bool) -> bool:
+        """Return whether the work is over, as opposed to worth a try with laxer first pairs."""
+        options = self._options
+        for trial in range(options.init_num_trials):
+            given = input_model if trial == 0 else None
+            if self._should_stop() and given is None:
+                return True
+            model = Model() if given is None else given
+            outcome = self._make_model(model, last_chance)
+            total = self._mapper.num_total_reg_images()
+            size = model.num_reg_images()
+            too_small = options.multiple_models and self.models and size < options.min_model_size
+            if outcome is _Outcome.GROWN and size > 0 and (not too_small or self._should_stop()):
+                self._keep(model)
+                if given is None or not options.fix_existing_frames:
+                    pycolmap.align_reconstruction_to_orig_rig_scales(self.cache.rigs, model)
+            else:
+                self._mapper.end_reconstruction(discard=True)
+            if outcome is _Outcome.NO_PAIR:
+                return False
+            if outcome is _Outcome.GROWN and (
+                not options.multiple_models
+                or len(self.models) >= options.max_num_models
+                or total >= self.cache.num_images() - 1
+            ):
+                return True
+        return False
+
+    def _keep(self, model: Model) -> None:
+        model.update_point_3d_errors()
+        self._mapper.end_reconstruction(discard=False)
+        self.models.append(model)
+
+    def _registrar(self) -> _core.Registrar | None:
+        if self._ours is None:
+            return None
+        options = self._options
+        return _core.Registrar(
+            Host(self._mapper, self._mapper_options, self._database, self.cache),
+            self.journal,
+            self._ours,
+            count_threads(options.num_threads),
+            options.use_prior_position,
+            options.is_initial_pair_provided(),
+        )
+
+    def _make_model(self, model: Model, last_chance: bool) -> _Outcome:
+        self._mapper.begin_reconstruction(model)
+        registrar = self._registrar()
+        if model.num_reg_frames() == 0:
+            status = self._stock.initialize_reconstruction(
+                self._mapper, self._mapper_options, model
+            )
+            started = status == Status.SUCCESS
+            if not (registrar.start(started, last_chance) if registrar else started):
+                return _Outcome.NO_PAIR if status == Status.NO_INITIAL_PAIR else _Outcome.BAD_PAIR
+        self._callbacks.first_pair()
+        self._grow(model, registrar)
+        self._finish(registrar, model)
+        return _Outcome.GROWN
+
+    def _finish(self, registrar: _core.Registrar | None, model: Model) -> None:
+        for image in registrar.finish(id(model)) if registrar else []:
+            self._extract_colors(model, image)
+
+    def _grow(self, model: Model, registrar: _core.Registrar | None) -> None:
+        options = copy.copy(self._options)
+        at_snapshot = model.num_reg_frames()
+        at_adjustment = model.num_reg_frames(), model.num_points3D()
+        last_try = False
+        while not self._should_stop():
+            image = self._register_by_colmap(model)
+            if registrar:
+                image = registrar.next(image, last_try)
+                focal, distortion = registrar.intrinsics_to_hold()
+                options.ba_refine_focal_length = self._options.ba_refine_focal_length and not focal
+                options.ba_refine_extra_params = (
+                    self._options.ba_refine_extra_params and not distortion
+                )
+            if image is not None:
+                frame = [data.id for data in frame_of(model.image(image)).image_ids]
+                self._adjust_locally(image, frame, options, registrar)
+                if self._stock.check_run_global_refinement(model, *at_adjustment):
+                    self._adjust_globally(options, registrar)
+                    at_adjustment = model.num_reg_frames(), model.num_points3D()
+                for member in frame:
+                    self._extract_colors(model, member)
+                if 0 < options.snapshot_frames_freq <= model.num_reg_frames() - at_snapshot:
+                    at_snapshot = model.num_reg_frames()
+                    write_whole(
+                        model, Path(options.snapshot_path) / f"{time.time_ns() // 10**6:010}"
+                    )
+                self._callbacks.next_image()
+                self._callbacks.model_size(model.num_reg_images())
+            if self._mapper.num_shared_reg_images() >= options.max_model_overlap:
+                break
+            if image is None:
+                if last_try:
+                    break
+                self._adjust_globally(options, registrar)
+            last_try = image is None
+        frames, points = model.num_reg_frames(), model.num_points3D()
+        if frames > 0 and frames != at_adjustment[0] and points != at_adjustment[1]:
+            self._adjust_globally(options, registrar)
+
+    def _register_by_colmap(self, model: Model) -> int | None:
+        options = self._options
+        modes = [False]
+        if self._ours is None and options.structure_less_registration_only:
+            modes = [True]
+        elif self._ours is None and options.structure_less_registration_fallback:
+            modes = [False, True]
+        for structure_less in modes:
+            register = self._mapper.register_next_image
+            if structure_less:
+                register = self._mapper.register_next_structure_less_image
+            images = self._mapper.find_next_images(self._mapper_options, structure_less)
+            if model.num_reg_images() < options.min_model_size:
+                images = images[: _TRIALS_OF_A_SMALL_MODEL + 1]
+            for image in images:
+                if register(self._mapper_options, image):
+                    pycolmap.logging.info(f"Registered image #{image} ({model.num_reg_images()})")
+                    return image
+        return None
+
+    def _adjust_locally(
+        self,
+        image: int,
+        frame: list[int],
+        options: pycolmap.IncrementalPipelineOptions,
+        registrar: _core.Registrar | None,
+    ) -> None:
+        triangulation = options.get_triangulation()
+        for member in frame:
+            self._mapper.triangulate_image(triangulation, member)
+        self._mapper.iterative_local_refinement(
+            options.ba_local_max_refinements,
+            options.ba_local_max_refinement_change,
+            self._mapper_options,
+            options.get_local_bundle_adjustment(),
+            triangulation,
+            image,
+        )
+        if registrar:
+            registrar.after_local_adjustment(image)
+
+    def _adjust_globally(
+        self, options: pycolmap.IncrementalPipelineOptions, registrar: _core.Registrar | None
+    ) -> None:
+        if self._should_stop() or self._mapper.reconstruction.num_reg_images() < 2:
+            return
+        pycolmap.logging.info("Retriangulation and global bundle adjustment")
+        self._mapper.iterative_global_refinement(
+            options.ba_global_max_refinements,
+            options.ba_global_max_refinement_change,
+            self._mapper_options,
+            options.get_global_bundle_adjustment(),
+            options.get_triangulation(),
+            normalize_reconstruction=not options.fix_existing_frames,
+        )
+        self._mapper.filter_frames(self._mapper_options)
+        if registrar:
+            registrar.after_global_adjustment()
+
+    def _extract_colors(self, model: Model, image: int) -> None:
+        path = self._options.image_path
+        if self._options.extract_colors and not model.extract_colors_for_image(image, path):
+            pycolmap.logging.warning(f"Could not read {model.image(image).name} in {path}")
