@@ -1,0 +1,100 @@
+"""The patch tool, on COLMAP 3.10's real source and on forks of it."""
+
+import os
+import sys
+import tarfile
+from pathlib import Path
+
+import pytest
+from running import ROOT, run
+
+HOME_CACHE = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"))
+CACHE = Path(os.environ.get("SEMIGEN_CACHE", HOME_CACHE / "semigen"))
+CONTROLLER = "src/colmap/controllers/incremental_mapper.cc"
+
+
+@pytest.fixture
+def tree(tmp_path):
+    """The parts that the hook touches, from the tarball that scripts/build_colmap.sh keeps."""
+    with tarfile.open(CACHE / "colmap-3.10" / "colmap_3.10.orig.tar.gz") as archive:
+        for member in archive:
+            name = member.name.partition("/")[2]
+            wanted = name.startswith(("CMakeLists", "src/colmap/controllers/", "src/colmap/exe/"))
+            if wanted and member.isfile():
+                (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+                (tmp_path / name).write_bytes(archive.extractfile(member).read())
+    return tmp_path
+
+
+def tool(*arguments):
+    return run(sys.executable, ROOT / "scripts" / "patch_colmap.py", *arguments)
+
+
+def contents(tree):
+    return {path: path.read_bytes() for path in tree.rglob("*") if path.is_file()}
+
+
+def edit(path, old, new):
+    assert old in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(old, new))
+
+
+def test_the_shipped_patch_is_what_the_tool_does(tree):
+    made = tool(tree, "--diff", "--semigen_dir", "${PROJECT_SOURCE_DIR}/semigen").stdout
+    assert made == (ROOT / "patches" / "colmap-3.10.patch").read_text()
+    assert not [line for line in made.splitlines() if line.startswith("-") and line[:3] != "---"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"\n", b"\n"),
+        (b"\n", b"\r\n"),
+        (b"\n\n", b"\n\n// A fork's note on BeginReconstruction { and caf\xe9\n\n"),
+        (b"mapper.BeginReconstruction(", b"mapper\n  .BeginReconstruction (\n"),
+    ],
+)
+def test_check_apply_twice_and_revert(tree, old, new):
+    edit(tree / CONTROLLER, old, new)
+    before = contents(tree)
+    assert "not in place" in tool(tree, "--check").stdout
+    assert contents(tree) == before
+    assert tool(tree).returncode == 0
+    hooked = contents(tree)
+    assert hooked[tree / CONTROLLER].count(b"hook.AfterGlobalAdjustment();") == 3
+    assert "0 files changed" in tool(tree).stdout
+    assert "is in place" in tool(tree, "--check").stdout
+    assert contents(tree) == hooked
+    assert tool(tree, "--revert").returncode == 0
+    assert contents(tree) == before
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        (CONTROLLER, b"IterativeLocalRefinement", b"Polish", '"IterativeLocalRefinement" is not'),
+        (CONTROLLER, b"ReconstructSubModel", b"Grow", "defined 0 times"),
+        (CONTROLLER, b"  mapper.BeginRec", b"  if (x)\n  mapper.BeginRec", "stand by itself"),
+        ("src/colmap/exe/image.cc", b"RunImageRegistrator", b"Run", "exe/image.cc"),
+        ("CMakeLists.txt", b'"3.10-dev"', b'"3.8"', "this is COLMAP 3.8"),
+        ("CMakeLists.txt", b"COLMAP_VERSION", b"VERSION", "not a COLMAP checkout"),
+    ],
+)
+def test_nothing_changes_unless_every_edit_fits(tree, file, old, new, message):
+    edit(tree / file, old, new)
+    before = contents(tree)
+    for done in (tool(tree, "--check"), tool(tree)):
+        assert done.returncode == 1
+        assert message in done.stderr
+    assert contents(tree) == before
+
+
+def test_version_4_gets_its_own_edits(tree):
+    """A stand-in made by renaming, since COLMAP 4's source is not ours to fetch."""
+    edit(tree / "CMakeLists.txt", b'"3.10-dev"', b'"4.2.0"')
+    for path in list(tree.glob("src/colmap/controllers/incremental_mapper.*")):
+        path.rename(path.with_stem("incremental_pipeline"))
+    assert tool(tree).returncode == 0
+    hooked = (tree / CONTROLLER).with_stem("incremental_pipeline").read_text()
+    assert "structure_less_flags = {false};" in hooked
+    assert "HasCandidates" not in hooked
