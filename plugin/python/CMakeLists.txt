@@ -1,7 +1,7 @@
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_core NB_DOMAIN semigen NB_SUPPRESS_WARNINGS module.cc estimator_bindings.cc
+nanobind_add_module(_core NB_DOMAIN semigen NB_SUPPRESS_WARNINGS NOMINSIZE module.cc estimator_bindings.cc
                     registration_bindings.cc solver_bindings.cc)
 target_link_libraries(_core PRIVATE semigen)
 semigen_set_warnings(_core)

@@ -28,11 +28,17 @@ std::vector<Ray> RaysOf(const std::vector<Eigen::Vector2d>& pixels, const Unproj
 // A Problem in pixels, built a reference at a time.
 class PixelProblem {
  public:
+  explicit PixelProblem(std::size_t num_matches) {
+    problem_.matches.reserve(num_matches);
+    pixels_.reserve(num_matches);
+  }
+
   // `points` has a row for each match, or none at all. A row of NaN is a match without a point.
   void Add(const PoseMatrix& cam_from_world, const Unproject& unproject,
            const Rows<double, 2>& query_pixels, const Rows<double, 2>& pixels,
-           const Rows<double, 3>& points, const Rows<double, 3>& seen_points) {
-    if (query_pixels.rows() != pixels.rows() ||
+           const Rows<double, 3>& points, const Rows<double, 3>& seen_points,
+           const Column<std::int64_t>& keypoints) {
+    if (query_pixels.rows() != pixels.rows() || keypoints.size() != pixels.rows() ||
         (points.rows() > 0 && points.rows() != pixels.rows())) {
       throw std::invalid_argument("the arrays of one reference differ in length");
     }
@@ -40,7 +46,7 @@ class PixelProblem {
     problem_.references.push_back({ToPose(cam_from_world), ToVectors<3>(seen_points)});
     const std::vector<Ray> rays = RaysOf(ToVectors<2>(pixels), unproject, 1);
     for (Eigen::Index i = 0; i < pixels.rows(); ++i) {
-      Match& match = problem_.matches.emplace_back(Match{{}, rays[i], index, {}});
+      Match& match = problem_.matches.emplace_back(Match{{}, rays[i], index, {}, keypoints[i]});
       if (points.rows() > 0 && !points.row(i).array().isNaN().all()) match.point = points.row(i);
       pixels_.emplace_back(query_pixels.row(i));
     }
@@ -50,6 +56,7 @@ class PixelProblem {
   Result Estimate(const Unproject& unproject, Focal focal, const EstimatorOptions& options) {
     const std::vector<Ray> rays = RaysOf(pixels_, unproject, 1);
     std::vector<std::size_t> kept;
+    kept.reserve(rays.size());
     for (std::size_t i = 0; i < rays.size(); ++i) {
       if (!internal::Exists(rays[i]) || !internal::Exists(problem_.matches[i].reference)) continue;
       problem_.matches[i].query = rays[i];
@@ -124,7 +131,7 @@ void BindEstimator(nb::module_& module) {
   // The callbacks take the GIL back while they run.
   const nb::call_guard<nb::gil_scoped_release> without_gil;
   nb::class_<PixelProblem>(module, "Problem")
-      .def(nb::init<>())
+      .def(nb::init<std::size_t>())
       .def("add", &PixelProblem::Add, without_gil)
       .def("estimate", &PixelProblem::Estimate, without_gil);
 }

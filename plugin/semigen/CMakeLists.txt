@@ -17,7 +17,7 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   target_compile_options(semigen PRIVATE -fno-math-errno $<$<NOT:$<CONFIG:Debug>>:-O3>)
   # Without traps, comparisons can be vectorized. Without fused multiply-adds, every instruction
   # set gives the same bits.
-  set_source_files_properties(estimators/error_kernel.cc
+  set_source_files_properties(estimators/error_kernel.cc estimators/residual_kernel.cc
                               PROPERTIES COMPILE_OPTIONS "-fno-trapping-math;-ffp-contract=off")
 endif()
 

@@ -76,6 +76,23 @@ TEST(ErrorKernel, EveryInstructionSetGivesTheSameBits) {
   }
 }
 
+TEST(ResidualKernel, EveryInstructionSetGivesTheSameBits) {
+  using Kind = Residuals::Kind;
+  const Fixture noisy(1);
+  for (const Kind kind : {Kind::kEpipolar, Kind::kDepth, Kind::kPlane}) {
+    Residuals residuals(kind, noisy.set.groups[0]);
+    for (int i = 0; i < 101; ++i) residuals.Add(i, 2);
+    Quadratic expected;
+    residuals.AddTo(noisy.truth, true, &expected, InstructionSet::kPortable);
+    ASSERT_GT(expected.cost, 0);
+    Quadratic actual;
+    residuals.AddTo(noisy.truth, true, &actual, FastestInstructionSet());
+    EXPECT_EQ(actual.cost, expected.cost);
+    EXPECT_EQ(actual.gradient, expected.gradient);
+    EXPECT_EQ(actual.information, expected.information);
+  }
+}
+
 TEST(PoseCost, GradientMatchesFiniteDifferences) {
   const Fixture noisy(1);
   const Errors errors = MeasureErrors(noisy.set, noisy.truth, Extent::kAll);

@@ -27,6 +27,7 @@ def references_of(capture, query):
                     capture.poses[other],
                     capture.keypoints[query][ours],
                     capture.keypoints[other][theirs],
+                    query_point2D_idxs=ours,
                 )
             )
     return found
@@ -168,6 +169,17 @@ def test_focal_length_that_is_missing_zero_or_wrong(model, focal, prior):
     result = semigen.estimate_pose(make_camera(model, focal, prior), references_of(scene, 1))
     assert result.camera.mean_focal_length() == pytest.approx(1000, rel=0.02)
     assert center_error(result.cam_from_world, scene.poses[1]) < 0.15
+
+
+def test_keypoints_matched_in_two_references_fix_the_distance_along_a_line():
+    rng = np.random.default_rng(0)
+    scene = Capture([look_down([x, 0, HEIGHT], rng) for x in (0, 2, 4)], bumpy)
+    references = references_of(scene.add_tracks([0, 1, 2], 200), 0)
+    result = semigen.estimate_pose(scene.camera, references)
+    assert result.distance_from == "points"
+    assert center_error(result.cam_from_world, scene.poses[0]) < 0.02
+    unnamed = [dataclasses.replace(one, query_point2D_idxs=None) for one in references]
+    assert not semigen.estimate_pose(scene.camera, unnamed).accepted
 
 
 def test_crops_of_one_panorama_fix_no_distance():

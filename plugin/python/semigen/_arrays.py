@@ -31,7 +31,7 @@ def as_rows(
 
 def as_pose_matrix(pose: pycolmap.Rigid3d | ArrayLike, name: str) -> Floats:
     if isinstance(pose, pycolmap.Rigid3d):
-        if not abs(np.linalg.norm(pose.rotation.quat) - 1) < 1e-4:
+        if not abs(pose.rotation.norm() - 1) < 1e-4:
             raise InputError(f"the quaternion of {name} does not have unit length")
         pose = pose.matrix()
     return as_rows(pose, name, columns=4, rows=3)

@@ -1,6 +1,7 @@
 """pycolmap's cameras, as the core needs them."""
 
 import copy
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -27,13 +28,14 @@ def unprojection(camera: pycolmap.Camera) -> Callable[[Floats, float], Floats]:
 
 
 def has_usable_focal(camera: pycolmap.Camera) -> bool:
-    return bool(np.all(np.asarray(camera.params)[list(camera.focal_length_idxs())] > 0))
+    params = camera.params
+    return all(params[index] > 0 for index in camera.focal_length_idxs())
 
 
 def check_camera(camera: pycolmap.Camera, name: str) -> None:
     if camera.model == pycolmap.CameraModelId.INVALID or not camera.verify_params():
         raise InputError(f"{name} does not have the parameters that its model takes")
-    if not np.isfinite(camera.params).all():
+    if not all(map(math.isfinite, camera.params)):
         raise InputError(f"{name} has a parameter that is not finite")
     if not has_usable_focal(camera):
         raise InputError(f"{name} has a focal length that is not positive")

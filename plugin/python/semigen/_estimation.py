@@ -29,6 +29,8 @@ class Reference:
     """N x 3 world points of the matches, with a row of NaN where a match has none."""
     visible_points3D: ArrayLike | None = None
     """Any world points that this image sees. Planes among them can fix the query's distance."""
+    query_point2D_idxs: ArrayLike | None = None
+    """N indices of the query's keypoints. One matched in two references serves as a 3D point."""
 
 
 @dataclass(frozen=True)
@@ -119,16 +121,15 @@ def estimate(
 def _make_problem(references: Sequence[Reference]) -> tuple[_core.Problem, list[int]]:
     if len(references) > _core.MAX_REFERENCES:
         raise InputError(f"a query takes at most {_core.MAX_REFERENCES:,} references")
-    problem = _core.Problem()
+    # Before any copy is made of what may be huge.
+    total = sum(getattr(reference.points2D, "__len__", int)() for reference in references)
+    if total > _core.MAX_MATCHES:
+        raise InputError(f"a query takes at most {_core.MAX_MATCHES:,} matches")
+    problem = _core.Problem(total)
     sizes: list[int] = []
-    room = _core.MAX_MATCHES
     for index, reference in enumerate(references):
         name = f"references[{index}]"
         check_camera(reference.camera, f"{name}.camera")
-        # Before any copy is made of what may be huge.
-        room -= getattr(reference.points2D, "__len__", int)()
-        if room < 0:
-            raise InputError(f"a query takes at most {_core.MAX_MATCHES:,} matches")
         pixels = as_rows(reference.points2D, f"{name}.points2D", 2)
         sizes.append(len(pixels))
         points = visible = np.empty((0, 3))
@@ -136,6 +137,11 @@ def _make_problem(references: Sequence[Reference]) -> tuple[_core.Problem, list[
             points = as_rows(reference.points3D, f"{name}.points3D", 3, len(pixels), allow_nan=True)
         if reference.visible_points3D is not None:
             visible = as_rows(reference.visible_points3D, f"{name}.visible_points3D", 3)
+        keypoints = np.full(len(pixels), -1)
+        if reference.query_point2D_idxs is not None and len(pixels) > 0:
+            keypoints = np.asarray(reference.query_point2D_idxs)
+            if keypoints.shape != (len(pixels),) or keypoints.dtype.kind not in "iu":
+                raise InputError(f"{name}.query_point2D_idxs should be {len(pixels)} integers")
         problem.add(
             as_pose_matrix(reference.cam_from_world, f"{name}.cam_from_world"),
             unprojection(reference.camera),
@@ -143,5 +149,6 @@ def _make_problem(references: Sequence[Reference]) -> tuple[_core.Problem, list[
             pixels,
             points,
             visible,
+            keypoints.astype(np.int64),
         )
     return problem, sizes

@@ -125,6 +125,7 @@ class Localizer:
                     keypoints[matches[:, 0]],
                     theirs[matches[:, 1]],
                     visible_points3D=seen,
+                    query_point2D_idxs=matches[:, 0],
                 )
             )
         return references

@@ -5,21 +5,14 @@
 #include "semigen/geometry/plane_fit.h"
 #include "semigen/geometry/statistics.h"
 
-#if defined(__x86_64__) && defined(__GNUC__)
-#define SEMIGEN_X86_DISPATCH
-#define SEMIGEN_INLINE __attribute__((always_inline)) inline
-#else
-#define SEMIGEN_INLINE inline
-#endif
-
 namespace semigen::internal {
 namespace {
 
-SEMIGEN_INLINE float Positive(float x) { return x > 0 ? x : 0; }
+SEMIGEN_IN_LOOP inline float Positive(float x) { return x > 0 ? x : 0; }
 
 // Written without branches or roots, so that compilers turn the loop into vector instructions.
-SEMIGEN_INLINE void EvaluateBlock(const PairGeometry& g, const Block& block, BlockErrors* errors,
-                                  Lanes* scores) {
+SEMIGEN_IN_LOOP inline void EvaluateBlock(const PairGeometry& g, const Block& block,
+                                          BlockErrors* errors, Lanes* scores) {
   constexpr float kTiny = 1e-30F;
   constexpr auto kSigmasSq =
       static_cast<float>(kDepthSigmasPerThreshold * kDepthSigmasPerThreshold);
@@ -68,7 +61,7 @@ SEMIGEN_INLINE void EvaluateBlock(const PairGeometry& g, const Block& block, Blo
         std::min(query_noise + reference_noise - parallax_sq, px * qx + py * qy + pz * qz);
     const float epipolar = std::max(in_front, at_infinity) > 0 ? sampson : kNoError;
 
-    const auto depth_error = [&](float rho, float sigma) {
+    const auto depth_error = [&](float rho, float sigma) SEMIGEN_IN_LOOP {
       const float miss = along - rho * hh;
       const float range_ratio_sq = 1 - 2 * rho * qb + rho * rho;
       const float noise = range_ratio_sq * query_noise + reference_noise +
@@ -89,8 +82,8 @@ SEMIGEN_INLINE void EvaluateBlock(const PairGeometry& g, const Block& block, Blo
   }
 }
 
-SEMIGEN_INLINE float EvaluateBlocks(const PairGeometry& geometry, const Block* blocks, int count,
-                                    BlockErrors* errors) {
+SEMIGEN_IN_LOOP inline float EvaluateBlocks(const PairGeometry& geometry, const Block* blocks,
+                                            int count, BlockErrors* errors) {
   const PairGeometry local = geometry;  // Copies, which the compiler knows not to overlap.
   Lanes scores{};
   for (int b = 0; b < count; ++b) {
@@ -103,20 +96,6 @@ SEMIGEN_INLINE float EvaluateBlocks(const PairGeometry& geometry, const Block* b
   }
   return scores[0];
 }
-
-#ifdef SEMIGEN_X86_DISPATCH
-__attribute__((target("avx2"))) float EvaluateAvx2(const PairGeometry& geometry,
-                                                   const Block* blocks, int count,
-                                                   BlockErrors* errors) {
-  return EvaluateBlocks(geometry, blocks, count, errors);
-}
-
-__attribute__((target("avx512f"))) float EvaluateAvx512(const PairGeometry& geometry,
-                                                        const Block* blocks, int count,
-                                                        BlockErrors* errors) {
-  return EvaluateBlocks(geometry, blocks, count, errors);
-}
-#endif
 
 }  // namespace
 
@@ -139,28 +118,10 @@ PairGeometry::PairGeometry(const Hypothesis& hypothesis, const Group& group, con
   }
 }
 
-bool IsSupported(InstructionSet instructions) {
-#ifdef SEMIGEN_X86_DISPATCH
-  if (instructions == InstructionSet::kAvx2) return __builtin_cpu_supports("avx2");
-  if (instructions == InstructionSet::kAvx512) return __builtin_cpu_supports("avx512f");
-#endif
-  return instructions == InstructionSet::kPortable;
-}
-
-InstructionSet FastestInstructionSet() {
-  if (IsSupported(InstructionSet::kAvx512)) return InstructionSet::kAvx512;
-  return IsSupported(InstructionSet::kAvx2) ? InstructionSet::kAvx2 : InstructionSet::kPortable;
-}
-
 float Evaluate(const PairGeometry& geometry, const Block* blocks, int count, BlockErrors* errors,
-               [[maybe_unused]] InstructionSet instructions) {
-#ifdef SEMIGEN_X86_DISPATCH
-  if (instructions == InstructionSet::kAvx2) return EvaluateAvx2(geometry, blocks, count, errors);
-  if (instructions == InstructionSet::kAvx512) {
-    return EvaluateAvx512(geometry, blocks, count, errors);
-  }
-#endif
-  return EvaluateBlocks(geometry, blocks, count, errors);
+               InstructionSet instructions) {
+  return RunIn(instructions,
+               [&]() SEMIGEN_IN_LOOP { return EvaluateBlocks(geometry, blocks, count, errors); });
 }
 
 }  // namespace semigen::internal

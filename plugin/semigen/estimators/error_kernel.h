@@ -17,6 +17,7 @@
 #include <array>
 #include <vector>
 
+#include "semigen/estimators/instruction_sets.h"
 #include "semigen/estimators/match_set.h"
 
 namespace semigen::internal {
@@ -43,13 +44,8 @@ struct alignas(64) BlockErrors {
 };
 inline constexpr float kNoError = 1e6F;
 
-// All instruction sets give the same bits.
-enum class InstructionSet { kPortable, kAvx2, kAvx512 };
-bool IsSupported(InstructionSet instructions);
-InstructionSet FastestInstructionSet();
-
 // Returns the score of `count` blocks, and fills as many `errors` unless that is null. A match
-// scores up to 1 for the epipolar error, and its credit on top for the better of the other two.
+// scores up to 1 for the epipolar error, and its credits on top for the other two.
 float Evaluate(const PairGeometry& geometry, const Block* blocks, int count, BlockErrors* errors,
                InstructionSet instructions = FastestInstructionSet());
 

@@ -45,6 +45,9 @@ struct Match {
   int reference_index = 0;
   // The world point of the reference's keypoint, if it has one.
   std::optional<Eigen::Vector3d> point;
+  // Any number that names the query's keypoint, or negative. A keypoint that is matched in two
+  // references is triangulated between them, and serves as a 3D point.
+  std::int64_t query_keypoint = -1;
 };
 
 struct Problem {

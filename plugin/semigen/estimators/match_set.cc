@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "semigen/estimators/surface.h"
+#include "semigen/estimators/tracks.h"
 #include "semigen/geometry/random.h"
 #include "semigen/geometry/statistics.h"
 
@@ -121,6 +122,13 @@ void SetDepth(Group* group, int i, DepthKind kind, double inverse_depth, double 
   group->depth_kind[i] = kind;
 }
 
+void AddPoint(MatchId id, double inverse_depth, double sigma, MatchSet* set) {
+  Group& group = set->groups[id.group];
+  SetDepth(&group, id.index, DepthKind::kPoint, inverse_depth, sigma);
+  group.blocks[id.index / kLanes].depth_credit[id.index % kLanes] = kPointCredit;
+  set->with_point.push_back(id);
+}
+
 void FillBlocks(const Problem& problem, int g, MatchSet* set) {
   Group& group = set->groups[g];
   group.blocks.assign((group.size() + kLanes - 1) / kLanes, Block{});
@@ -133,9 +141,7 @@ void FillBlocks(const Problem& problem, int g, MatchSet* set) {
     if (!match.point) continue;
     const double depth = (*match.point - group.center).norm() / set->scale;
     if (!(depth > 1e-9 && depth < 1e12)) continue;
-    SetDepth(&group, i, DepthKind::kPoint, 1 / depth, kPointSigma);
-    block.depth_credit[i % kLanes] = kPointCredit;
-    set->with_point.push_back({g, i});
+    AddPoint({g, i}, 1 / depth, kPointSigma, set);
   }
   group.center = (group.center - set->origin) / set->scale;
   set->num_matches += group.size();
@@ -173,7 +179,8 @@ void ChooseSample(MatchSet* set) {
     total += group.sample_size;
   }
   // Any pose finds a plane of its own under one reference's matches.
-  if (set->groups.size() > 1) set->plane_credit = static_cast<float>(std::min(0.5, kPlaneWorth / total));
+  if (set->groups.size() > 1)
+    set->plane_credit = static_cast<float>(std::min(0.5, kPlaneWorth / total));
 }
 
 // Shares the planes' worth among the lifted matches, with more for those predicted more surely.
@@ -200,12 +207,15 @@ MatchSet::MatchSet(const Problem& problem, const EstimatorOptions& options)
   if (groups.empty()) return;
   origin = groups[0].center;
   scale = TypicalLength(problem, groups);
-  for (int g = 0; g < static_cast<int>(groups.size()); ++g) {
-    FillBlocks(problem, g, this);
-    if (g < kMaxLiftedGroups)
-      LiftOntoPlanes(problem.references[groups[g].reference_index], g, this);
-  }
+  const int count = static_cast<int>(groups.size());
+  for (int g = 0; g < count; ++g) FillBlocks(problem, g, this);
   ChooseSample(this);
+  for (const TrackDepth& track : TriangulateTracks(problem, *this)) {
+    AddPoint(track.match, track.inverse_depth, track.sigma, this);
+  }
+  for (int g = 0; g < std::min(count, kMaxLiftedGroups); ++g) {
+    LiftOntoPlanes(problem.references[groups[g].reference_index], g, this);
+  }
   CreditLiftedMatches(this);
 }
 

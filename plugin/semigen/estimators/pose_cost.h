@@ -1,8 +1,4 @@
-// The robust least-squares cost of a pose, with analytic derivatives. Internal.
-//
-// The residuals are those of error_kernel.h, in standard deviations, under a Cauchy loss. The ten
-// parameters are a step from a hypothesis: a rotation vector and a shift of the centre, both in the
-// query's frame, the log of the focal scale, and the change of the plane's m as the query sees it.
+// Chooses and weighs the residuals that a pose is refined on. Internal.
 
 #pragma once
 
@@ -10,25 +6,12 @@
 #include <vector>
 
 #include "semigen/estimators/match_set.h"
+#include "semigen/estimators/residual_kernel.h"
 #include "semigen/estimators/scoring.h"
 
 namespace semigen::internal {
 
-inline constexpr int kNumParameters = 10;
-inline constexpr int kCenterAt = 3;
-inline constexpr int kFocalAt = 6;
-inline constexpr int kPlaneAt = 7;
-using Step = Eigen::Matrix<double, kNumParameters, 1>;
-using Information = Eigen::Matrix<double, kNumParameters, kNumParameters>;
-
 Hypothesis Moved(const Hypothesis& hypothesis, const Step& step);
-
-// cost(step) is about cost + gradient . step + step' information step / 2.
-struct Quadratic {
-  Information information = Information::Zero();
-  Step gradient = Step::Zero();
-  double cost = 0;
-};
 
 // Which of a group's inliers become residuals.
 struct Evidence {
@@ -63,26 +46,12 @@ class PoseCost {
   int NumMatches() const;
 
  private:
-  struct DepthTerm {
-    int index;
-    double inverse_sigma;
-    double weight;
-    bool on_plane;  // Against the hypothesis' plane, and not the match's expected depth.
-  };
-  struct Terms {
-    std::vector<int> epipolar;
-    bool rotation_only = false;
-    std::vector<DepthTerm> depth;
-  };
-
-  Terms SelectTerms(const Group& group, const Hypothesis& hypothesis, const GroupErrors& errors,
-                    const Evidence& evidence) const;
-  void AddEpipolarTerms(const Hypothesis& hypothesis, int group, Quadratic* sum) const;
-  void AddDepthTerms(const Hypothesis& hypothesis, int group, Quadratic* sum) const;
+  std::vector<Residuals> Select(const Group& group, const Hypothesis& hypothesis,
+                                const GroupErrors& errors, const Evidence& evidence) const;
 
   const MatchSet& set_;
   CostOptions options_;
-  std::vector<Terms> terms_;
+  std::vector<std::vector<Residuals>> residuals_;  // For each group, the epipolar ones first.
 };
 
 }  // namespace semigen::internal

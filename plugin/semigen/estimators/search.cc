@@ -24,6 +24,8 @@ constexpr int kMaxDissenters = 3;
 constexpr double kDissentShare = 0.15;
 constexpr double kDissentWeight = 0.3;
 
+constexpr double kSameBasinRad = 0.5 * kRadPerDeg;
+constexpr double kOutOfLineRad = 20 * kRadPerDeg;
 constexpr double kDistinctRad = 3 * kRadPerDeg;
 constexpr double kDistinctBaselines = 0.15;
 
@@ -52,8 +54,29 @@ class Searcher {
       for (int i = 0; i < kBatch && iterations < options_.max_iterations; ++i, ++iterations) {
         for (const Hypothesis& hypothesis : sampler_.Draw()) Challenge(hypothesis, &to_beat, &best);
       }
-      if (best && Optimize(*best)) sampler_.Learn(BestErrors());
+      if (best && IsWorthOptimizing(*best) && Optimize(*best)) sampler_.Learn(BestErrors());
     }
+  }
+
+  // One that is close to the best optimum, and worse, would only lead there again.
+  bool IsWorthOptimizing(const Hypothesis& start) const {
+    return result_.optima.empty() || start.score > result_.optima[0].score ||
+           AngleBetweenRad(result_.optima[0].rotation, start.rotation) > kSameBasinRad ||
+           AreDistinct(result_.optima[0], start, set_.groups[0]);
+  }
+
+  // A twin fits one reference, and others only if they are in line with it.
+  bool RulesOutTwin(const Errors& errors, int anchor) const {
+    const auto direction = [this](int g) {
+      return (result_.optima[0].center - set_.groups[g].center).normalized();
+    };
+    for (int g = 0; g < static_cast<int>(errors.size()); ++g) {
+      if (errors[g].num_inliers() >= std::max(kLanes, errors[g].size() / 2) &&
+          direction(g).cross(direction(anchor)).norm() > kOutOfLineRad) {
+        return true;
+      }
+    }
+    return false;
   }
 
   // References that reject the best pose may agree on another: a repeated facade.
@@ -93,6 +116,7 @@ class Searcher {
     Hypothesis best = result_.optima[0];
     const Errors errors = BestErrors();
     const int anchor = AnchorOf(errors);
+    if (RulesOutTwin(errors, anchor)) return;
     const Group& group = set_.groups[anchor];
     best.plane = DominantPlane(set_, best, group, errors[anchor], random_);
     const GroupErrors planar(set_, best, group, Extent::kSample);
@@ -126,6 +150,7 @@ class Searcher {
     if (!(score > *to_beat)) return;
     *to_beat = score;
     *best = hypothesis;
+    (*best)->score = score;
   }
 
   // Returns whether it led to a new best pose.

@@ -95,6 +95,7 @@ void Gatherer::AddStructure(Query* query) const {
   for (std::size_t r = 0; r < query->references.size(); ++r) {
     const ObservationMap observed = ObservationsByKeypoint(host_, query->references[r]);
     for (; i < matches.size() && matches[i].reference_index == static_cast<int>(r); ++i) {
+      matches[i].query_keypoint = query->keypoints[i][0];
       const auto found = observed.find(query->keypoints[i][1]);
       if (found != observed.end() && own.count(found->second.point) == 0) {
         matches[i].point = found->second.position;

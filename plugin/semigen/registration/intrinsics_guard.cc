@@ -28,7 +28,10 @@ void IntrinsicsGuard::Note(const Attempt& attempt) {
   Problem problem = attempt.query.problem;
   problem.estimate_focal = true;
   // Points and planes were made with the present focal length, and would only confirm it.
-  for (Match& match : problem.matches) match.point.reset();
+  for (Match& match : problem.matches) {
+    match.point.reset();
+    match.query_keypoint = -1;
+  }
   for (Reference& reference : problem.references) reference.points.clear();
   const Result result = EstimatePose(problem, options_);
   num_calibrating_ += static_cast<int>(result.Accepted() && result.focal_sigma < kCalibratingSigma);

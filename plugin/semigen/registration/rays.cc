@@ -3,6 +3,7 @@
 #include <Eigen/Geometry>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <stdexcept>
 
 namespace semigen::internal {
@@ -32,17 +33,21 @@ std::vector<Ray> MakeRays(const std::vector<Eigen::Vector2d>& pixels,
     return cell.y() * kGrid + cell.x();
   };
 
-  std::vector<Eigen::Vector3d> directions = unproject(pixels);
+  const std::vector<Eigen::Vector3d> directions = unproject(pixels);
   if (directions.size() != pixels.size()) throw std::logic_error("a pixel was not unprojected");
-  std::array<std::size_t, std::size_t{kGrid} * kGrid> probe_of{};  // One more than its index.
+  std::array<std::uint8_t, std::size_t{kGrid} * kGrid> probe_of{};  // One more than its index.
   std::vector<std::size_t> probed;
   std::vector<Eigen::Vector2d> steps;
+  std::vector<std::uint8_t> probe_at(pixels.size(), 0);
   for (std::size_t i = 0; i < pixels.size(); ++i) {
-    if (!usable(pixels[i])) directions[i].setConstant(NAN);
-    directions[i] /= directions[i].norm();
-    if (!directions[i].allFinite() || probe_of[cell_of(pixels[i])] > 0) continue;
+    const double length_sq = directions[i].squaredNorm();
+    if (!(length_sq > 0 && std::isfinite(length_sq) && usable(pixels[i]))) continue;
+    rays[i].direction = directions[i] * (1 / std::sqrt(length_sq));
+    std::uint8_t& probe = probe_of[cell_of(pixels[i])];
+    probe_at[i] = probe;
+    if (probe > 0) continue;
     probed.push_back(i);
-    probe_of[cell_of(pixels[i])] = probed.size();
+    probe_at[i] = probe = static_cast<std::uint8_t>(probed.size());
     // Towards the middle, where a fisheye's image circle is.
     const Eigen::Vector2d inward = box.center() - pixels[i];
     steps.emplace_back(pixels[i] + Eigen::Vector2d(std::copysign(1, inward.x()), 0));
@@ -53,7 +58,7 @@ std::vector<Ray> MakeRays(const std::vector<Eigen::Vector2d>& pixels,
   const std::vector<Eigen::Vector3d> stepped = unproject(steps);
   std::vector<double> scales;
   for (std::size_t k = 0; k < probed.size(); ++k) {
-    const Eigen::Vector3d& direction = directions[probed[k]];
+    const Eigen::Vector3d& direction = rays[probed[k]].direction;
     const double solid_angle = (stepped.at(2 * k).normalized() - direction)
                                    .cross(stepped.at(2 * k + 1).normalized() - direction)
                                    .norm();
@@ -61,8 +66,7 @@ std::vector<Ray> MakeRays(const std::vector<Eigen::Vector2d>& pixels,
     scales.push_back(scale < kMaxPixel ? scale : 0);
   }
   for (std::size_t i = 0; i < pixels.size(); ++i) {
-    if (directions[i].allFinite())
-      rays[i] = {directions[i], scales[probe_of[cell_of(pixels[i])] - 1]};
+    if (probe_at[i] > 0) rays[i].pixels_per_rad = scales[probe_at[i] - 1];
   }
   return rays;
 }
