@@ -1,5 +1,4 @@
 find_package(GTest REQUIRED)
-include(GoogleTest)
 
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cc)
 add_library(test_support STATIC ${support_sources})
@@ -9,14 +8,18 @@ semigen_set_warnings(test_support)
 
 foreach(layer geometry solvers estimators registration)
   file(GLOB sources CONFIGURE_DEPENDS ${layer}/*.cc)
-  if(NOT sources)
-    continue()
-  endif()
   add_executable(${layer}_test ${sources})
   target_link_libraries(${layer}_test PRIVATE test_support GTest::gtest_main)
   semigen_set_warnings(${layer}_test)
-  gtest_discover_tests(${layer}_test DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60)
+  add_test(NAME ${layer} COMMAND ${layer}_test --gtest_brief=1)
 endforeach()
+
+# Needs Clang, and -fsanitize=fuzzer-no-link among the flags.
+if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
+  add_executable(estimator_fuzzer fuzz/estimator_fuzzer.cc)
+  target_link_libraries(estimator_fuzzer PRIVATE test_support -fsanitize=fuzzer)
+  add_test(NAME Fuzzer.ShortRun COMMAND estimator_fuzzer -seed=1 -runs=300)
+endif()
 
 find_package(benchmark QUIET)
 if(benchmark_FOUND)

@@ -25,13 +25,6 @@ Ray RayOf(const Eigen::Vector2d& pixel, double focal_px) {
   return {direction.normalized(), focal_px * std::pow(direction.norm() / focal_px, 1.5)};
 }
 
-std::optional<Eigen::Vector2d> Project(const Pose& cam_from_world, const Eigen::Vector3d& point) {
-  const Eigen::Vector3d seen = cam_from_world * point;
-  const Eigen::Vector2d pixel = kFocalPx * seen.hnormalized();
-  if (seen.z() <= 0 || std::abs(pixel.x()) > 800 || std::abs(pixel.y()) > 600) return std::nullopt;
-  return pixel;
-}
-
 Eigen::Vector3d PointSeenBy(const Pose& cam_from_world, const Recipe& recipe, Random* random) {
   const Eigen::Vector3d center = cam_from_world.Center();
   const Eigen::Vector3d ray =
@@ -99,6 +92,13 @@ int Between(int low, int high, Random* random) {
 }
 
 }  // namespace
+
+std::optional<Eigen::Vector2d> Project(const Pose& cam_from_world, const Eigen::Vector3d& point) {
+  const Eigen::Vector3d seen = cam_from_world * point;
+  const Eigen::Vector2d pixel = kFocalPx * seen.hnormalized();
+  if (seen.z() <= 0 || std::abs(pixel.x()) > 800 || std::abs(pixel.y()) > 600) return std::nullopt;
+  return pixel;
+}
 
 Eigen::Matrix3d LookingDown(double tilt_deg, double wobble_deg, Random* random) {
   const Eigen::Vector3d axis = random->Direction();

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <vector>
 
 #include "semigen/estimators/estimator.h"
@@ -65,6 +66,9 @@ Query Transform(Query query, const Pose& motion, double scale);
 // to 70% outliers.
 Query MakeHopeless(std::uint64_t seed);
 Query MakeWellPosed(std::uint64_t seed);
+
+// The pixel, from the image's middle, if the camera sees the point.
+std::optional<Eigen::Vector2d> Project(const Pose& cam_from_world, const Eigen::Vector3d& point);
 
 // A camera that looks straight down, then is tilted about its x axis and turned at random.
 Eigen::Matrix3d LookingDown(double tilt_deg, double wobble_deg, minimal::Random* random);

@@ -1,0 +1,134 @@
+#include "semigen/registration/registrar.h"
+
+#include <gtest/gtest.h>
+
+#include <thread>
+
+#include "semigen/estimators/partial_estimates.h"
+#include "support/flight_host.h"
+#include "support/queries.h"
+
+namespace semigen::internal {
+namespace {
+
+void PlaceAll(Registrar* registrar) {
+  while (registrar->Next(std::nullopt, true)) {
+  }
+}
+
+TEST(Registrar, RestoresADistanceThatBundleAdjustmentLetSlip) {
+  FlightHost host = FlightHost::Strip(8);
+  Journal journal;
+  Registrar registrar(&host, &journal, {}, {});
+  ASSERT_TRUE(registrar.Start(false, true));
+  PlaceAll(&registrar);
+  ASSERT_LT(host.ScaleSpread(), 1.01);
+
+  // Everything past image 4 grows about it, which changes no reprojection.
+  const Eigen::Vector3d hinge = host.poses[4].Center();
+  const auto grown = [&](const Eigen::Vector3d& x) { return (hinge + 1.3 * (x - hinge)).eval(); };
+  for (auto& [image, pose] : host.poses) {
+    if (image > 4) pose = Pose::FromCenter(pose.rotation, grown(pose.Center()));
+  }
+  for (auto& [id, point] : host.points) {
+    if (point.track[0].image + point.track[1].image > 8) point.position = grown(point.position);
+  }
+  ASSERT_GT(host.ScaleSpread(), 1.29);
+
+  registrar.AfterGlobalAdjustment();
+  EXPECT_LT(host.ScaleSpread(), 1.01);
+  for (const auto& [id, point] : host.points) {
+    for (const auto [image, keypoint] : point.track) {
+      const Eigen::Vector2d seen = (host.poses[image] * point.position).hnormalized();
+      ASSERT_LT((queries::kFocalPx * seen - host.Pixels(image, {keypoint})[0]).norm(), 1.5);
+    }
+  }
+}
+
+TEST(Registrar, HoldsNothingWhereNoDistanceRestsOnAPlane) {
+  minimal::Random random(0);
+  std::vector<Pose> poses;
+  poses.reserve(5);
+  for (int i = 0; i < 5; ++i) {
+    poses.push_back(
+        Pose::FromCenter(queries::LookingDown(0, 5, &random), {2.0 * i, 4.0 * (i % 2), 10}));
+  }
+  FlightHost host(poses);
+  for (ImageId i = 1; i < 5; ++i) host.Match(i - 1, i, 200);
+  for (ImageId i = 2; i < 5; ++i) host.Match(i - 2, i, 200);
+  Journal journal;
+  Registrar registrar(&host, &journal, {}, {});
+  ASSERT_TRUE(registrar.Start(false, true));
+  PlaceAll(&registrar);
+  host.poses.at(4).translation.x() += 0.1;
+  const auto before = host.poses;
+  registrar.AfterLocalAdjustment(4);
+  registrar.AfterGlobalAdjustment();
+  for (const auto& [image, pose] : before)
+    EXPECT_EQ(host.poses[image].translation, pose.translation);
+}
+
+TEST(Registrar, AThirdImageCorrectsTheWrongPlanarTwin) {
+  minimal::Random random(0);
+  std::vector<Pose> poses;
+  for (const Eigen::Vector3d& center : {Eigen::Vector3d(0, 0, 14), {1, 2, 11}, {4, 3, 10}}) {
+    poses.push_back(Pose::FromCenter(queries::LookingDown(-25, 3, &random), center));
+  }
+  FlightHost host(poses);
+  host.Match(0, 1, 200);
+  host.Match(1, 2, 200);
+  const Pose truth = poses[1] * poses[0].Inverse();
+  const EstimatorOptions options;
+  const ViewGraph graph(host);
+  const std::vector<Result> twins =
+      EstimateTwoViewPoses(Gatherer(host, graph, options).Matches(1, {0}).problem, options);
+  ASSERT_EQ(twins.size(), 2U);
+  for (const Result& twin : twins) {
+    host.Restart();
+    Journal journal;
+    Registrar registrar(&host, &journal, {}, {});
+    host.RegisterPair(0, 1, twin.cam_from_world);
+    ASSERT_TRUE(registrar.Start(true, false));
+    EXPECT_LT(AngleBetweenRad(host.poses[1].rotation, truth.rotation), 0.01);
+  }
+}
+
+TEST(Registrar, AnImageThatTheHostTurnsDownLeavesNoTrace) {
+  FlightHost host = FlightHost::Strip(3);
+  host.unwelcome = {2};
+  Journal journal;
+  Registrar registrar(&host, &journal, {}, {});
+  ASSERT_TRUE(registrar.Start(false, true));
+  const std::size_t points = host.points.size();
+  EXPECT_FALSE(registrar.Next(std::nullopt, true));
+  EXPECT_EQ(host.poses.size(), 2U);
+  EXPECT_EQ(host.points.size(), points);
+  EXPECT_NE(host.log.find("2.jpg refused (error)"), std::string::npos);
+}
+
+TEST(Registrar, ThreadsChangeNeitherTheModelNorTheLog) {
+  const auto run = [](int num_threads, Journal* journal, FlightHost* host) {
+    for (ImageId image = 2; image < 7; ++image) host->Match(0, image, 16, 1);
+    Registrar registrar(host, journal, {}, {num_threads, false, true});
+    host->RegisterPair(0, 1, host->truth[1] * host->truth[0].Inverse());
+    registrar.Start(true, false);
+    PlaceAll(&registrar);
+    const std::string log = host->log;
+    registrar.Finish(num_threads);
+    return log;
+  };
+  Journal shared;  // As between the mappers of hierarchical_mapper.
+  FlightHost one = FlightHost::Strip(7);
+  FlightHost four = one;
+  std::string log_of_one;
+  std::thread other([&] { log_of_one = run(1, &shared, &one); });
+  const std::string log_of_four = run(4, &shared, &four);
+  other.join();
+  EXPECT_EQ(log_of_one, log_of_four);
+  ASSERT_EQ(four.poses.size(), 7U);
+  for (const auto& [image, pose] : one.poses)
+    EXPECT_EQ(four.poses[image].translation, pose.translation);
+}
+
+}  // namespace
+}  // namespace semigen::internal

@@ -1,0 +1,157 @@
+#include "support/flight_host.h"
+
+#include <algorithm>
+
+#include "support/queries.h"
+
+namespace semigen::internal {
+
+FlightHost FlightHost::Strip(int count) {
+  minimal::Random random(1);
+  std::vector<Pose> poses;
+  for (int i = 0; i < count; ++i) {
+    const Eigen::Vector3d center(7 * i + random.Uniform(-1, 1), 0, 10);
+    poses.push_back(Pose::FromCenter(queries::LookingDown(0, 3, &random), center));
+  }
+  FlightHost host(poses);
+  for (int i = 1; i < count; ++i) host.Match(i - 1, i, 200);
+  return host;
+}
+
+void FlightHost::Match(ImageId first, ImageId second, int count, double outlier_share) {
+  auto& matches = matches_[{first, second}];
+  const Eigen::Vector3d middle = (truth[first].Center() + truth[second].Center()) / 2;
+  while (static_cast<int>(matches.size()) < count) {
+    const Eigen::Vector3d point =
+        (middle + random_.InCube(20)).cwiseProduct(Eigen::Vector3d(1, 1, 0));
+    const bool outlier = random_.Uniform(0, 1) < outlier_share;
+    const auto see = [&](ImageId image) -> std::optional<Eigen::Vector2d> {
+      if (outlier) return random_.InCube(500).head<2>();
+      return queries::Project(truth[image], point);
+    };
+    const auto a = see(first);
+    const auto b = see(second);
+    if (!a || !b) continue;
+    matches.push_back({static_cast<KeypointIndex>(pixels_[first].size()),
+                       static_cast<KeypointIndex>(pixels_[second].size())});
+    pixels_[first].emplace_back(*a + random_.InCube(0.5).head<2>());
+    pixels_[second].emplace_back(*b + random_.InCube(0.5).head<2>());
+  }
+}
+
+std::vector<ImageInfo> FlightHost::Images() const {
+  std::vector<ImageInfo> images;
+  for (ImageId id = 0; id < truth.size(); ++id) {
+    images.push_back({id, std::to_string(id) + ".jpg", 0, id, true});
+  }
+  return images;
+}
+
+std::vector<ImagePair> FlightHost::VerifiedPairs() const {
+  std::vector<ImagePair> pairs;
+  pairs.reserve(matches_.size());
+  for (const auto& [pair, matches] : matches_) {
+    pairs.push_back({pair.first, pair.second, static_cast<int>(matches.size())});
+  }
+  return pairs;
+}
+
+std::vector<std::array<KeypointIndex, 2>> FlightHost::Matches(ImageId first, ImageId second) const {
+  const auto found = matches_.find(std::minmax(first, second));
+  if (found == matches_.end()) return {};
+  auto matches = found->second;
+  for (auto& match : matches) {
+    if (first > second) std::swap(match[0], match[1]);
+  }
+  return matches;
+}
+
+std::vector<Eigen::Vector2d> FlightHost::Pixels(ImageId image,
+                                                const std::vector<KeypointIndex>& keypoints) const {
+  std::vector<Eigen::Vector2d> pixels;
+  pixels.reserve(keypoints.size());
+  for (const KeypointIndex keypoint : keypoints) pixels.push_back(pixels_[image].at(keypoint));
+  return pixels;
+}
+
+std::vector<Eigen::Vector3d> FlightHost::Unproject(
+    ImageId /*image*/, const Intrinsics& intrinsics,
+    const std::vector<Eigen::Vector2d>& pixels) const {
+  std::vector<Eigen::Vector3d> rays;
+  rays.reserve(pixels.size());
+  for (const Eigen::Vector2d& pixel : pixels) {
+    rays.emplace_back(pixel.x(), pixel.y(), intrinsics.focal_scale * queries::kFocalPx);
+  }
+  return rays;
+}
+
+std::vector<ImageId> FlightHost::RegisteredImages() const {
+  std::vector<ImageId> images;
+  images.reserve(poses.size());
+  for (const auto& [image, pose] : poses) images.push_back(image);
+  return images;
+}
+
+std::vector<Observation> FlightHost::Observations(ImageId image) const {
+  std::vector<Observation> observations;
+  for (const auto& [id, point] : points) {
+    for (const TrackElement& element : point.track) {
+      if (element.image == image) observations.push_back({element.keypoint, id, point.position});
+    }
+  }
+  return observations;
+}
+
+bool FlightHost::RegisterFromPoints(ImageId image) {
+  return unwelcome.count(image) == 0 && poses.emplace(image, Pose()).second;
+}
+
+void FlightHost::Restart() {
+  poses.clear();
+  points.clear();
+}
+
+void FlightHost::RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) {
+  poses = {{first, Pose()}, {second, second_from_first}};
+}
+
+void FlightHost::Withdraw(ImageId image) {
+  for (const Observation& one : Observations(image)) DeleteObservations(image, {one.keypoint});
+  poses.erase(image);
+}
+
+void FlightHost::AddPoints(const std::vector<NewPoint>& added) {
+  for (const NewPoint& point : added) points.emplace(next_point_++, point);
+}
+
+void FlightHost::AddObservations(ImageId image, const std::vector<Observation>& observations) {
+  for (const Observation& one : observations)
+    points.at(one.point).track.push_back({image, one.keypoint});
+}
+
+void FlightHost::DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) {
+  for (const Observation& one : Observations(image)) {
+    if (std::count(keypoints.begin(), keypoints.end(), one.keypoint) == 0) continue;
+    std::vector<TrackElement>& track = points.at(one.point).track;
+    track.erase(std::find_if(track.begin(), track.end(),
+                             [image](TrackElement element) { return element.image == image; }));
+    if (track.size() < 2) points.erase(one.point);
+  }
+}
+
+void FlightHost::MovePoints(const std::vector<PointId>& moved,
+                            const std::vector<Eigen::Vector3d>& positions) {
+  for (std::size_t i = 0; i < moved.size(); ++i) points.at(moved[i]).position = positions[i];
+}
+
+double FlightHost::ScaleSpread() const {
+  std::vector<double> ratios;
+  for (ImageId i = 1; i < truth.size(); ++i) {
+    ratios.push_back((poses.at(i).Center() - poses.at(i - 1).Center()).norm() /
+                     (truth[i].Center() - truth[i - 1].Center()).norm());
+  }
+  const auto [least, most] = std::minmax_element(ratios.begin(), ratios.end());
+  return *most / *least;
+}
+
+}  // namespace semigen::internal
