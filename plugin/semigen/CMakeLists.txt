@@ -27,8 +27,8 @@ if(SEMIGEN_INSTALL AND NOT SKBUILD)
   set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/semigen)
   install(TARGETS semigen EXPORT semigen-targets)
   install(EXPORT semigen-targets NAMESPACE semigen:: DESTINATION ${package_dir})
-  # The public headers. All others are internal.
-  foreach(header geometry/pose.h solvers/solvers.h estimators/estimator.h)
+  # The public headers, and the container that one of them needs. All others are internal.
+  foreach(header geometry/pose.h geometry/small_vector.h solvers/solvers.h estimators/estimator.h)
     get_filename_component(layer ${header} DIRECTORY)
     install(FILES ${header} DESTINATION include/semigen/${layer})
   endforeach()

@@ -1,0 +1,46 @@
+"""The consumer project, outside the tree, against the installed library and as its parent."""
+
+import shutil
+
+from running import ROOT, run
+
+
+def must_run(*line):
+    done = run(*line)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def build_and_run(folder, *definitions):
+    source = shutil.copytree(ROOT / "tests" / "consumer", folder / "consumer")
+    must_run("cmake", "-S", source, "-B", folder / "build", "-GNinja", *definitions)
+    must_run("cmake", "--build", folder / "build")
+    assert "shared_plane" in must_run(folder / "build" / "place_image")
+
+
+def test_installed_package(tmp_path):
+    must_run("cmake", "--install", ROOT / "build" / "core", "--prefix", tmp_path / "prefix")
+    headers = list((tmp_path / "prefix").rglob("*.h"))
+    assert {path.name for path in headers} == {
+        "estimator.h",
+        "pose.h",
+        "solvers.h",
+        "small_vector.h",
+    }
+    assert not any("#include <ceres" in path.read_text() for path in headers)
+    build_and_run(
+        tmp_path,
+        f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}",
+        "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Werror",
+    )
+
+
+def test_as_a_subproject_it_adds_only_the_library(tmp_path):
+    definitions = ["-DCMAKE_BUILD_TYPE=Release", "-DSEMIGEN_WERROR=ON"]
+    build_and_run(tmp_path, f"-DSEMIGEN_CHECKOUT={ROOT}", *definitions)
+    ninja = ["ninja", "-C", tmp_path / "build", "-t"]
+    assert "_test" not in must_run(*ninja, "targets", "all").replace(str(tmp_path), "")
+    own = must_run(*ninja, "commands", "CMakeFiles/place_image.dir/place_image.cc.o").splitlines()[
+        -1
+    ]
+    assert not [word for word in own.split() if word.startswith(("-W", "-f"))]
