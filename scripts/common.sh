@@ -8,6 +8,8 @@ jobs=${SEMIGEN_JOBS:-$(nproc)}
 
 # What the core library builds with.
 core_packages=(g++ cmake ninja-build ccache libeigen3-dev libceres-dev nlohmann-json3-dev)
+# What the Python module builds with.
+python_packages=(python3-dev python3-venv)
 
 step() { printf '\n== %s\n' "$*"; }
 
@@ -37,9 +39,6 @@ install_packages() {
 
 # Makes .venv, and puts it first on the PATH.
 use_venv() {
-  if [[ ! -x $root/.venv/bin/pip ]]; then
-    python3 -c 'import ensurepip, venv' 2>/dev/null || install_packages python3-venv
-    python3 -m venv "$root/.venv"
-  fi
-  export PATH=$root/.venv/bin:$PATH
+  [[ -x $root/.venv/bin/pip ]] || python3 -m venv "$root/.venv"
+  export PATH=$root/.venv/bin:$PATH PIP_DISABLE_PIP_VERSION_CHECK=1
 }

@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Installs semigen into .venv, with the system packages that it needs, and runs `semigen demo`.
+# Arguments go to that command. COLMAP comes as the pycolmap wheel, and is not compiled.
+source "$(dirname "$0")/common.sh"
+
+install_packages "${core_packages[@]}" "${python_packages[@]}"
+step "Building semigen into .venv (some 3 minutes on 2 cores)"
+use_venv
+CMAKE_CXX_COMPILER_LAUNCHER=ccache CMAKE_BUILD_PARALLEL_LEVEL=$jobs pip install --quiet "$root"
+step "Running the demo"
+semigen demo "$@"
