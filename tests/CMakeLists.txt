@@ -18,7 +18,7 @@ endforeach()
 if(CMAKE_CXX_FLAGS MATCHES "fuzzer-no-link")
   add_executable(estimator_fuzzer fuzz/estimator_fuzzer.cc)
   target_link_libraries(estimator_fuzzer PRIVATE test_support -fsanitize=fuzzer)
-  add_test(NAME Fuzzer.ShortRun COMMAND estimator_fuzzer -seed=1 -runs=300)
+  add_test(NAME Fuzzer.ShortRun COMMAND estimator_fuzzer -seed=1 -runs=300 -len_control=0 -max_len=128)
 endif()
 
 find_package(benchmark QUIET)

@@ -181,10 +181,19 @@ void BindRegistration(nb::module_& module) {
   module.attr("REPORT_VERSION") = kReportVersion;
 
   nb::class_<ImageInfo>(module, "ImageInfo")
-      .def(nb::init<ImageId, std::string, std::uint32_t, std::uint32_t, bool, bool, bool, bool>(),
-           nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"),
-           nb::arg("has_focal_prior"), nb::arg("focal_is_adjustable"), nb::arg("rig_is_calibrated"),
-           nb::arg("fixed"));
+      .def(
+          "__init__",
+          [](ImageInfo* self, ImageId id, std::string name, std::uint32_t camera,
+             std::uint32_t frame, bool has_focal_prior, bool focal_is_adjustable, bool fixed,
+             const std::optional<PoseMatrix>& cam_from_rig) {
+            new (self) ImageInfo{id,    std::move(name), camera,
+                                 frame, has_focal_prior, focal_is_adjustable,
+                                 fixed, std::nullopt};
+            if (cam_from_rig) self->cam_from_rig = ToPose(*cam_from_rig);
+          },
+          nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"),
+          nb::arg("has_focal_prior"), nb::arg("focal_is_adjustable"), nb::arg("fixed"),
+          nb::arg("cam_from_rig").none());
 
   nb::class_<Journal>(module, "Journal")
       .def(nb::init<>())
@@ -208,6 +217,7 @@ void BindRegistration(nb::module_& module) {
              const HeldIntrinsics held = registrar.IntrinsicsToHold();
              return std::pair(held.focal, held.distortion);
            })
+      .def("num_counted_twice", &R::NumCountedTwice)
       .def("after_local_adjustment", &R::AfterLocalAdjustment, without_gil)
       .def("after_global_adjustment", &R::AfterGlobalAdjustment, without_gil)
       .def("finish", &R::Finish, without_gil);

@@ -94,10 +94,10 @@ def test_image_placed_by_false_pairs_is_moved_when_its_true_neighbours_arrive(ma
     assert_whole(capture, outcome.model, 0.05)
 
 
-@pytest.mark.parametrize("focal", [500, 1500])
-def test_shared_focal_prior_may_be_wrong_by_half(mapper, focal):
+@pytest.mark.parametrize(("focal", "prior"), [(500, True), (1500, True), (1440, False)])
+def test_shared_focal_length_may_be_a_guess_or_wrong_by_half(mapper, focal, prior):
     capture = zigzag(10, camera=make_camera("SIMPLE_PINHOLE")).match_pairs(reach=3)
-    capture.stated_cameras = [make_camera("SIMPLE_PINHOLE", focal)] * 10
+    capture.stated_cameras = [make_camera("SIMPLE_PINHOLE", focal, prior)] * 10
     model = mapper(capture).model
     assert_whole(capture, model)
     assert model.camera(1).focal_length == pytest.approx(1000, 0.02)
@@ -178,6 +178,25 @@ def test_continues_an_input_model_whose_images_stay(mapper, tmp_path):
         after = outcome.model.image(image.image_id).cam_from_world().matrix()
         np.testing.assert_allclose(after, image.cam_from_world().matrix(), atol=1e-6)
         assert outcome.report[image.name]["placed_by"] == "input"
+
+
+def test_input_model_of_many_images_and_no_points_is_kept(mapper, tmp_path):
+    capture = strip(23).match_pairs(count=100)
+    given = capture.model(range(21), first_id=1, step=1, camera_id=1)
+    given.write(tmp_path)
+    outcome = mapper(capture, "--input_path", tmp_path)
+    assert [image["placed_by"] for image in outcome.report.values()] == ["input"] * 21 + [
+        "semigen"
+    ] * 2
+    assert_whole(capture, outcome.model, 0.1)
+
+
+def test_guessed_focal_length_over_flat_ground_is_refused(mapper):
+    capture = strip(5, camera=make_camera("SIMPLE_PINHOLE")).match_pairs()
+    capture.stated_cameras = [make_camera("SIMPLE_PINHOLE", 1440, prior=False)] * 5
+    outcome = mapper(capture)
+    assert outcome.model.num_reg_images() == 2
+    assert "focal_undetermined" in {image.get("reason") for image in outcome.report.values()}
 
 
 def test_result_does_not_depend_on_the_number_of_threads(mapper):

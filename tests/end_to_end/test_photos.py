@@ -50,6 +50,7 @@ def placed(photos):
 
 
 def test_reconstruct_resumes_after_a_kill_and_skips_what_is_finished(photos):
+    (photos / "b" / "loop").symlink_to(photos)
     (photos / "notes.txt").write_text("no image")
     (photos / "broken.jpg").write_bytes(b"\xff\xd8\xff\xe0 cut short")
     late = (photos / NAMES[-1]).rename(photos.parent / "late.png")
@@ -71,10 +72,23 @@ def test_reconstruct_resumes_after_a_kill_and_skips_what_is_finished(photos):
     late.rename(photos / NAMES[-1])
     assert run(*reconstruct(photos)).returncode == 0
     assert placed(photos) == NAMES
+    assert pycolmap.Reconstruction(photos.parent / "space" / "sparse" / "0").num_cameras() == 1
 
 
 def test_reconstruct_drives_a_hooked_binary(photos, colmap):
-    done = run(*reconstruct(photos, "--colmap", colmap, "--matcher", "sequential"))
+    done = run(
+        *reconstruct(
+            photos,
+            "--colmap",
+            colmap,
+            "--matcher",
+            "sequential",
+            "--Mapper.num_threads",
+            1,
+            "--Mapper.ba_global_frames_ratio",
+            1.2,
+        )
+    )
     assert done.returncode == 0, done.stderr
     assert placed(photos) == NAMES
     assert (photos.parent / "space" / "report.html").is_file()
@@ -124,6 +138,10 @@ def test_localize_retrieves_and_matches_from_photos(demo, photos, tmp_path):
 
 def test_localize_from_hloc_files_with_known_and_unknown_focal_length(tmp_path):
     capture = zigzag(6).match_pairs(reach=3)
+    stamp = capture.rng.uniform([1000, 820], [1180, 880], (900, 2))
+    capture.matches[2, 5] = np.column_stack([capture.add_keypoints(i, stamp) for i in (2, 5)])
+    capture.configs[2, 5] = int(pycolmap.TwoViewGeometryConfiguration.WATERMARK)
+    capture.keypoints[3][0] = np.nan
     database = capture.write(tmp_path / "database.db")
     before = database.read_bytes()
     capture.model([0, 1, 4, 5]).write(tmp_path)
@@ -145,4 +163,5 @@ def test_localize_from_hloc_files_with_known_and_unknown_focal_length(tmp_path):
             np.testing.assert_allclose(found, center_of(capture.poses[index]), atol=0.05)
     queries = json.loads((tmp_path / "poses.txt.json").read_text())["queries"]
     assert queries[1]["camera_params"][0] == pytest.approx(1000, rel=0.01)
+    assert "one of the inputs" in error_of(run(*line, "--output_path", database))
     assert database.read_bytes() == before

@@ -66,6 +66,10 @@ FAULTS = {
     ),
     "feature_extractor": lambda path: execute(path, "DELETE FROM keypoints"),
     "the wrong size": lambda path: execute(path, "UPDATE keypoints SET rows = rows + 1"),
+    "a model, 99,": lambda path: execute(path, "UPDATE cameras SET model = 99"),
+    "number of parameters": lambda path: execute(path, "UPDATE cameras SET params = zeroblob(8)"),
+    "no width": lambda path: execute(path, "UPDATE cameras SET width = 0"),
+    "is missing from": lambda path: execute(path, "DELETE FROM cameras"),
     "inconsistent": lambda path: execute(path, "DELETE FROM images WHERE image_id = 2"),
 }
 
@@ -93,6 +97,7 @@ def test_locked_database_is_explained(command, capture):
         (["--Mapper.no_such_flag", 1], "--Mapper.no_such_flag"),
         (["--Mapper.multiple_models", "maybe"], "neither 0 nor 1"),
         (["--SemiGeneralized.max_error", 0], "SemiGeneralized.max_error must be"),
+        (["--Mapper.init_image_id1", 99], "init_image_id1 and 2 must be"),
         (["--input_path", "nowhere"], "not a COLMAP model"),
         (["--Mapper.min_num_matches", 5000], "no model could be started"),
     ],
@@ -202,6 +207,7 @@ def test_register_in_place_keeps_points_and_other_files(command, capture, tmp_pa
     after = first.model
     assert after.num_reg_images() == 5
     assert (first.folder / "notes.txt").read_text() == "mine"
+    assert sum("references" in image for image in first.report.values()) == 3
     for point_id, point in before.points3D.items():
         np.testing.assert_allclose(after.point3D(point_id).xyz, point.xyz, atol=1e-12)
 
@@ -213,5 +219,28 @@ def test_unusable_model_is_explained(command, capture, tmp_path):
     model.write(tmp_path)
     line = command.line(database, "--input_path", tmp_path, command="register")
     assert "stranger.jpg is in the model" in error_of(run(*line))
-    (tmp_path / "images.bin").write_bytes((tmp_path / "images.bin").read_bytes()[:100])
-    assert "images.bin is truncated" in error_of(run(*line))
+    model = capture.model(range(3))
+    model.camera(7).rescale(0.8)
+    model.write(tmp_path)
+    assert "another camera" in error_of(run(*line))
+    model.frame(500).rig_from_world = pycolmap.Rigid3d(pycolmap.Rotation3d(np.zeros(4)), np.ones(3))
+    model.write(tmp_path)
+    assert "unit length" in error_of(run(*line))
+
+
+@pytest.mark.parametrize("part", ["cameras", "images", "points3D", "rigs", "frames"])
+def test_truncated_model_is_explained(capture, tmp_path, part):
+    capture.model(range(3)).write(tmp_path)
+    path = tmp_path / f"{part}.bin"
+    path.write_bytes(path.read_bytes()[:-3])
+    assert f"{part}.bin is truncated" in error_of(run(SEMIGEN, "report", "--input_path", tmp_path))
+
+
+def test_overwriting_leaves_no_model_of_the_other_layout(command, capture, tmp_path):
+    database = command.write(capture)
+    command(database)
+    capture.model(range(3)).write(tmp_path)
+    line = [SEMIGEN, "mapper", "--database_path", database, "--output_path", command.output]
+    for flags, folder in [(["--input_path", tmp_path], command.output), ([], command.output / "0")]:
+        assert run(*line, "--overwrite", 1, *flags).returncode == 0
+        assert [path.parent for path in command.output.rglob("images.bin")] == [folder]

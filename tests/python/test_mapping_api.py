@@ -121,17 +121,20 @@ def test_position_priors_set_the_frame(tmp_path):
         np.testing.assert_allclose(poses_of(model)[name], pose.matrix(), atol=0.1)
 
 
-def test_an_exception_costs_one_attempt_and_leaves_no_trace(tmp_path, monkeypatch):
-    register = Host.register_from_points
+@pytest.mark.parametrize(
+    "method", ["register_from_points", "set_cam_from_world", "delete_observations"]
+)
+def test_an_exception_costs_one_attempt_and_leaves_no_trace(tmp_path, monkeypatch, method):
+    original = getattr(Host, method)
     failed = []
 
-    def fail_once(host, image):
+    def fail_once(host, image, *rest):
         if not failed:
             failed.append(image)
             raise RuntimeError("out of order")
-        return register(host, image)
+        return original(host, image, *rest)
 
-    monkeypatch.setattr(Host, "register_from_points", fail_once)
+    monkeypatch.setattr(Host, method, fail_once)
     capture = zigzag(6).match_pairs(reach=2)
     model = mapping(capture, tmp_path)[0]
     assert failed
@@ -147,7 +150,8 @@ def test_an_exception_is_reported_if_it_stays(tmp_path, monkeypatch):
     assert "ZeroDivisionError" in (tmp_path / "out" / "0" / "semigen.json").read_text()
 
 
-def test_one_image_of_a_calibrated_rig_places_its_frame(tmp_path):
+@pytest.mark.parametrize("inliers_to_start", [100, 10000])  # With the second, COLMAP cannot start.
+def test_one_image_of_a_calibrated_rig_places_its_frame(tmp_path, inliers_to_start):
     rng = np.random.default_rng(0)
     right_from_left = pycolmap.Rigid3d(pycolmap.Rotation3d(), np.array([0, -2.0, 0]))
     lefts = [look_down([4.0 * i, 0, HEIGHT], rng) for i in range(6)]
@@ -164,6 +168,10 @@ def test_one_image_of_a_calibrated_rig_places_its_frame(tmp_path):
     ]
     with pycolmap.Database.open(capture.write(tmp_path / "database.db")) as database:
         pycolmap.apply_rig_config([pycolmap.RigConfig(cameras=cameras)], database)
-    model = mapping(capture, tmp_path, options(ba_refine_sensor_from_rig=False))[0]
+    model = mapping(
+        capture,
+        tmp_path,
+        options(ba_refine_sensor_from_rig=False, mapper={"init_min_num_inliers": inliers_to_start}),
+    )[0]
     assert (model.num_reg_frames(), model.num_reg_images()) == (6, 12)
     np.testing.assert_allclose(capture.step_scales(model), 1, atol=0.02)

@@ -141,14 +141,16 @@ class Capture:
                 )
         return path
 
-    def model(self, images, world_from_truth=None):
-        """The true poses of `images` as a model with no points, under ids of its own."""
+    def model(self, images, world_from_truth=None, first_id=500, step=-1, camera_id=7):
+        """The true poses of `images` as a model with no points, by default under other ids."""
         model = pycolmap.Reconstruction()
         camera = pycolmap.Camera(self.camera.todict())
-        camera.camera_id = 7
+        camera.camera_id = camera_id
         model.add_camera_with_trivial_rig(camera)
         for index in images:
-            image = pycolmap.Image(name=self.names[index], camera_id=7, image_id=500 - index)
+            image = pycolmap.Image(
+                name=self.names[index], camera_id=camera_id, image_id=first_id + step * index
+            )
             model.add_image_with_trivial_frame(image, self.poses[index])
         if world_from_truth:
             model.transform(world_from_truth)

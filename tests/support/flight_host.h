@@ -15,7 +15,7 @@ namespace semigen::internal {
 class FlightHost : public Host {
  public:
   // Over the ground z = 0, with images numbered from 0 and nothing matched yet.
-  explicit FlightHost(std::vector<Pose> poses) : truth(std::move(poses)), pixels_(truth.size()) {}
+  explicit FlightHost(std::vector<Pose> flown) : truth(std::move(flown)), pixels_(truth.size()) {}
 
   // A straight, level flight at height 10, with each image matched to the next.
   static FlightHost Strip(int count);

@@ -35,6 +35,8 @@ def has_usable_focal(camera: pycolmap.Camera) -> bool:
 def check_camera(camera: pycolmap.Camera, name: str) -> None:
     if camera.model == pycolmap.CameraModelId.INVALID or not camera.verify_params():
         raise InputError(f"{name} does not have the parameters that its model takes")
+    if camera.width == 0 or camera.height == 0:
+        raise InputError(f"{name} has no width or height")
     if not all(map(math.isfinite, camera.params)):
         raise InputError(f"{name} has a parameter that is not finite")
     if not has_usable_focal(camera):

@@ -18,7 +18,11 @@ from semigen._errors import InputError
 _NEEDED_TABLES = ("cameras", "images", "keypoints")
 _LOCK_TIMEOUT_SECONDS = 2
 # For each table of arrays: what to call it, and the bytes of an element.
-_ARRAYS = {"keypoints": ("keypoints", 4), "two_view_geometries": ("verified matches", 4)}
+_ARRAYS = {
+    "keypoints": ("keypoints", 4),
+    "two_view_geometries": ("verified matches", 4),
+    "matches": ("matches", 4),
+}
 
 
 @contextmanager
@@ -82,6 +86,19 @@ def _check(connection: sqlite3.Connection, path: Path, needs_pairs: bool) -> Non
         raise InputError(
             f"{path} has no matches. Run a matcher, such as `colmap exhaustive_matcher`."
         )
+    for camera, model, size in connection.execute(
+        "SELECT camera_id, model, length(params) FROM cameras"
+    ):
+        known = {
+            int(one): one for one in pycolmap.CameraModelId.__members__.values() if int(one) >= 0
+        }
+        if model not in known:
+            raise InputError(f"camera {camera} in {path} has a model, {model}, that COLMAP lacks")
+        if size != 8 * len(pycolmap.Camera.create_from_model_id(1, known[model], 1.0, 1, 1).params):
+            raise InputError(f"camera {camera} in {path} has the wrong number of parameters")
+    orphans = "SELECT name FROM images WHERE camera_id NOT IN (SELECT camera_id FROM cameras)"
+    if orphan := connection.execute(orphans).fetchone():
+        raise InputError(f"the camera of {orphan[0]} is missing from {path}")
     for table, (what, size) in _ARRAYS.items():
         wrong_size = f"rows > 0 AND ifnull(length(data), 0) != rows * cols * {size}"
         if (
@@ -135,6 +152,16 @@ def read_image_names(path: Path) -> list[str]:
     with _read_only(path) as connection:
         _check_tables(connection, path)
         return [name for (name,) in connection.execute("SELECT name FROM images")]
+
+
+def first_camera(path: Path) -> int | None:
+    if not path.exists():
+        return None
+    with _read_only(path) as connection:
+        if "cameras" not in _tables(connection):
+            return None
+        camera: int | None = connection.execute("SELECT MIN(camera_id) FROM cameras").fetchone()[0]
+        return camera
 
 
 def count_positions(path: Path) -> int:

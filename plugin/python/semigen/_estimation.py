@@ -1,5 +1,6 @@
 """One image's pose, from its matches to posed references."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -122,7 +123,7 @@ def _make_problem(references: Sequence[Reference]) -> tuple[_core.Problem, list[
     if len(references) > _core.MAX_REFERENCES:
         raise InputError(f"a query takes at most {_core.MAX_REFERENCES:,} references")
     # Before any copy is made of what may be huge.
-    total = sum(getattr(reference.points2D, "__len__", int)() for reference in references)
+    total = sum(operator.length_hint(reference.points2D) for reference in references)
     if total > _core.MAX_MATCHES:
         raise InputError(f"a query takes at most {_core.MAX_MATCHES:,} matches")
     problem = _core.Problem(total)

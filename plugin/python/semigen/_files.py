@@ -1,7 +1,9 @@
 """Writes that leave either the old content or the new, whenever the process or the disk stops."""
 
+import ctypes
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,25 +23,31 @@ def _flush(path: Path) -> None:
                 os.fsync(opened.fileno())
 
 
+def _exchange(first: Path, second: Path) -> None:
+    """Swap two folders: in one step on Linux, and otherwise by way of a third name."""
+    at_cwd, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE.
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if rename and rename(at_cwd, bytes(first), at_cwd, bytes(second), exchange) == 0:
+        return
+    aside = second.rename(second.with_name(f"{second.name}.old"))
+    first.rename(second)
+    aside.rename(first)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give a path to make a file or a folder at, which then takes the place of `path`.
-
-    A folder takes two renames. A stop between them leaves the old one as `.NAME.old`.
-    """
+    """Give a path to make a file or a folder at, which then takes the place of `path`."""
     path = path.resolve()
     draft = path.with_name(f".{path.name}.partial")
-    old = path.with_name(f".{path.name}.old")
     path.parent.mkdir(parents=True, exist_ok=True)
     _remove(draft)
     try:
         yield draft
         _flush(draft)
         if path.is_dir() and draft.is_dir():
-            _remove(old)
-            path.rename(old)
-        draft.replace(path)
-        _remove(old)
+            _exchange(draft, path)
+        else:
+            draft.replace(path)
     finally:
         _remove(draft)
 

@@ -45,7 +45,7 @@ class Host:
                 focal_is_adjustable=options.abs_pose_refine_focal_length
                 and image.camera_id not in constant
                 and len(camera_of(image).focal_length_idxs()) > 0,
-                rig_is_calibrated=is_calibrated(rig_of(image)),
+                cam_from_rig=_cam_from_rig(image),
                 fixed=image.frame_id in fixed,
             )
             for image_id, image in self._model.images.items()
@@ -157,6 +157,13 @@ class Host:
 
     def log(self, line: bytes) -> None:
         pycolmap.logging.info("semigen: " + line.decode(errors="replace"))
+
+
+def _cam_from_rig(image: pycolmap.Image) -> Floats | None:
+    rig = rig_of(image)
+    if not is_calibrated(rig):
+        return None
+    return (rig.non_ref_sensors.get(camera_of(image).sensor_id) or pycolmap.Rigid3d()).matrix()
 
 
 def is_calibrated(rig: pycolmap.Rig) -> bool:

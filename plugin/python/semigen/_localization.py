@@ -108,7 +108,10 @@ class Localizer:
         references = []
         for partner in partners:
             if database.exists_two_view_geometry(query, partner):
-                matches = database.read_two_view_geometry(query, partner).inlier_matches
+                geometry = database.read_two_view_geometry(query, partner)
+                if geometry.config == pycolmap.TwoViewGeometryConfiguration.WATERMARK:
+                    continue
+                matches = geometry.inlier_matches
             else:
                 matches = database.read_matches(query, partner)
             if len(matches) == 0:
@@ -117,6 +120,8 @@ class Localizer:
             theirs = database.read_keypoints(partner)[:, :2]
             if (matches.max(axis=0) >= [len(keypoints), len(theirs)]).any():
                 raise InputError(f"the database has matches to {image.name} beyond its keypoints")
+            pixels = np.hstack([keypoints[matches[:, 0]], theirs[matches[:, 1]]])
+            matches = matches[np.isfinite(pixels).all(axis=1)]
             seen = [self._model.point3D(p.point3D_id).xyz for p in image.get_observation_points2D()]
             references.append(
                 Reference(
@@ -137,8 +142,8 @@ class Localizer:
         options: Options,
         estimate_focal: bool | None,
         num_threads: int,
-    ) -> Iterator[tuple[str, Result]]:
-        """A query with no camera of its own takes the database's."""
+    ) -> Iterator[tuple[str, Result | InputError]]:
+        """A query with no camera of its own takes the database's. A bad query costs only itself."""
         names = list(queries)
         with (
             pycolmap.Database.open(self._path) as database,
@@ -149,9 +154,17 @@ class Localizer:
                 for name in names[start : start + _QUERIES_IN_MEMORY]:
                     query = self.ids[name]
                     camera = queries[name] or self._cameras[query]
-                    self._check_size(name, camera, query)
-                    references = self._gather(database, query, partners[query])
+                    try:
+                        self._check_size(name, camera, query)
+                        references = self._gather(database, query, partners[query])
+                    except InputError as error:
+                        yield name, error
+                        continue
                     futures[name] = pool.submit(
                         estimate_pose, camera, references, options, estimate_focal=estimate_focal
                     )
-                yield from ((name, future.result()) for name, future in futures.items())
+                for name, future in futures.items():
+                    try:
+                        yield name, future.result()
+                    except InputError as error:
+                        yield name, error

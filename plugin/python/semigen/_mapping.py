@@ -18,6 +18,9 @@ from semigen._errors import InputError
 from semigen._model_parts import posed_images
 from semigen._options import Options, to_core
 from semigen._pipeline import Callbacks, Model, Pipeline
+from semigen._provenance import carry_over
+from semigen._reading import read_model
+from semigen._renumbering import with_database_ids
 
 AnyPath = os.PathLike[str] | str | bytes
 
@@ -77,7 +80,7 @@ def run_mapper(
         raise InputError("a Mapper option is out of range; COLMAP's log names it")
     if options.extract_colors and not Path(options.image_path).is_dir():
         raise InputError(f"the image folder {options.image_path} does not exist")
-    given = _models.read_model(input_path) if input_path else None
+    given = read_model(input_path) if input_path else None
     with (
         private_copy(database_path) as private,
         pycolmap.Database.open(private) as database,
@@ -98,13 +101,15 @@ def run_mapper(
         if given is None or input_path is None:
             pipeline.run(None)
         else:
-            model = _models.with_database_ids(given, pipeline.cache, input_path)
+            model = with_database_ids(given, pipeline.cache, input_path)
             with _near_origin(model, register_only or options.fix_existing_frames, options):
                 (pipeline.register if register_only else pipeline.run)(model)
+            if not pipeline.models:
+                raise InputError(f"COLMAP dropped every image of {input_path}, as none has points")
         models = pipeline.models
         if largest_first:
             models.sort(key=lambda model: -model.num_reg_images())
-        _write(pipeline if ours else None, models, names, output_path, in_place=given is not None)
+        _write(pipeline if ours else None, models, names, output_path, input_path)
     return models
 
 
@@ -177,7 +182,7 @@ def _write(
     models: list[Model],
     names: dict[int, str],
     output: Path,
-    in_place: bool,
+    input_path: Path | None,
 ) -> None:
     """Write all models aside, and only then let them take the place of what is there."""
     if not models:
@@ -188,15 +193,16 @@ def _write(
     names = names | {
         image.image_id: image.name for model in models for image in posed_images(model)
     }
-    drafts = [staging / str(index) for index in range(1 if in_place else len(models))]
+    drafts = [staging / str(index) for index in range(len(models))]
     try:
-        for model, draft in zip(models, drafts, strict=False):
+        for model, draft in zip(models, drafts, strict=True):
             _models.write_whole(model, draft)
             if reporter:
                 registered = set(model.reg_image_ids())
                 reporter.journal.write_report(id(model), names, registered, in_any, draft)
-        if in_place:
-            _models.install_model(drafts[0], output)
+        if input_path:
+            carry_over(input_path, drafts[0])
+            _models.install_alone(drafts[0], output, keep=input_path)
         else:
             _models.install_numbered(drafts, output)
     except RuntimeError as error:

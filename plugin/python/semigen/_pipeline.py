@@ -74,6 +74,12 @@ class Pipeline:
     def run(self, input_model: Model | None) -> None:
         if self._options.use_prior_position and self.cache.num_pose_priors() == 0:
             raise InputError("use_prior_position is set, but the database has no position priors")
+        ids = [self._options.init_image_id1, self._options.init_image_id2]
+        for image in ids:
+            if image != -1 and (
+                image < 0 or not self.cache.exists_image(image) or ids[0] == ids[1]
+            ):
+                raise InputError("Mapper.init_image_id1 and 2 must be two images that have pairs")
         for rig in self.cache.rigs.values():
             if not is_calibrated(input_model.rig(rig.rig_id) if input_model else rig):
                 raise InputError(f"rig {rig.rig_id} has cameras with no pose in the rig")
@@ -129,7 +135,8 @@ class Pipeline:
             if outcome is _Outcome.NO_PAIR:
                 return False
             if outcome is _Outcome.GROWN and (
-                not options.multiple_models
+                given is not None
+                or not options.multiple_models
                 or len(self.models) >= options.max_num_models
                 or total >= self.cache.num_images() - 1
             ):
@@ -187,6 +194,8 @@ class Pipeline:
                 options.ba_refine_extra_params = (
                     self._options.ba_refine_extra_params and not distortion
                 )
+                extra = registrar.num_counted_twice()
+                options.max_model_overlap = self._options.max_model_overlap + extra
             if image is not None:
                 frame = [data.id for data in frame_of(model.image(image)).image_ids]
                 self._adjust_locally(image, frame, options, registrar)

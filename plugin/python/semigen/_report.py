@@ -1,7 +1,6 @@
-"""Reads semigen.json, and makes one self-contained HTML page from it and its model."""
+"""Makes one self-contained HTML page from a model and its semigen.json."""
 
 import html
-import json
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +8,13 @@ import numpy as np
 import plotly.graph_objects as go
 import pycolmap
 
-from semigen import _core, _models
+from semigen import _models
 from semigen._arrays import Floats
 from semigen._errors import InputError
 from semigen._files import write_text
 from semigen._model_parts import posed_images
-from semigen._text import read_text
-
-Entry = dict[str, Any]
+from semigen._provenance import Entry, read_report
+from semigen._reading import read_model
 
 _MAX_POINTS = 50_000
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -46,20 +44,6 @@ td:first-child {{ white-space: pre-wrap; overflow-wrap: anywhere; min-width: 9em
 {ours}
 </body></html>
 """
-
-
-def read_report(folder: Path) -> list[Entry]:
-    path = folder / _models.REPORT
-    try:
-        report = json.loads(read_text(path))
-        if report["version"] > _core.REPORT_VERSION:
-            raise InputError(f"{path} has version {report['version']}, and needs a newer semigen")
-        return [
-            {**image, "name": str(image["name"]), "registered": image["registered"]}
-            for image in report["images"]
-        ]
-    except (json.JSONDecodeError, KeyError, TypeError):
-        raise InputError(f"{path} is not a semigen report") from None
 
 
 def _kind(entry: Entry) -> str:
@@ -207,7 +191,7 @@ def _plot(model: pycolmap.Reconstruction, entries: dict[str, Entry]) -> str:
 
 
 def write_page(folder: Path, page: Path) -> None:
-    model = _models.read_model(folder)
+    model = read_model(folder)
     placed = {image.name for image in posed_images(model)}
     if not placed:
         raise InputError(f"the model in {folder} has no registered images")

@@ -91,8 +91,7 @@ bool ColmapHost::HasBogusCamera(ImageId image) const {
 }
 
 Pose ColmapHost::CamFromWorld(ImageId image) const {
-  const Eigen::Matrix<double, 3, 4> matrix = model_.Image(image).CamFromWorld().ToMatrix();
-  return {matrix.leftCols<3>(), matrix.col(3)};
+  return ToPose(model_.Image(image).CamFromWorld());
 }
 
 std::vector<Observation> ColmapHost::Observations(ImageId image) const {

@@ -54,6 +54,7 @@ struct MapperHook::State {
       : pipeline(controller),
         refine_focal(*controller.refine_focal),
         refine_distortion(*controller.refine_distortion),
+        max_model_overlap(*controller.max_model_overlap),
         // COLMAP gives up after halving this angle twice.
         is_last_relaxation(4 * options.init_min_tri_angle <= controller.unrelaxed_min_tri_angle),
         model(mapper->Reconstruction()),
@@ -63,15 +64,17 @@ struct MapperHook::State {
                   {colmap::GetEffectiveNumThreads(options.num_threads),
                    internal::UsesPositionPriors(options), controller.first_pair_is_given}) {}
 
-  void HoldIntrinsics() const {
+  void UpdateOptions() const {
     const internal::HeldIntrinsics held = registrar.IntrinsicsToHold();
     *pipeline.refine_focal = refine_focal && !held.focal;
     *pipeline.refine_distortion = refine_distortion && !held.distortion;
+    *pipeline.max_model_overlap = max_model_overlap + registrar.NumCountedTwice();
   }
 
   Pipeline pipeline;
   bool refine_focal;  // As the user set them.
   bool refine_distortion;
+  int max_model_overlap;
   bool is_last_relaxation;
   std::shared_ptr<colmap::Reconstruction> model;
   std::shared_ptr<internal::Journal> journal;
@@ -101,7 +104,7 @@ MapperHook::~MapperHook() {
 bool MapperHook::Start(bool colmap_succeeded) {
   if (!state_) return colmap_succeeded;
   const bool started = state_->registrar.Start(colmap_succeeded, state_->is_last_relaxation);
-  state_->HoldIntrinsics();
+  state_->UpdateOptions();
   return started;
 }
 
@@ -111,7 +114,7 @@ bool MapperHook::Next(bool colmap_succeeded, bool last_try, colmap::image_t* ima
   if (!state_) return colmap_succeeded;
   const auto placed =
       state_->registrar.Next(colmap_succeeded ? std::optional(*image_id) : std::nullopt, last_try);
-  state_->HoldIntrinsics();
+  state_->UpdateOptions();
   if (placed) *image_id = *placed;
   return placed.has_value();
 }

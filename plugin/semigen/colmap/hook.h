@@ -18,16 +18,17 @@ namespace semigen {
 class MapperHook {
  public:
   // `pipeline` is a copy of the controller's options, whose type differs between versions. The hook
-  // changes in it which intrinsics bundle adjustment refines. `options` are those in force, which
+  // changes some of them as it goes. `options` are those in force, which
   // COLMAP relaxes while it finds no first pair. New points take their colours from `image_path`.
   template <typename PipelineOptions>
   MapperHook(PipelineOptions* pipeline, colmap::IncrementalMapper* mapper,
              const colmap::IncrementalMapper::Options& options,
              const colmap::DatabaseCache& database, const std::string& image_path)
-      : MapperHook(pipeline->semi_generalized, mapper, options, database,
-                   Pipeline{pipeline->extract_colors ? image_path : "",
-                            pipeline->IsInitialPairProvided(), pipeline->mapper.init_min_tri_angle,
-                            &pipeline->ba_refine_focal_length, &pipeline->ba_refine_extra_params}) {}
+      : MapperHook(
+            pipeline->semi_generalized, mapper, options, database,
+            Pipeline{pipeline->extract_colors ? image_path : "", pipeline->IsInitialPairProvided(),
+                     pipeline->mapper.init_min_tri_angle, &pipeline->ba_refine_focal_length,
+                     &pipeline->ba_refine_extra_params, &pipeline->max_model_overlap}) {}
   ~MapperHook();
   MapperHook(const MapperHook&) = delete;
   MapperHook& operator=(const MapperHook&) = delete;
@@ -51,6 +52,7 @@ class MapperHook {
     double unrelaxed_min_tri_angle;
     bool* refine_focal;
     bool* refine_distortion;
+    int* max_model_overlap;
   };
   struct State;
 

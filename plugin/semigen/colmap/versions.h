@@ -18,6 +18,11 @@ namespace semigen::internal {
 
 using Mapper = colmap::IncrementalMapper;
 
+inline Pose ToPose(const colmap::Rigid3d& rigid) {
+  const Eigen::Matrix<double, 3, 4> matrix = rigid.ToMatrix();
+  return {matrix.leftCols<3>(), matrix.col(3)};
+}
+
 #if __has_include("colmap/scene/frame.h")
 
 inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path) {
@@ -60,7 +65,11 @@ inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
   info->fixed = options.fix_existing_frames && mapper.ExistingFrameIds().count(info->frame) > 0;
   if (options.constant_cameras.count(image.CameraId()) > 0) info->focal_is_adjustable = false;
   for (const auto& [sensor, sensor_from_rig] : image.FramePtr()->RigPtr()->NonRefSensors()) {
-    if (!sensor_from_rig) info->rig_is_calibrated = false;
+    if (!sensor_from_rig) {
+      info->cam_from_rig.reset();
+      return;
+    }
+    if (sensor == image.CameraPtr()->SensorId()) info->cam_from_rig = ToPose(*sensor_from_rig);
   }
 }
 

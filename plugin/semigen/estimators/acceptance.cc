@@ -56,8 +56,10 @@ class Judge {
   }
 
   void Refine() {
-    use_planes_ = HasPlanes(decision_.support) &&
-                  !(UncertaintyGiven(WithoutPlanes(decision_.support.evidence)).center_sigma_at_fixed_focal < kGoodWithoutPlanes);
+    use_planes_ =
+        HasPlanes(decision_.support) &&
+        !(UncertaintyGiven(WithoutPlanes(decision_.support.evidence)).center_sigma_at_fixed_focal <
+          kGoodWithoutPlanes);
     for (int refit = 0; refit < kMaxRefits; ++refit) {
       const int inliers_before = decision_.support.num_inliers;
       const double noise_before = decision_.support.noise_px;

@@ -14,8 +14,6 @@ constexpr int kSteps = 5;
 constexpr int kMaxRounds = 4;
 // Another round follows one that raised the score by this factor.
 constexpr double kProgress = 1.03;
-// A group with fewer inliers than this share would only add chance matches.
-constexpr double kMinInlierShare = 0.12;
 
 void KeepIfBetter(const Hypothesis& candidate, Hypothesis* best) {
   if (candidate.score > best->score) *best = candidate;

@@ -53,7 +53,8 @@ class CondensedCost : public ceres::SizedCostFunction<kNumParameters + 1, kNumPa
 
 }  // namespace
 
-Hypothesis RefineQuickly(const PoseCost& cost, const Hypothesis& start, int max_steps, bool hold_focal) {
+Hypothesis RefineQuickly(const PoseCost& cost, const Hypothesis& start, int max_steps,
+                         bool hold_focal) {
   Hypothesis best = start;
   Quadratic here = cost.Linearize(best);
   double damping = 1e-7;

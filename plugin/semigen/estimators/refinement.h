@@ -7,7 +7,8 @@
 namespace semigen::internal {
 
 // A few damped Gauss-Newton steps, for use inside RANSAC.
-Hypothesis RefineQuickly(const PoseCost& cost, const Hypothesis& start, int max_steps, bool hold_focal = false);
+Hypothesis RefineQuickly(const PoseCost& cost, const Hypothesis& start, int max_steps,
+                         bool hold_focal = false);
 
 // To convergence, in Ceres.
 Hypothesis RefineFully(const PoseCost& cost, const Hypothesis& start);

@@ -19,7 +19,8 @@ constexpr double kMinExclusive = 4;
 constexpr double kDriftRad = 1.5 * kRadPerDeg;
 
 // The support that one pose clearly has and the other clearly lacks.
-double Exclusive(const MatchSet& set, int g, const GroupErrors& has, const GroupErrors& lacks, bool shared_plane) {
+double Exclusive(const MatchSet& set, int g, const GroupErrors& has, const GroupErrors& lacks,
+                 bool shared_plane) {
   constexpr float kClearly = 0.5F;
   double sum = 0;
   for (int i = 0; i < std::min(has.size(), lacks.size()); ++i) {
@@ -28,7 +29,8 @@ double Exclusive(const MatchSet& set, int g, const GroupErrors& has, const Group
     if (has.Depth(i) < kClearly && !(lacks.IsInlier(i) && lacks.Depth(i) < 1)) {
       sum += set.groups[g].Get(&Block::depth_credit, i);
     }
-    if (shared_plane && has.OffPlane(i) < kClearly && !(lacks.IsInlier(i) && lacks.OffPlane(i) < 1)) {
+    if (shared_plane && has.OffPlane(i) < kClearly &&
+        !(lacks.IsInlier(i) && lacks.OffPlane(i) < 1)) {
       sum += set.plane_credit;
     }
   }
@@ -56,8 +58,7 @@ Tally Compare(const MatchSet& set, const Hypothesis& best, const Support& suppor
   for (int g = 0; g < static_cast<int>(errors.size()); ++g) {
     const bool agrees = support.evidence[g].epipolar;
     if (agrees) tally.best += Exclusive(set, g, support.errors[g], errors[g], shared_plane);
-    constexpr double kMinShare = 0.15;
-    if (errors[g].num_inliers() < kMinShare * errors[g].size()) continue;
+    if (errors[g].num_inliers() < kMinInlierShare * errors[g].size()) continue;
     if (!agrees && IsNearMiss(best, rival, set.groups[g])) continue;
     tally.rival += Exclusive(set, g, errors[g], support.errors[g], shared_plane);
   }

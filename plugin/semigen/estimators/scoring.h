@@ -12,6 +12,9 @@ namespace semigen::internal {
 // The score on the sample. Gives up with a lower figure once `to_beat` is out of reach.
 double Score(const MatchSet& set, const Hypothesis& hypothesis, double to_beat = 0);
 
+// A reference agrees with a pose only if this share of its matches do.
+inline constexpr double kMinInlierShare = 0.15;
+
 enum class Extent { kSample, kAll };
 
 // One group's errors, as in BlockErrors.

@@ -19,9 +19,7 @@ constexpr int kBatch = 8;
 constexpr int kTwinDraws = 8;
 constexpr int kDissentDraws = 32;
 constexpr int kMaxDissenters = 3;
-// A reference with fewer inliers than this share dissents. It gets a hearing if the dissenters
-// have this many matches for each inlier.
-constexpr double kDissentShare = 0.15;
+// The references that do not agree get a hearing if they have this many matches for each inlier.
 constexpr double kDissentWeight = 0.3;
 
 constexpr double kSameBasinRad = 0.5 * kRadPerDeg;
@@ -87,7 +85,7 @@ class Searcher {
     double dissenting = 0;
     for (int g = 0; g < static_cast<int>(errors.size()); ++g) {
       const double share = static_cast<double>(errors[g].num_inliers()) / errors[g].size();
-      if (share >= kDissentShare) {
+      if (share >= kMinInlierShare) {
         agreeing += share * set_.groups[g].size();
         continue;
       }

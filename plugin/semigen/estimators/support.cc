@@ -9,8 +9,7 @@
 namespace semigen::internal {
 namespace {
 
-// A reference agrees if this share of its matches do, and chance would do so this rarely (a log).
-constexpr double kMinInlierShare = 0.15;
+// A reference agrees only if chance would give its inliers this rarely (a log).
 constexpr double kLogChanceOfGroup = -6;
 // The anchor chose the rotation and direction, and the others together chose the distance. Each
 // choice was the best of many tries, so the bar is higher.

@@ -1,6 +1,5 @@
 #include "semigen/registration/attempts.h"
 
-#include <algorithm>
 #include <exception>
 #include <future>
 
@@ -14,17 +13,6 @@ void Fail(const char* reason, const std::string& detail, Attempt* attempt) {
   attempt->result.reason = detail;
 }
 
-// Why the image's frame cannot be placed through this one image, or nothing.
-const char* FrameObstacle(const ViewGraph& graph, ImageId image) {
-  const std::vector<ImageId>& frame = graph.FrameOf(image);
-  if (!graph[image].info.rig_is_calibrated) return "its rig has cameras with no relative pose";
-  const auto unknown = [&graph](ImageId other) { return graph.FocalOf(other) == Focal::kUnknown; };
-  if (frame.size() > 1 && std::any_of(frame.begin(), frame.end(), unknown)) {
-    return "its rig has cameras with no focal length";
-  }
-  return nullptr;
-}
-
 }  // namespace
 
 std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Gatherer& gatherer,
@@ -34,12 +22,13 @@ std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Gathere
   for (std::size_t i = 0; i < images.size(); ++i) {
     Attempt& attempt = attempts[i];
     attempt.query.image = images[i];
-    if (const char* obstacle = FrameObstacle(graph, images[i])) {
+    if (const char* obstacle = graph.FrameObstacle(images[i])) {
       Fail(kUnsupportedFrame, obstacle, &attempt);
       continue;
     }
     if (graph.References(images[i]).empty()) {
-      Fail(Name(Verdict::kTooFewMatches), "its neighbours' camera parameters are implausible", &attempt);
+      Fail(Name(Verdict::kTooFewMatches), "its neighbours' camera parameters are implausible",
+           &attempt);
       continue;
     }
     try {

@@ -154,16 +154,15 @@ class PointMaker {
 
 bool Register(Host* host, const Query& query, const Result& result) {
   Seeds seeds(host, query, result);
-  bool registered = false;
   try {
-    registered = host->RegisterFromPoints(query.image);
+    const bool registered = host->RegisterFromPoints(query.image);
+    seeds.Remove();
+    if (registered) host->SetCamFromWorld(query.image, result.cam_from_world);
+    return registered;
   } catch (...) {
     seeds.Remove();
     throw;
   }
-  seeds.Remove();
-  if (registered) host->SetCamFromWorld(query.image, result.cam_from_world);
-  return registered;
 }
 
 void AddInlierPoints(Host* host, const Query& query, const std::vector<bool>& inliers,

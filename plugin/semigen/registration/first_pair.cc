@@ -87,7 +87,26 @@ std::optional<Pose> FirstPair::Correct(ImageId first, ImageId second,
   return std::nullopt;
 }
 
+std::optional<FirstPair::Choice> FirstPair::ProposeFromRig(ImageId first, ImageId second) const {
+  if (graph_.FrameObstacle(first) != nullptr || graph_.FrameObstacle(second) != nullptr) {
+    return std::nullopt;
+  }
+  const auto cam_from_rig = [this](ImageId id) {
+    return graph_[id].info.cam_from_rig.value_or(Pose());
+  };
+  Query query = gatherer_.Matches(second, graph_.FrameOf(first));
+  for (std::size_t r = 0; r < query.references.size(); ++r) {
+    query.problem.references[r].cam_from_world =
+        cam_from_rig(query.references[r]) * cam_from_rig(first).Inverse();
+  }
+  const Result result = EstimatePose(query.problem, options_);
+  if (!result.Accepted()) return std::nullopt;
+  return Choice{first, second, result.cam_from_world};
+}
+
 std::optional<FirstPair::Choice> FirstPair::Propose(ImageId first, ImageId second) const {
+  if (graph_.FrameOf(first).size() > 1) return ProposeFromRig(first, second);
+  if (graph_.FrameOf(second).size() > 1) return ProposeFromRig(second, first);
   const Query pair = gatherer_.Matches(second, {first});
   std::optional<Choice> best;
   int most = 0;
@@ -106,8 +125,7 @@ std::optional<FirstPair::Choice> FirstPair::Choose(Journal* journal) const {
   std::vector<ImagePair> pairs;
   for (const auto& [image, node] : graph_.nodes()) {
     for (const Neighbor& neighbor : node.neighbors) {
-      if (image < neighbor.image && graph_.FrameOf(image).size() == 1 &&
-          graph_.FrameOf(neighbor.image).size() == 1) {
+      if (image < neighbor.image && node.info.frame != graph_[neighbor.image].info.frame) {
         pairs.push_back({image, neighbor.image, neighbor.num_matches});
       }
     }

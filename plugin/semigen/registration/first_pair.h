@@ -34,6 +34,9 @@ class FirstPair {
   std::optional<Choice> Choose(Journal* journal) const;
 
  private:
+  // A rig's frame is a generalized camera already, so it needs no third image.
+  std::optional<Choice> ProposeFromRig(ImageId first, ImageId second) const;
+
   // The inliers of the third images that can be placed, given this pose of `pair.image`.
   int Confirmation(const Query& pair, const Pose& pose) const;
 

@@ -7,6 +7,7 @@
 #include <Eigen/Core>
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -33,10 +34,10 @@ struct ImageInfo {
   bool has_focal_prior = false;
   // False for a constant camera, and for one that has no focal length.
   bool focal_is_adjustable = true;
-  // False in a rig whose cameras have unknown relative poses.
-  bool rig_is_calibrated = true;
   // True for an image of the input model that must not move.
   bool fixed = false;
+  // Nothing in a rig in which any camera's pose is unknown.
+  std::optional<Pose> cam_from_rig = Pose();
 };
 
 // Which parameters of an image's camera to use.

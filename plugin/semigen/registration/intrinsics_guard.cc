@@ -10,6 +10,8 @@ constexpr std::size_t kImagesToBeatAGuess = 4;
 // A prior gives way to this many images whose matches fix a focal length this well.
 constexpr int kImagesToBeatAPrior = 3;
 constexpr double kCalibratingSigma = 0.02;
+// Matches that leave a focal length this open are no better than the guess.
+constexpr double kHopelessSigma = 0.2;
 // One camera's distortion shows in any pair. Telling several apart takes this many images.
 constexpr std::size_t kImagesForDistortions = 8;
 
@@ -20,6 +22,17 @@ bool IntrinsicsGuard::CanBeatAPrior() const {
   const auto first_pair = 2 * static_cast<int>(graph_.FrameOf(graph_.registered()[0]).size());
   const int with_tracks = static_cast<int>(graph_.registered().size()) - first_pair - num_placed_;
   return num_calibrating_ + with_tracks >= kImagesToBeatAPrior;
+}
+
+bool IntrinsicsGuard::RestsOnAGuess(const Attempt& attempt) const {
+  const ImageInfo& info = graph_[attempt.query.image].info;
+  if (info.has_focal_prior || !info.focal_is_adjustable || attempt.focal != Focal::kKnown ||
+      CanBeatAPrior()) {
+    return false;
+  }
+  Problem problem = attempt.query.problem;
+  problem.estimate_focal = true;
+  return EstimatePose(problem, options_).focal_sigma > kHopelessSigma;
 }
 
 void IntrinsicsGuard::Note(const Attempt& attempt) {

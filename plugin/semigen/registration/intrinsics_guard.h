@@ -20,6 +20,10 @@ class IntrinsicsGuard {
   IntrinsicsGuard(const ViewGraph& graph, const EstimatorOptions& options)
       : graph_(graph), options_(options) {}
 
+  // Whether an accepted pose rests on a guessed focal length that its camera shares with the model,
+  // and that its matches could never correct.
+  bool RestsOnAGuess(const Attempt& attempt) const;
+
   // For each image that we place.
   void Note(const Attempt& attempt);
 

@@ -45,19 +45,23 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
       candidates_(graph_),
       scale_keeper_(host, graph_),
       intrinsics_guard_(graph_, options_) {
-  for (const ImageId image : graph_.registered()) records_[image].placed_by = PlacedBy::kInput;
+  for (const ImageId image : graph_.registered()) {
+    records_[image].placed_by = PlacedBy::kInput;
+    if (host->Observations(image).empty()) bare_inputs_.push_back(image);
+  }
 }
 
 template <typename Step>
 void Registrar::Guarded(const char* what, Step step) {
   const auto start = std::chrono::steady_clock::now();
+  const auto spent_before = time_spent_;  // Steps nest.
   try {
     graph_.Sync();
     step();
   } catch (const std::exception& error) {
     host_->Log(std::string("error while ") + what + ", going on without: " + error.what());
   }
-  time_spent_ += std::chrono::steady_clock::now() - start;
+  time_spent_ = spent_before + (std::chrono::steady_clock::now() - start);
 }
 
 std::string Registrar::Label(ImageId image) const {
@@ -124,11 +128,11 @@ bool Registrar::StartAnew() {
   linked_.clear();
   host_->RegisterPair(choice->first, choice->second, choice->second_from_first);
   graph_.Sync();
-  for (const ImageId image : {choice->first, choice->second}) {
+  for (const ImageId image : graph_.registered()) {
     host_->SetIntrinsics(image, {true});
     records_[image].placed_by = PlacedBy::kFirstPair;
   }
-  Link(choice->second, {choice->first});
+  for (const ImageId image : graph_.registered()) Link(image, graph_.References(image));
   return true;
 }
 
@@ -143,11 +147,15 @@ bool Registrar::HasCandidates() {
 }
 
 std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool last_try) {
+  if (!last_try && !bare_inputs_.empty())
+    Guarded("giving points to the input model", [this] { LinkBareInputs(); });
   if (by_colmap && !active_) return by_colmap;
   std::optional<ImageId> placed = by_colmap;
   Guarded("registering", [&] {
     if (by_colmap) {
-      for (const ImageId image : graph_.FrameOf(*by_colmap)) {
+      const std::vector<ImageId>& frame = graph_.FrameOf(*by_colmap);
+      num_counted_twice_ += static_cast<int>(withdrawn_.erase(frame[0]) * frame.size());
+      for (const ImageId image : frame) {
         records_[image] = {PlacedBy::kColmap, {}, "", ""};
         std::vector<ImageId> ours = graph_.References(image);
         const auto not_ours = [this](ImageId other) { return !records_[other].placement; };
@@ -156,10 +164,12 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
       }
     } else if (active_ || last_try) {
       // COLMAP has calibrated the cameras on this pair alone, which is rarely right.
-      if (may_start_anew_ && graph_.registered().size() == 2) StartAnew();
+      if (may_start_anew_ && graph_.registered().size() == 2) {
+        Guarded("starting anew", [this] { StartAnew(); });
+      }
       if (last_try) candidates_.GrantRetries();
       do {
-        Reconsider();
+        Guarded("reconsidering", [this] { Reconsider(); });
         placed = PlaceBest();
       } while (!placed && !weak_links_.empty());
     }
@@ -200,6 +210,11 @@ std::optional<ImageId> Registrar::PlaceBest() {
 
 bool Registrar::Admit(const Attempt& attempt) {
   ++num_attempts_;
+  if (attempt.refusal.empty() && intrinsics_guard_.RestsOnAGuess(attempt)) {
+    Refuse(attempt.query.image, Name(Verdict::kFocalUndetermined),
+           "its camera's focal length is a guess, and the scene cannot correct it");
+    return false;
+  }
   if (!attempt.refusal.empty()) Refuse(attempt.query.image, attempt.refusal, attempt.result.reason);
   if (const auto culprit = FindWeakLink(attempt, records_)) weak_links_.insert(*culprit);
   return attempt.refusal.empty();
@@ -221,12 +236,22 @@ bool Registrar::Place(const Attempt& attempt) {
     } else if (!Register(host_, attempt.query, result)) {
       throw std::runtime_error("COLMAP did not take the pose");
     }
+    active_ = true;
+    candidates_.NoteRefusal(image);  // If COLMAP drops it, the same evidence is not tried again.
+    Integrate(attempt);
+    return true;
   } catch (const std::exception& error) {
+    graph_.Sync();
+    if (graph_[image].registered) TakeOut(image, "its registration failed halfway");
     Refuse(image, kError, error.what());
     return false;
   }
-  active_ = true;
-  candidates_.NoteRefusal(image);  // If COLMAP drops it, the same evidence is not tried again.
+}
+
+void Registrar::Integrate(const Attempt& attempt) {
+  const ImageId image = attempt.query.image;
+  const Result& result = attempt.result;
+  const std::vector<ImageId>& frame = graph_.FrameOf(image);
   const Placement placement = PlacementOf(attempt);
   for (const ImageId member : frame) {
     DeleteAllObservations(host_, member);
@@ -257,7 +282,6 @@ bool Registrar::Place(const Attempt& attempt) {
   if (IsPlane(result.distance_source) && !settings_.has_position_priors) {
     scale_keeper_.Tie(image, references);
   }
-  return true;
 }
 
 void Registrar::Link(ImageId image, const std::vector<ImageId>& neighbors) {
@@ -275,6 +299,13 @@ void Registrar::Link(ImageId image, const std::vector<ImageId>& neighbors) {
         graph_[neighbor].order < graph_[image].order) {
       disputed_.insert(neighbor);
     }
+  }
+}
+
+void Registrar::LinkBareInputs() {
+  active_ = true;
+  for (const ImageId image : std::exchange(bare_inputs_, {})) {
+    if (graph_[image].registered) Link(image, graph_.References(image));
   }
 }
 

@@ -51,6 +51,9 @@ class Registrar {
   // Valid after Start or Next, until the next of them.
   HeldIntrinsics IntrinsicsToHold() const;
 
+  // Images that we took out and COLMAP put back. It takes them for shared with another model.
+  int NumCountedTwice() const { return num_counted_twice_; }
+
   void AfterLocalAdjustment(ImageId image);
   void AfterGlobalAdjustment();
 
@@ -69,11 +72,15 @@ class Registrar {
   std::optional<ImageId> PlaceBest();
   bool Admit(const Attempt& attempt);
   bool Place(const Attempt& attempt);
+  // Gives a newly registered image its camera, points, record and ties.
+  void Integrate(const Attempt& attempt);
   void Refuse(ImageId image, const std::string& reason, const std::string& detail);
   std::string Label(ImageId image) const;
 
   // Makes points between a registered image and those of `neighbors` that agree with its pose.
   void Link(ImageId image, const std::vector<ImageId>& neighbors);
+  // Before the first bundle adjustment, after which COLMAP drops images that have no points.
+  void LinkBareInputs();
   void Reconsider();
   void TakeOut(ImageId image, const std::string& why);
 
@@ -94,6 +101,8 @@ class Registrar {
   std::set<ImageId> disputed_;    // Ours, and at odds with a neighbour that came later.
   std::set<ImageId> weak_links_;  // Ours, and the likely false step of a loop that does not close.
   std::set<ImageId> withdrawn_;   // Taken out by us, and still in the mapper's books.
+  std::vector<ImageId> bare_inputs_;
+  int num_counted_twice_ = 0;
   int num_attempts_ = 0;
   std::chrono::duration<double> time_spent_{};
 };

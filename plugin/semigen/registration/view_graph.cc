@@ -66,6 +66,16 @@ const std::vector<ImageId>& ViewGraph::FrameOf(ImageId image) const {
   return frames_.at(nodes_.at(image).info.frame);
 }
 
+const char* ViewGraph::FrameObstacle(ImageId image) const {
+  const std::vector<ImageId>& frame = FrameOf(image);
+  if (!nodes_.at(image).info.cam_from_rig) return "its rig has cameras with no relative pose";
+  const auto unknown = [this](ImageId other) { return FocalOf(other) == Focal::kUnknown; };
+  if (frame.size() > 1 && std::any_of(frame.begin(), frame.end(), unknown)) {
+    return "its rig has cameras with no focal length";
+  }
+  return nullptr;
+}
+
 std::vector<ImageId> ViewGraph::References(ImageId image) const {
   std::vector<ImageId> references;
   for (const Neighbor& neighbor : nodes_.at(image).neighbors) {

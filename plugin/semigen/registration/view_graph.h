@@ -41,6 +41,9 @@ class ViewGraph {
   const std::vector<ImageId>& registered() const { return registered_; }
   const std::vector<ImageId>& FrameOf(ImageId image) const;
 
+  // Why the image's frame cannot be placed through this one image, or null.
+  const char* FrameObstacle(ImageId image) const;
+
   // The registered neighbours with a sound camera, most matches first.
   std::vector<ImageId> References(ImageId image) const;
 

@@ -14,6 +14,7 @@ from semigen._errors import InputError
 from semigen._files import write_text
 from semigen._model_parts import posed_images
 from semigen._options import Options
+from semigen._reading import read_model
 from semigen._rendering import CAMERA, render_flight
 from semigen._report import write_page
 
@@ -30,7 +31,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def _score(folder: Path, centers: dict[str, np.ndarray]) -> str:
     if not _models.holds_model(folder):
         return f"{0:>7} of {len(centers)}   no model"
-    model = _models.read_model(folder)
+    model = read_model(folder)
     images = posed_images(model)
     ours = np.array([image.projection_center() for image in images])
     true = np.array([centers[image.name] for image in images])

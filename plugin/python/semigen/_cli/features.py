@@ -52,13 +52,11 @@ def list_files(folder: Path, skip: Path | None = None) -> list[str]:
     if not folder.is_dir():
         raise InputError(f"the image folder {folder} does not exist")
     names = []
+    visited = {folder.resolve(), *([skip.resolve()] if skip else [])}  # Links may form a loop.
     for parent, folders, files in os.walk(folder, followlinks=True):
-        folders[:] = [
-            name
-            for name in folders
-            if not name.startswith(".")
-            and (skip is None or Path(parent, name).resolve() != skip.resolve())
-        ]
+        fresh = {Path(parent, name).resolve(): name for name in sorted(folders) if name[0] != "."}
+        folders[:] = [name for path, name in fresh.items() if path not in visited]
+        visited |= fresh.keys()
         paths = (Path(parent, name) for name in files if not name.startswith("."))
         names += [path.relative_to(folder).as_posix() for path in paths if path.is_file()]
     for name in names:
@@ -85,7 +83,11 @@ class Pycolmap:
         self, database: Path, folder: Path, names: list[str], settings: dict[str, Any]
     ) -> None:
         reader = pycolmap.ImageReaderOptions(
-            {key: settings[key] for key in ("camera_model", "camera_params") if key in settings}
+            {
+                key: settings[key]
+                for key in ("camera_model", "camera_params", "existing_camera_id")
+                if key in settings
+            }
         )
         options = pycolmap.FeatureExtractionOptions(num_threads=self._num_threads)
         options.max_image_size = settings.get("max_image_size", options.max_image_size)
@@ -140,11 +142,16 @@ class Binary:
         """An argument may be named by its last part alone, as sections differ between versions."""
         text = self._help(command)
         known = [word[2:] for word in text.split() if word.startswith("--")]
-        line = [self._program, command]
         on_cpu = {"use_gpu": False} if "without CUDA" in text and command != "mapper" else {}
+        values = {}
         for key, value in ({"num_threads": self._num_threads} | on_cpu | arguments).items():
-            flag = next((name for name in known if key in (name, name.split(".")[-1])), key)
-            line.append(f"--{flag}={flags.as_text(value)}")
+            spellings = {key, "Mapper." + flags.OTHER_NAMES.get(key.removeprefix("Mapper."), "")}
+            fitting = (name for name in known if spellings & {name, name.split(".")[-1]})
+            flag = next(fitting, None)
+            if flag is None:
+                raise InputError(f"{self._program} {command} has no flag --{key}")
+            values[flag] = flags.as_text(value)
+        line = [self._program, command, *(f"--{flag}={value}" for flag, value in values.items())]
         with following(self._log, title, 1):
             return subprocess.run(line, stdout=2, check=False).returncode == 0
 

@@ -16,7 +16,7 @@ from semigen._options import Options
 from semigen._text import read_lines, read_text
 
 # Options that COLMAP's command line, in 3.10 or in 4.x, spells otherwise than pycolmap.
-_OLD_NAMES = {
+OTHER_NAMES = {
     "fix_existing_frames": "fix_existing_images",
     "ba_global_frames_ratio": "ba_global_images_ratio",
     "ba_global_frames_freq": "ba_global_images_freq",
@@ -109,7 +109,7 @@ def add_mapper_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("COLMAP's mapper")
     _add(group, ["--Mapper.semi_generalized"], True, "0 gives stock COLMAP.")
     for flag, (owner, name) in _mapper_fields(pycolmap.IncrementalPipelineOptions()).items():
-        names = [f"--Mapper.{one}" for one in (flag, _OLD_NAMES.get(flag)) if one]
+        names = [f"--Mapper.{one}" for one in (flag, OTHER_NAMES.get(flag)) if one]
         _add(group, names, getattr(owner, name), getattr(type(owner), name).__doc__)
     for flag in _ID_LISTS.values():
         _add(group, [f"--Mapper.{flag}"], Path(), "A file with one id on each line.")
@@ -134,7 +134,7 @@ def our_options(args: argparse.Namespace) -> Options:
 
 def _read_ids(path: Path) -> set[int]:
     for where, line in read_lines(path):
-        if not line.isdecimal():
+        if not (line.isdecimal() and int(line) < 2**31):
             raise InputError(f"{where}: {line!r} is not an id")
     return {int(line) for _, line in read_lines(path)}
 

@@ -18,6 +18,7 @@ from semigen._estimation import Result
 from semigen._files import write_text
 from semigen._localization import Localizer
 from semigen._model_parts import posed_images
+from semigen._reading import read_model
 from semigen._text import Names, read_lines, read_pairs
 
 _VERSION = 1
@@ -54,7 +55,7 @@ def _parse_camera(text: str, where: str) -> pycolmap.Camera:
         model, width, height, *params = text.split()
         camera = pycolmap.Camera(model=model, width=int(width), height=int(height))
         camera.params = [float(value) for value in params]
-    except (ValueError, TypeError, IndexError):
+    except (ValueError, TypeError, IndexError, RuntimeError):
         raise InputError(f"{where}: {text!r} is not MODEL WIDTH HEIGHT PARAMS...") from None
     camera.has_prior_focal_length = True
     camera = with_usable_focal(camera)
@@ -73,10 +74,13 @@ def _read_queries(path: Path, known: Names) -> Queries:
     return queries
 
 
-def _write(results: dict[str, Result], path: Path) -> None:
+def _write(results: dict[str, Result | InputError], path: Path) -> None:
     lines = []
-    entries = []
+    entries: list[dict[str, object]] = []
     for name, result in results.items():
+        if isinstance(result, InputError):
+            entries.append({"name": name, "verdict": "error", "reason": str(result)})
+            continue
         entry = {"name": name, "verdict": result.verdict, "reason": result.reason}
         details = {}
         if result.cam_from_world is not None:
@@ -104,11 +108,15 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--num_references must be at least 1")
     if args.output_path.is_dir():
         raise InputError(f"the output path {args.output_path} is a folder, and should name a file")
+    inputs = [args.database_path, args.pairs_path, args.query_list_path]
+    inputs += [args.input_path / (part + end) for part in _models.PARTS for end in (".txt", ".bin")]
+    if args.output_path.resolve() in {path.resolve() for path in inputs if path}:
+        raise InputError(f"the output path {args.output_path} is one of the inputs")
     stored = _database.read_image_names(args.database_path) if args.database_path else []
     files = features.list_files(args.image_path) if args.image_path else []
     log = Path(f"{args.output_path}.log")
     with logging_to(log), ExitStack() as stack:
-        model = _models.read_model(args.input_path)
+        model = read_model(args.input_path)
         posed = {image.name for image in posed_images(model)}
         available = {*stored, *files}
         if missing := sorted(posed - available):
@@ -134,21 +142,27 @@ def run(args: argparse.Namespace) -> None:
             colmap.extract(private, args.image_path, unseen, settings)
         localizer = Localizer(private, model)
         features.tell_of_skipped(unseen, list(localizer.ids))
+        unreadable = sorted(queries.keys() - localizer.ids.keys())
         queries = {name: camera for name, camera in queries.items() if name in localizer.ids}
         partners = localizer.choose_references(list(queries), pairs, args.num_references)
         localizer.match(partners, lambda file: colmap.match_pairs(private, file))
-        results = {}
+        results: dict[str, Result | InputError] = {
+            name: InputError("it is unreadable, or no image") for name in unreadable
+        }
         with Progress("Localizing", len(queries)) as progress:
             for name, result in localizer.localize(
                 queries, partners, options, args.estimate_focal, args.num_threads
             ):
                 results[name] = result
-                progress.show(len(results))
+                progress.show(len(results) - len(unreadable))
     _write(results, args.output_path)
 
-    placed = [name for name, result in results.items() if result.accepted]
-    for name in sorted(results.keys() - set(placed)):
-        say(f"{name}: refused: {results[name].reason}")
+    placed = []
+    for name, result in results.items():
+        if isinstance(result, Result) and result.accepted:
+            placed.append(name)
+        else:
+            say(f"{name}: refused: {result.reason if isinstance(result, Result) else result}")
     if any(len(name.split()) > 1 for name in placed):
         say("Some names hold spaces: split the poses' lines from the right, or read the JSON.")
     say(f"{len(placed)} of {len(results)} queries placed: {args.output_path}, and its .json")

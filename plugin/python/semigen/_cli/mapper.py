@@ -12,7 +12,7 @@ from semigen._errors import InputError
 from semigen._mapping import run_mapper
 from semigen._options import Options
 from semigen._pipeline import Callbacks
-from semigen._report import read_report
+from semigen._provenance import read_report
 from semigen._text import Names, read_names
 
 LOG = "colmap.log"

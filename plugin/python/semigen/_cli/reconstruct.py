@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from semigen import _database, _models
+from semigen._binary_files import truncated_file
 from semigen._cli import features, flags
 from semigen._cli.console import logging_to, say
 from semigen._cli.mapper import map_with_progress, summarize
@@ -50,11 +51,19 @@ def _map_with_binary(binary: features.Binary, space: Workspace, arguments: dict[
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir(parents=True)
     paths = {"database_path": space.database, "output_path": staging}
-    if not binary.run("Registering images", "mapper", paths | arguments):
-        raise InputError(f"the mapper made no model. Its log is {space.log}")
-    made = sorted(sorted(_models.numbered_models(staging)), key=_models.count_images, reverse=True)
-    _models.install_numbered(made, space.sparse)
-    shutil.rmtree(staging)
+    try:
+        succeeded = binary.run("Registering images", "mapper", paths | arguments)
+    finally:  # After Ctrl-C too, for the models that it had finished.
+        made = [
+            path for path in sorted(_models.numbered_models(staging)) if not truncated_file(path)
+        ]
+        if made:
+            _models.install_numbered(
+                sorted(made, key=_models.count_images, reverse=True), space.sparse
+            )
+        shutil.rmtree(staging)
+    if not succeeded:
+        raise InputError(f"the mapper failed, or made no model. Its log is {space.log}")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -78,6 +87,11 @@ def run(args: argparse.Namespace) -> None:
         work()
         space.finish(name, inputs)
 
+    def extract() -> None:
+        camera = _database.first_camera(space.database) if settings.get("single_camera") else None
+        shared = {} if camera is None else {"existing_camera_id": camera}
+        colmap.extract(space.database, args.image_path, names, settings | shared)
+
     def make_models() -> None:
         if binary:
             _map_with_binary(binary, space, {"image_path": args.image_path} | mapper_flags)
@@ -95,7 +109,7 @@ def run(args: argparse.Namespace) -> None:
         stage(
             "features",
             None,
-            lambda: colmap.extract(space.database, args.image_path, names, settings),
+            extract,
         )
         loaded = _database.read_image_names(space.database)
         features.tell_of_skipped(names, loaded)

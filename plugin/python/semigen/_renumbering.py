@@ -1,0 +1,62 @@
+"""Joins a model to a database by the images' names."""
+
+import copy
+from pathlib import Path
+
+import numpy as np
+import pycolmap
+
+from semigen._errors import InputError
+from semigen._model_parts import camera_of, frame_of, posed_images, rig_of
+
+
+def with_database_ids(
+    model: pycolmap.Reconstruction, cache: pycolmap.DatabaseCache, folder: Path
+) -> pycolmap.Reconstruction:
+    """The same model under the ids that the database has for its images' names."""
+    by_name = {image.name: image for image in cache.images.values()}
+    images = posed_images(model)
+    if not images:
+        raise InputError(f"the model in {folder} has no registered images")
+    for image in images:
+        if image.name not in by_name:
+            raise InputError(f"{image.name} is in the model in {folder}, but not in the database")
+        if image.num_points3D > 0 and image.num_points2D() != by_name[image.name].num_points2D():
+            raise InputError(f"{image.name} has other keypoints in {folder} than in the database")
+
+    result = pycolmap.Reconstruction()
+    result.load(cache)
+    params: dict[int, pycolmap.Camera] = {}
+    for image in images:
+        target = result.image(by_name[image.name].image_id)
+        first = params.setdefault(target.camera_id, camera_of(image))
+        kinds = {(c.model, c.width, c.height) for c in (camera_of(image), camera_of(target))}
+        if len(kinds) > 1 or not np.allclose(first.params, camera_of(image).params):
+            raise InputError(
+                f"{image.name} has another camera in {folder} ({camera_of(image).model_name} "
+                f"{camera_of(image).width} {camera_of(image).height} "
+                f"{camera_of(image).params_to_string()}) than the database can give it"
+            )
+        camera_of(target).params = list(camera_of(image).params)
+        if not image.is_ref_in_frame() and not target.is_ref_in_frame():
+            refined = rig_of(image).sensor_from_rig(camera_of(image).sensor_id)
+            rig_of(target).set_sensor_from_rig(camera_of(target).sensor_id, refined)
+    for image in images:
+        target = result.image(by_name[image.name].image_id)
+        if not target.has_pose:
+            frame_of(target).set_cam_from_world(target.camera_id, image.cam_from_world())
+            result.register_frame(target.frame_id)
+
+    new_ids = {image.image_id: by_name[image.name].image_id for image in images}
+    renumbered = any(old != new for old, new in new_ids.items())
+    for point_id, point in model.points3D.items():
+        if renumbered:
+            point = copy.copy(point)
+            point.track = pycolmap.Track(
+                [
+                    pycolmap.TrackElement(new_ids[e.image_id], e.point2D_idx)
+                    for e in point.track.elements
+                ]
+            )
+        result.add_point3D_with_id(point_id, point)
+    return result
