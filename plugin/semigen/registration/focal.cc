@@ -11,6 +11,8 @@ namespace semigen::internal {
 namespace {
 
 constexpr int kMaxRepeats = 4;
+// An estimate this rough still says which way to go.
+constexpr double kRoughSigma = 1;
 // A prior stands if the estimate is within this fraction of it, or three standard deviations.
 constexpr double kPriorTolerance = 0.1;
 
@@ -33,8 +35,8 @@ Result EstimateFreeFocal(Problem problem, const RaysAtFocal& rays_at,
   problem.estimate_focal = true;
   double applied = 1;
   Result result = EstimatePose(problem, options);
-  for (int repeat = 0; repeat < kMaxRepeats && result.focal_sigma < 3 * options.max_focal_sigma &&
-                       result.num_inliers > 0;
+  for (int repeat = 0;
+       repeat < kMaxRepeats && result.focal_sigma < kRoughSigma && result.num_inliers > 0;
        ++repeat) {
     if (!Refocus(rays_at(applied * result.focal_scale), result.focal_scale, &problem)) break;
     applied *= result.focal_scale;
