@@ -4,7 +4,7 @@
 source "$(dirname "$0")/common.sh"
 
 install_packages "${core_packages[@]}" "${python_packages[@]}"
-step "Building semigen into .venv (some 3 minutes on 2 cores)"
+step "Building semigen into .venv (some 5 minutes on 2 cores)"
 use_venv
 CMAKE_CXX_COMPILER_LAUNCHER=ccache CMAKE_BUILD_PARALLEL_LEVEL=$jobs pip install --quiet "$root"
 step "Running the demo"

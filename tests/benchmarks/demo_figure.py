@@ -50,4 +50,4 @@ for panel, (run, title) in zip(panels, titles.items(), strict=True):
 figure.legend(
     *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
 )
-figure.savefig(args.picture, dpi=90)
+figure.savefig(args.picture, dpi=90, bbox_inches="tight")

@@ -17,6 +17,7 @@ namespace {
 // This many of a new image's references get points with their own neighbours too, so that the
 // planes it was placed on become part of the model.
 constexpr std::size_t kLinkedReferences = 2;
+
 Placement PlacementOf(const Attempt& attempt) {
   const Result& result = attempt.result;
   Placement placement{result.solver,      result.distance_source, {},
