@@ -15,6 +15,7 @@ struct Fixture {
     recipe.noise_px = noise_px;
     recipe.focal_guess = 1.2;
     recipe.num_points = 30;
+    recipe.num_tracks = 100;
     recipe.num_model_points = 200;
     return queries::Make(recipe, 2);
   }
@@ -96,15 +97,19 @@ TEST(ResidualKernel, EveryInstructionSetGivesTheSameBits) {
 TEST(PoseCost, GradientMatchesFiniteDifferences) {
   const Fixture noisy(1);
   const Errors errors = MeasureErrors(noisy.set, noisy.truth, Extent::kAll);
-  const PoseCost cost(noisy.set, noisy.truth, errors,
-                      std::vector<Evidence>(errors.size(), {true, true, true, true}), {});
-  const Hypothesis at = Moved(noisy.truth, Step::Constant(3e-4));
-  const Step gradient = cost.Linearize(at).gradient;
-  for (int k = 0; k < kNumParameters; ++k) {
-    const Step step = 1e-7 * Step::Unit(k);
-    const double slope =
-        (cost.Linearize(Moved(at, step)).cost - cost.Linearize(Moved(at, -step)).cost) / 2e-7;
-    EXPECT_NEAR(gradient[k], slope, 1e-4 * std::abs(slope) + 1e-2) << k;
+  for (const bool fuse_tracks : {false, true}) {
+    CostOptions options;
+    options.fuse_tracks = fuse_tracks;
+    const PoseCost cost(noisy.set, noisy.truth, errors,
+                        std::vector<Evidence>(errors.size(), {true, true, true, true}), options);
+    const Hypothesis at = Moved(noisy.truth, Step::Constant(3e-4));
+    const Step gradient = cost.Linearize(at).gradient;
+    for (int k = 0; k < kNumParameters; ++k) {
+      const Step step = 1e-7 * Step::Unit(k);
+      const double slope =
+          (cost.Linearize(Moved(at, step)).cost - cost.Linearize(Moved(at, -step)).cost) / 2e-7;
+      EXPECT_NEAR(gradient[k], slope, 1e-4 * std::abs(slope) + 1e-2) << k;
+    }
   }
 }
 

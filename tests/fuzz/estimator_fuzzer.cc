@@ -34,6 +34,7 @@ Problem AnyScene(FuzzedDataProvider& data) {
   recipe.focal_guess = data.PickValueInArray({0.0, 1.3});
   recipe.num_points = data.ConsumeIntegralInRange(0, 10);
   recipe.num_model_points = data.ConsumeIntegralInRange(0, 40);
+  recipe.num_tracks = data.ConsumeIntegralInRange(0, 30);
   return Make(recipe, data.ConsumeIntegral<std::uint8_t>()).problem;
 }
 

@@ -49,14 +49,15 @@ Eigen::Vector3d ReferenceCenter(const Recipe& recipe, int index, double heading,
   return at(angle, distance, random->Uniform(-1, 1));
 }
 
+Eigen::Vector2d Noisy(const Eigen::Vector2d& pixel, const Recipe& recipe, Random* random) {
+  const double x = random->Normal();
+  return pixel + recipe.noise_px * Eigen::Vector2d(x, random->Normal());
+}
+
 void AddMatches(const Recipe& recipe, int index, Random* random, Query* query) {
   const Pose& reference = query->problem.references[index].cam_from_world;
   const bool all_random =
       std::count(recipe.random_references.begin(), recipe.random_references.end(), index) > 0;
-  const auto noisy = [&](const Eigen::Vector2d& pixel) {
-    const double x = random->Normal();
-    return (pixel + recipe.noise_px * Eigen::Vector2d(x, random->Normal())).eval();
-  };
   for (int made = 0, tries = 0; made < recipe.matches[index]; ++tries) {
     if (tries > 1000 * recipe.matches[index]) throw std::logic_error("the views do not overlap");
     const Eigen::Vector3d point = PointSeenBy(query->cam_from_world, recipe, random);
@@ -66,12 +67,31 @@ void AddMatches(const Recipe& recipe, int index, Random* random, Query* query) {
     const bool inlier = !all_random && random->Uniform(0, 1) >= recipe.outlier_share;
     if (!inlier) ours = RandomPixel(random);
     Match& match = query->problem.matches.emplace_back();
-    match.query = RayOf(noisy(*ours), kFocalPx / query->focal_scale);
-    match.reference = RayOf(noisy(*theirs), kFocalPx);
+    match.query = RayOf(Noisy(*ours, recipe, random), kFocalPx / query->focal_scale);
+    match.reference = RayOf(Noisy(*theirs, recipe, random), kFocalPx);
     match.reference_index = index;
     if (index == 0 && made < recipe.num_points) match.point = point;
     query->is_inlier.push_back(inlier);
     ++made;
+  }
+}
+
+void AddTrack(const Recipe& recipe, int keypoint, Random* random, Query* query) {
+  const Eigen::Vector3d point = PointSeenBy(query->cam_from_world, recipe, random);
+  const auto ours = Project(query->cam_from_world, point);
+  if (!ours) return;
+  Match match;
+  match.query = RayOf(Noisy(*ours, recipe, random), kFocalPx / query->focal_scale);
+  match.query_keypoint = keypoint;
+  for (const Reference& reference : query->problem.references) {
+    if (const auto theirs = Project(reference.cam_from_world, point)) {
+      const bool inlier = random->Uniform(0, 1) >= recipe.outlier_share;
+      match.reference =
+          RayOf(inlier ? Noisy(*theirs, recipe, random) : RandomPixel(random), kFocalPx);
+      query->problem.matches.push_back(match);
+      query->is_inlier.push_back(inlier);
+    }
+    ++match.reference_index;
   }
 }
 
@@ -129,6 +149,7 @@ Query Make(const Recipe& recipe, std::uint64_t seed) {
         {Pose::FromCenter(LookingDown(recipe.tilt_deg, 4, &random), center), {}});
     AddMatches(recipe, index, &random, &query);
   }
+  for (int track = 0; track < recipe.num_tracks; ++track) AddTrack(recipe, track, &random, &query);
   AddModelPoints(recipe, &random, &query);
   query.baseline =
       (query.problem.references[0].cam_from_world.Center() - query.cam_from_world.Center()).norm();

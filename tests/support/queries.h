@@ -38,6 +38,8 @@ struct Recipe {
   // The focal length that the query's rays are made with, over the true one. 0 if it is known.
   double focal_guess = 0;
   int num_points = 0;  // Matches to the first reference that carry their 3D point.
+  // Further points, each matched in all references that see it, under one keypoint of the query.
+  int num_tracks = 0;
   // Points that the first reference sees, on its side away from the query.
   int num_model_points = 0;
 };

@@ -63,8 +63,10 @@ class Judge {
     for (int refit = 0; refit < kMaxRefits; ++refit) {
       const int inliers_before = decision_.support.num_inliers;
       const double noise_before = decision_.support.noise_px;
+      CostOptions fit{noise_before};
+      fit.fuse_tracks = !use_planes_;
       decision_.pose = RefineFully(
-          PoseCost(set_, decision_.pose, decision_.support.errors, EvidenceInUse(), {noise_before}),
+          PoseCost(set_, decision_.pose, decision_.support.errors, EvidenceInUse(), fit),
           decision_.pose);
       decision_.support = MeasureSupport(set_, decision_.pose);
       if (decision_.support.num_inliers < 1.03 * inliers_before &&

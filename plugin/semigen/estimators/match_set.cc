@@ -210,7 +210,8 @@ MatchSet::MatchSet(const Problem& problem, const EstimatorOptions& options)
   const int count = static_cast<int>(groups.size());
   for (int g = 0; g < count; ++g) FillBlocks(problem, g, this);
   ChooseSample(this);
-  for (const TrackDepth& track : TriangulateTracks(problem, *this)) {
+  LabelTracks(problem, this);
+  for (const TrackDepth& track : TriangulateTracks(*this)) {
     AddPoint(track.match, track.inverse_depth, track.sigma, this);
   }
   for (int g = 0; g < std::min(count, kMaxLiftedGroups); ++g) {

@@ -33,6 +33,8 @@ struct alignas(64) Block {
 
 enum class DepthKind : std::uint8_t { kNone, kPoint, kLifted };
 
+inline constexpr int kNoTrack = -1;
+
 // The matches to one reference.
 struct Group {
   int reference_index = 0;
@@ -41,6 +43,7 @@ struct Group {
   std::vector<Block> blocks;
   std::vector<int> match_index;  // Into Problem::matches.
   std::vector<DepthKind> depth_kind;
+  std::vector<int> track;  // Matches of one query keypoint have the same, or kNoTrack.
   // Hypotheses are scored on this many first matches; the final pose on all.
   int sample_size = 0;
 
@@ -101,6 +104,7 @@ struct MatchSet {
   std::vector<Group> groups;  // Largest first, none empty.
   int num_sampled_groups = 0;
   int num_matches = 0;
+  int num_tracks = 0;
   std::vector<MatchId> with_point;
   std::vector<MatchId> lifted;                  // Onto a plane of the model.
   std::vector<std::pair<int, int>> duplicates;  // A match left out, and its twin that was kept.

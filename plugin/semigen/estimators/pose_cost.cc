@@ -21,6 +21,18 @@ constexpr double kIndependentLifted = 2;
 // In the estimate, lifted matches may count a little more than that, to steady a narrow overlap.
 constexpr double kFittedLifted = 8;
 
+std::vector<MatchId> TrackedInliers(const MatchSet& set, const Errors& errors,
+                                    const std::vector<Evidence>& evidence) {
+  std::vector<MatchId> ids;
+  for (int g = 0; g < static_cast<int>(errors.size()); ++g) {
+    if (!evidence[g].points) continue;
+    for (int i = 0; i < errors[g].size(); ++i) {
+      if (set.groups[g].track[i] != kNoTrack && errors[g].IsInlier(i)) ids.push_back({g, i});
+    }
+  }
+  return ids;
+}
+
 }  // namespace
 
 Hypothesis Moved(const Hypothesis& hypothesis, const Step& step) {
@@ -41,6 +53,9 @@ Hypothesis Moved(const Hypothesis& hypothesis, const Step& step) {
 PoseCost::PoseCost(const MatchSet& set, const Hypothesis& hypothesis, const Errors& errors,
                    const std::vector<Evidence>& evidence, const CostOptions& options)
     : set_(set), options_(options) {
+  if (options.fuse_tracks) {
+    tracks_ = TrackCost(set, hypothesis, TrackedInliers(set, errors, evidence), options.noise_px);
+  }
   residuals_.reserve(errors.size());
   for (std::size_t g = 0; g < errors.size(); ++g) {
     residuals_.push_back(Select(set.groups[g], hypothesis, errors[g], evidence[g]));
@@ -65,7 +80,7 @@ std::vector<Residuals> PoseCost::Select(const Group& group, const Hypothesis& hy
   const int most = discount ? kIndependentEpipolar : kMaxFitted;
   const double limit = Square(options_.reach);
   for (int i = 0; i < errors.size() && epipolar.size() < most; ++i) {
-    if (!(errors.Epipolar(i) < limit)) continue;
+    if (!(errors.Epipolar(i) < limit) || tracks_.Covers(group.track[i])) continue;
     epipolar.Add(i, 1 / options_.noise_px);
     const bool is_point = group.depth_kind[i] == DepthKind::kPoint;
     const bool expected = errors.Depth(i) < limit && (is_point ? evidence.points : evidence.lifted);
@@ -105,6 +120,7 @@ Quadratic PoseCost::Linearize(const Hypothesis& hypothesis) const {
   for (const std::vector<Residuals>& group : residuals_) {
     for (const Residuals& kind : group) kind.AddTo(hypothesis, set_.estimate_focal, &sum);
   }
+  tracks_.AddTo(hypothesis, set_.estimate_focal, &sum);
   return sum;
 }
 

@@ -8,6 +8,7 @@
 #include "semigen/estimators/match_set.h"
 #include "semigen/estimators/residual_kernel.h"
 #include "semigen/estimators/scoring.h"
+#include "semigen/estimators/track_cost.h"
 
 namespace semigen::internal {
 
@@ -31,6 +32,9 @@ struct CostOptions {
   // Whether to allow for errors that matches share. That gives an honest covariance, and a slightly
   // worse estimate.
   bool discount_shared_errors = false;
+  // Whether the matches of a keypoint give way to one residual against their point. That is more
+  // exact, and needs a pose whose inliers are settled.
+  bool fuse_tracks = false;
 };
 
 class PoseCost {
@@ -39,7 +43,7 @@ class PoseCost {
   PoseCost(const MatchSet& set, const Hypothesis& hypothesis, const Errors& errors,
            const std::vector<Evidence>& evidence, const CostOptions& options);
 
-  // One group's part, and the sum.
+  // One group's part, which leaves out fused tracks, and the whole.
   Quadratic Linearize(const Hypothesis& hypothesis, int group) const;
   Quadratic Linearize(const Hypothesis& hypothesis) const;
 
@@ -51,6 +55,7 @@ class PoseCost {
 
   const MatchSet& set_;
   CostOptions options_;
+  TrackCost tracks_;
   std::vector<std::vector<Residuals>> residuals_;  // For each group, the epipolar ones first.
 };
 

@@ -14,8 +14,6 @@ using Kind = Residuals::Kind;
 using Values = Residuals::Values;
 constexpr int kWidth = Residuals::kWidth;
 
-// The Cauchy loss halves a residual's weight at this many standard deviations.
-constexpr double kLossScale = 2;
 constexpr std::size_t kLikelyBatches = 16;
 constexpr double kTiny = 1e-40;
 

@@ -22,6 +22,9 @@ inline constexpr int kPlaneAt = 7;
 using Step = Eigen::Matrix<double, kNumParameters, 1>;
 using Information = Eigen::Matrix<double, kNumParameters, kNumParameters>;
 
+// The Cauchy loss halves a residual's weight at this many standard deviations.
+inline constexpr double kLossScale = 2;
+
 // cost(step) is about cost + gradient . step + step' information step / 2.
 struct Quadratic {
   Information information = Information::Zero();

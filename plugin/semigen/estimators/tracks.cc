@@ -13,33 +13,43 @@ namespace {
 constexpr int kMaxTracks = 4000;
 constexpr double kMaxSigma = 0.02;
 
+// Each track's first and last match. With the fewest matches, the last one's reference tends to
+// stand furthest off.
+std::vector<std::array<MatchId, 2>> EndsOfTracks(const MatchSet& set) {
+  std::vector<std::array<MatchId, 2>> ends;
+  for (int g = 0; g < set.num_sampled_groups; ++g) {
+    for (int i = 0; i < set.groups[g].size(); ++i) {
+      const int track = set.groups[g].track[i];
+      if (track == static_cast<int>(ends.size())) ends.push_back({MatchId{g, i}});
+      if (track != kNoTrack) ends[track][1] = {g, i};
+    }
+  }
+  return ends;
+}
+
 }  // namespace
 
-std::vector<TrackDepth> TriangulateTracks(const Problem& problem, const MatchSet& set) {
-  // A track's partner is the match in the last group that has it. With the fewest matches, that
-  // reference tends to stand furthest off.
-  std::unordered_map<std::int64_t, int> slot_of;
-  std::vector<std::array<MatchId, 2>> tracks;
-  int room = kMaxTracks;
-  for (int g = 0; g < set.num_sampled_groups; ++g) {
-    const Group& group = set.groups[g];
-    const int quota = room / std::min(3, set.num_sampled_groups - g);
-    const std::size_t before = tracks.size();
+void LabelTracks(const Problem& problem, MatchSet* set) {
+  for (Group& group : set->groups) group.track.assign(group.size(), kNoTrack);
+  std::unordered_map<std::int64_t, int> track_of;
+  for (int g = 0; g < set->num_sampled_groups; ++g) {
+    Group& group = set->groups[g];
+    const int quota = (kMaxTracks - set->num_tracks) / std::min(3, set->num_sampled_groups - g);
     for (int i = 0; i < group.size(); ++i) {
       const std::int64_t keypoint = problem.matches[group.match_index[i]].query_keypoint;
       if (keypoint < 0 || group.depth_kind[i] != DepthKind::kNone) continue;
-      if (const auto found = slot_of.find(keypoint); found != slot_of.end()) {
-        tracks[found->second][1] = {g, i};
+      if (const auto found = track_of.find(keypoint); found != track_of.end()) {
+        group.track[i] = found->second;
       } else if (i < quota) {
-        slot_of.emplace(keypoint, tracks.size());
-        tracks.push_back({MatchId{g, i}, MatchId{g, i}});
+        group.track[i] = track_of[keypoint] = set->num_tracks++;
       }
     }
-    room -= static_cast<int>(tracks.size() - before);
   }
+}
 
+std::vector<TrackDepth> TriangulateTracks(const MatchSet& set) {
   std::vector<TrackDepth> depths;
-  for (const auto& [first, second] : tracks) {
+  for (const auto& [first, second] : EndsOfTracks(set)) {
     if (first.group == second.group) continue;
     const RayMatch a = set.groups[first.group].AsRayMatch(first.index);
     const RayMatch b = set.groups[second.group].AsRayMatch(second.index);

@@ -14,8 +14,11 @@ struct TrackDepth {
   double sigma;  // As a fraction of it.
 };
 
-// Triangulates such keypoints between two references, for the first matches of each sampled group
-// that have no depth yet. A keypoint gets one depth, along one of its matches.
-std::vector<TrackDepth> TriangulateTracks(const Problem& problem, const MatchSet& set);
+// Fills Group::track, for the keypoints of the first matches of each sampled group that have no
+// depth yet.
+void LabelTracks(const Problem& problem, MatchSet* set);
+
+// Triangulates tracks between two references. A track gets one depth, along one of its matches.
+std::vector<TrackDepth> TriangulateTracks(const MatchSet& set);
 
 }  // namespace semigen::internal

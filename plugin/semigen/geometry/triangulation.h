@@ -35,6 +35,9 @@ class RayIntersection {
     return anchor_ + normal_.inverse() * target_;
   }
 
+  // Of the point, if each weight is the inverse variance of its line's offset.
+  Eigen::Matrix3d Covariance() const { return normal_.inverse(); }
+
  private:
   Eigen::Vector3d anchor_ = Eigen::Vector3d::Zero();  // Keeps large coordinates out of the sums.
   Eigen::Matrix3d normal_ = Eigen::Matrix3d::Zero();
