@@ -32,6 +32,7 @@ def test_pairs_however_they_were_saved(tmp_path, data):
     [
         ("a.jpg été.png".encode("cp1252"), "line 1: this is not Unicode"),
         (b"\na.jpg c.jpg", "line 2: 'a.jpg c.jpg' is not two known images"),
+        (b"", "lists no pairs"),
     ],
 )
 def test_unreadable_line_is_named(tmp_path, data, message):

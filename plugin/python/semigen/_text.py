@@ -89,4 +89,6 @@ def read_pairs(path: Path, known: Names) -> list[tuple[str, str]]:
             )
             raise InputError(f"{where}: {line!r} {problem}")
         pairs.append(readings.pop())
+    if not pairs:
+        raise InputError(f"{path} lists no pairs")
     return pairs
