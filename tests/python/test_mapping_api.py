@@ -90,7 +90,10 @@ def test_snapshots_callbacks_and_cancellation(tmp_path):
     assert pycolmap.Reconstruction(snapshot).num_reg_images() == 4
 
 
-def test_ctrl_c_keeps_what_was_registered(tmp_path):
+def test_ctrl_c_keeps_what_was_registered(tmp_path, request):
+    # A shell's background job starts with the signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with pytest.raises(KeyboardInterrupt):
         mapping(
             strip(9).match_pairs(),
