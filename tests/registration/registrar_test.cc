@@ -113,7 +113,7 @@ TEST(Registrar, ThreadsChangeNeitherTheModelNorTheLog) {
     host->RegisterPair(0, 1, host->truth[1] * host->truth[0].Inverse());
     registrar.Start(true, false);
     PlaceAll(&registrar);
-    const std::string log = host->log;
+    std::string log = host->log;
     registrar.Finish(num_threads);
     return log;
   };
