@@ -180,8 +180,8 @@ def _plot(model: pycolmap.Reconstruction, entries: dict[str, Entry]) -> str:
         template="plotly_white",
         scene={"xaxis": hidden, "yaxis": hidden, "zaxis": hidden, "aspectmode": "data"},
         scene_camera={"eye": {"x": 0, "y": -1.9, "z": 1.7}},
-        legend={"orientation": "h", "itemsizing": "constant", "y": 1.0, "yanchor": "bottom"},
-        margin={"l": 0, "r": 0, "t": 30, "b": 0},
+        legend={"orientation": "h", "itemsizing": "constant", "y": 0.0, "yanchor": "top"},
+        margin={"l": 0, "r": 0, "t": 0, "b": 30},
         height=560,
     )
     config = {"displaylogo": False}
