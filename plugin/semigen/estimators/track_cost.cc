@@ -26,7 +26,7 @@ std::vector<RayIntersection> IntersectRays(const MatchSet& set, const std::vecto
   directions.reserve(matches.size());
   for (const auto [g, i] : matches) {
     const Group& group = set.groups[g];
-    directions.push_back((group.world_from_cam * group.ReferenceRay(i)).normalized());
+    directions.push_back(group.AsRayMatch(i).direction);
     tracks[group.track[i]].Add(group.center, directions.back());
   }
   std::vector<std::optional<Eigen::Vector3d>> rough;
