@@ -134,14 +134,14 @@ def test_a_model_is_replaced_only_on_request_and_survives_a_full_disk(command, c
     # The disk fills up just as the model is written.
     script = f"""if True:
         import resource, signal, sys
-        from semigen import _mapping
+        from semigen._results import Results
         from semigen._cli.main import main
-        write = _mapping._write
+        write = Results.add
         def write_to_a_full_disk(*arguments, **options):
             signal.signal({int(signal.SIGXFSZ)}, signal.SIG_IGN)
             resource.setrlimit({resource.RLIMIT_FSIZE}, (10000, 10000))
-            write(*arguments, **options)
-        _mapping._write = write_to_a_full_disk
+            return write(*arguments, **options)
+        Results.add = write_to_a_full_disk
         sys.exit(main())
     """
     assert "disk full" in error_of(run(sys.executable, "-c", script, *line[1:], "--overwrite", 1))

@@ -2,17 +2,16 @@
 
 import copy
 import os
-import shutil
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
-import numpy as np
 import pycolmap
 
-from semigen import _models
+from semigen import _core, _models
+from semigen._coordinates import fixed_in_place, move_near_origin
 from semigen._database import image_names, private_copy
 from semigen._errors import InputError
 from semigen._model_parts import posed_images
@@ -21,6 +20,7 @@ from semigen._pipeline import Callbacks, Model, Pipeline
 from semigen._provenance import carry_over
 from semigen._reading import read_model
 from semigen._renumbering import with_database_ids
+from semigen._results import Results
 
 AnyPath = os.PathLike[str] | str | bytes
 
@@ -39,9 +39,12 @@ def incremental_mapping(
 ) -> dict[int, pycolmap.Reconstruction]:
     """`pycolmap.incremental_mapping`, which also registers images from 2D-2D matches.
 
-    Writes `semigen.json` beside each model. Models that are in `output_path` already are replaced,
-    all of them. The database is left as it is. Ctrl-C writes what has been registered, and then
-    raises KeyboardInterrupt.
+    Model 0 has the most images, and each has a `semigen.json` beside it. They replace the numbered
+    models in `output_path`. With `input_path`, the one model goes into `output_path` itself, and
+    numbered ones stay. The database is left as it is.
+
+    Ctrl-C writes what has been registered, and then raises KeyboardInterrupt. A run that is
+    interrupted or cancelled replaces no model, and writes to `unfinished-N` beside those there are.
 
     Raises InputError for unusable files or options.
     """
@@ -54,12 +57,13 @@ def incremental_mapping(
     options = copy.copy(options or pycolmap.IncrementalPipelineOptions())
     options.image_path = Path(os.fsdecode(image_path))
     ours = Options() if semi_generalized is True else semi_generalized or None
+    given = Path(os.fsdecode(input_path)) if input_path else None
     models = run_mapper(
         Path(os.fsdecode(database_path)),
-        Path(os.fsdecode(output_path)),
+        Results(Path(os.fsdecode(output_path)), given),
         options,
         ours,
-        input_path=Path(os.fsdecode(input_path)) if input_path else None,
+        input_path=given,
         callbacks=callbacks,
     )
     return dict(enumerate(models))
@@ -67,15 +71,16 @@ def incremental_mapping(
 
 def run_mapper(
     database_path: Path,
-    output_path: Path,
+    results: Results,
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options | None,
     *,
     callbacks: Callbacks,
     input_path: Path | None = None,
     register_only: bool = False,
-    largest_first: bool = False,
+    project: str | None = None,
 ) -> list[Model]:
+    """Return the models, the largest first. `project` is the text of their project.ini."""
     if not options.check():
         raise InputError("a Mapper option is out of range; COLMAP's log names it")
     if options.extract_colors and not Path(options.image_path).is_dir():
@@ -85,10 +90,13 @@ def run_mapper(
         private_copy(database_path) as private,
         pycolmap.Database.open(private) as database,
         _deferred_interrupt(callbacks) as callbacks,
+        results,
     ):
-        _models.check_output(output_path, overwrite=True)
         names = image_names(database)
         options = copy.copy(options)
+        options.fix_existing_frames = given is not None and (
+            register_only or options.fix_existing_frames
+        )
         if given is not None:
             options.load_all_images = True  # A posed image stays, matched or not.
         if options.image_names:
@@ -96,37 +104,25 @@ def run_mapper(
             options.image_names = [*options.image_names, *posed]
             wanted = set(options.image_names)
             names = {image: name for image, name in names.items() if name in wanted}
-        cache = _load(database, options, database_path)
-        pipeline = Pipeline(options, to_core(ours) if ours else None, database, cache, callbacks)
+        try:
+            pipeline = Pipeline(options, to_core(ours) if ours else None, database, callbacks)
+        except (ValueError, IndexError, RuntimeError) as error:
+            raise InputError(f"the database {database_path} is inconsistent: {error}") from None
+        writer = _Writer(results, pipeline.journal if ours else None, names, input_path, project)
         if given is None or input_path is None:
-            pipeline.run(None)
+            for model in pipeline.make_models():
+                writer.add(model)
         else:
             model = with_database_ids(given, pipeline.cache, input_path)
-            with _near_origin(model, register_only or options.fix_existing_frames, options):
-                (pipeline.register if register_only else pipeline.run)(model)
-            if not pipeline.models:
+            with fixed_in_place(model) if options.fix_existing_frames else nullcontext():
+                move_near_origin(model)
+                (pipeline.register if register_only else pipeline.extend)(model)
+            if model.num_reg_images() == 0:
                 raise InputError(f"COLMAP dropped every image of {input_path}, as none has points")
-        models = pipeline.models
-        if largest_first:
-            models.sort(key=lambda model: -model.num_reg_images())
-        _write(pipeline if ours else None, models, names, output_path, input_path)
-    return models
-
-
-def _load(
-    database: pycolmap.Database, options: pycolmap.IncrementalPipelineOptions, path: Path
-) -> pycolmap.DatabaseCache:
-    wanted = pycolmap.DatabaseCacheOptions(
-        min_num_matches=options.min_num_matches,
-        ignore_watermarks=options.ignore_watermarks,
-        image_names=set(options.image_names),
-        load_all_images=options.load_all_images,
-        convert_pose_priors_to_enu=options.use_prior_position,
-    )
-    try:
-        return pycolmap.DatabaseCache.create(database, wanted)
-    except (ValueError, IndexError, RuntimeError) as error:
-        raise InputError(f"the database {path} is inconsistent: {error}") from None
+            writer.add(model)
+        if callbacks.should_stop():
+            results.mark_unfinished()
+    return sorted(writer.models.values(), key=lambda model: -model.num_reg_images())
 
 
 @contextmanager
@@ -155,57 +151,47 @@ def _deferred_interrupt(callbacks: Callbacks) -> Iterator[Callbacks]:
         raise KeyboardInterrupt
 
 
-@contextmanager
-def _near_origin(
-    model: Model, is_fixed: bool, options: pycolmap.IncrementalPipelineOptions
-) -> Iterator[None]:
-    """COLMAP's solvers lose their digits far from the origin, and its tolerances assume a size."""
-    if options.use_prior_position:
-        yield
-        return
-    poses = {frame: copy.copy(model.frame(frame).rig_from_world) for frame in model.reg_frame_ids()}
-    centers = np.array([image.projection_center() for image in posed_images(model)])
-    middle = centers.mean(axis=0)
-    radius = float(np.linalg.norm(centers - middle, axis=1).max())
-    scale = 5 / radius if radius > 1e-9 * np.linalg.norm(middle) and radius > 0 else 1.0
-    near_from_far = pycolmap.Sim3d(scale, pycolmap.Rotation3d(), -scale * middle)
-    model.transform(near_from_far)
-    yield
-    if is_fixed:
-        model.transform(near_from_far.inverse())
-        for frame in poses.keys() & set(model.reg_frame_ids()):
-            model.frame(frame).rig_from_world = poses[frame]
+class _Writer:
+    """Stores each model as it is finished, with its report."""
 
+    def __init__(
+        self,
+        results: Results,
+        journal: _core.Journal | None,
+        names: dict[int, str],
+        input_path: Path | None,
+        project: str | None,
+    ) -> None:
+        self._results = results
+        self._journal = journal
+        self._names = names
+        self._input_path = input_path
+        self._project = project
+        self._in_any_model: set[int] = set()
+        self.models: dict[Path, Model] = {}
 
-def _write(
-    reporter: Pipeline | None,
-    models: list[Model],
-    names: dict[int, str],
-    output: Path,
-    input_path: Path | None,
-) -> None:
-    """Write all models aside, and only then let them take the place of what is there."""
-    if not models:
-        return
-    staging = output / _models.STAGING
-    shutil.rmtree(staging, ignore_errors=True)
-    in_any = {image for model in models for image in model.reg_image_ids()}
-    names = names | {
-        image.image_id: image.name for model in models for image in posed_images(model)
-    }
-    drafts = [staging / str(index) for index in range(len(models))]
-    try:
-        for model, draft in zip(models, drafts, strict=True):
-            _models.write_whole(model, draft)
-            if reporter:
-                registered = set(model.reg_image_ids())
-                reporter.journal.write_report(id(model), names, registered, in_any, draft)
-        if input_path:
-            carry_over(input_path, drafts[0])
-            _models.install_alone(drafts[0], output, keep=input_path)
-        else:
-            _models.install_numbered(drafts, output)
-    except RuntimeError as error:
-        raise OSError(str(error)) from None
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+    def add(self, model: Model) -> None:
+        self._in_any_model |= set(model.reg_image_ids())
+
+        def write(folder: Path) -> None:
+            _models.write_whole(model, folder)
+            self._write_report(model, folder)
+            if self._project is not None:
+                (folder / _models.PROJECT).write_text(self._project, encoding="utf-8")
+
+        try:
+            folder = self._results.add(write)
+            for path, earlier in self.models.items():  # They name the images of this one.
+                self._write_report(earlier, path)
+        except RuntimeError as error:
+            raise OSError(str(error)) from None
+        self.models[folder] = model
+
+    def _write_report(self, model: Model, folder: Path) -> None:
+        if self._journal is None:
+            return
+        registered = set(model.reg_image_ids())
+        names = self._names | {image.image_id: image.name for image in posed_images(model)}
+        self._journal.write_report(id(model), names, registered, self._in_any_model, folder)
+        if self._input_path:
+            carry_over(self._input_path, folder)

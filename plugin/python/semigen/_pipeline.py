@@ -4,13 +4,15 @@ import copy
 import enum
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pycolmap
 
 from semigen import _core
+from semigen._coordinates import align_finished, center_priors
 from semigen._errors import InputError
 from semigen._host import Host, is_calibrated
 from semigen._model_parts import frame_of
@@ -39,6 +41,21 @@ class Callbacks:
     should_stop: Callable[[], bool] = lambda: False
 
 
+def _mapper_options(
+    options: pycolmap.IncrementalPipelineOptions,
+) -> pycolmap.IncrementalMapperOptions:
+    """COLMAP overwrites some nested options with the pipeline's. None is to go unnoticed."""
+    mapper = options.get_mapper()
+    mapper.abs_pose_refine_focal_length &= options.mapper.abs_pose_refine_focal_length
+    mapper.abs_pose_refine_extra_params &= options.mapper.abs_pose_refine_extra_params
+    for part, in_force in (("mapper", mapper), ("triangulation", options.get_triangulation())):
+        given = getattr(options, part)
+        for name, default in type(given)().todict().items():
+            if getattr(given, name) not in (default, getattr(in_force, name)):
+                pycolmap.logging.warning(f"options.{part}.{name} gives way to options.{name}")
+    return mapper
+
+
 class _Outcome(enum.Enum):
     GROWN = enum.auto()
     NO_PAIR = enum.auto()
@@ -53,26 +70,51 @@ class Pipeline:
         options: pycolmap.IncrementalPipelineOptions,
         ours: _core.Options | None,
         database: pycolmap.Database,
-        cache: pycolmap.DatabaseCache,
         callbacks: Callbacks,
     ) -> None:
         self._options = copy.copy(options)
+        self._origin = center_priors(database) if options.use_prior_position else np.zeros(3)
         # pycolmap's pipeline starts our models, and lowers min_model_size for few images.
         self._stock = pycolmap.IncrementalPipeline(
-            self._options, cache, pycolmap.ReconstructionManager()
+            self._options, database, pycolmap.ReconstructionManager()
         )
         self.cache = self._stock.database_cache
         self._mapper = pycolmap.IncrementalMapper(self.cache)
-        self._mapper_options = self._options.get_mapper()
+        self._mapper_options = _mapper_options(self._options)
         self._ours = ours
         self._database = database
         self._callbacks = callbacks
         self._started_at = time.monotonic()
         self.journal = _core.Journal()
-        self.models: list[Model] = []
+        self._num_models = 0
 
-    def run(self, input_model: Model | None) -> None:
-        if self._options.use_prior_position and self.cache.num_pose_priors() == 0:
+    def make_models(self) -> Iterator[Model]:
+        """Give each model as soon as it is finished."""
+        self._check(self.cache.rigs.values())
+        if self.cache.num_images() == 0:
+            return
+        for relaxation in range(5):
+            if relaxation % 2 == 1:
+                self._mapper_options.init_min_num_inliers //= 2
+            elif relaxation > 0:
+                self._mapper_options.init_min_tri_angle /= 2
+            self._mapper.reset_initialization_stats()
+            is_over = yield from self._try_first_pairs(last_chance=relaxation == 4)
+            if is_over or self._mapper.num_total_reg_images() == self.cache.num_images():
+                return
+
+    def extend(self, model: Model) -> None:
+        self._check(model.rigs.values())
+        if self._options.fix_existing_frames:
+            # Or else the images of a fixed frame would move within it.
+            rigs = {model.frame(frame).rig_id for frame in model.reg_frame_ids()}
+            self._mapper_options.constant_rigs |= rigs
+        self._make_model(model, last_chance=False)
+        self._keep(model)
+
+    def _check(self, rigs: Iterable[pycolmap.Rig]) -> None:
+        has_priors = any(prior.has_position() for prior in self.cache.pose_priors)
+        if self._options.use_prior_position and not has_priors:
             raise InputError("use_prior_position is set, but the database has no position priors")
         ids = [self._options.init_image_id1, self._options.init_image_id2]
         for image in ids:
@@ -80,21 +122,9 @@ class Pipeline:
                 image < 0 or not self.cache.exists_image(image) or ids[0] == ids[1]
             ):
                 raise InputError("Mapper.init_image_id1 and 2 must be two images that have pairs")
-        for rig in self.cache.rigs.values():
-            if not is_calibrated(input_model.rig(rig.rig_id) if input_model else rig):
+        for rig in rigs:
+            if not is_calibrated(rig):
                 raise InputError(f"rig {rig.rig_id} has cameras with no pose in the rig")
-        if self.cache.num_images() == 0 or self._make_models(input_model, last_chance=False):
-            return
-        for relaxation in range(4):
-            if self._mapper.num_total_reg_images() == self.cache.num_images():
-                return
-            if relaxation % 2 == 0:
-                self._mapper_options.init_min_num_inliers //= 2
-            else:
-                self._mapper_options.init_min_tri_angle /= 2
-            self._mapper.reset_initialization_stats()
-            if self._make_models(None, last_chance=relaxation == 3):
-                return
 
     def register(self, model: Model) -> None:
         """Add every image that can be placed, with no bundle adjustment."""
@@ -114,30 +144,27 @@ class Pipeline:
         limit = self._options.max_runtime_seconds
         return self._callbacks.should_stop() or 0 < limit < time.monotonic() - self._started_at
 
-    def _make_models(self, input_model: Model | None, last_chance: bool) -> bool:
+    def _try_first_pairs(self, last_chance: bool) -> Generator[Model, None, bool]:
         """Return whether the work is over, as opposed to worth a try with laxer first pairs."""
         options = self._options
-        for trial in range(options.init_num_trials):
-            given = input_model if trial == 0 else None
-            if self._should_stop() and given is None:
+        for _ in range(options.init_num_trials):
+            if self._should_stop():
                 return True
-            model = Model() if given is None else given
+            model = Model()
             outcome = self._make_model(model, last_chance)
             total = self._mapper.num_total_reg_images()
             size = model.num_reg_images()
-            too_small = options.multiple_models and self.models and size < options.min_model_size
+            too_small = self._num_models > 0 and size < options.min_model_size
             if outcome is _Outcome.GROWN and size > 0 and (not too_small or self._should_stop()):
                 self._keep(model)
-                if given is None or not options.fix_existing_frames:
-                    pycolmap.align_reconstruction_to_orig_rig_scales(self.cache.rigs, model)
+                yield model
             else:
                 self._mapper.end_reconstruction(discard=True)
             if outcome is _Outcome.NO_PAIR:
                 return False
             if outcome is _Outcome.GROWN and (
-                given is not None
-                or not options.multiple_models
-                or len(self.models) >= options.max_num_models
+                not options.multiple_models
+                or self._num_models >= options.max_num_models
                 or total >= self.cache.num_images() - 1
             ):
                 return True
@@ -146,7 +173,9 @@ class Pipeline:
     def _keep(self, model: Model) -> None:
         model.update_point_3d_errors()
         self._mapper.end_reconstruction(discard=False)
-        self.models.append(model)
+        self._num_models += 1
+        if not self._options.fix_existing_frames:
+            align_finished(model, self.cache, self._options, self._origin)
 
     def _registrar(self) -> _core.Registrar | None:
         if self._ours is None:
@@ -206,9 +235,7 @@ class Pipeline:
                     self._extract_colors(model, member)
                 if 0 < options.snapshot_frames_freq <= model.num_reg_frames() - at_snapshot:
                     at_snapshot = model.num_reg_frames()
-                    write_whole(
-                        model, Path(options.snapshot_path) / f"{time.time_ns() // 10**6:010}"
-                    )
+                    self._write_snapshot(model)
                 self._callbacks.next_image()
                 self._callbacks.model_size(model.num_reg_images())
             if self._mapper.num_shared_reg_images() >= options.max_model_overlap:
@@ -222,13 +249,18 @@ class Pipeline:
         if frames > 0 and frames != at_adjustment[0] and points != at_adjustment[1]:
             self._adjust_globally(options, registrar)
 
+    def _write_snapshot(self, model: Model) -> None:
+        if self._origin.any():
+            model = copy.deepcopy(model)
+            align_finished(model, self.cache, self._options, self._origin)
+        write_whole(model, Path(self._options.snapshot_path) / f"{time.time_ns() // 10**6:010}")
+
     def _register_by_colmap(self, model: Model) -> int | None:
         options = self._options
-        modes = [False]
-        if self._ours is None and options.structure_less_registration_only:
-            modes = [True]
-        elif self._ours is None and options.structure_less_registration_fallback:
-            modes = [False, True]
+        # Where semigen is on, it takes the place of COLMAP's structure-less registration.
+        modes = [] if options.structure_less_registration_only else [False]
+        if self._ours is None and (not modes or options.structure_less_registration_fallback):
+            modes.append(True)
         for structure_less in modes:
             register = self._mapper.register_next_image
             if structure_less:

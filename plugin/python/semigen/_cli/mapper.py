@@ -1,6 +1,7 @@
 """`semigen mapper` and `semigen register`."""
 
 import argparse
+import os
 from pathlib import Path
 
 import pycolmap
@@ -8,11 +9,13 @@ import pycolmap
 from semigen import _database, _models
 from semigen._cli import flags
 from semigen._cli.console import Progress, logging_to, say
+from semigen._cli.project_file import project_text
 from semigen._errors import InputError
 from semigen._mapping import run_mapper
 from semigen._options import Options
 from semigen._pipeline import Callbacks
 from semigen._provenance import read_report
+from semigen._results import Results
 from semigen._text import Names, read_names
 
 LOG = "colmap.log"
@@ -31,7 +34,7 @@ def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
         help="a file that names the images to use",
     )
     add("--overwrite", type=flags.boolean, metavar="1", help="replace models in the output path")
-    add("--log_path", type=flags.optional_path, help=f"default: {LOG} in the output path")
+    add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
     add("--project_path", help="a project.ini to take flags from")
     flags.add_mapper_flags(parser)
 
@@ -62,14 +65,34 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
     if args.image_list_path:
         options.image_names = names = read_names(args.image_list_path, Names(names))
     output: Path = args.output_path
+    results = Results(output, args.input_path, bool(args.overwrite), say)
     in_place = args.input_path is not None and args.input_path.resolve() == output.resolve()
-    _models.check_output(output, overwrite=args.overwrite or in_place)
-    log = args.log_path or output / LOG
-    with logging_to(log):
-        count = map_with_progress(
-            args.database_path, output, options, ours, len(names), args.input_path, register_only
+    if not (args.overwrite or in_place):
+        results.refuse_to_replace()
+    results.check_writable()
+    lists = {f"Mapper.{flag}": vars(args).get(f"Mapper.{flag}") for flag in flags.ID_LISTS.values()}
+    lists["Mapper.image_list_path"] = args.image_list_path
+    project = project_text(args.database_path, options, ours, lists)
+    log = _log_file(args.log_path, output)
+    with logging_to(log), Progress("Registering images", len(names)) as progress:
+        models = run_mapper(
+            args.database_path,
+            results,
+            options,
+            ours,
+            callbacks=Callbacks(model_size=progress.show),
+            input_path=args.input_path,
+            register_only=register_only,
+            # One that is there already may be the user's own.
+            project=None if in_place and (output / _models.PROJECT).exists() else project,
         )
-    summarize([output] if args.input_path else [output / str(i) for i in range(count)], log)
+    summarize([output] if args.input_path else [output / str(i) for i in range(len(models))], log)
+
+
+def _log_file(given: str | None, output: Path) -> Path:
+    if not given:
+        return output / LOG
+    return Path(given, LOG) if given.endswith(os.sep) or Path(given).is_dir() else Path(given)
 
 
 def map_with_progress(
@@ -78,21 +101,16 @@ def map_with_progress(
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options | None,
     num_images: int,
-    input_path: Path | None = None,
-    register_only: bool = False,
-    largest_first: bool = False,
 ) -> int:
-    """Return the number of models."""
+    """Replace the models in `output`, and return the number of new ones."""
     with Progress("Registering images", num_images) as progress:
         models = run_mapper(
             database,
-            output,
+            Results(output, tell=say),
             options,
             ours,
             callbacks=Callbacks(model_size=progress.show),
-            input_path=input_path,
-            register_only=register_only,
-            largest_first=largest_first,
+            project=project_text(database, options, ours, {}),
         )
     return len(models)
 
