@@ -5,8 +5,8 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pycolmap
@@ -15,6 +15,14 @@ from tqdm import tqdm
 _SECONDS_BETWEEN_LINES = 10
 # COLMAP logs "[3/40]" for a file or an image, and "[2/4, 1/4]" for a block of pairs.
 _COUNTER = re.compile(rb"\[(\d+)/(\d+)(?:, (\d+)/(\d+))?\]")
+
+_log_shown_on: int | None = None
+
+
+def show_log_on(descriptor: int | None) -> None:
+    """Make `logging_to` copy its file to standard output (1) or standard error (2)."""
+    global _log_shown_on
+    _log_shown_on = descriptor
 
 
 def say(text: str) -> None:
@@ -28,10 +36,18 @@ def logging_to(path: Path) -> Iterator[None]:
     pycolmap.logging.logtostderr = True
     sys.stderr.flush()
     saved = os.dup(2)
+    shown_on = saved if _log_shown_on == 2 else _log_shown_on
+
+    def show(text: bytes) -> None:
+        if shown_on is not None:
+            with open(shown_on, "wb", closefd=False) as screen:
+                screen.write(text)
+
     try:
         with path.open("ab") as log:
             os.dup2(log.fileno(), 2)
-        yield
+        with nullcontext() if shown_on is None else _tailing(path, show):
+            yield
     finally:
         os.dup2(saved, 2)
         os.close(saved)
@@ -74,17 +90,16 @@ class Progress:
 
 
 @contextmanager
-def following(log: Path, title: str, total: int) -> Iterator[None]:
-    """Show the progress of a COLMAP stage, which tells of it only in its log."""
+def _tailing(path: Path, take: Callable[[bytes], None]) -> Iterator[None]:
+    """Hand on what is added to a file, twice a second and once more at the end."""
     finished = threading.Event()
-    with Progress(title, total) as progress, log.open("rb") as file:
+    with path.open("rb") as file:
         file.seek(0, os.SEEK_END)
 
         def follow() -> None:
             while not finished.wait(0.5):
-                for row, rows, column, columns in _COUNTER.findall(file.read())[-1:]:
-                    width = int(columns or 1)
-                    progress.show((int(row) - 1) * width + int(column or 1), int(rows) * width)
+                take(file.read())
+            take(file.read())
 
         thread = threading.Thread(target=follow, daemon=True)
         thread.start()
@@ -93,3 +108,16 @@ def following(log: Path, title: str, total: int) -> Iterator[None]:
         finally:
             finished.set()
             thread.join()
+
+
+@contextmanager
+def following(log: Path, title: str, total: int) -> Iterator[None]:
+    """Show the progress of a COLMAP stage, which tells of it only in its log."""
+
+    def show(text: bytes) -> None:
+        for row, rows, column, columns in _COUNTER.findall(text)[-1:]:
+            width = int(columns or 1)
+            progress.show((int(row) - 1) * width + int(column or 1), int(rows) * width)
+
+    with Progress(title, total) as progress, _tailing(log, show):
+        yield

@@ -1,19 +1,21 @@
-"""COLMAP's flag spelling: `--Mapper.min_model_size 3`, also from a project.ini."""
+"""COLMAP's flag spelling: `--Mapper.min_model_size 3`."""
 
 import argparse
 import configparser
 import dataclasses
+import difflib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 import pycolmap
 
 from semigen import _core
+from semigen._cli import console
 from semigen._errors import InputError
 from semigen._options import Options
-from semigen._text import read_lines, read_text
+from semigen._text import read_lines
 
 # Options that COLMAP's command line, in 3.10 or in 4.x, spells otherwise than pycolmap.
 OTHER_NAMES = {
@@ -27,11 +29,11 @@ OTHER_NAMES = {
         "ba_global_ignore_redundant_points3D_min_coverage_gain"
     ),
 }
-_ID_LISTS = {
+ID_LISTS = {
     "constant_rigs": "constant_rig_list_path",
     "constant_cameras": "constant_camera_list_path",
 }
-_LOG_FLAGS = ("log_to_stderr", "log_level", "log_target", "log_severity", "log_color")
+_LOG_TARGETS = {"file": None, "stdout": 1, "stderr": 2, "stderr_and_file": 2}
 
 
 class Parser(argparse.ArgumentParser):
@@ -40,6 +42,21 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
+
+    @property
+    def flags(self) -> Sequence[str]:
+        return list(self._option_string_actions)
+
+    def suggestion(self, flag: str) -> str:
+        close = difflib.get_close_matches(flag, self.flags, n=1, cutoff=0.8)
+        return f" (did you mean {close[0]}?)" if close else ""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """An unknown flag is an error here, so that it points to the help of its own command."""
+        found, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            self.error(f"unknown argument {unknown[0]}{self.suggestion(unknown[0].split('=')[0])}")
+        return found, unknown
 
 
 def boolean(text: str) -> bool:
@@ -59,7 +76,7 @@ def optional_path(text: str) -> Path | None:
     return Path(text) if text else None
 
 
-def _reader_for(default: object) -> Callable[[str], object] | None:
+def reader_for(default: object) -> Callable[[str], object] | None:
     if isinstance(default, bool):
         return boolean
     if isinstance(default, int | float | str):
@@ -76,21 +93,21 @@ def _reader_for(default: object) -> Callable[[str], object] | None:
     return member if members else None
 
 
-def _mapper_fields(options: pycolmap.IncrementalPipelineOptions) -> dict[str, tuple[Any, str]]:
+def mapper_fields(options: pycolmap.IncrementalPipelineOptions) -> dict[str, tuple[Any, str]]:
     """Each flag's owner and field. An option that the pipeline has too is the pipeline's."""
     top = options.todict()
     fields = {name: (options, name) for name in top if name != "image_path"}
     for prefix, owner in (("", options.mapper), ("tri_", options.triangulation)):
         fields |= {prefix + name: (owner, name) for name in owner.todict() if name not in top}
-    return {flag: field for flag, field in fields.items() if _reader_for(getattr(*field))}
+    return {flag: field for flag, field in fields.items() if reader_for(getattr(*field))}
 
 
-def _add(group: Any, names: list[str], default: object, description: str | None) -> None:
+def add_flag(group: Any, names: list[str], default: object, description: str | None) -> None:
     shown = "none" if isinstance(default, Path) else as_text(default)
     text = re.sub(r"\([^()]*, default: .*\)$", "", description or "").strip()
     group.add_argument(
         *names,
-        type=_reader_for(default),
+        type=reader_for(default),
         default=argparse.SUPPRESS,
         metavar="X",
         help=f"{text} (default: {shown})".replace("%", "%%"),
@@ -101,21 +118,38 @@ def add_our_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("semigen")
     for field in dataclasses.fields(Options):
         description = getattr(_core.Options, field.name).__doc__
-        _add(group, [f"--SemiGeneralized.{field.name}"], field.default, description)
+        add_flag(group, [f"--SemiGeneralized.{field.name}"], field.default, description)
 
 
 def add_mapper_flags(parser: argparse.ArgumentParser) -> None:
     add_our_flags(parser)
     group = parser.add_argument_group("COLMAP's mapper")
-    _add(group, ["--Mapper.semi_generalized"], True, "0 gives stock COLMAP.")
-    for flag, (owner, name) in _mapper_fields(pycolmap.IncrementalPipelineOptions()).items():
+    add_flag(group, ["--Mapper.semi_generalized"], True, "0 gives stock COLMAP.")
+    for flag, (owner, name) in mapper_fields(pycolmap.IncrementalPipelineOptions()).items():
         names = [f"--Mapper.{one}" for one in (flag, OTHER_NAMES.get(flag)) if one]
-        _add(group, names, getattr(owner, name), getattr(type(owner), name).__doc__)
-    for flag in _ID_LISTS.values():
-        _add(group, [f"--Mapper.{flag}"], Path(), "A file with one id on each line.")
-    _add(group, ["--default_random_seed", "--random_seed"], 0, "Seed of COLMAP's own sampling.")
-    for flag in _LOG_FLAGS:  # So that a command line written for COLMAP runs as it is.
-        group.add_argument(f"--{flag}", help=argparse.SUPPRESS)
+        add_flag(group, names, getattr(owner, name), getattr(type(owner), name).__doc__)
+    for flag in ID_LISTS.values():
+        add_flag(group, [f"--Mapper.{flag}"], Path(), "A file with one id on each line.")
+    add_flag(group, ["--default_random_seed", "--random_seed"], 0, "Seed of COLMAP's own sampling.")
+    add = parser.add_argument_group("COLMAP's log").add_argument
+    add("--log_level", type=int, metavar="N", help="Higher says more. (default: 0)")
+    add("--log_severity", type=int, choices=range(4), help="From 0, all, to 3, fatal errors only.")
+    add("--log_target", choices=_LOG_TARGETS, help="Where it is shown, besides the file.")
+    add("--log_to_stderr", type=boolean, metavar="1", help="As --log_target stderr.")
+    add("--log_color", type=boolean, metavar="1", help="Colours, on a terminal.")
+
+
+def _set_up_logging(args: argparse.Namespace) -> None:
+    settings = {
+        "verbose_level": args.log_level,
+        "minloglevel": args.log_severity,
+        "colorlogtostderr": args.log_color,
+    }
+    for name, value in settings.items():
+        if value is not None:
+            setattr(pycolmap.logging, name, value)
+    target = args.log_target or ("stderr" if args.log_to_stderr else "file")
+    console.show_log_on(_LOG_TARGETS[target])
 
 
 def section(args: argparse.Namespace, name: str) -> dict[str, Any]:
@@ -144,7 +178,7 @@ def mapper_options(
 ) -> tuple[pycolmap.IncrementalPipelineOptions, Options | None]:
     given = section(args, "Mapper")
     options = pycolmap.IncrementalPipelineOptions()
-    for flag, (owner, name) in _mapper_fields(options).items():
+    for flag, (owner, name) in mapper_fields(options).items():
         if flag not in given:
             continue
         try:
@@ -153,11 +187,12 @@ def mapper_options(
             raise InputError(f"Mapper.{flag} cannot be {given[flag]}") from None
         if not _passes_check(options):
             raise InputError(f"Mapper.{flag} cannot be {given[flag]}")
-    for name, flag in _ID_LISTS.items():
+    for name, flag in ID_LISTS.items():
         if flag in given:
             setattr(options, name, _read_ids(given[flag]))
     if hasattr(args, "default_random_seed"):
         pycolmap.set_random_seed(args.default_random_seed % 2**32)
+    _set_up_logging(args)
     ours = our_options(args)
     return options, ours if given.get("semi_generalized", True) else None
 
@@ -169,28 +204,3 @@ def _passes_check(options: pycolmap.IncrementalPipelineOptions) -> bool:
         return options.check()
     finally:
         pycolmap.logging.minloglevel = level
-
-
-def with_project_file(arguments: list[str]) -> list[str]:
-    """Put the settings of `--project_path FILE` before the other flags, which so override them."""
-    finder = Parser(add_help=False, prog="semigen")
-    finder.add_argument("--project_path", type=Path)
-    found, rest = finder.parse_known_args(arguments)
-    if not found.project_path:
-        return arguments
-    ini = configparser.ConfigParser(interpolation=None, strict=False)
-    ini.optionxform = str  # type: ignore[method-assign, assignment]
-    try:
-        lines = (line.strip() for line in read_text(found.project_path).splitlines())
-        ini.read_string("\n".join(["[top]", *lines]), str(found.project_path))
-    except configparser.Error as error:
-        raise InputError(f"{found.project_path} is not a project file: {error.message}") from None
-    prefixes = {"top": "", "Mapper": "Mapper.", "SemiGeneralized": "SemiGeneralized."}
-    settings = [
-        f"--{prefix}{key}={value}"
-        for name, prefix in prefixes.items()
-        if ini.has_section(name)
-        for key, value in ini.items(name)
-        if value
-    ]
-    return [*rest[:1], *settings, *rest[1:]]

@@ -1,10 +1,12 @@
 """Dispatches to a command, and turns a user's error into one line."""
 
+import argparse
 import sys
 
 from semigen import __version__
 from semigen._cli import demo, localize, mapper, reconstruct, report
-from semigen._cli.flags import Parser, with_project_file
+from semigen._cli.flags import Parser
+from semigen._cli.project_file import with_project_file
 from semigen._errors import InputError
 
 _COMMANDS = {
@@ -17,7 +19,7 @@ _COMMANDS = {
 }
 
 
-def _parser() -> Parser:
+def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = Parser(prog="semigen", description="Registers the images that COLMAP drops.")
     parser.add_argument("--version", action="version", version=f"semigen {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -27,12 +29,14 @@ def _parser() -> Parser:
         )
         declare(command)
         command.set_defaults(run=run)
-    return parser
+        if arguments[:1] == [name]:
+            arguments = [name, *with_project_file(arguments[1:], command)]
+    return parser.parse_args(arguments)
 
 
 def main() -> int:
     try:
-        args = _parser().parse_args(with_project_file(sys.argv[1:]))
+        args = _parse(sys.argv[1:])
         args.run(args)
     except (InputError, OSError) as error:
         print(f"semigen: error: {error}", file=sys.stderr)
@@ -41,6 +45,6 @@ def main() -> int:
         print("semigen: error: out of memory", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("semigen: interrupted. What was finished has been kept.", file=sys.stderr)
+        print("semigen: interrupted. No earlier result was lost.", file=sys.stderr)
         return 130
     return 0
