@@ -35,7 +35,7 @@ class Edit:
     lines: list[str]
 
     def __str__(self) -> str:
-        within = f" in {self.function}()" if self.function else ""
+        within = f" in {self.function.removesuffix('?')}()" if self.function else ""
         return f'src/colmap/{self.file}: "{self.place}"{within}'
 
 
@@ -118,7 +118,10 @@ def statement_lines(code: str, position: int, side: str) -> tuple[int, int]:
 
 
 def locate(code: str, edit: Edit) -> list[tuple[int, int]]:
-    start, end = function_body(code, edit.function) if edit.function else (0, len(code))
+    function = edit.function.removesuffix("?")
+    if function != edit.function and function not in code:
+        return []
+    start, end = function_body(code, function) if function else (0, len(code))
     side, _, path = edit.place.partition(" ")
     each = path.startswith("each ")
     name, *step = re.split(r" ([<>]) ", path.removeprefix("each "))

@@ -4,11 +4,28 @@ import numpy as np
 import pycolmap
 import pytest
 from captures import HEIGHT, Capture, center_of, look_down, make_camera, strip, zigzag
+from running import Outcome
 
 
 def assert_whole(capture, model, tolerance=0.02):
     assert model.num_reg_images() == len(capture.poses)
     assert capture.errors(model).max() < tolerance
+
+
+def test_largest_model_is_number_0_with_its_own_report(mapper):
+    capture = strip(9)
+    for first, count in [(0, 400), (1, 400), (3, 150), (4, 150), (5, 150), (6, 150), (7, 150)]:
+        capture.add_tracks([first, first + 1], count)
+    mapper(capture)
+    for number, names in enumerate([capture.names[3:], capture.names[:3]]):
+        outcome = Outcome(mapper.output / str(number), "")
+        assert sorted(image.name for image in outcome.model.images.values()) == names
+        assert [name for name, image in outcome.report.items() if image["registered"]] == names
+        assert {image.get("reason") for image in outcome.report.values()} == {
+            None,
+            "in_other_model",
+        }
+        assert (outcome.folder / "project.ini").is_file()
 
 
 def test_places_images_that_see_no_point(mapper):

@@ -94,7 +94,12 @@ def test_version_4_gets_its_own_edits(tree):
     edit(tree / "CMakeLists.txt", b'"3.10-dev"', b'"4.2.0"')
     for path in list(tree.glob("src/colmap/controllers/incremental_mapper.*")):
         path.rename(path.with_stem("incremental_pipeline"))
+    commands = tree / "src/colmap/exe/sfm.cc"
+    assert tool(tree, "--check").returncode == 0
+    edit(commands, b"RunPointFiltering", b"RunPosePriorMapper")
     assert tool(tree).returncode == 0
+    prior_mapper = commands.read_text().partition("RunPosePriorMapper")[2].partition("\n}\n")[0]
+    assert "semigen::WriteReports(" in prior_mapper
     hooked = (tree / CONTROLLER).with_stem("incremental_pipeline").read_text()
     assert "structure_less_flags = {false};" in hooked
     assert "HasCandidates" not in hooked

@@ -1,7 +1,7 @@
 # The adapter. COLMAP's own build adds this folder, and links colmap_controllers to it.
 add_subdirectory(../../.. core EXCLUDE_FROM_ALL)
 
-add_library(semigen_colmap STATIC colmap_host.cc flags.cc hook.cc)
+add_library(semigen_colmap STATIC colmap_host.cc flags.cc hook.cc output.cc)
 target_compile_features(semigen_colmap PRIVATE cxx_std_17)
 get_filename_component(include_root ../.. ABSOLUTE)
 target_include_directories(semigen_colmap PUBLIC $<BUILD_INTERFACE:${include_root}>

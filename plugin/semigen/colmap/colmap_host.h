@@ -7,8 +7,13 @@
 
 #include "colmap/sfm/incremental_mapper.h"
 #include "semigen/registration/host.h"
+#include "semigen/registration/journal.h"
 
 namespace semigen::internal {
+
+inline Journal::ModelKey KeyOf(const colmap::Reconstruction& model) {
+  return reinterpret_cast<Journal::ModelKey>(&model);
+}
 
 class ColmapHost : public Host {
  public:

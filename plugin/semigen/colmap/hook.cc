@@ -1,51 +1,14 @@
 #include "semigen/colmap/hook.h"
 
-#include <algorithm>
 #include <exception>
-#include <filesystem>
 
 #include "colmap/util/logging.h"
 #include "colmap/util/threading.h"
 #include "semigen/colmap/colmap_host.h"
 #include "semigen/colmap/versions.h"
 #include "semigen/registration/registrar.h"
-#include "semigen/registration/report.h"
 
 namespace semigen {
-namespace {
-
-using ModelInFolder = std::pair<const colmap::Reconstruction*, std::filesystem::path>;
-
-internal::Journal::ModelKey KeyOf(const colmap::Reconstruction& model) {
-  return reinterpret_cast<internal::Journal::ModelKey>(&model);
-}
-
-void Write(const MapperFlags& flags, const std::string& database_path,
-           const std::vector<ModelInFolder>& all) {
-  if (!flags.enabled) return;
-  try {
-    internal::ReportInput input;
-    for (const colmap::Image& image : internal::ReadAllImages(database_path)) {
-      input.names[image.ImageId()] = image.Name();
-    }
-    for (const auto& [model, folder] : all) {
-      for (const colmap::image_t id : model->RegImageIds()) {
-        input.names[id] = model->Image(id).Name();
-        input.in_any_model.insert(id);
-      }
-    }
-    for (const auto& [model, folder] : all) {
-      const auto& registered = model->RegImageIds();
-      input.model = KeyOf(*model);
-      input.registered = {registered.begin(), registered.end()};
-      internal::WriteReport(*flags.journal, input, folder);
-    }
-  } catch (const std::exception& error) {
-    LOG(ERROR) << "semigen: no report: " << error.what();
-  }
-}
-
-}  // namespace
 
 struct MapperHook::State {
   State(const MapperFlags& flags, colmap::IncrementalMapper* mapper,
@@ -91,7 +54,7 @@ MapperHook::MapperHook(const MapperFlags& flags, colmap::IncrementalMapper* mapp
 MapperHook::~MapperHook() {
   if (!state_) return;
   try {
-    for (const colmap::image_t image : state_->registrar.Finish(KeyOf(*state_->model))) {
+    for (const colmap::image_t image : state_->registrar.Finish(internal::KeyOf(*state_->model))) {
       if (!state_->pipeline.image_path.empty() && state_->host.HasUncoloredPoints(image)) {
         state_->model->ExtractColorsForImage(image, state_->pipeline.image_path);
       }
@@ -130,26 +93,6 @@ void MapperHook::AfterGlobalAdjustment() {
 void MapperHook::RegisterRemainingImages() {
   while (state_ && state_->registrar.Next(std::nullopt, true)) {
   }
-}
-
-void WriteReport(const MapperFlags& flags, const std::string& database_path,
-                 const colmap::Reconstruction& model, const std::string& folder) {
-  Write(flags, database_path, {{&model, folder}});
-}
-
-void WriteReports(const MapperFlags& flags, const std::string& database_path,
-                  const colmap::ReconstructionManager& models, const std::string& folder,
-                  Folders layout) {
-  if (layout == Folders::kInPlace) return WriteReport(flags, database_path, *models.Get(0), folder);
-  std::vector<ModelInFolder> all;
-  for (std::size_t i = 0; i < models.Size(); ++i) all.emplace_back(models.Get(i).get(), folder);
-  if (layout == Folders::kMostPointsFirst) {
-    std::stable_sort(all.begin(), all.end(), [](const ModelInFolder& a, const ModelInFolder& b) {
-      return a.first->NumPoints3D() > b.first->NumPoints3D();
-    });
-  }
-  for (std::size_t i = 0; i < all.size(); ++i) all[i].second /= std::to_string(i);
-  Write(flags, database_path, all);
 }
 
 }  // namespace semigen

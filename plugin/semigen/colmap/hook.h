@@ -67,7 +67,7 @@ class MapperHook {
 // so on, in the order they were made or with the most points first.
 enum class Folders { kInPlace, kAsMade, kMostPointsFirst };
 
-// Write semigen.json beside the models.
+// Write semigen.json beside the models. Numbered models are put in order, the most images first.
 void WriteReport(const MapperFlags& flags, const std::string& database_path,
                  const colmap::Reconstruction& model, const std::string& folder);
 void WriteReports(const MapperFlags& flags, const std::string& database_path,
