@@ -1,0 +1,71 @@
+"""The mappers that the table compares, each on one thread, and keeping models of three images.
+
+incremental   pycolmap.incremental_mapping
+incremental2  the same, with two-view tracks and abs_pose_min_num_inliers 1
+global        pycolmap.global_mapping
+global2       the same, with two-view tracks
+unhooked      the hooked binary's mapper, without the plugin's flag
+hooked        the hooked binary's mapper, with it
+semigen       semigen mapper
+"""
+
+import subprocess
+import sys
+from functools import cache
+
+import pycolmap
+
+PYCOLMAP_COLUMNS = ("incremental", "incremental2", "global", "global2")
+BINARY_COLUMNS = ("unhooked", "hooked")
+PLUGIN_COLUMNS = ("hooked", "semigen")
+COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen")
+
+_SEMIGEN = "import sys; from semigen._cli.main import main; sys.exit(main())"
+
+
+@cache
+def _seed_flag(colmap):
+    """COLMAP 3.10 has one seed for the whole program, and 4.x has one for the mapper."""
+    usage = subprocess.run([colmap, "mapper", "-h"], capture_output=True, text=True)
+    flag = "--Mapper.random_seed"
+    return flag if flag in usage.stdout + usage.stderr else "--random_seed"
+
+
+def command(column, seed, database, images, output, colmap):
+    if column in PYCOLMAP_COLUMNS:
+        return [sys.executable, __file__, column, str(seed), database, images, output]
+    flags = {
+        "--database_path": database,
+        "--image_path": images,
+        "--output_path": output,
+        "--Mapper.min_model_size": 3,
+        "--Mapper.num_threads": 1,
+        _seed_flag(colmap) if column in BINARY_COLUMNS else "--Mapper.random_seed": seed,
+    }
+    if column in PLUGIN_COLUMNS:
+        flags |= {"--Mapper.semi_generalized": 1, "--SemiGeneralized.random_seed": seed}
+    program = [colmap] if column in BINARY_COLUMNS else [sys.executable, "-c", _SEMIGEN]
+    return [*program, "mapper", *(str(word) for flag in flags.items() for word in flag)]
+
+
+def _run_pycolmap(column, seed, *paths):
+    options = {"num_threads": 1, "random_seed": int(seed)}
+    if column == "incremental2":
+        options["triangulation"] = {"ignore_two_view_tracks": False}
+        options["mapper"] = {"abs_pose_min_num_inliers": 1}
+    if column == "global2":
+        options["mapper"] = {
+            "track_min_num_views_per_track": 2,
+            "global_positioning": {"min_num_view_per_track": 2},
+            "bundle_adjustment": {"min_track_length": 2},
+            "retriangulation": {"ignore_two_view_tracks": False},
+        }
+    if column.startswith("global"):
+        pycolmap.global_mapping(*paths, pycolmap.GlobalPipelineOptions(options))
+    else:
+        options["min_model_size"] = 3
+        pycolmap.incremental_mapping(*paths, pycolmap.IncrementalPipelineOptions(options))
+
+
+if __name__ == "__main__":
+    _run_pycolmap(*sys.argv[1:])

@@ -1,0 +1,42 @@
+"""The Markdown tables of mapping runs. A cell sums up the seeds of one case and one mapper."""
+
+from statistics import median
+
+
+def _counts(runs):
+    """Median placed, then the median misplaced and the worst seed's, where there are any."""
+    placed, misplaced = (median(run[key] for run in runs) for key in ("placed", "misplaced"))
+    worst = max(run["misplaced"] for run in runs)
+    crashes = sum(run["crashed"] for run in runs)
+    text = f"{placed:g}"
+    if worst:
+        text += f" ({misplaced:g})" if worst == misplaced else f" ({misplaced:g}, worst {worst})"
+    return f"{text}, {crashes} crashed" if crashes else text
+
+
+def _median_of(key, form):
+    def cell(runs):
+        values = [run[key] for run in runs if run.get(key) is not None]
+        return format(median(values), form) if values else "-"
+
+    return cell
+
+
+TABLES = {
+    "placed": ("Images placed (misplaced)", _counts),
+    "seconds": ("CPU seconds", _median_of("cpu_seconds", ".1f")),
+    "centers": ("Centre error, in the reference's units", _median_of("center_error", ".3g")),
+    "degrees": ("Rotation error, in degrees", _median_of("degrees", ".2f")),
+}
+
+
+def markdown(kind, runs, cases, columns):
+    title, cell = TABLES[kind]
+    rows = [["case", "images", *columns]]
+    for case in cases:
+        ours = [run for run in runs if run["case"] == case]
+        groups = [[run for run in ours if run["column"] == column] for column in columns]
+        if ours:
+            rows.append([case, str(ours[0]["images"]), *(cell(g) if g else "-" for g in groups)])
+    head, *body = ("| " + " | ".join(row) + " |" for row in rows)
+    return "\n".join([f"{title}:", "", head, "|---" * len(rows[0]) + "|", *body])
