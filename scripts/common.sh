@@ -37,8 +37,16 @@ install_packages() {
     >/dev/null
 }
 
-# Makes .venv, and puts it first on the PATH.
+# Makes .venv, or the environment $1 of the Python $2, and puts it first on the PATH.
 use_venv() {
-  [[ -x $root/.venv/bin/pip ]] || python3 -m venv "$root/.venv"
-  export PATH=$root/.venv/bin:$PATH PIP_DISABLE_PIP_VERSION_CHECK=1
+  local venv=${1:-$root/.venv}
+  [[ -x $venv/bin/pip ]] || "${2:-python3}" -m venv "$venv"
+  export PATH=$venv/bin:$PATH PIP_DISABLE_PIP_VERSION_CHECK=1
+}
+
+# Lets builds with the same flags share their objects, in this clone and in others. ccache sees
+# paths relative to the build folder, so that must be build/NAME. It also hashes the compiler's
+# name, and pip would choose another name than CMake does.
+use_ccache() {
+  export CMAKE_CXX_COMPILER_LAUNCHER=ccache CCACHE_BASEDIR=$root CCACHE_NOHASHDIR=1 CXX=${CXX:-c++}
 }

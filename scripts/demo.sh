@@ -6,6 +6,8 @@ source "$(dirname "$0")/common.sh"
 install_packages "${core_packages[@]}" "${python_packages[@]}"
 step "Building semigen into .venv (some 5 minutes on 2 cores)"
 use_venv
-CMAKE_CXX_COMPILER_LAUNCHER=ccache CMAKE_BUILD_PARALLEL_LEVEL=$jobs pip install --quiet "$root"
+use_ccache
+rm -rf "$root/build/demo"
+SKBUILD_BUILD_DIR=build/demo CMAKE_BUILD_PARALLEL_LEVEL=$jobs pip install --quiet "$root"
 step "Running the demo"
 semigen demo "$@"
