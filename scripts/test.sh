@@ -9,7 +9,7 @@ source "$(dirname "$0")/common.sh"
 cd "$root"
 
 # The library is built several times over with the same flags, and compiled once.
-export CMAKE_CXX_COMPILER_LAUNCHER=ccache
+use_ccache
 
 build_and_test() {
   local folder=build/$1
@@ -35,12 +35,12 @@ sanitizers() {
 colmap() { scripts/build_colmap.sh --stock; }
 
 python_() {
+  rm -rf build/dist
+  scripts/build_wheel.sh --output build/dist
   step "The wheel, and both hosts from end to end"
   use_venv
-  rm -rf build/wheel
-  CMAKE_ARGS=-DSEMIGEN_WERROR=ON pip wheel --quiet --no-deps --wheel-dir build/wheel .
   pip uninstall --quiet --yes semigen 2>/dev/null
-  pip install --quiet build/wheel/*.whl -r tests/requirements.txt
+  pip install --quiet build/dist/*.whl -r tests/requirements.txt
   pytest --quiet --numprocesses "$jobs" --dist loadscope
 }
 
