@@ -11,11 +11,11 @@ def must_run(*line):
     return done.stdout
 
 
-def build_and_run(folder, *definitions):
+def build_and_run(folder, build, *definitions):
     source = shutil.copytree(ROOT / "tests" / "consumer", folder / "consumer")
-    must_run("cmake", "-S", source, "-B", folder / "build", "-GNinja", *definitions)
-    must_run("cmake", "--build", folder / "build")
-    assert "shared_plane" in must_run(folder / "build" / "place_image")
+    must_run("cmake", "-S", source, "-B", build, "-GNinja", *definitions)
+    must_run("cmake", "--build", build)
+    assert "shared_plane" in must_run(build / "place_image")
 
 
 def test_installed_package(tmp_path):
@@ -30,6 +30,7 @@ def test_installed_package(tmp_path):
     assert not any("#include <ceres" in path.read_text() for path in headers)
     build_and_run(
         tmp_path,
+        tmp_path / "build",
         f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}",
         "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Werror",
     )
@@ -37,8 +38,11 @@ def test_installed_package(tmp_path):
 
 def test_as_a_subproject_it_adds_only_the_library(tmp_path):
     definitions = ["-DCMAKE_BUILD_TYPE=Release", "-DSEMIGEN_WERROR=ON"]
-    build_and_run(tmp_path, f"-DSEMIGEN_CHECKOUT={ROOT}", *definitions)
-    ninja = ["ninja", "-C", tmp_path / "build", "-t"]
+    # As deep as build/core, so that ccache has the library's objects.
+    build = ROOT / "build" / "consumer"
+    shutil.rmtree(build, ignore_errors=True)
+    build_and_run(tmp_path, build, f"-DSEMIGEN_CHECKOUT={ROOT}", *definitions)
+    ninja = ["ninja", "-C", build, "-t"]
     assert "_test" not in must_run(*ninja, "targets", "all").replace(str(tmp_path), "")
     own = must_run(*ninja, "commands", "CMakeFiles/place_image.dir/place_image.cc.o").splitlines()[
         -1
