@@ -1,18 +1,29 @@
-"""Ours beside PoseLib's estimators and COLMAP 4's fallback, on the same matches and one thread."""
+"""Ours beside PoseLib's estimators and COLMAP 4's fallback, on the same matches and one thread.
+
+Estimators are compared at one floor of iterations, and a mapper's step with a mapper's step. Each
+figure is a median over the queries, and then over the seeds.
+"""
 
 import cProfile
+import multiprocessing
 import pstats
+import signal
+from collections import Counter
+from functools import partial
 
 import numpy as np
 import poselib
 import pycolmap
-from scenes import from_command_line, median, row, timed
+from scenes import chosen_scenes, median, row, scene_parser, timed
 
 import semigen
 from semigen import _core
+from semigen._estimation import estimate
 from semigen._host import Host
+from semigen._options import to_core
 
 MAX_ERROR_PX = semigen.Options().max_error
+OUR_ESTIMATOR, OUR_STEP = "our estimator", "our step"
 
 
 def as_poselib(camera):
@@ -52,28 +63,44 @@ def triangulated(scene, query, others):
     return np.array(pixels), np.array(points)
 
 
-def estimators(scene, query, others):
+def hybrid_in_child(*arguments):
+    """The pose and the time, or None where PoseLib 2.0.5's hybrid estimator crashes."""
+
+    def work():
+        signal.signal(signal.SIGSEGV, signal.SIG_DFL)  # Or glog prints a stack trace.
+        for _ in range(2):  # The first call pays for the fork's page faults.
+            (pose, _), time = timed(poselib.estimate_hybrid_pose, *arguments)
+        sender.send((pose.Rt, time))
+
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    child = multiprocessing.get_context("fork").Process(target=work)
+    child.start()
+    child.join()
+    return receiver.recv() if child.exitcode == 0 else None
+
+
+def estimators(scene, query, others, seed, floor):
     """Yields each method's name, pose and time."""
     camera, references = scene.cameras[query], scene.references(query, others)
-    result, time = timed(semigen.estimate_pose, camera, references, estimate_focal=False)
-    yield "semigen estimator", result.cam_from_world, time
+    ours = to_core(semigen.Options(random_seed=seed)).for_estimator()
+    ours.min_iterations = floor
+    result, time = timed(estimate, camera, references, ours, False)
+    yield OUR_ESTIMATOR, result.cam_from_world, time
     matches, poses, cameras = poselib_input(references)
     pixels, points = triangulated(scene, query, others)
-    for suffix, changes in {"": {}, ", at least 24 iterations": {"min_iterations": 24}}.items():
-        options = {"max_epipolar_error": MAX_ERROR_PX, **changes}
-        (pose, _), time = timed(
-            poselib.estimate_generalized_relative_pose,
-            *(matches, poses, cameras, [poselib.CameraPose()], [as_poselib(camera)], options),
-        )
-        yield "PoseLib generalized" + suffix, pycolmap.Rigid3d(pose.Rt), time
-        (pose, _), time = timed(
-            poselib.estimate_hybrid_pose,
-            *(pixels, points, matches, as_poselib(camera), poses, cameras, options),
-        )
-        yield "PoseLib hybrid" + suffix, pycolmap.Rigid3d(pose.Rt), time
+    options = {"max_epipolar_error": MAX_ERROR_PX, "min_iterations": floor, "seed": seed}
+    if found := hybrid_in_child(
+        pixels, points, matches, as_poselib(camera), poses, cameras, options
+    ):
+        yield "PoseLib hybrid", pycolmap.Rigid3d(found[0]), found[1]
+    (pose, _), time = timed(
+        poselib.estimate_generalized_relative_pose,
+        *(matches, poses, cameras, [poselib.CameraPose()], [as_poselib(camera)], options),
+    )
+    yield "PoseLib generalized", pycolmap.Rigid3d(pose.Rt), time
 
 
-def mapper_before(scene, query, others):
+def mapper_before(scene, query, others, seed):
     """A mapper whose model holds the references at their true poses, and no points."""
     names = {name for name, image in scene.ids.items() if image in (query, *others)}
     cache = pycolmap.DatabaseCache.create(
@@ -88,67 +115,90 @@ def mapper_before(scene, query, others):
         model.register_frame(image.frame_id)
     mapper = pycolmap.IncrementalMapper(cache)
     mapper.begin_reconstruction(model)
-    options = pycolmap.IncrementalMapperOptions(num_threads=1, random_seed=0)
+    options = pycolmap.IncrementalMapperOptions(num_threads=1, random_seed=seed)
     options.abs_pose_refine_focal_length = options.abs_pose_refine_extra_params = False
     return mapper, options, cache
 
 
-def our_step(scene, query, others):
-    mapper, options, cache = mapper_before(scene, query, others)
+def our_step(scene, query, others, seed):
+    mapper, options, cache = mapper_before(scene, query, others, seed)
     host = Host(mapper, options, scene.database, cache)
-    return mapper, _core.Registrar(host, _core.Journal(), _core.Options(), 1, False, True)
+    ours = to_core(semigen.Options(random_seed=seed))
+    return mapper, _core.Registrar(host, _core.Journal(), ours, 1, False, True)
 
 
-def steps(scene, query, others):
+def steps(scene, query, others, seed):
     def pose_in(mapper):
         image = mapper.reconstruction.image(query)
         return image.cam_from_world() if image.has_pose else None
 
-    mapper, options, _ = mapper_before(scene, query, others)
+    mapper, registrar = our_step(scene, query, others, seed)
+    _, time = timed(registrar.next, None, True)
+    yield OUR_STEP, pose_in(mapper), time
+    mapper, options, _ = mapper_before(scene, query, others, seed)
+    pycolmap.set_random_seed(seed)
     _, time = timed(mapper.register_next_structure_less_image, options, query)
     yield "COLMAP's step", pose_in(mapper), time
-    mapper, registrar = our_step(scene, query, others)
-    _, time = timed(registrar.next, None, True)
-    yield "semigen's step", pose_in(mapper), time
 
 
 def share_in_pycolmap(scene, query, others):
     """The share of our step that is spent reading and writing COLMAP's model."""
-    _, registrar = our_step(scene, query, others)
+    _, registrar = our_step(scene, query, others, 0)
     profile = cProfile.Profile(builtins=False)
-    _, total = timed(profile.runcall, lambda: registrar.next(None, True))
-    stats = pstats.Stats(profile).stats
-    return (
-        1000 * sum(own for (file, *_), (_, _, own, *_) in stats.items() if file != __file__) / total
-    )
+    profile.runcall(lambda: registrar.next(None, True))
+    own = [
+        (file, seconds) for (file, *_), (_, _, seconds, *_) in pstats.Stats(profile).stats.items()
+    ]
+    return sum(s for file, s in own if file != __file__) / sum(s for _, s in own)
 
 
-row(
-    "scene",
-    "method",
-    "ms",
-    "over our estimator",
-    "centre error x 100",
-    "degrees",
-    "refused",
-    "wrong",
-)
-for scene in from_command_line(__doc__):
-    results, shares = {}, []
-    for query in list(scene.poses)[:: len(scene.poses) // 20 + 1]:
-        others = scene.neighbors(query)
-        for name, pose, time in (*estimators(scene, query, others), *steps(scene, query, others)):
-            results.setdefault(name, []).append((scene.error(query, others[0], pose), time))
-        shares.append(share_in_pycolmap(scene, query, others))
-    ours = np.median([time for _, time in results["semigen estimator"]])
-    for name, runs in results.items():
-        errors, times = zip(*runs, strict=True)
+def compare(scene, queries, seeds, methods):
+    """Prints a row for each method. Times are also given over the first method's."""
+    figures, finished = {}, Counter()
+    for seed in range(seeds):
+        results = {}
+        for query, others in queries.items():
+            for name, pose, time in methods(scene, query, others, seed):
+                results.setdefault(name, []).append((scene.error(query, others[0], pose), time))
+        ours = None
+        for name, runs in results.items():
+            errors, times = zip(*runs, strict=True)
+            finished[name] += len(runs)
+            time = np.median(times)
+            ours = ours or time
+            accuracy = 100 * median(errors, "center"), median(errors, "degrees")
+            failures = sum(not e.placed for e in errors), sum(e.wrong for e in errors)
+            figures.setdefault(name, []).append((time, time / ours, *accuracy, *failures))
+    for name, by_seed in figures.items():
+        time, ratio, center, degrees, refused, wrong = np.median(by_seed, axis=0)
+        _, _, centers, _, _, wrongs = np.transpose(by_seed)
         row(
-            *(scene.name, name, np.median(times), np.median(times) / ours),
-            *(100 * median(errors, "center"), median(errors, "degrees")),
-            *(
-                sum(not e.placed for e in errors),
-                f"{sum(e.wrong for e in errors)} of {len(errors)}",
-            ),
+            *(scene.name, name, f"{time:.1f}", ratio),
+            f"{center:.3g} ({min(centers):.3g} to {max(centers):.3g})",
+            *(degrees, refused, f"{wrong:g} of {len(queries)}", max(wrongs)),
+            seeds * len(queries) - finished[name],
         )
-    row(scene.name, f"{np.median(shares):.0%} of semigen's step is in pycolmap's calls")
+
+
+parser = scene_parser(__doc__)
+parser.add_argument("--seeds", type=int, default=3, help="how many")
+parser.add_argument("--queries", type=int, default=20, help="the most of a scene, evenly spaced")
+parser.add_argument(
+    "--min_iterations",
+    type=int,
+    default=to_core(semigen.Options()).for_estimator().min_iterations,
+    help="the floor of all estimators; by default ours, %(default)s, where PoseLib's is 1000",
+)
+args = parser.parse_args()
+row(
+    *("scene", "method", "ms", "over ours", "centre error x 100 (the seeds' range)", "degrees"),
+    *("refused", "wrong", "wrong in the worst seed", "crashes, left out"),
+)
+for scene in chosen_scenes(args):
+    images = list(scene.poses)
+    spaced = np.linspace(0, len(images), min(args.queries, len(images)), endpoint=False, dtype=int)
+    queries = {images[k]: scene.neighbors(images[k]) for k in spaced}
+    compare(scene, queries, args.seeds, partial(estimators, floor=args.min_iterations))
+    compare(scene, queries, args.seeds, steps)
+    share = np.median([share_in_pycolmap(scene, *query) for query in queries.items()])
+    row(scene.name, f"{share:.0%} of our step is in pycolmap's calls")

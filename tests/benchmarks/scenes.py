@@ -2,7 +2,8 @@
 
     name focal_px center_x center_y center_z qw qx qy qz     (camera from world)
 
-Scenes whose reference has no rotations are passed over.
+The first line is a heading. Only mapping.py takes scenes whose reference has no rotations, and it
+also needs the photos, in `images`.
 """
 
 import argparse
@@ -87,11 +88,18 @@ class Scene:
         return Error(center, degrees, focal, True, degrees > 3 or center > 0.1 * baseline)
 
 
-def from_command_line(description):
+def scene_parser(description):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("scenes", type=Path, help="a folder of scenes, as scenes.py describes")
     parser.add_argument("names", nargs="*", help="default: all")
-    args = parser.parse_args()
+    return parser
+
+
+def from_command_line(description):
+    return chosen_scenes(scene_parser(description).parse_args())
+
+
+def chosen_scenes(args):
     for database in sorted(args.scenes.glob("*/database.db")):
         if not args.names or database.parent.name in args.names:
             with ExitStack() as stack:
