@@ -1,14 +1,13 @@
 """Scores the largest of a mapper's models against a scene's reference poses.
 
-The model is aligned by the similarity that places the most images. An image is placed if it is
-within 2% of the scene's diameter and, where the reference has rotations, within 3 degrees. Every
-other registered image is misplaced.
+The model is aligned by the sampled similarity that places the most images. An image is placed if
+it is within 2% of the scene's diameter and, where the reference has rotations, within 3 degrees.
+Every other registered image is misplaced.
 """
 
 import hashlib
 import itertools
 import math
-import random
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,12 +64,9 @@ def _alignments(model, reference, tolerance):
     """Yields who is placed, the distances and the angles, for fits that start at a few images."""
     count = len(model.centers)
     size = min(count, 3 if reference.rotations is None else 2)
-    if math.comb(count, size) <= SAMPLES:
-        samples = map(list, itertools.combinations(range(count), size))
-    else:
-        generator = random.Random(0)
-        samples = (generator.sample(range(count), size) for _ in range(SAMPLES))
-    for chosen in samples:
+    starts = np.array(list(itertools.combinations(range(count), size)))
+    # On a bent model, another draw can move a count by one. Published figures rest on this one.
+    for chosen in np.random.default_rng(0).permutation(starts)[:SAMPLES]:
         for _ in range(FITS_PER_SAMPLE):
             distances, angles = _errors(model, reference, chosen)
             chosen = (distances < tolerance) & (angles < DEGREES)
