@@ -32,10 +32,28 @@ def test_page_draws_offline_and_names_stay_text(command, tmp_path):
     assert ">Link that rests on a plane</text>" in dom
 
 
-def test_report_of_a_newer_version_or_another_model_is_explained(command):
+def test_report_of_a_newer_version_is_explained(command):
     folder = command(strip(3).match_pairs()).folder
     report = json.loads((folder / "semigen.json").read_text())
     assert (report["format"], report["version"]) == ("semigen", 1)
-    for change, message in [({"version": 2}, "newer semigen"), ({"images": []}, "another model")]:
-        (folder / "semigen.json").write_text(json.dumps(report | change))
-        assert message in error_of(run(SEMIGEN, "report", "--input_path", folder))
+    (folder / "semigen.json").write_text(json.dumps(report | {"version": 2}))
+    assert "newer semigen" in error_of(run(SEMIGEN, "report", "--input_path", folder))
+
+
+def test_page_follows_a_model_that_another_tool_edited(tmp_path):
+    capture = strip(5)
+    capture.model([0, 1, 3, 4]).write(tmp_path)
+    placed = {"registered": True, "placed_by": "semigen", "solver": "P3P+N"}
+    images = [{"name": name} | placed for name in capture.names[:3]]
+    images.append({"name": capture.names[3], "registered": False, "reason": "ambiguous"})
+    stored = json.dumps({"format": "semigen", "version": 1, "images": images})
+    (tmp_path / "semigen.json").write_text(stored)
+    assert run(SEMIGEN, "report", "--input_path", tmp_path).returncode == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "<h1>4 of 5 images placed</h1>" in page
+    assert "(images added: 2, removed: 1)" in page
+    assert "Placed by another tool (2)" in page
+    assert f"<td>{capture.names[2]}</td><td>removed</td>" in page
+    assert page.count("<td>P3P+N</td>") == 2
+    assert "<td>ambiguous</td>" not in page
+    assert (tmp_path / "semigen.json").read_text() == stored

@@ -23,6 +23,7 @@ _KINDS = {
     "Placed by COLMAP": "#0072B2",
     "Placed by semigen": "#009E73",
     "Placed by semigen, on a plane alone": "#D55E00",
+    "Placed by another tool": "#CC79A7",
 }
 _PAGE = """<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><title>semigen report</title>
@@ -49,7 +50,11 @@ td:first-child {{ white-space: pre-wrap; overflow-wrap: anywhere; min-width: 9em
 def _kind(entry: Entry) -> str:
     if entry.get("plane_only"):
         return "Placed by semigen, on a plane alone"
-    kinds = {"input": "Input model", "semigen": "Placed by semigen"}
+    kinds = {
+        "input": "Input model",
+        "semigen": "Placed by semigen",
+        "other": "Placed by another tool",
+    }
     return kinds.get(entry.get("placed_by", ""), "Placed by COLMAP")
 
 
@@ -190,6 +195,20 @@ def _plot(model: pycolmap.Reconstruction, entries: dict[str, Entry]) -> str:
     )
 
 
+def _edits(entries: dict[str, Entry], placed: set[str]) -> dict[str, Entry]:
+    """New entries for the images that another tool has since added to the model or removed."""
+    reported = {name for name, entry in entries.items() if entry["registered"]}
+    added = {"registered": True, "placed_by": "other"}
+    removed = {
+        "registered": False,
+        "reason": "removed",
+        "detail": "It was placed, and another tool has since removed or renamed it.",
+    }
+    return {
+        name: {"name": name} | (added if name in placed else removed) for name in placed ^ reported
+    }
+
+
 def write_page(folder: Path, page: Path) -> None:
     model = read_model(folder)
     placed = {image.name for image in posed_images(model)}
@@ -199,9 +218,14 @@ def write_page(folder: Path, page: Path) -> None:
     summary = "This model has no semigen.json, so how its images were placed is not known."
     if (folder / _models.REPORT).exists():
         entries = {entry["name"]: entry for entry in read_report(folder)}
-        if {name for name, entry in entries.items() if entry["registered"]} != placed:
-            raise InputError(f"{folder / _models.REPORT} describes another model than this one")
         summary = f"The model has {model.num_points3D():,} points."
+        if edits := _edits(entries, placed):
+            entries = dict(sorted((entries | edits).items()))
+            added = len(edits.keys() & placed)
+            summary += (
+                " It was edited after its semigen.json was written "
+                f"(images added: {added}, removed: {len(edits) - added})."
+            )
     left_out = [
         [name, e.get("reason", "").replace("_", " "), e.get("detail", ""), e.get("advice", "")]
         for name, e in entries.items()
