@@ -63,7 +63,7 @@ def test_reconstruct_resumes_after_a_kill_and_skips_what_is_finished(photos):
 
     done = run(*reconstruct(photos))
     assert (done.returncode, done.stderr) == (0, "")
-    assert "Skipped 2 files" in done.stdout
+    assert "1 of 5 photos could not be used" in done.stdout
     assert placed(photos) == NAMES[:-1]
     assert run(*reconstruct(photos)).stdout.count("there already") == 3
     assert (
@@ -87,6 +87,10 @@ def test_reconstruct_drives_a_hooked_binary(photos, colmap):
             1,
             "--Mapper.ba_global_frames_ratio",
             1.2,
+            *("--FeatureExtraction.max_image_size", 800),
+            *("--FeatureMatching.max_num_matches", 5000),
+            *("--SequentialMatching.overlap", 3),
+            *("--descriptor_normalization", "l2"),
         )
     )
     assert done.returncode == 0, done.stderr

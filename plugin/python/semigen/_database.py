@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import numpy as np
 import pycolmap
 
 from semigen._cameras import check_camera, has_usable_focal, with_usable_focal
@@ -154,22 +155,47 @@ def read_image_names(path: Path) -> list[str]:
         return [name for (name,) in connection.execute("SELECT name FROM images")]
 
 
-def first_camera(path: Path) -> int | None:
+def cameras_by_image(path: Path) -> dict[str, tuple[int, int, int]]:
+    """Each image's camera id, width and height. A database that is yet to be made has none."""
     if not path.exists():
-        return None
+        return {}
     with _read_only(path) as connection:
-        if "cameras" not in _tables(connection):
-            return None
-        camera: int | None = connection.execute("SELECT MIN(camera_id) FROM cameras").fetchone()[0]
-        return camera
+        if not {"cameras", "images"} <= _tables(connection).keys():
+            return {}
+        rows = connection.execute(
+            "SELECT name, camera_id, width, height FROM images JOIN cameras USING (camera_id) "
+            "ORDER BY name"
+        )
+        return {name: (camera, width, height) for name, camera, width, height in rows}
 
 
 def count_positions(path: Path) -> int:
-    """How many images have a position prior, such as from GPS."""
+    """How many images have a position, such as from GPS. A prior may hold only gravity."""
     with _read_only(path) as connection:
         if "pose_priors" not in _tables(connection):
             return 0
-        return int(connection.execute("SELECT COUNT(*) FROM pose_priors").fetchone()[0])
+        blobs = connection.execute("SELECT position FROM pose_priors WHERE length(position) = 24")
+        return sum(bool(np.isfinite(np.frombuffer(blob)).all()) for (blob,) in blobs)
+
+
+def has_camera(path: Path, camera: int) -> bool:
+    with _read_only(path) as connection:
+        query = "SELECT 1 FROM cameras WHERE camera_id = ?"
+        return connection.execute(query, (camera,)).fetchone() is not None
+
+
+def has_verified_pairs(path: Path) -> bool:
+    with _read_only(path) as connection:
+        return _has_rows(connection, "two_view_geometries")
+
+
+def copy_whole(path: Path, target: Path) -> None:
+    """A copy that is still in the format of the COLMAP that wrote it."""
+    with _read_only(path) as source, closing(sqlite3.connect(target)) as copy:
+        try:
+            source.backup(copy)
+        except sqlite3.OperationalError as error:
+            raise InputError(f"cannot copy the database {path} to {target}: {error}") from None
 
 
 def image_names(database: pycolmap.Database) -> dict[int, str]:

@@ -42,3 +42,15 @@ def carry_over(input_folder: Path, folder: Path) -> None:
         if entry.get("placed_by") == "input":
             entry |= earlier.get(entry["name"], {}) | entry
     write_text(path, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+
+
+def set_unused(folder: Path, entries: list[Entry]) -> None:
+    """Put into a model's report the photos that never reached the database, and so have no id."""
+    if not (folder / _models.REPORT).exists():
+        return
+    images = read_report(folder)
+    kept = [image for image in images if image.get("image_id", 0) is not None]
+    updated = sorted(kept + entries, key=lambda image: image["name"])
+    if updated != images and (entries or kept != images):
+        report = json.loads(read_text(folder / _models.REPORT)) | {"images": updated}
+        write_text(folder / _models.REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")

@@ -8,6 +8,7 @@ import pycolmap
 
 from semigen import _models
 from semigen._cli.console import Progress, logging_to, say
+from semigen._cli.extraction import extract
 from semigen._cli.features import Pycolmap
 from semigen._cli.mapper import LOG, map_with_progress
 from semigen._errors import InputError
@@ -56,14 +57,15 @@ def run(args: argparse.Namespace) -> None:
         write_text(
             space / _TRUTH, "".join(f"{n} {x} {y} {z}\n" for n, (x, y, z) in centers.items())
         )
-        camera = {
-            "camera_model": CAMERA.model_name,
-            "camera_params": CAMERA.params_to_string(),
-            "single_camera": True,
+        settings = {
+            "ImageReader.camera_model": CAMERA.model_name,
+            "ImageReader.camera_params": CAMERA.params_to_string(),
+            "ImageReader.single_camera": True,
+            "SiftExtraction.max_num_features": 2000,
         }
         colmap = Pycolmap(space / LOG, num_threads=-1)
-        colmap.extract(database, space / "images", list(poses), camera | {"max_num_features": 2000})
-        colmap.match(database, "exhaustive")
+        extract(colmap, database, space / "images", list(poses), settings, space / LOG)
+        colmap.match(database, "exhaustive", {})
         runs = {
             "stock": f"COLMAP {pycolmap.__version__}",
             "two_view": "  with two-view tracks",
@@ -74,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
             options.image_path = space / "images"
             options.triangulation.ignore_two_view_tracks = name != "two_view"
             ours = Options() if name == "semigen" else None
-            map_with_progress(database, space / name, options, ours, len(poses), largest_first=True)
+            map_with_progress(database, space / name, options, ours, len(poses))
         write_page(space / "semigen" / "0", space / "report.html")
         say(f"\n{'':24}images placed   median position error")
         for name, title in runs.items():

@@ -11,15 +11,18 @@ import pycolmap
 
 from semigen import _database, _models
 from semigen._cameras import check_camera, with_usable_focal
-from semigen._cli import features, flags
+from semigen._cli import feature_flags, flags, unused_photos
 from semigen._cli.console import Progress, logging_to, say
+from semigen._cli.extraction import extract
+from semigen._cli.features import Pycolmap
+from semigen._cli.photos import list_photos
 from semigen._errors import InputError
 from semigen._estimation import Result
 from semigen._files import write_text
 from semigen._localization import Localizer
 from semigen._model_parts import posed_images
 from semigen._reading import read_model
-from semigen._text import Names, read_lines, read_pairs
+from semigen._text import Names, read_lines, read_names, read_pairs
 
 _VERSION = 1
 Queries = dict[str, pycolmap.Camera | None]
@@ -46,7 +49,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help="default: when a query has no focal length, or one that is clearly wrong",
     )
     add("--num_threads", type=int, default=-1, help="default: all cores")
-    features.declare(parser)
+    feature_flags.declare_extraction(parser)
     flags.add_our_flags(parser)
 
 
@@ -99,22 +102,40 @@ def _write(results: dict[str, Result | InputError], path: Path) -> None:
     write_text(Path(f"{path}.json"), json.dumps(document, indent=1, ensure_ascii=False) + "\n")
 
 
+def _check_existing_camera(camera: int, database: Path | None) -> None:
+    if camera == -1:
+        return
+    if not database or not _database.has_camera(database, camera):
+        raise InputError(
+            f"ImageReader.existing_camera_id: there is no camera {camera} in --database_path"
+        )
+
+
 def run(args: argparse.Namespace) -> None:
     options = flags.our_options(args)
-    settings = features.settings_of(args)
+    settings = feature_flags.extraction_settings(args)
     if not args.image_path and not args.database_path:
         raise InputError("give --image_path, --database_path, or both")
+    if args.image_list_path and args.query_list_path:
+        raise InputError("give --image_list_path or --query_list_path, not both")
     if args.num_references < 1:
         raise InputError("--num_references must be at least 1")
     if args.output_path.is_dir():
         raise InputError(f"the output path {args.output_path} is a folder, and should name a file")
-    inputs = [args.database_path, args.pairs_path, args.query_list_path]
+    inputs = [args.database_path, args.pairs_path, args.query_list_path, args.image_list_path]
     inputs += [args.input_path / (part + end) for part in _models.PARTS for end in (".txt", ".bin")]
     if args.output_path.resolve() in {path.resolve() for path in inputs if path}:
         raise InputError(f"the output path {args.output_path} is one of the inputs")
     stored = _database.read_image_names(args.database_path) if args.database_path else []
-    files = features.list_files(args.image_path) if args.image_path else []
+    masks, skip = (
+        settings.get("ImageReader.mask_path"),
+        settings.get("ImageReader.camera_mask_path"),
+    )
+    files = list_photos(args.image_path, masks, [skip]) if args.image_path else []
     log = Path(f"{args.output_path}.log")
+    colmap = Pycolmap(log, args.num_threads)
+    colmap.check("feature_extractor", settings)
+    _check_existing_camera(settings.get("ImageReader.existing_camera_id", -1), args.database_path)
     with logging_to(log), ExitStack() as stack:
         model = read_model(args.input_path)
         posed = {image.name for image in posed_images(model)}
@@ -125,7 +146,8 @@ def run(args: argparse.Namespace) -> None:
             )
         known = Names(available)
         pairs = read_pairs(args.pairs_path, known) if args.pairs_path else None
-        queries: Queries = dict.fromkeys(sorted(available - posed))
+        listed = read_names(args.image_list_path, known) if args.image_list_path else available
+        queries: Queries = dict.fromkeys(sorted(set(listed) - posed))
         if args.query_list_path:
             queries = _read_queries(args.query_list_path, known)
         if not queries or not posed:
@@ -137,24 +159,22 @@ def run(args: argparse.Namespace) -> None:
             )
         else:
             private = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "database.db"
-        colmap = features.Pycolmap(log, args.num_threads)
         if unseen := sorted((posed | queries.keys()) - set(stored)):
-            colmap.extract(private, args.image_path, unseen, settings)
+            extract(colmap, private, args.image_path, unseen, settings, log)
+        unused = unused_photos.explain(private, args.image_path, unseen, settings)
+        unused_photos.tell(unused, len(unseen))
         localizer = Localizer(private, model)
-        features.tell_of_skipped(unseen, list(localizer.ids))
-        unreadable = sorted(queries.keys() - localizer.ids.keys())
+        unusable = {e["name"]: InputError(e["detail"]) for e in unused if e["name"] in queries}
         queries = {name: camera for name, camera in queries.items() if name in localizer.ids}
         partners = localizer.choose_references(list(queries), pairs, args.num_references)
         localizer.match(partners, lambda file: colmap.match_pairs(private, file))
-        results: dict[str, Result | InputError] = {
-            name: InputError("it is unreadable, or no image") for name in unreadable
-        }
+        results: dict[str, Result | InputError] = dict(unusable)
         with Progress("Localizing", len(queries)) as progress:
             for name, result in localizer.localize(
                 queries, partners, options, args.estimate_focal, args.num_threads
             ):
                 results[name] = result
-                progress.show(len(results) - len(unreadable))
+                progress.show(len(results) - len(unusable))
     _write(results, args.output_path)
 
     placed = []

@@ -1,19 +1,25 @@
 """`semigen reconstruct`: features, matching, mapping and report."""
 
 import argparse
-import shutil
-from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
 
-from semigen import _database, _models
-from semigen._binary_files import truncated_file
-from semigen._cli import features, flags
+from semigen import _database, _database_edits, _models
+from semigen._cli import feature_flags, flags, unused_photos
+from semigen._cli.binary import Binary
 from semigen._cli.console import logging_to, say
+from semigen._cli.extraction import extract
+from semigen._cli.feature_flags import PAIRING, Settings
+from semigen._cli.features import Pycolmap
 from semigen._cli.mapper import map_with_progress, summarize
-from semigen._cli.workspace import Workspace, fingerprint
+from semigen._cli.photos import in_natural_order, list_photos
+from semigen._cli.stages import Sources, difference
+from semigen._cli.workspace import Store, Workspace
 from semigen._errors import InputError
+from semigen._provenance import set_unused
 from semigen._report import write_page
+from semigen._results import Results
+from semigen._text import Names, read_names
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 _MOST_FOR_EXHAUSTIVE = 150
@@ -25,14 +31,25 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--workspace_path", type=Path, required=True, help="for the database, models and report")
     add(
         "--matcher",
-        choices=["auto", "exhaustive", "sequential", "spatial"],
+        choices=["auto", *PAIRING],
         default="auto",
-        help=f"auto: exhaustive up to {_MOST_FOR_EXHAUSTIVE} photos, "
-        "then spatial with GPS, else sequential",
+        help=f"auto: the one whose flags are given, or exhaustive up to {_MOST_FOR_EXHAUSTIVE} "
+        "photos, then spatial with GPS, else sequential",
     )
     add("--colmap", metavar="PATH", help="a hooked COLMAP binary to run in place of pycolmap")
-    features.declare(parser)
+    feature_flags.declare_extraction(parser)
+    feature_flags.declare_matching(parser)
     flags.add_mapper_flags(parser)
+
+
+def _asked_matcher(asked: str, matching: Settings) -> str:
+    """A matcher's own flag asks for that matcher."""
+    for matcher, section in PAIRING.items():
+        for flag in (flag for flag in matching if flag.startswith(f"{section}.")):
+            if asked not in ("auto", matcher):
+                raise InputError(f"{flag} has no effect on the {asked} matcher")
+            asked = matcher
+    return asked
 
 
 def _choose_matcher(asked: str, database: Path, num_images: int) -> str:
@@ -46,82 +63,121 @@ def _choose_matcher(asked: str, database: Path, num_images: int) -> str:
     return "spatial" if has_positions else "sequential"
 
 
-def _map_with_binary(binary: features.Binary, space: Workspace, arguments: dict[str, Any]) -> None:
-    staging = space.sparse / _models.STAGING
-    shutil.rmtree(staging, ignore_errors=True)
-    staging.mkdir(parents=True)
-    paths = {"database_path": space.database, "output_path": staging}
-    try:
-        succeeded = binary.run("Registering images", "mapper", paths | arguments)
-    finally:  # After Ctrl-C too, for the models that it had finished.
-        made = [
-            path for path in sorted(_models.numbered_models(staging)) if not truncated_file(path)
-        ]
-        if made:
-            _models.install_numbered(
-                sorted(made, key=_models.count_images, reverse=True), space.sparse
-            )
-        shutil.rmtree(staging)
-    if not succeeded:
-        raise InputError(f"the mapper failed, or made no model. Its log is {space.log}")
-
-
-def run(args: argparse.Namespace) -> None:
-    options, ours = flags.mapper_options(args)
-    options.image_path = args.image_path
-    settings = features.settings_of(args)
+def _find_photos(args: argparse.Namespace, extraction: Settings) -> list[str]:
     if args.image_path.resolve() == args.workspace_path.resolve():
         raise InputError("the workspace must be another folder than the photos'")
-    names = features.list_files(args.image_path, skip=args.workspace_path)
-    space = Workspace(args.workspace_path)
-    binary = features.Binary(args.colmap, space.log, options.num_threads) if args.colmap else None
-    colmap = binary or features.Pycolmap(space.log, options.num_threads)
-    files = {name: fingerprint(args.image_path / name) for name in names}
-    space.use_files(files, settings | {"colmap": args.colmap})
+    skip = [args.workspace_path, extraction.get("ImageReader.camera_mask_path")]
+    names = list_photos(args.image_path, extraction.get("ImageReader.mask_path"), skip)
+    if args.image_list_path:
+        names = sorted(set(read_names(args.image_list_path, Names(names))))
+    if len(names) < 2:
+        raise InputError(f"{args.image_list_path or args.image_path} holds only one photo")
+    return names
 
-    def stage(name: str, inputs: object, work: Callable[[], object]) -> None:
-        if space.is_finished(name, inputs):
-            say(f"The {name} are there already.")
-            return
-        space.begin(name)
-        work()
-        space.finish(name, inputs)
 
-    def extract() -> None:
-        camera = _database.first_camera(space.database) if settings.get("single_camera") else None
-        shared = {} if camera is None else {"existing_camera_id": camera}
-        colmap.extract(space.database, args.image_path, names, settings | shared)
-
-    def make_models() -> None:
-        if binary:
-            _map_with_binary(binary, space, {"image_path": args.image_path} | mapper_flags)
-        elif not map_with_progress(
-            space.database, space.sparse, options, ours, len(loaded), largest_first=True
-        ):
-            summarize([], space.log)
-
-    mapper_flags = {"Mapper.semi_generalized": True} | {
+def _mapper_flags(args: argparse.Namespace) -> Settings:
+    given = {"Mapper.semi_generalized": True} | {
         f"{section}.{name}": value
         for section in ("Mapper", "SemiGeneralized")
         for name, value in sorted(flags.section(args, section).items())
     }
+    return given | {k: v for k, v in vars(args).items() if k == "default_random_seed"}
+
+
+def _match(
+    colmap: Pycolmap | Binary, space: Workspace, store: Store, asked: str, settings: Settings
+) -> Store:
+    """Give a store with these matches: this one if it has them, and otherwise a draft."""
+    names = store.names()
+    matcher = _choose_matcher(asked, store.database, len(names))
+    wanted = feature_flags.decisive(settings, known_defaults=isinstance(colmap, Pycolmap))
+    stages = store.stages
+    if stages.is_finished("matches") and (stages.matcher, stages.matching) == (matcher, wanted):
+        say("The matches are there already.")
+        return store
+    store = space.draft_of(store)
+    stages = store.stages
+    cause = difference(stages.matching, wanted)
+    # When a growing set of photos gets another matcher by itself, the earlier matches stay.
+    if asked != "auto" and stages.matcher not in (None, matcher):
+        cause = f"the matcher was {stages.matcher}, and is now {matcher}"
+    if cause:
+        if stages.matcher:
+            say(f"Matching starts again, because {cause}.")
+        stages.begin("matches")
+        store.save()
+        _database_edits.clear_matches(store.database)
+    stages.matcher, stages.matching = matcher, wanted
+    ordering = _database_edits.sorting_as(store.database, in_natural_order(names))
+    with store.running("matches"), ordering if matcher == "sequential" else nullcontext():
+        colmap.match(store.database, matcher, settings)
+    return store
+
+
+def _map_with_binary(binary: Binary, space: Workspace, photos: Path, settings: Settings) -> None:
+    with Results(space.sparse, tell=say) as results:
+        binary.map(space.current.database, photos, results.folder, settings)
+        if not _models.numbered_models(results.folder):
+            summarize([], space.log)
+
+
+def run(args: argparse.Namespace) -> None:
+    options, ours = flags.mapper_options(args)
+    options.image_path = photos = args.image_path
+    extraction = feature_flags.extraction_settings(args)
+    if extraction.pop("ImageReader.existing_camera_id", -1) != -1:
+        raise InputError(
+            "ImageReader.existing_camera_id names no camera, as `reconstruct` makes its own "
+            "database. Use --ImageReader.single_camera 1 and --ImageReader.camera_params."
+        )
+    matching = feature_flags.matching_settings(args)
+    asked = _asked_matcher(args.matcher, matching)
+    mapping = _mapper_flags(args)
+    names = _find_photos(args, extraction)
+    space = Workspace(args.workspace_path)
+    binary = Binary(args.colmap, space.log, options.num_threads) if args.colmap else None
+    colmap = binary or Pycolmap(space.log, options.num_threads)
+    colmap.check("feature_extractor", extraction)
+    colmap.check(f"{'exhaustive' if asked == 'auto' else asked}_matcher", matching)
+    if binary:
+        binary.check("mapper", mapping)
+
+    sources = Sources.of(photos, names, extraction, args.colmap)
     with logging_to(space.log):
-        stage(
-            "features",
-            None,
-            extract,
-        )
-        loaded = _database.read_image_names(space.database)
-        features.tell_of_skipped(names, loaded)
-        if len(loaded) < 2:
-            raise InputError(f"{args.image_path} holds fewer than two readable images")
-        matcher = _choose_matcher(args.matcher, space.database, len(loaded))
-        stage("matches", matcher, lambda: colmap.match(space.database, matcher))
-        if not _models.holds_model(space.sparse / "0"):
-            space.begin("models")
-        stage("models", mapper_flags, make_models)
-        summarize(
-            sorted(_models.numbered_models(space.sparse), key=lambda p: int(p.name)), space.log
-        )
+        store = space.choose(sources, photos)
+        if store.has_features(sources):
+            say("The features are there already.")
+        else:
+            store = space.draft_of(store)
+            store.stages.sources = sources
+            with store.running("features"):
+                extract(
+                    colmap, store.database, photos, names, extraction, space.log, share_cameras=True
+                )
+        unused = unused_photos.explain(store.database, photos, names, extraction)
+        unused_photos.tell(unused, len(names))
+        if len(names) - len(unused) < 2:
+            raise InputError(f"fewer than two photos in {photos} could be used")
+
+        store = _match(colmap, space, store, asked, matching)
+        replaces = store is not space.current and space.current.database.exists()
+        if replaces and not _database.has_verified_pairs(store.database):
+            raise InputError(f"no two photos in {photos} match. The earlier database is unchanged.")
+        space.move_in(store)
+
+        store = space.current
+        if store.stages.is_finished("models", mapping) and _models.holds_model(space.sparse / "0"):
+            say("The models are there already.")
+        else:
+            with store.running("models", mapping):
+                count = len(names) - len(unused)
+                if binary:
+                    _map_with_binary(binary, space, photos, mapping)
+                elif not map_with_progress(store.database, space.sparse, options, ours, count):
+                    summarize([], space.log)
+        models = _models.numbered_models(space.sparse)
+        for model in models:
+            set_unused(model, unused)
+        summarize(models, space.log)
         write_page(space.sparse / "0", space.page)
     say(f"Report: {space.page}")

@@ -1,0 +1,57 @@
+"""Changes to a database of our own. They are plain SQL, which suits every version of COLMAP."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from semigen._errors import InputError
+
+_DIGITS = 9
+
+
+@contextmanager
+def _editing(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(sqlite3.connect(path)) as connection, connection:
+            yield connection
+    except sqlite3.Error as error:
+        raise InputError(f"cannot write to the database {path}: {error}") from None
+
+
+def settle(path: Path) -> None:
+    """Bring into the file itself what a killed writer left beside it."""
+    if path.exists():
+        with _editing(path) as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
+def clear_matches(path: Path) -> None:
+    with _editing(path) as connection:
+        connection.execute("DELETE FROM matches")
+        connection.execute("DELETE FROM two_view_geometries")
+
+
+@contextmanager
+def sorting_as(path: Path, names: list[str]) -> Iterator[None]:
+    """Prefix the images' names so that they sort in this order, as COLMAP takes no other.
+
+    No real name starts with a slash, so `restore_names` can undo this after a kill.
+    """
+    with _editing(path) as connection:
+        connection.executemany(
+            "UPDATE images SET name = ? WHERE name = ?",
+            ((f"/{rank:0{_DIGITS}}/{name}", name) for rank, name in enumerate(names)),
+        )
+    try:
+        yield
+    finally:
+        restore_names(path)
+
+
+def restore_names(path: Path) -> None:
+    if path.exists():
+        with _editing(path) as connection:
+            connection.execute(
+                f"UPDATE images SET name = substr(name, {_DIGITS + 3}) WHERE name LIKE '/%'"
+            )
