@@ -18,6 +18,7 @@ from semigen._options import Options
 from semigen._reading import read_model
 from semigen._rendering import CAMERA, render_flight
 from semigen._report import write_page
+from semigen._results import Results
 
 _NUM_PHOTOS = 14
 _TRUTH = "true_centers.txt"
@@ -74,9 +75,14 @@ def run(args: argparse.Namespace) -> None:
         for name in runs:
             options = pycolmap.IncrementalPipelineOptions(min_model_size=3, random_seed=0)
             options.image_path = space / "images"
-            options.triangulation.ignore_two_view_tracks = name != "two_view"
-            ours = Options() if name == "semigen" else None
-            map_with_progress(database, space / name, options, ours, len(poses))
+            if name == "two_view":  # Its fallback is then offered images that see one point.
+                options.triangulation.ignore_two_view_tracks = False
+                options.mapper.abs_pose_min_num_inliers = 1
+            if name == "semigen":
+                map_with_progress(database, space / name, options, Options(), len(poses))
+                continue
+            with Progress("Mapping with stock COLMAP", 1), Results(space / name) as results:
+                pycolmap.incremental_mapping(database, space / "images", results.folder, options)
         write_page(space / "semigen" / "0", space / "report.html")
         say(f"\n{'':24}images placed   median position error")
         for name, title in runs.items():
