@@ -6,9 +6,9 @@
 
 #include "bindings.h"
 #include "semigen/estimators/estimator.h"
-#include "semigen/registration/focal.h"
+#include "semigen/estimators/focal.h"
+#include "semigen/estimators/matches/rays.h"
 #include "semigen/registration/options.h"
-#include "semigen/registration/rays.h"
 
 namespace semigen::python {
 namespace {

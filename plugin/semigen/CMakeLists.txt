@@ -1,5 +1,6 @@
 # The core: every layer but colmap/.
-file(GLOB sources CONFIGURE_DEPENDS geometry/*.cc solvers/*.cc estimators/*.cc registration/*.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS geometry/*.cc solvers/*.cc estimators/*.cc view_graph/*.cc
+     model/*.cc registration/*.cc)
 add_library(semigen STATIC ${sources})
 add_library(semigen::semigen ALIAS semigen)
 semigen_set_warnings(semigen)
@@ -17,8 +18,10 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   target_compile_options(semigen PRIVATE -fno-math-errno $<$<NOT:$<CONFIG:Debug>>:-O3>)
   # Without traps, comparisons can be vectorized. Without fused multiply-adds, every instruction
   # set gives the same bits.
-  set_source_files_properties(estimators/error_kernel.cc estimators/residual_kernel.cc
-                              PROPERTIES COMPILE_OPTIONS "-fno-trapping-math;-ffp-contract=off")
+  set(kernels estimators/scoring/error_kernel.cc estimators/refinement/residual_kernel.cc)
+  target_sources(semigen PRIVATE ${kernels})  # So that a stale path is an error.
+  set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS
+                                                    "-fno-trapping-math;-ffp-contract=off")
 endif()
 
 if(SEMIGEN_INSTALL AND NOT SKBUILD)
@@ -28,7 +31,8 @@ if(SEMIGEN_INSTALL AND NOT SKBUILD)
   install(TARGETS semigen EXPORT semigen-targets)
   install(EXPORT semigen-targets NAMESPACE semigen:: DESTINATION ${package_dir})
   # The public headers, and the container that one of them needs. All others are internal.
-  foreach(header geometry/pose.h geometry/small_vector.h solvers/solvers.h estimators/estimator.h)
+  foreach(header geometry/pose.h util/small_vector.h solvers/solvers.h estimators/problem.h
+                 estimators/estimator.h)
     get_filename_component(layer ${header} DIRECTORY)
     install(FILES ${header} DESTINATION include/semigen/${layer})
   endforeach()

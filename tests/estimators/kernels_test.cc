@@ -2,8 +2,8 @@
 
 #include <gtest/gtest.h>
 
-#include "semigen/estimators/error_kernel.h"
-#include "semigen/estimators/pose_cost.h"
+#include "semigen/estimators/refinement/pose_cost.h"
+#include "semigen/estimators/scoring/error_kernel.h"
 #include "support/queries.h"
 
 namespace semigen::internal {

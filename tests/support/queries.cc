@@ -5,7 +5,7 @@
 #include <optional>
 #include <stdexcept>
 
-#include "semigen/geometry/statistics.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::queries {
 namespace {

@@ -1,53 +1,13 @@
 #include "semigen/estimators/estimator.h"
 
-#include "semigen/estimators/acceptance.h"
+#include "semigen/estimators/acceptance/acceptance.h"
 #include "semigen/estimators/export.h"
-#include "semigen/estimators/match_set.h"
-#include "semigen/estimators/search.h"
-#include "semigen/estimators/text.h"
-#include "semigen/estimators/validation.h"
+#include "semigen/estimators/matches/match_set.h"
+#include "semigen/estimators/matches/validation.h"
+#include "semigen/estimators/ransac/search.h"
+#include "semigen/util/text.h"
 
 namespace semigen {
-
-const char* Name(Verdict verdict) {
-  switch (verdict) {
-    case Verdict::kAccepted:
-      return "accepted";
-    case Verdict::kTooFewMatches:
-      return "too_few_matches";
-    case Verdict::kTooFewInliers:
-      return "too_few_inliers";
-    case Verdict::kDistanceUndetermined:
-      return "distance_undetermined";
-    case Verdict::kRotationUndetermined:
-      return "rotation_undetermined";
-    case Verdict::kFocalUndetermined:
-      return "focal_undetermined";
-    case Verdict::kAmbiguous:
-      return "ambiguous";
-    case Verdict::kContradictsPoints:
-      return "contradicts_points";
-    case Verdict::kPlaneOnly:
-      return "plane_only";
-  }
-  return "unknown";
-}
-
-const char* Name(DistanceSource source) {
-  switch (source) {
-    case DistanceSource::kNone:
-      return "none";
-    case DistanceSource::kReferences:
-      return "references";
-    case DistanceSource::kPoints:
-      return "points";
-    case DistanceSource::kSharedPlane:
-      return "shared_plane";
-    case DistanceSource::kModelPlane:
-      return "model_plane";
-  }
-  return "unknown";
-}
 
 Result EstimatePose(const Problem& problem, const EstimatorOptions& options) {
   internal::Validate(options);

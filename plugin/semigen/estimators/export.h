@@ -2,8 +2,8 @@
 
 #pragma once
 
-#include "semigen/estimators/estimator.h"
-#include "semigen/estimators/support.h"
+#include "semigen/estimators/acceptance/support.h"
+#include "semigen/estimators/problem.h"
 
 namespace semigen::internal {
 

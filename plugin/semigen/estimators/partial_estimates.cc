@@ -3,9 +3,9 @@
 #include <algorithm>
 
 #include "semigen/estimators/export.h"
-#include "semigen/estimators/refinement.h"
-#include "semigen/estimators/search.h"
-#include "semigen/estimators/validation.h"
+#include "semigen/estimators/matches/validation.h"
+#include "semigen/estimators/ransac/search.h"
+#include "semigen/estimators/refinement/refinement.h"
 
 namespace semigen::internal {
 

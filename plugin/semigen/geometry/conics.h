@@ -4,7 +4,7 @@
 
 #include <Eigen/Core>
 
-#include "semigen/geometry/small_vector.h"
+#include "semigen/util/small_vector.h"
 
 namespace semigen::internal {
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "semigen/geometry/statistics.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "semigen/geometry/pose.h"
-#include "semigen/geometry/random.h"
+#include "semigen/util/random.h"
 
 namespace semigen::internal {
 

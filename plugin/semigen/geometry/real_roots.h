@@ -16,7 +16,7 @@
 #include <limits>
 
 #include "semigen/geometry/polynomial.h"
-#include "semigen/geometry/small_vector.h"
+#include "semigen/util/small_vector.h"
 
 namespace semigen::internal {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "semigen/estimators/estimator.h"
-#include "semigen/registration/view_graph.h"
+#include "semigen/view_graph/view_graph.h"
 
 namespace semigen::internal {
 

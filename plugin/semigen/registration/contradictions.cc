@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "semigen/estimators/partial_estimates.h"
-#include "semigen/estimators/text.h"
-#include "semigen/geometry/statistics.h"
+#include "semigen/util/statistics.h"
+#include "semigen/util/text.h"
 
 namespace semigen::internal {
 namespace {

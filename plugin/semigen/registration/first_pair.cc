@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
-#include "semigen/geometry/statistics.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <unordered_set>
 
+#include "semigen/estimators/matches/rays.h"
 #include "semigen/estimators/partial_estimates.h"
-#include "semigen/geometry/statistics.h"
 #include "semigen/geometry/triangulation.h"
-#include "semigen/registration/rays.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "semigen/estimators/estimator.h"
-#include "semigen/estimators/validation.h"
+#include "semigen/estimators/matches/validation.h"
 
 namespace semigen::internal {
 

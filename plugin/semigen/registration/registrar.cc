@@ -6,10 +6,10 @@
 #include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
-#include "semigen/estimators/text.h"
 #include "semigen/registration/committing.h"
 #include "semigen/registration/contradictions.h"
 #include "semigen/registration/first_pair.h"
+#include "semigen/util/text.h"
 
 namespace semigen::internal {
 namespace {

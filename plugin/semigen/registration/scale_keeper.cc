@@ -6,8 +6,8 @@
 #include <set>
 #include <unordered_map>
 
-#include "semigen/geometry/statistics.h"
 #include "semigen/geometry/triangulation.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {

@@ -5,8 +5,8 @@
 #include <array>
 #include <vector>
 
-#include "semigen/estimators/coplanarity.h"
-#include "semigen/registration/view_graph.h"
+#include "semigen/model/coplanarity.h"
+#include "semigen/view_graph/view_graph.h"
 
 namespace semigen::internal {
 

@@ -30,9 +30,9 @@
 #include <optional>
 
 #include "semigen/geometry/polynomial.h"
-#include "semigen/geometry/small_vector.h"
 #include "semigen/solvers/local_frame.h"
 #include "semigen/solvers/solvers.h"
+#include "semigen/util/small_vector.h"
 
 namespace semigen::internal {
 

@@ -16,7 +16,7 @@
 #include <optional>
 
 #include "semigen/geometry/pose.h"
-#include "semigen/geometry/small_vector.h"
+#include "semigen/util/small_vector.h"
 
 namespace semigen {
 

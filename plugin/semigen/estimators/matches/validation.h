@@ -1,0 +1,12 @@
+// Checks of the estimator's input. Each throws std::invalid_argument. Internal.
+
+#pragma once
+
+#include "semigen/estimators/problem.h"
+
+namespace semigen::internal {
+
+void Validate(const EstimatorOptions& options);
+void Validate(const Problem& problem);
+
+}  // namespace semigen::internal
