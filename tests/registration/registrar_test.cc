@@ -68,7 +68,7 @@ TEST(Registrar, HoldsNothingWhereNoDistanceRestsOnAPlane) {
     EXPECT_EQ(host.poses[image].translation, pose.translation);
 }
 
-TEST(Registrar, AThirdImageCorrectsTheWrongPlanarTwin) {
+TEST(Registrar, AThirdImageCorrectsTheWrongPlanarPose) {
   minimal::Random random(0);
   std::vector<Pose> poses;
   for (const Eigen::Vector3d& center : {Eigen::Vector3d(0, 0, 14), {1, 2, 11}, {4, 3, 10}}) {
@@ -78,16 +78,15 @@ TEST(Registrar, AThirdImageCorrectsTheWrongPlanarTwin) {
   host.Match(0, 1, 200);
   host.Match(1, 2, 200);
   const Pose truth = poses[1] * poses[0].Inverse();
-  const EstimatorOptions options;
-  const ViewGraph graph(host);
-  const std::vector<Result> twins =
-      EstimateTwoViewPoses(Gatherer(host, graph, options).Matches(1, {0}).problem, options);
-  ASSERT_EQ(twins.size(), 2U);
-  for (const Result& twin : twins) {
+  const Context context(&host, {}, {});
+  const std::vector<Result> solutions =
+      EstimateTwoViewPoses(context.gatherer.Matches(1, {0}).problem, context.options);
+  ASSERT_EQ(solutions.size(), 2U);
+  for (const Result& solution : solutions) {
     host.Restart();
     Journal journal;
     Registrar registrar(&host, &journal, {}, {});
-    host.RegisterPair(0, 1, twin.cam_from_world);
+    host.RegisterPair(0, 1, solution.cam_from_world);
     ASSERT_TRUE(registrar.Start(true, false));
     EXPECT_LT(AngleBetweenRad(host.poses[1].rotation, truth.rotation), 0.01);
   }

@@ -15,26 +15,27 @@ void Fail(const char* reason, const std::string& detail, Attempt* attempt) {
 
 }  // namespace
 
-std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Gatherer& gatherer,
-                               const ViewGraph& graph, const EstimatorOptions& options) {
+std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context& context) {
+  const Gatherer& gatherer = context.gatherer;
+  const EstimatorOptions& options = context.options;
   std::vector<Attempt> attempts(images.size());
   std::vector<std::future<Result>> results(images.size());
   for (std::size_t i = 0; i < images.size(); ++i) {
     Attempt& attempt = attempts[i];
     attempt.query.image = images[i];
-    if (const char* obstacle = graph.FrameObstacle(images[i])) {
+    if (const char* obstacle = context.model.FrameObstacle(images[i])) {
       Fail(kUnsupportedFrame, obstacle, &attempt);
       continue;
     }
-    if (graph.References(images[i]).empty()) {
+    if (context.model.References(images[i]).empty()) {
       Fail(Name(Verdict::kTooFewMatches), "its neighbours' camera parameters are implausible",
            &attempt);
       continue;
     }
     try {
-      attempt.query = gatherer.Matches(images[i], graph.References(images[i]));
+      attempt.query = gatherer.Matches(images[i], context.model.References(images[i]));
       gatherer.AddStructure(&attempt.query);
-      attempt.focal = graph.FocalOf(images[i]);
+      attempt.focal = context.model.FocalOf(images[i]);
       // A free focal length needs the host's camera again, and so stays on this thread.
       const bool aside = attempt.focal == Focal::kKnown && i + 1 < images.size();
       results[i] = std::async(aside ? std::launch::async : std::launch::deferred, [&] {

@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "semigen/registration/gathering.h"
+#include "semigen/registration/context.h"
 
 namespace semigen::internal {
 
@@ -13,14 +13,13 @@ struct Attempt {
   Query query;
   Focal focal = Focal::kKnown;
   Result result;
-  // Empty if the image may be placed. Otherwise a reason of the journal's, with result.reason for
-  // the detail.
+  // Empty if the image may be registered. Otherwise a reason of the journal's, with result.reason
+  // for the detail.
   std::string refusal;
 };
 
 // Estimates all `images` at once, a thread each. The host is used by one thread at a time, and only
 // by this one.
-std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Gatherer& gatherer,
-                               const ViewGraph& graph, const EstimatorOptions& options);
+std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context& context);
 
 }  // namespace semigen::internal

@@ -20,34 +20,37 @@ Tier TierOf(const Result& result) {
 }
 
 bool Candidates::Any() const {
-  return std::any_of(graph_.nodes().begin(), graph_.nodes().end(), [](const auto& entry) {
-    return !entry.second.registered && entry.second.num_references > 0;
+  return std::any_of(graph_.nodes().begin(), graph_.nodes().end(), [this](const auto& entry) {
+    return !model_.Has(entry.first) && model_.ReachOf(entry.first).num_references > 0;
   });
 }
 
 std::vector<ImageId> Candidates::Untried() const {
+  std::map<ImageId, int> matches;
   std::vector<ImageId> images;
   for (const auto& [image, node] : graph_.nodes()) {
-    if (node.registered || node.num_references == 0) continue;
+    if (model_.Has(image)) continue;
+    const ModelState::Reach reach = model_.ReachOf(image);
+    if (reach.num_references == 0) continue;
     if (const auto found = states_.find(image); found != states_.end()) {
       const State& state = found->second;
-      const int change = std::abs(node.num_reference_matches - state.tried_with);
+      const int change = std::abs(reach.num_matches - state.tried_with);
       // With few references, even a small new one may be what fixes the distance.
-      const double needed = node.num_references <= 4 ? 0 : kWorthRetrying * state.tried_with;
+      const double needed = reach.num_references <= 4 ? 0 : kWorthRetrying * state.tried_with;
       if (state.removals >= kMaxRemovals || change <= needed) continue;
     }
     images.push_back(image);
+    matches[image] = reach.num_matches;
   }
-  std::stable_sort(images.begin(), images.end(), [this](ImageId a, ImageId b) {
-    return graph_[a].num_reference_matches > graph_[b].num_reference_matches;
-  });
+  std::stable_sort(images.begin(), images.end(),
+                   [&matches](ImageId a, ImageId b) { return matches[a] > matches[b]; });
   return images;
 }
 
 std::vector<ImageId> Candidates::Waiting() const {
   std::vector<ImageId> images;
   for (const auto& [image, state] : states_) {
-    if (state.waiting && !graph_[image].registered) images.push_back(image);
+    if (state.waiting && !model_.Has(image)) images.push_back(image);
   }
   std::stable_sort(images.begin(), images.end(), [this](ImageId a, ImageId b) {
     return states_.at(a).waiting < states_.at(b).waiting;
@@ -57,7 +60,7 @@ std::vector<ImageId> Candidates::Waiting() const {
 
 void Candidates::NoteRefusal(ImageId image) {
   State& state = states_[image];
-  state.tried_with = graph_[image].num_reference_matches;
+  state.tried_with = model_.ReachOf(image).num_matches;
   state.waiting.reset();
 }
 
@@ -73,7 +76,7 @@ void Candidates::NoteRemoval(ImageId image) {
 
 void Candidates::GrantRetries() {
   for (auto& [image, state] : states_) {
-    if (graph_[image].registered || state.waiting || state.tried_with < 0) continue;
+    if (model_.Has(image) || state.waiting || state.tried_with < 0) continue;
     if (state.retries++ < kMaxRetries) state.tried_with = -1;
   }
 }

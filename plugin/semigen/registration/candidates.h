@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "semigen/estimators/estimator.h"
-#include "semigen/view_graph/view_graph.h"
+#include "semigen/registration/context.h"
 
 namespace semigen::internal {
 
@@ -17,7 +17,7 @@ Tier TierOf(const Result& result);
 
 class Candidates {
  public:
-  explicit Candidates(const ViewGraph& graph) : graph_(graph) {}
+  explicit Candidates(const Context& context) : graph_(context.graph), model_(context.model) {}
 
   // Whether any image outside the model has a neighbour inside.
   bool Any() const;
@@ -45,6 +45,7 @@ class Candidates {
   };
 
   const ViewGraph& graph_;
+  const ModelState& model_;
   std::map<ImageId, State> states_;
 };
 

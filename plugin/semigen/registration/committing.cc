@@ -152,7 +152,7 @@ class PointMaker {
 
 }  // namespace
 
-bool Register(Host* host, const Query& query, const Result& result) {
+bool RegisterWithSeeds(Host* host, const Query& query, const Result& result) {
   Seeds seeds(host, query, result);
   try {
     const bool registered = host->RegisterFromPoints(query.image);

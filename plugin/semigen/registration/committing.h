@@ -12,9 +12,9 @@ namespace semigen::internal {
 // Registers the query at the result's pose, with whatever points the host gave it. Returns false,
 // and leaves the model as it was, if the host will not have it.
 //
-// COLMAP keeps private books on registrations, and its only public way in is the 2D-3D one. So the
-// references get a few points that the query sees exactly, for as long as that call takes.
-bool Register(Host* host, const Query& query, const Result& result);
+// COLMAP counts registrations in private members, and its only public way in is the 2D-3D one. So
+// the references get a few points that the query sees exactly, for as long as that call takes.
+bool RegisterWithSeeds(Host* host, const Query& query, const Result& result);
 
 // Turns the inliers of a registered query into points: new ones, or longer tracks. COLMAP's
 // triangulator would skip most, since they are seen in two views only.

@@ -12,8 +12,8 @@
 namespace semigen::internal {
 namespace {
 
-// It takes this many matches to dissenting neighbours for each inlier.
-constexpr double kSeriousDissent = 0.5;
+// It takes this many matches to disagreeing neighbours for each inlier.
+constexpr double kSeriousDisagreement = 0.5;
 // Further than a model drifts around a loop.
 constexpr double kFarRad = 3 * kRadPerDeg;
 constexpr double kFarBaselines = 0.25;
@@ -26,64 +26,63 @@ bool AreFarApart(const Pose& a, const Pose& b, const Problem& problem) {
          (a.Center() - b.Center()).norm() > kFarBaselines * baseline;
 }
 
-// The image, the one that it was mainly placed from, and so on, while they are ours.
-std::set<ImageId> Lineage(ImageId image, const Records& records) {
+// The image, the one that it was mainly registered from, and so on, while they are semigen's.
+std::set<ImageId> Lineage(ImageId image, const History& history) {
   std::set<ImageId> lineage;
-  for (auto record = records.find(image);
-       record != records.end() && record->second.placement && lineage.insert(record->first).second;
-       record = records.find(record->second.placement->references[0].first)) {
+  while (history.PlacementFor(image) != nullptr && lineage.insert(image).second) {
+    image = history.PlacementFor(image)->references[0].first;
   }
   return lineage;
 }
 
 }  // namespace
 
-std::optional<ImageId> FindWeakLink(const Attempt& attempt, const Records& records) {
+std::optional<ImageId> FindWeakLink(const Attempt& attempt, const History& history) {
   const Result& result = attempt.result;
   if (result.verdict != Verdict::kAmbiguous) return std::nullopt;
   const std::vector<int>& inliers = result.inliers_per_reference;
-  std::vector<int> dissent(inliers.size(), 0);
+  std::vector<int> against(inliers.size(), 0);
   for (const Match& match : attempt.query.problem.matches) {
-    dissent[match.reference_index] += static_cast<int>(inliers[match.reference_index] == 0);
+    against[match.reference_index] += static_cast<int>(inliers[match.reference_index] == 0);
   }
   const auto lineage_of_most = [&](const std::vector<int>& counts) {
     const auto most = std::max_element(counts.begin(), counts.end()) - counts.begin();
-    return Lineage(attempt.query.references[most], records);
+    return Lineage(attempt.query.references[most], history);
   };
   const std::set<ImageId> one = lineage_of_most(inliers);
-  const std::set<ImageId> other = lineage_of_most(dissent);
+  const std::set<ImageId> other = lineage_of_most(against);
   std::vector<ImageId> loop;
   std::set_symmetric_difference(one.begin(), one.end(), other.begin(), other.end(),
                                 std::back_inserter(loop));
   double weakest =
-      std::min(result.num_inliers, *std::max_element(dissent.begin(), dissent.end())) / kFarWeaker;
+      std::min(result.num_inliers, *std::max_element(against.begin(), against.end())) / kFarWeaker;
   std::optional<ImageId> culprit;
   for (const ImageId image : loop) {
-    const std::optional<Placement>& placement = records.at(image).placement;
-    if (!placement || placement->num_inliers >= weakest) continue;
+    const Placement* placement = history.PlacementFor(image);
+    if (placement->num_inliers >= weakest) continue;
     weakest = placement->num_inliers;
     culprit = image;
   }
   return culprit;
 }
 
-std::optional<std::string> FindContradiction(const Host& host, const Gatherer& gatherer,
-                                             const ViewGraph& graph,
-                                             const EstimatorOptions& options, ImageId image) {
-  const Pose pose = host.CamFromWorld(image);
-  Query query = gatherer.Matches(image, graph.References(image));
+std::optional<std::string> FindContradiction(const Context& context, ImageId image) {
+  const Gatherer& gatherer = context.gatherer;
+  const EstimatorOptions& options = context.options;
+  const Pose pose = context.host.CamFromWorld(image);
+  Query query = gatherer.Matches(image, context.model.References(image));
   const Result now = CheckPose(query.problem, pose, options);
-  int dissent = 0;
+  int against = 0;
   for (const Match& match : query.problem.matches) {
-    dissent += static_cast<int>(now.inliers_per_reference[match.reference_index] == 0);
+    against += static_cast<int>(now.inliers_per_reference[match.reference_index] == 0);
   }
-  if (dissent <= kSeriousDissent * now.num_inliers) return std::nullopt;
+  if (against <= kSeriousDisagreement * now.num_inliers) return std::nullopt;
   gatherer.AddStructure(&query);
   const Result anew = EstimatePose(query.problem, options);
   const bool outvoted =
       anew.num_inliers > now.num_inliers && AreFarApart(anew.cam_from_world, pose, query.problem);
   if (!outvoted && anew.verdict != Verdict::kAmbiguous) return std::nullopt;
-  return Format("%d matches to later neighbours contradict its %d inliers", dissent,
+  return Format("%d matches to later neighbours contradict its %d inliers", against,
                 now.num_inliers);
 }
 

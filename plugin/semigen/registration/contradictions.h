@@ -1,4 +1,4 @@
-// Second thoughts about an image that we placed. Internal.
+// Finds the images of semigen that later ones contradict. Internal.
 
 #pragma once
 
@@ -6,18 +6,17 @@
 #include <string>
 
 #include "semigen/registration/attempts.h"
-#include "semigen/registration/journal.h"
+#include "semigen/registration/history.h"
 
 namespace semigen::internal {
 
 // Estimates a registered image again, from all the neighbours that it has by now. Says why it
 // should leave the model, if they put it elsewhere or cannot agree.
-std::optional<std::string> FindContradiction(const Host& host, const Gatherer& gatherer,
-                                             const ViewGraph& graph,
-                                             const EstimatorOptions& options, ImageId image);
+std::optional<std::string> FindContradiction(const Context& context, ImageId image);
 
 // When an image's references fall into two camps, it closes a loop in which some pair is false.
-// Returns the image of ours on that loop whose placement is far weaker than either camp, if any.
-std::optional<ImageId> FindWeakLink(const Attempt& attempt, const Records& records);
+// Returns the image of semigen's on that loop whose placement is far weaker than either camp, if
+// any.
+std::optional<ImageId> FindWeakLink(const Attempt& attempt, const History& history);
 
 }  // namespace semigen::internal

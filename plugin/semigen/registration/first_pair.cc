@@ -56,7 +56,7 @@ int FirstPair::Confirmation(const Query& pair, const Pose& pose) const {
     Query query = gatherer_.Matches(third, {pair.image, pair.references[0]});
     Problem& problem = query.problem;
     problem.references = {{pose, points}, {pair.problem.references[0].cam_from_world, points}};
-    problem.estimate_focal = graph_.FocalOf(third) == Focal::kUnknown &&
+    problem.estimate_focal = model_.FocalOf(third) == Focal::kUnknown &&
                              graph_[third].info.camera != graph_[pair.image].info.camera;
     for (std::size_t i = 0; i < problem.matches.size(); ++i) {
       const auto& known = point_at[problem.matches[i].reference_index];
@@ -77,18 +77,18 @@ std::optional<Pose> FirstPair::Correct(ImageId first, ImageId second,
   for (const Result& candidate : EstimateTwoViewPoses(pair.problem, options_)) {
     const Pose& pose = candidate.cam_from_world;
     if (AngleBetweenRad(pose.rotation, second_from_world.rotation) < kSamePoseRad) continue;
-    const Pose twin =
+    const Pose other =
         Pose::FromCenter(pose.rotation, origin + baseline * (pose.Center() - origin).normalized());
-    const int confirmation = Confirmation(pair, twin);
+    const int confirmation = Confirmation(pair, other);
     if (confirmation > 0 && confirmation > kDecisive * Confirmation(pair, second_from_world)) {
-      return twin;
+      return other;
     }
   }
   return std::nullopt;
 }
 
 std::optional<FirstPair::Choice> FirstPair::ProposeFromRig(ImageId first, ImageId second) const {
-  if (graph_.FrameObstacle(first) != nullptr || graph_.FrameObstacle(second) != nullptr) {
+  if (model_.FrameObstacle(first) != nullptr || model_.FrameObstacle(second) != nullptr) {
     return std::nullopt;
   }
   const auto cam_from_rig = [this](ImageId id) {

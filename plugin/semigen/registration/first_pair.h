@@ -7,18 +7,21 @@
 
 #include <optional>
 
-#include "semigen/registration/gathering.h"
+#include "semigen/registration/context.h"
 #include "semigen/registration/journal.h"
 
 namespace semigen::internal {
 
 class FirstPair {
  public:
-  FirstPair(const Gatherer& gatherer, const ViewGraph& graph, const EstimatorOptions& options)
-      : gatherer_(gatherer), graph_(graph), options_(options) {}
+  FirstPair(const Context& context, const Gatherer& gatherer)
+      : gatherer_(gatherer),
+        graph_(context.graph),
+        model_(context.model),
+        options_(context.options) {}
 
   // For a registered pair: the second image's pose, if a third image speaks against its present
-  // one and for its twin.
+  // one and for the other planar one.
   std::optional<Pose> Correct(ImageId first, ImageId second, const Pose& second_from_world) const;
 
   struct Choice {
@@ -42,6 +45,7 @@ class FirstPair {
 
   Gatherer gatherer_;
   const ViewGraph& graph_;
+  const ModelState& model_;
   const EstimatorOptions& options_;
 };
 

@@ -66,7 +66,7 @@ Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) c
   for (std::size_t r = 0; r < matches.size(); ++r) {
     const ImageId reference = query.references[r];
     query.problem.references.push_back(
-        {graph_[reference].registered && !afresh_ ? host_.CamFromWorld(reference) : Pose(), {}});
+        {model_.Has(reference) && !afresh_ ? host_.CamFromWorld(reference) : Pose(), {}});
     keypoints.clear();
     for (std::size_t i = 0; i < matches[r].size(); i += stride)
       keypoints.push_back(matches[r][i][1]);
@@ -85,7 +85,7 @@ Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) c
 
 void Gatherer::AddStructure(Query* query) const {
   std::unordered_set<PointId> own;
-  if (graph_[query->image].registered) {
+  if (model_.Has(query->image)) {
     for (const Observation& observation : host_.Observations(query->image)) {
       own.insert(observation.point);
     }
@@ -115,7 +115,7 @@ void Gatherer::AddTwoViewPoints(ImageId reference, ImageId query, const Observat
   std::vector<ImageId> partners;
   std::size_t most_matches = 0;
   for (const Neighbor& neighbor : graph_[reference].neighbors) {
-    if (neighbor.image == query || !graph_[neighbor.image].registered) continue;
+    if (neighbor.image == query || !model_.Has(neighbor.image)) continue;
     most_matches = std::max<std::size_t>(most_matches, neighbor.num_matches);
     if (partners.size() < kMaxPartners) partners.push_back(neighbor.image);
   }

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "semigen/estimators/estimator.h"
-#include "semigen/view_graph/view_graph.h"
+#include "semigen/registration/model_state.h"
 
 namespace semigen::internal {
 
@@ -30,8 +30,9 @@ struct Query {
 
 class Gatherer {
  public:
-  Gatherer(const Host& host, const ViewGraph& graph, const EstimatorOptions& options)
-      : host_(host), graph_(graph), options_(options) {}
+  Gatherer(const Host& host, const ViewGraph& graph, const ModelState& model,
+           const EstimatorOptions& options)
+      : host_(host), graph_(graph), model_(model), options_(options) {}
 
   // One that takes every camera from the database, as for a model that is yet to start.
   Gatherer Afresh() const {
@@ -53,13 +54,14 @@ class Gatherer {
 
  private:
   Intrinsics IntrinsicsOf(ImageId image) const {
-    return afresh_ ? Intrinsics{true} : graph_.IntrinsicsOf(image);
+    return afresh_ ? Intrinsics{true} : model_.IntrinsicsOf(image);
   }
   void AddTwoViewPoints(ImageId reference, ImageId query, const ObservationMap& observed,
                         std::vector<Eigen::Vector3d>* points) const;
 
   const Host& host_;
   const ViewGraph& graph_;
+  const ModelState& model_;
   const EstimatorOptions& options_;
   bool afresh_ = false;
 };

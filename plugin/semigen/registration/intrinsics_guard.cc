@@ -19,8 +19,8 @@ constexpr std::size_t kImagesForDistortions = 8;
 
 bool IntrinsicsGuard::CanBeatAPrior() const {
   // Those that COLMAP placed, after the first pair, have tracks through three views.
-  const auto first_pair = 2 * static_cast<int>(graph_.FrameOf(graph_.registered()[0]).size());
-  const int with_tracks = static_cast<int>(graph_.registered().size()) - first_pair - num_placed_;
+  const auto first_pair = 2 * static_cast<int>(graph_.FrameOf(model_.images()[0]).size());
+  const int with_tracks = static_cast<int>(model_.images().size()) - first_pair - num_placed_;
   return num_calibrating_ + with_tracks >= kImagesToBeatAPrior;
 }
 
@@ -51,7 +51,7 @@ void IntrinsicsGuard::Note(const Attempt& attempt) {
 }
 
 HeldIntrinsics IntrinsicsGuard::ToHold() const {
-  const std::vector<ImageId>& images = graph_.registered();
+  const std::vector<ImageId>& images = model_.images();
   if (images.empty()) return {};
   const auto has_prior = [this](ImageId image) { return graph_[image].info.has_focal_prior; };
   const auto has_other_camera = [&](ImageId image) {

@@ -17,14 +17,14 @@ struct HeldIntrinsics {
 
 class IntrinsicsGuard {
  public:
-  IntrinsicsGuard(const ViewGraph& graph, const EstimatorOptions& options)
-      : graph_(graph), options_(options) {}
+  explicit IntrinsicsGuard(const Context& context)
+      : graph_(context.graph), model_(context.model), options_(context.options) {}
 
   // Whether an accepted pose rests on a guessed focal length that its camera shares with the model,
   // and that its matches could never correct.
   bool RestsOnAGuess(const Attempt& attempt) const;
 
-  // For each image that we place.
+  // For each image that semigen registers.
   void Note(const Attempt& attempt);
 
   HeldIntrinsics ToHold() const;
@@ -33,6 +33,7 @@ class IntrinsicsGuard {
   bool CanBeatAPrior() const;
 
   const ViewGraph& graph_;
+  const ModelState& model_;
   const EstimatorOptions& options_;
   int num_placed_ = 0;
   int num_calibrating_ = 0;

@@ -10,12 +10,12 @@
 #include <utility>
 #include <vector>
 
-#include "semigen/estimators/estimator.h"
-#include "semigen/registration/host.h"
+#include "semigen/estimators/problem.h"
+#include "semigen/view_graph/database.h"
 
 namespace semigen::internal {
 
-// What a pose of ours rests on.
+// What a pose of the estimator rests on.
 struct Placement {
   Solver solver = Solver::kNone;
   DistanceSource distance_source = DistanceSource::kNone;

@@ -1,50 +1,41 @@
-// Remembers which distances rest on a plane, and restores them after bundle adjustment. Internal.
+// Remembers which scales rest on a plane, and restores them after bundle adjustment. Internal.
 
 #pragma once
 
 #include <array>
 #include <vector>
 
-#include "semigen/model/coplanarity.h"
-#include "semigen/view_graph/view_graph.h"
+#include "semigen/model/plane_pass.h"
+#include "semigen/registration/editor.h"
 
 namespace semigen::internal {
 
 class ScaleKeeper {
  public:
-  ScaleKeeper(Host* host, const ViewGraph& graph) : host_(host), graph_(graph) {}
+  ScaleKeeper(const Context& context, Editor* editor) : context_(context), editor_(*editor) {}
 
-  // For an image just placed by a plane. `references` are those that agree, best first.
-  void Tie(ImageId image, const std::vector<ImageId>& references);
+  // For an image just registered on a plane. `references` are those that agree, best first.
+  void Constrain(ImageId image, const std::vector<ImageId>& references);
 
-  // After a local adjustment: moves this image alone. Does nothing unless it is tied.
+  // After a local adjustment: moves this image alone. Does nothing unless it rests on a plane.
   void HoldImage(ImageId image);
 
-  // After a global adjustment. Does nothing unless some image is tied.
+  // After a global adjustment. Does nothing unless some image rests on a plane.
   void HoldModel();
 
  private:
-  // The points that `images[1]`, the hub, shares with the other two lie on one surface.
-  struct PlaneTie {
-    ImageId placed;
-    std::array<ImageId, 3> images;
-    std::array<int, 3> orders;  // An image that was placed anew since then has another.
-    double log_ratio;           // When the tie was made.
-    // The last measurement, and the rotations from the hub at that time.
-    std::vector<RatioSample> samples;
-    std::array<Eigen::Matrix3d, 2> measured_at;
+  struct Entry {
+    ImageId registered;
+    std::array<Stay, 3> stays;
+    PlaneConstraint constraint;
   };
-  class Snapshot;
 
-  void AddTie(ImageId placed, const std::array<ImageId, 3>& images);
-  void DropStaleTies();
-  static void Measure(const Snapshot& model, PlaneTie* tie);
-  void Hold(const std::vector<ImageId>& images, const std::vector<ImageId>& movable,
-            const std::vector<PlaneTie*>& ties);
+  void Add(ImageId registered, const std::array<ImageId, 3>& images);
+  void DropLapsed();
 
-  Host* host_;
-  const ViewGraph& graph_;
-  std::vector<PlaneTie> ties_;
+  const Context& context_;
+  Editor& editor_;
+  std::vector<Entry> entries_;
 };
 
 }  // namespace semigen::internal

@@ -1,0 +1,138 @@
+#include "semigen/model/plane_pass.h"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <set>
+#include <unordered_map>
+
+#include "semigen/geometry/triangulation.h"
+#include "semigen/util/statistics.h"
+
+namespace semigen::internal {
+namespace {
+
+// Samples further than this from the first ratio, beyond their own spread, are of another surface.
+constexpr double kMaxLogChange = 0.1;
+// With no surface left to measure, the first ratio is held this firmly.
+constexpr double kRememberedSigma = 0.05;
+// A measurement stands until bundle adjustment turns the images against each other by this.
+constexpr double kRemeasureRad = 0.02 * kRadPerDeg;
+// Smaller changes of a baseline, as a fraction of it, are not worth rewriting the model for.
+constexpr double kNegligible = 2e-4;
+
+double LogRatio(const Eigen::Vector3d& from, const Eigen::Vector3d& hub,
+                const Eigen::Vector3d& to) {
+  return std::log((to - hub).norm() / (from - hub).norm());
+}
+
+void Measure(const Snapshot& model, PlaneConstraint* constraint) {
+  const auto [from, hub, to] = constraint->images;
+  const Eigen::Matrix3d world_from_hub = model.PoseOf(hub).rotation.transpose();
+  const std::array<Eigen::Matrix3d, 2> rotations = {model.PoseOf(from).rotation * world_from_hub,
+                                                    model.PoseOf(to).rotation * world_from_hub};
+  std::vector<RatioSample>& samples = constraint->samples;
+  if (!samples.empty() &&
+      AngleBetweenRad(rotations[0], constraint->measured_at[0]) < kRemeasureRad &&
+      AngleBetweenRad(rotations[1], constraint->measured_at[1]) < kRemeasureRad) {
+    return;
+  }
+  constraint->measured_at = rotations;
+  samples = MeasureCoplanarity(
+      model.SharedPoints(hub, from), model.SharedPoints(hub, to),
+      LogRatio(model.PoseOf(from).Center(), model.PoseOf(hub).Center(), model.PoseOf(to).Center()));
+  const auto elsewhere = [constraint](const RatioSample& sample) {
+    return !(std::abs(sample.log_ratio - constraint->log_ratio) < kMaxLogChange + 2 * sample.sigma);
+  };
+  samples.erase(std::remove_if(samples.begin(), samples.end(), elsewhere), samples.end());
+  if (samples.size() < kMinPlanePoints) samples = {{constraint->log_ratio, kRememberedSigma}};
+}
+
+// What the tracks hold in place.
+void AddTrackConstraints(const Snapshot& model, CenterGraph* graph) {
+  std::set<std::array<int, 2>> pairs;
+  std::map<std::array<int, 3>, int> triples;
+  model.ForEachTrack([&](const Snapshot::Sighting* track, std::size_t length) {
+    for (std::size_t i = 1; i < length; ++i) {
+      pairs.insert({track[i - 1].image, track[i].image});
+      if (i >= 2) ++triples[{track[i - 2].image, track[i - 1].image, track[i].image}];
+    }
+  });
+  graph->pairs.assign(pairs.begin(), pairs.end());
+  for (const auto& [cameras, count] : triples) graph->triples.push_back({cameras, count});
+}
+
+// Every camera keeps seeing each point in the same direction.
+void MovePoints(const Snapshot& model, const CenterGraph& graph,
+                const std::vector<Eigen::Vector3d>& shifts, Motion* motion) {
+  model.ForEachTrack([&](const Snapshot::Sighting* track, std::size_t length) {
+    const Eigen::Vector3d& position = track->observation->position;
+    RayIntersection rays;
+    Eigen::Vector3d mean_shift = Eigen::Vector3d::Zero();
+    for (std::size_t i = 0; i < length; ++i) {
+      const Eigen::Vector3d& center = graph.cameras[track[i].image].center;
+      const Eigen::Vector3d ray = position - center;
+      rays.Add(center + shifts[track[i].image], ray.normalized(), 1 / ray.squaredNorm());
+      mean_shift += shifts[track[i].image] / static_cast<double>(length);
+    }
+    if (mean_shift.isZero(0)) return;
+    motion->points.push_back(track->observation->point);
+    motion->from.push_back(position);
+    motion->to.push_back(rays.Point().value_or(position + mean_shift));
+  });
+}
+
+}  // namespace
+
+std::optional<PlaneConstraint> PlaneConstraint::At(const std::array<ImageId, 3>& images,
+                                                   const std::array<Eigen::Vector3d, 3>& centers) {
+  const double log_ratio = LogRatio(centers[0], centers[1], centers[2]);
+  if (!std::isfinite(log_ratio)) return std::nullopt;
+  const Eigen::Matrix3d never = Eigen::Matrix3d::Zero();
+  return PlaneConstraint{images, log_ratio, {}, {never, never}};
+}
+
+Motion RestorePlaneScales(const Snapshot& model, const ViewGraph& graph,
+                          const std::vector<ImageId>& movable,
+                          const std::vector<PlaneConstraint*>& constraints) {
+  CenterGraph centers;
+  for (const Snapshot::Image& image : model.images()) {
+    centers.cameras.push_back({image.cam_from_world.Center(), -1});
+  }
+  std::unordered_map<std::uint32_t, int> body_of_frame;
+  for (const ImageId image : movable) {
+    centers.cameras[model.IndexOf(image)].body =
+        body_of_frame.emplace(graph[image].info.frame, body_of_frame.size()).first->second;
+  }
+  centers.num_bodies = static_cast<int>(body_of_frame.size());
+  AddTrackConstraints(model, &centers);
+  for (PlaneConstraint* constraint : constraints) {
+    Measure(model, constraint);
+    const auto [from, hub, to] = constraint->images;
+    centers.ties.push_back(
+        {{model.IndexOf(from), model.IndexOf(hub), model.IndexOf(to)}, constraint->samples});
+  }
+
+  const std::vector<Eigen::Vector3d> body_shifts = SolveCoplanarity(centers);
+  std::vector<Eigen::Vector3d> shifts;
+  shifts.reserve(centers.cameras.size());
+  for (const CenterGraph::Camera& camera : centers.cameras) {
+    shifts.push_back(camera.body < 0 ? Eigen::Vector3d::Zero() : body_shifts[camera.body]);
+  }
+  const auto changes = [&](const std::array<int, 2>& pair) {
+    const auto [a, b] = pair;
+    return (shifts[a] - shifts[b]).norm() >
+           kNegligible * (centers.cameras[a].center - centers.cameras[b].center).norm();
+  };
+  Motion motion;
+  if (std::none_of(centers.pairs.begin(), centers.pairs.end(), changes)) return motion;
+  MovePoints(model, centers, shifts, &motion);
+  for (const ImageId image : movable) {
+    const int index = model.IndexOf(image);
+    motion.poses[image] = Pose::FromCenter(model.PoseOf(image).rotation,
+                                           centers.cameras[index].center + shifts[index]);
+  }
+  return motion;
+}
+
+}  // namespace semigen::internal

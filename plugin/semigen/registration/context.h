@@ -1,0 +1,40 @@
+// What every step of registration reads. Internal.
+
+#pragma once
+
+#include "semigen/registration/gathering.h"
+#include "semigen/registration/host.h"
+#include "semigen/registration/model_state.h"
+#include "semigen/registration/options.h"
+#include "semigen/view_graph/view_graph.h"
+
+namespace semigen::internal {
+
+// What the mapper's own settings mean for semigen.
+struct MapperSettings {
+  int num_threads = 1;
+  // With position priors, bundle adjustment holds every scale itself.
+  bool has_position_priors = false;
+  bool first_pair_is_given = false;
+};
+
+struct Context {
+  Context(Host* mapper, const RegistrationOptions& flags, const MapperSettings& mapper_settings)
+      : host(*mapper),
+        options(ToEstimatorOptions(flags)),
+        settings(mapper_settings),
+        graph(host),
+        model(host, graph),
+        gatherer(host, graph, model, options) {}
+  Context(const Context&) = delete;
+  Context& operator=(const Context&) = delete;
+
+  Host& host;
+  const EstimatorOptions options;
+  const MapperSettings settings;
+  ViewGraph graph;
+  ModelState model;
+  Gatherer gatherer;
+};
+
+}  // namespace semigen::internal

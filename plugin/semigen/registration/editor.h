@@ -1,0 +1,55 @@
+// Makes every change to the host's model. Internal.
+
+#pragma once
+
+#include <map>
+#include <set>
+#include <utility>
+#include <vector>
+
+#include "semigen/registration/attempts.h"
+#include "semigen/registration/context.h"
+
+namespace semigen::internal {
+
+class Editor {
+ public:
+  explicit Editor(Context* context) : context_(*context) {}
+
+  // Until this is true, the model is as COLMAP alone would have made it.
+  bool HasActed() const { return has_acted_; }
+
+  // Empties the model, and registers this pair with its points.
+  void StartFrom(ImageId first, ImageId second, const Pose& second_from_first);
+
+  // Registers the image's frame at an accepted pose, with no points. Throws if the host will not.
+  void Register(const Attempt& attempt);
+  // For a frame that COLMAP has just registered.
+  void NoteRegisteredByColmap(ImageId image);
+  void Withdraw(ImageId image);
+
+  // Gives a registered image another pose, and deletes its observations.
+  void Reposition(ImageId image, const Pose& cam_from_world);
+  void Move(const Motion& motion);
+
+  // Makes points between a registered image and those of `neighbors` that agree with its pose,
+  // unless that has been done. Returns those that were found not to agree.
+  std::vector<ImageId> Link(ImageId image, const std::vector<ImageId>& neighbors);
+  // The registered images that may have points from Link.
+  std::vector<ImageId> LinkedImages() const;
+
+  // Images that were withdrawn, and that COLMAP registered again. It counts them as shared with
+  // another model.
+  int NumCountedTwice() const { return num_counted_twice_; }
+
+ private:
+  void ForgetLinks(ImageId image);
+
+  Context& context_;
+  bool has_acted_ = false;
+  std::set<std::pair<ImageId, ImageId>> linked_;
+  std::set<std::uint32_t> withdrawn_frames_;  // The mapper still counts them as registered.
+  int num_counted_twice_ = 0;
+};
+
+}  // namespace semigen::internal

@@ -1,0 +1,123 @@
+#include "semigen/registration/grower.h"
+
+#include <algorithm>
+#include <exception>
+#include <map>
+#include <utility>
+
+namespace semigen::internal {
+namespace {
+
+// This many of a new image's references get points with their own neighbours too, so that the
+// planes it was registered on become part of the model.
+constexpr std::size_t kLinkedReferences = 2;
+
+}  // namespace
+
+std::optional<ImageId> Grower::RegisterBest() {
+  std::map<ImageId, Attempt> waiting;
+  const std::vector<ImageId> untried = candidates_.Untried();
+  // The first candidate is usually the one. Attempts past the one that is registered leave no
+  // trace, so the outcome does not depend on the number of threads.
+  for (auto next = untried.begin(); next != untried.end();) {
+    const std::ptrdiff_t threads =
+        next == untried.begin() ? 1 : std::max(1, context_.settings.num_threads);
+    const std::vector<ImageId> batch(next, next + std::min(threads, untried.end() - next));
+    next += static_cast<std::ptrdiff_t>(batch.size());
+    for (Attempt& attempt : TryImages(batch, context_)) {
+      const ImageId image = attempt.query.image;
+      if (!Admit(attempt)) continue;
+      if (TierOf(attempt.result) == Tier::kFirm) {
+        if (Commit(attempt)) return image;
+        continue;
+      }
+      candidates_.NoteWaiting(image, attempt.result);
+      // Only the best is needed again, and each holds all of an image's matches.
+      if (candidates_.Waiting().front() == image) waiting = {{image, std::move(attempt)}};
+    }
+  }
+  for (const ImageId image : candidates_.Waiting()) {
+    if (waiting.count(image) == 0) {
+      waiting[image] = std::move(TryImages({image}, context_)[0]);
+      if (!Admit(waiting[image])) continue;
+    }
+    if (Commit(waiting[image])) return image;
+  }
+  return std::nullopt;
+}
+
+void Grower::Adopt(ImageId image) {
+  editor_.NoteRegisteredByColmap(image);
+  for (const ImageId member : context_.graph.FrameOf(image)) {
+    history_.NoteArrival(member, PlacedBy::kColmap);
+    std::vector<ImageId> references = context_.model.References(member);
+    const auto is_colmaps = [this](ImageId other) { return !history_.PlacementFor(other); };
+    references.erase(std::remove_if(references.begin(), references.end(), is_colmaps),
+                     references.end());
+    Link(member, references);
+  }
+}
+
+bool Grower::Admit(const Attempt& attempt) {
+  ++num_attempts_;
+  if (attempt.refusal.empty() && intrinsics_.RestsOnAGuess(attempt)) {
+    Refuse(attempt.query.image, Name(Verdict::kFocalUndetermined),
+           "its camera's focal length is a guess, and the scene cannot correct it");
+    return false;
+  }
+  if (!attempt.refusal.empty()) Refuse(attempt.query.image, attempt.refusal, attempt.result.reason);
+  reviewer_.NoteAttempt(attempt);
+  return attempt.refusal.empty();
+}
+
+void Grower::Refuse(ImageId image, const std::string& reason, const std::string& detail) {
+  context_.host.Log(context_.graph.Label(image) + " refused (" + reason + "): " + detail);
+  candidates_.NoteRefusal(image);
+  history_.NoteAbsence(image, reason, detail);
+}
+
+bool Grower::Commit(const Attempt& attempt) {
+  const ImageId image = attempt.query.image;
+  try {
+    candidates_.NoteRefusal(image);  // If COLMAP drops it, the same evidence is not tried again.
+    editor_.Register(attempt);
+    Integrate(attempt);
+    return true;
+  } catch (const std::exception& error) {
+    context_.model.Sync();
+    if (context_.model.Has(image)) reviewer_.TakeOut(image, "its registration failed halfway");
+    Refuse(image, kError, error.what());
+    return false;
+  }
+}
+
+void Grower::Integrate(const Attempt& attempt) {
+  const ImageId image = attempt.query.image;
+  const ModelState& model = context_.model;
+  const std::vector<ImageId>& frame = context_.graph.FrameOf(image);
+  const Placement placement = PlacementOf(attempt);
+  for (const ImageId member : frame) history_.NoteArrival(member, PlacedBy::kEstimator, placement);
+  intrinsics_.Note(attempt);
+
+  std::vector<ImageId> references;
+  std::string line =
+      context_.graph.Label(image) + " placed: " + attempt.result.reason + ", references";
+  for (const auto& [reference, inliers] : placement.references) {
+    references.push_back(reference);
+    line += " #" + std::to_string(reference);
+  }
+  context_.host.Log(line);
+  for (const ImageId member : frame) Link(member, model.References(member));
+  for (std::size_t r = 0; r < std::min(references.size(), kLinkedReferences); ++r) {
+    Link(references[r], model.References(references[r]));
+  }
+  if (IsPlane(placement.distance_source) && !context_.settings.has_position_priors) {
+    scales_.Constrain(image, references);
+  }
+}
+
+void Grower::Link(ImageId image, const std::vector<ImageId>& neighbors) {
+  reviewer_.NoteDisagreement(image, editor_.Link(image, neighbors));
+}
+
+}  // namespace semigen::internal

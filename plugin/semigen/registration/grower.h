@@ -1,0 +1,56 @@
+// Chooses the next image, and brings it into the model with its points. Internal.
+
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "semigen/registration/candidates.h"
+#include "semigen/registration/editor.h"
+#include "semigen/registration/history.h"
+#include "semigen/registration/intrinsics_guard.h"
+#include "semigen/registration/reviewer.h"
+#include "semigen/registration/scale_keeper.h"
+
+namespace semigen::internal {
+
+class Grower {
+ public:
+  Grower(Context* context, Editor* editor, History* history, Candidates* candidates,
+         Reviewer* reviewer, IntrinsicsGuard* intrinsics, ScaleKeeper* scales)
+      : context_(*context),
+        editor_(*editor),
+        history_(*history),
+        candidates_(*candidates),
+        reviewer_(*reviewer),
+        intrinsics_(*intrinsics),
+        scales_(*scales) {}
+
+  // Registers the candidate with the best evidence, if any is accepted.
+  std::optional<ImageId> RegisterBest();
+
+  // For an image that COLMAP has registered: gives it points with semigen's images.
+  void Adopt(ImageId image);
+
+  int num_attempts() const { return num_attempts_; }
+
+ private:
+  bool Admit(const Attempt& attempt);
+  void Refuse(ImageId image, const std::string& reason, const std::string& detail);
+  bool Commit(const Attempt& attempt);
+  // Gives a newly registered image its record, points and plane constraints.
+  void Integrate(const Attempt& attempt);
+  void Link(ImageId image, const std::vector<ImageId>& neighbors);
+
+  Context& context_;
+  Editor& editor_;
+  History& history_;
+  Candidates& candidates_;
+  Reviewer& reviewer_;
+  IntrinsicsGuard& intrinsics_;
+  ScaleKeeper& scales_;
+  int num_attempts_ = 0;
+};
+
+}  // namespace semigen::internal
