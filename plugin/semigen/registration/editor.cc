@@ -1,6 +1,7 @@
 #include "semigen/registration/editor.h"
 
 #include <algorithm>
+#include <iterator>
 #include <stdexcept>
 
 #include "semigen/estimators/partial_estimates.h"
@@ -14,7 +15,6 @@ void Editor::StartFrom(ImageId first, ImageId second, const Pose& second_from_fi
   has_acted_ = true;
   host.Restart();
   model.Sync();
-  linked_.clear();
   host.RegisterPair(first, second, second_from_first);
   model.Sync();
   for (const ImageId image : model.images()) host.SetIntrinsics(image, {true});
@@ -35,15 +35,8 @@ void Editor::Register(const Attempt& attempt) {
     Intrinsics intrinsics = context_.model.IntrinsicsOf(member);
     if (member == image) intrinsics.focal_scale = attempt.result.focal_scale;
     if (intrinsics.from_database) host.SetIntrinsics(member, intrinsics);
-    ForgetLinks(member);
   }
   context_.model.Sync();
-}
-
-void Editor::ForgetLinks(ImageId image) {
-  for (const Neighbor& neighbor : context_.graph[image].neighbors) {
-    linked_.erase(std::minmax(image, neighbor.image));
-  }
 }
 
 void Editor::NoteRegisteredByColmap(ImageId image) {
@@ -73,15 +66,21 @@ void Editor::Move(const Motion& motion) {
 
 std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& neighbors) {
   has_acted_ = true;
+  const auto stays = [&](ImageId neighbor) -> std::pair<Stay, Stay> {
+    return std::minmax({context_.model.StayOf(image), context_.model.StayOf(neighbor)});
+  };
   std::vector<ImageId> fresh;
-  for (const ImageId neighbor : neighbors) {
-    if (linked_.insert(std::minmax(image, neighbor)).second) fresh.push_back(neighbor);
-  }
+  std::copy_if(neighbors.begin(), neighbors.end(), std::back_inserter(fresh),
+               [&](ImageId neighbor) { return linked_.count(stays(neighbor)) == 0; });
   if (fresh.empty()) return {};
   const Query query = context_.gatherer.Matches(image, fresh);
   const Result checked =
       CheckPose(query.problem, context_.host.CamFromWorld(image), context_.options);
   AddInlierPoints(&context_.host, query, checked.inliers, context_.options.max_error_px);
+  for (const ImageId neighbor : fresh) {
+    linked_.insert(stays(neighbor));
+    ever_linked_.insert({image, neighbor});
+  }
   std::vector<ImageId> disagreeing;
   for (std::size_t r = 0; r < query.references.size(); ++r) {
     if (checked.inliers_per_reference[r] == 0) disagreeing.push_back(query.references[r]);
@@ -90,13 +89,10 @@ std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& nei
 }
 
 std::vector<ImageId> Editor::LinkedImages() const {
-  std::set<ImageId> images;
-  for (const auto& [first, second] : linked_) {
-    for (const ImageId image : {first, second}) {
-      if (context_.model.Has(image)) images.insert(image);
-    }
-  }
-  return {images.begin(), images.end()};
+  std::vector<ImageId> images;
+  std::copy_if(ever_linked_.begin(), ever_linked_.end(), std::back_inserter(images),
+               [this](ImageId image) { return context_.model.Has(image); });
+  return images;
 }
 
 }  // namespace semigen::internal

@@ -43,11 +43,10 @@ class Editor {
   int NumCountedTwice() const { return num_counted_twice_; }
 
  private:
-  void ForgetLinks(ImageId image);
-
   Context& context_;
   bool has_acted_ = false;
-  std::set<std::pair<ImageId, ImageId>> linked_;
+  std::set<std::pair<Stay, Stay>> linked_;
+  std::set<ImageId> ever_linked_;
   std::set<std::uint32_t> withdrawn_frames_;  // The mapper still counts them as registered.
   int num_counted_twice_ = 0;
 };

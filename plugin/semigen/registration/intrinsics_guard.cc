@@ -20,8 +20,13 @@ constexpr std::size_t kImagesForDistortions = 8;
 bool IntrinsicsGuard::CanBeatAPrior() const {
   // Those that COLMAP placed, after the first pair, have tracks through three views.
   const auto first_pair = 2 * static_cast<int>(graph_.FrameOf(model_.images()[0]).size());
-  const int with_tracks = static_cast<int>(model_.images().size()) - first_pair - num_placed_;
-  return num_calibrating_ + with_tracks >= kImagesToBeatAPrior;
+  int calibrating = static_cast<int>(model_.images().size()) - first_pair;
+  for (const auto& [stay, evidence] : evidence_) {
+    if (model_.StayOf(evidence.image) != stay) continue;
+    calibrating += static_cast<int>(evidence.calibrates) -
+                   static_cast<int>(graph_.FrameOf(evidence.image).size());
+  }
+  return calibrating >= kImagesToBeatAPrior;
 }
 
 bool IntrinsicsGuard::RestsOnAGuess(const Attempt& attempt) const {
@@ -36,7 +41,8 @@ bool IntrinsicsGuard::RestsOnAGuess(const Attempt& attempt) const {
 }
 
 void IntrinsicsGuard::Note(const Attempt& attempt) {
-  num_placed_ += static_cast<int>(graph_.FrameOf(attempt.query.image).size());
+  Evidence& evidence = evidence_[model_.StayOf(attempt.query.image)];
+  evidence = {attempt.query.image, false};
   if (IsPlane(attempt.result.distance_source) || CanBeatAPrior()) return;
   Problem problem = attempt.query.problem;
   problem.estimate_focal = true;
@@ -47,7 +53,7 @@ void IntrinsicsGuard::Note(const Attempt& attempt) {
   }
   for (Reference& reference : problem.references) reference.points.clear();
   const Result result = EstimatePose(problem, options_);
-  num_calibrating_ += static_cast<int>(result.Accepted() && result.focal_sigma < kCalibratingSigma);
+  evidence.calibrates = result.Accepted() && result.focal_sigma < kCalibratingSigma;
 }
 
 HeldIntrinsics IntrinsicsGuard::ToHold() const {

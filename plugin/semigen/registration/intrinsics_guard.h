@@ -5,6 +5,8 @@
 
 #pragma once
 
+#include <map>
+
 #include "semigen/registration/attempts.h"
 
 namespace semigen::internal {
@@ -35,8 +37,12 @@ class IntrinsicsGuard {
   const ViewGraph& graph_;
   const ModelState& model_;
   const EstimatorOptions& options_;
-  int num_placed_ = 0;
-  int num_calibrating_ = 0;
+  // The frames that semigen registered, by stay, and whether their matches fix a focal length.
+  struct Evidence {
+    ImageId image;
+    bool calibrates;
+  };
+  std::map<Stay, Evidence> evidence_;
 };
 
 }  // namespace semigen::internal
