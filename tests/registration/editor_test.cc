@@ -34,5 +34,12 @@ TEST_F(LinkedStrip, AnImageThatComesBackGetsItsPointsAgain) {
   EXPECT_EQ(host.points.size(), points);
 }
 
+TEST_F(LinkedStrip, ImagesThatColmapRegisteredFromARemovedOneGoWithIt) {
+  history.Clear();  // So that none is the input model's.
+  Candidates candidates(context);
+  Reviewer(&context, &editor, &history, &candidates).TakeOut(2, "for the test");
+  EXPECT_EQ(context.model.images(), std::vector<ImageId>({0, 1}));
+}
+
 }  // namespace
 }  // namespace semigen::internal

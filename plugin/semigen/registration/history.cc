@@ -38,6 +38,11 @@ const Placement* History::PlacementFor(ImageId image) const {
   return placement ? &*placement : nullptr;
 }
 
+bool History::IsInput(ImageId image) const {
+  const auto found = entries_.find(image);
+  return found != entries_.end() && found->second.record.placed_by == PlacedBy::kInput;
+}
+
 Records History::Summarize() const {
   Records records;
   for (const auto& [image, node] : context_.graph.nodes()) {

@@ -26,6 +26,8 @@ class History {
   // Null unless the image is in the model by a pose of the estimator.
   const Placement* PlacementFor(ImageId image) const;
 
+  bool IsInput(ImageId image) const;
+
   // A record for every image, as things stand.
   Records Summarize() const;
 

@@ -1,5 +1,6 @@
 #include "semigen/registration/reviewer.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "semigen/registration/contradictions.h"
@@ -33,22 +34,41 @@ void Reviewer::Review() {
   }
 }
 
+std::optional<ImageId> Reviewer::MainReference(ImageId image) const {
+  if (const Placement* placement = history_.PlacementFor(image)) {
+    return placement->references[0].first;
+  }
+  if (history_.IsInput(image)) return std::nullopt;
+  const ModelState& model = context_.model;
+  std::vector<ImageId> images = model.References(image);
+  const auto is_later = [&](ImageId other) { return model.StayOf(other) > model.StayOf(image); };
+  images.erase(std::remove_if(images.begin(), images.end(), is_later), images.end());
+  images.push_back(image);
+  const Snapshot snapshot = model.Copy(images);
+  images.pop_back();
+  const auto most = std::max_element(images.begin(), images.end(), [&](ImageId a, ImageId b) {
+    return snapshot.SharedPoints(image, a).size() < snapshot.SharedPoints(image, b).size();
+  });
+  return most == images.end() ? std::nullopt : std::optional(*most);
+}
+
 void Reviewer::TakeOut(ImageId image, const std::string& why) {
   const ViewGraph& graph = context_.graph;
+  // Images that were registered mainly from this one share its error, whoever registered them.
+  std::vector<ImageId> dependents;
+  for (const ImageId member : graph.FrameOf(image)) {
+    for (const ImageId other : context_.model.References(member)) {
+      if (MainReference(other) == member) dependents.push_back(other);
+    }
+  }
   context_.host.Log(graph.Label(image) + " taken out: " + why);
   editor_.Withdraw(image);
   for (const ImageId member : graph.FrameOf(image)) {
     candidates_.NoteRemoval(member);
     history_.NoteAbsence(member, kContradicted, why);
   }
-  // Images that were registered mainly from this one share its error.
-  for (const ImageId member : graph.FrameOf(image)) {
-    for (const Neighbor& neighbor : graph[member].neighbors) {
-      const Placement* placement = history_.PlacementFor(neighbor.image);
-      if (placement != nullptr && placement->references[0].first == member) {
-        TakeOut(neighbor.image, "it was registered from " + graph.Label(member));
-      }
-    }
+  for (const ImageId other : dependents) {
+    if (context_.model.Has(other)) TakeOut(other, "it was registered from " + graph.Label(image));
   }
 }
 

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <optional>
 #include <set>
 #include <string>
 #include <vector>
@@ -28,6 +29,8 @@ class Reviewer {
   void TakeOut(ImageId image, const std::string& why);
 
  private:
+  std::optional<ImageId> MainReference(ImageId image) const;
+
   Context& context_;
   Editor& editor_;
   History& history_;
