@@ -2,6 +2,7 @@
 
 #include <gtest/gtest.h>
 
+#include "semigen/registration/contradictions.h"
 #include "semigen/registration/reviewer.h"
 #include "support/flight_host.h"
 
@@ -39,6 +40,14 @@ TEST_F(LinkedStrip, ImagesThatColmapRegisteredFromARemovedOneGoWithIt) {
   Candidates candidates(context);
   Reviewer(&context, &editor, &history, &candidates).TakeOut(2, "for the test");
   EXPECT_EQ(context.model.images(), std::vector<ImageId>({0, 1}));
+}
+
+TEST(Contradiction, ARefusedPoseOutvotesNothing) {
+  FlightHost host = FlightHost::Strip(2);
+  host.poses = {{0, host.truth[0]}, {1, host.truth[0]}};
+  host.poses[1].translation.y() += 5;
+  // One reference gives no scale, so the pose that its matches prefer is refused.
+  EXPECT_FALSE(FindContradiction(Context(&host, {}, {}), 1));
 }
 
 }  // namespace

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "semigen/estimators/partial_estimates.h"
-#include "semigen/util/statistics.h"
+#include "semigen/geometry/same_pose.h"
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
@@ -14,17 +14,8 @@ namespace {
 
 // It takes this many matches to disagreeing neighbours for each inlier.
 constexpr double kSeriousDisagreement = 0.5;
-// Further than a model drifts around a loop.
-constexpr double kFarRad = 3 * kRadPerDeg;
-constexpr double kFarBaselines = 0.25;
 // A link is to blame only if both camps have this many times its inliers.
 constexpr double kFarWeaker = 1.5;
-
-bool AreFarApart(const Pose& a, const Pose& b, const Problem& problem) {
-  const double baseline = (a.Center() - problem.references[0].cam_from_world.Center()).norm();
-  return AngleBetweenRad(a.rotation, b.rotation) > kFarRad ||
-         (a.Center() - b.Center()).norm() > kFarBaselines * baseline;
-}
 
 // The image, the one that it was mainly registered from, and so on, while they are semigen's.
 std::set<ImageId> Lineage(ImageId image, const History& history) {
@@ -79,8 +70,9 @@ std::optional<std::string> FindContradiction(const Context& context, ImageId ima
   if (against <= kSeriousDisagreement * now.num_inliers) return std::nullopt;
   gatherer.AddStructure(&query);
   const Result anew = EstimatePose(query.problem, options);
-  const bool outvoted =
-      anew.num_inliers > now.num_inliers && AreFarApart(anew.cam_from_world, pose, query.problem);
+  const Eigen::Vector3d reference = query.problem.references[0].cam_from_world.Center();
+  const bool outvoted = anew.Accepted() && anew.num_inliers > now.num_inliers &&
+                        !IsSamePose(anew.cam_from_world, pose, reference);
   if (!outvoted && anew.verdict != Verdict::kAmbiguous) return std::nullopt;
   return Format("%d matches to later neighbours contradict its %d inliers", against,
                 now.num_inliers);

@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
-#include "semigen/util/statistics.h"
+#include "semigen/geometry/same_pose.h"
 
 namespace semigen::internal {
 namespace {
@@ -14,7 +14,6 @@ constexpr std::size_t kMaxThirdImages = 3;
 constexpr int kPairsPerChoice = 20;
 // One pose wins over another with this many times its confirmation.
 constexpr double kDecisive = 1.5;
-constexpr double kSamePoseRad = 3 * kRadPerDeg;
 
 std::vector<ImageId> ThirdImages(const ViewGraph& graph, ImageId first, ImageId second) {
   std::map<ImageId, int> matches;
@@ -76,9 +75,9 @@ std::optional<Pose> FirstPair::Correct(ImageId first, ImageId second,
   const double baseline = (second_from_world.Center() - origin).norm();
   for (const Result& candidate : EstimateTwoViewPoses(pair.problem, options_)) {
     const Pose& pose = candidate.cam_from_world;
-    if (AngleBetweenRad(pose.rotation, second_from_world.rotation) < kSamePoseRad) continue;
     const Pose other =
         Pose::FromCenter(pose.rotation, origin + baseline * (pose.Center() - origin).normalized());
+    if (IsSamePose(other, second_from_world, origin)) continue;
     const int confirmation = Confirmation(pair, other);
     if (confirmation > 0 && confirmation > kDecisive * Confirmation(pair, second_from_world)) {
       return other;
