@@ -50,5 +50,14 @@ TEST(Contradiction, ARefusedPoseOutvotesNothing) {
   EXPECT_FALSE(FindContradiction(Context(&host, {}, {}), 1));
 }
 
+TEST_F(LinkedStrip, AMotionThatFailsHalfwayIsUndone) {
+  const auto [id, point] = *host.points.begin();
+  host.calls_until_failure = 1;
+  EXPECT_THROW(editor.Move({{{1, Pose()}, {2, Pose()}}, {id}, {point.position}, {{9, 9, 9}}}),
+               std::runtime_error);
+  EXPECT_EQ(host.poses[1].translation, host.truth[1].translation);
+  EXPECT_EQ(host.points[id].position, point.position);
+}
+
 }  // namespace
 }  // namespace semigen::internal

@@ -129,5 +129,12 @@ TEST(Registrar, ThreadsChangeNeitherTheModelNorTheLog) {
     EXPECT_EQ(four.poses[image].translation, pose.translation);
 }
 
+TEST(Registrar, AChangeThatCannotBeUndoneEndsTheRun) {
+  FlightHost host = FlightHost::Strip(3);
+  host.calls_until_failure = 0;
+  Journal journal;
+  EXPECT_THROW(Registrar(&host, &journal, {}, {}).Start(false, true), BrokenModel);
+}
+
 }  // namespace
 }  // namespace semigen::internal

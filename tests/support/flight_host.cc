@@ -1,6 +1,7 @@
 #include "support/flight_host.h"
 
 #include <algorithm>
+#include <stdexcept>
 
 #include "support/queries.h"
 
@@ -112,7 +113,17 @@ void FlightHost::Restart() {
 }
 
 void FlightHost::RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) {
+  CountCall();
   poses = {{first, Pose()}, {second, second_from_first}};
+}
+
+void FlightHost::CountCall() {
+  if (calls_until_failure-- == 0) throw std::runtime_error("out of order");
+}
+
+void FlightHost::SetCamFromWorld(ImageId image, const Pose& pose) {
+  CountCall();
+  poses.at(image) = pose;
 }
 
 void FlightHost::Withdraw(ImageId image) {

@@ -39,7 +39,7 @@ class FlightHost : public Host {
   void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override;
   void Withdraw(ImageId image) override;
   void Reinstate(ImageId image, const Pose& pose) override { poses[image] = pose; }
-  void SetCamFromWorld(ImageId image, const Pose& pose) override { poses.at(image) = pose; }
+  void SetCamFromWorld(ImageId image, const Pose& pose) override;
   void SetIntrinsics(ImageId /*image*/, const Intrinsics& /*intrinsics*/) override {}
   void AddPoints(const std::vector<NewPoint>& added) override;
   void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
@@ -54,10 +54,13 @@ class FlightHost : public Host {
   std::vector<Pose> truth;
   std::map<ImageId, Pose> poses;
   std::map<PointId, NewPoint> points;
-  std::set<ImageId> unwelcome;  // RegisterFromPoints fails for these.
+  std::set<ImageId> unwelcome;   // RegisterFromPoints fails for these.
+  int calls_until_failure = -1;  // Of SetCamFromWorld and RegisterPair. One call then throws.
   mutable std::string log;
 
  private:
+  void CountCall();
+
   minimal::Random random_{0};
   std::vector<std::vector<Eigen::Vector2d>> pixels_;
   std::map<std::pair<ImageId, ImageId>, std::vector<std::array<KeypointIndex, 2>>> matches_;

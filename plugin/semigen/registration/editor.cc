@@ -2,41 +2,76 @@
 
 #include <algorithm>
 #include <iterator>
-#include <stdexcept>
+#include <map>
+#include <string>
 
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/registration/committing.h"
 
 namespace semigen::internal {
 
+namespace {
+
+template <typename Change>
+void OrBreak(Change change) {
+  try {
+    change();
+  } catch (const std::exception& error) {
+    throw BrokenModel(std::string("semigen could not finish a change to the model: ") +
+                      error.what());
+  }
+}
+
+template <typename Change, typename Undo>
+void OrUndo(Change change, Undo undo) {
+  try {
+    change();
+  } catch (const std::exception&) {
+    OrBreak(undo);
+    throw;
+  }
+}
+
+}  // namespace
+
 void Editor::StartFrom(ImageId first, ImageId second, const Pose& second_from_first) {
   Host& host = context_.host;
   ModelState& model = context_.model;
   has_acted_ = true;
-  host.Restart();
-  model.Sync();
-  host.RegisterPair(first, second, second_from_first);
-  model.Sync();
-  for (const ImageId image : model.images()) host.SetIntrinsics(image, {true});
-  for (const ImageId image : model.images()) Link(image, model.References(image));
+  OrBreak([&] {
+    host.Restart();
+    model.Sync();
+    host.RegisterPair(first, second, second_from_first);
+    model.Sync();
+    for (const ImageId image : model.images()) host.SetIntrinsics(image, {true});
+    for (const ImageId image : model.images()) Link(image, model.References(image));
+  });
 }
 
 void Editor::Register(const Attempt& attempt) {
   Host& host = context_.host;
   const ImageId image = attempt.query.image;
-  if (withdrawn_frames_.erase(context_.graph[image].info.frame) > 0) {
-    host.Reinstate(image, attempt.result.cam_from_world);
-  } else if (!RegisterWithSeeds(&host, attempt.query, attempt.result)) {
-    throw std::runtime_error("COLMAP did not take the pose");
-  }
-  has_acted_ = true;
-  for (const ImageId member : context_.graph.FrameOf(image)) {
-    DeleteAllObservations(&host, member);
-    Intrinsics intrinsics = context_.model.IntrinsicsOf(member);
-    if (member == image) intrinsics.focal_scale = attempt.result.focal_scale;
-    if (intrinsics.from_database) host.SetIntrinsics(member, intrinsics);
-  }
-  context_.model.Sync();
+  const std::uint32_t frame = context_.graph[image].info.frame;
+  const auto change = [&] {
+    if (withdrawn_frames_.count(frame) > 0) {
+      host.Reinstate(image, attempt.result.cam_from_world);
+    } else if (!RegisterWithSeeds(&host, attempt.query, attempt.result)) {
+      throw std::runtime_error("COLMAP did not take the pose");
+    }
+    has_acted_ = true;
+    for (const ImageId member : context_.graph.FrameOf(image)) {
+      DeleteAllObservations(&host, member);
+      Intrinsics intrinsics = context_.model.IntrinsicsOf(member);
+      if (member == image) intrinsics.focal_scale = attempt.result.focal_scale;
+      if (intrinsics.from_database) host.SetIntrinsics(member, intrinsics);
+    }
+    context_.model.Sync();
+    withdrawn_frames_.erase(frame);
+  };
+  OrUndo(change, [&] {
+    context_.model.Sync();
+    if (context_.model.Has(image)) Withdraw(image);
+  });
 }
 
 void Editor::NoteRegisteredByColmap(ImageId image) {
@@ -47,21 +82,22 @@ void Editor::NoteRegisteredByColmap(ImageId image) {
 
 void Editor::Withdraw(ImageId image) {
   has_acted_ = true;
-  context_.host.Withdraw(image);
+  OrBreak([&] { context_.host.Withdraw(image); });
   context_.model.Sync();
   withdrawn_frames_.insert(context_.graph[image].info.frame);
 }
 
-void Editor::Reposition(ImageId image, const Pose& cam_from_world) {
-  has_acted_ = true;
-  DeleteAllObservations(&context_.host, image);
-  context_.host.SetCamFromWorld(image, cam_from_world);
-}
-
 void Editor::Move(const Motion& motion) {
   if (motion.poses.empty()) return;
-  context_.host.MovePoints(motion.points, motion.to);
-  for (const auto& [image, pose] : motion.poses) context_.host.SetCamFromWorld(image, pose);
+  has_acted_ = true;
+  Host& host = context_.host;
+  const auto set = [&](const auto& positions, const std::map<ImageId, Pose>& poses) {
+    host.MovePoints(motion.points, positions);
+    for (const auto& [image, pose] : poses) host.SetCamFromWorld(image, pose);
+  };
+  std::map<ImageId, Pose> before;
+  for (const auto& [image, pose] : motion.poses) before[image] = host.CamFromWorld(image);
+  OrUndo([&] { set(motion.to, motion.poses); }, [&] { set(motion.from, before); });
 }
 
 std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& neighbors) {

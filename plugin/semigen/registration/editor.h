@@ -1,9 +1,12 @@
 // Makes every change to the host's model. Internal.
+//
+// A change that fails halfway is undone before its exception goes on. Where that cannot be done,
+// the exception is a BrokenModel, which ends the run.
 
 #pragma once
 
-#include <map>
 #include <set>
+#include <stdexcept>
 #include <utility>
 #include <vector>
 
@@ -11,6 +14,10 @@
 #include "semigen/registration/context.h"
 
 namespace semigen::internal {
+
+struct BrokenModel : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
 
 class Editor {
  public:
@@ -28,8 +35,6 @@ class Editor {
   void NoteRegisteredByColmap(ImageId image);
   void Withdraw(ImageId image);
 
-  // Gives a registered image another pose, and deletes its observations.
-  void Reposition(ImageId image, const Pose& cam_from_world);
   void Move(const Motion& motion);
 
   // Makes points between a registered image and those of `neighbors` that agree with its pose,

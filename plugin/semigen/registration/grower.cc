@@ -83,8 +83,9 @@ bool Grower::Commit(const Attempt& attempt) {
     editor_.Register(attempt);
     Integrate(attempt);
     return true;
+  } catch (const BrokenModel&) {
+    throw;
   } catch (const std::exception& error) {
-    context_.model.Sync();
     if (context_.model.Has(image)) reviewer_.TakeOut(image, "its registration failed halfway");
     Refuse(image, kError, error.what());
     return false;

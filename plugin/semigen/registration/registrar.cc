@@ -32,6 +32,8 @@ void Registrar::Guarded(const char* what, Step step) {
   try {
     context_.model.Sync();
     step();
+  } catch (const BrokenModel&) {
+    throw;
   } catch (const std::exception& error) {
     context_.host.Log(std::string("error while ") + what + ", going on without: " + error.what());
   }

@@ -2,6 +2,7 @@
 //
 // Until COLMAP is stuck it changes nothing, so a model that COLMAP can finish alone comes out the
 // same. An exception from the estimator or the host costs the step it occurred in, and is logged.
+// Only a BrokenModel goes further.
 
 #pragma once
 

@@ -26,8 +26,7 @@ void Starter::CorrectFirstPair() {
                          .Correct(first, second, context_.host.CamFromWorld(second));
   if (!other) return;
   context_.host.Log("a third image chose the other planar pose for the first pair");
-  editor_.Reposition(second, *other);
-  editor_.Link(second, {first});
+  editor_.StartFrom(first, second, *other * context_.host.CamFromWorld(first).Inverse());
   history_.NoteArrival(second, PlacedBy::kFirstPair);
 }
 
