@@ -161,10 +161,9 @@ struct HostHolder {
 
 struct PythonRegistrar : HostHolder, Registrar {
   PythonRegistrar(nb::object python_host, Journal* journal, const RegistrationOptions& options,
-                  int num_threads, bool has_position_priors, bool first_pair_is_given)
+                  const MapperSettings& settings)
       : HostHolder{PythonHost(std::move(python_host))},
-        Registrar(&host, journal, options,
-                  {num_threads, has_position_priors, first_pair_is_given}) {}
+        Registrar(&host, journal, options, settings) {}
 };
 
 }  // namespace
@@ -205,10 +204,18 @@ void BindRegistration(nb::module_& module) {
                     folder);
       });
 
+  nb::class_<MapperSettings>(module, "MapperSettings")
+      .def(nb::init<>())
+      .def_rw("num_threads", &MapperSettings::num_threads)
+      .def_rw("has_position_priors", &MapperSettings::has_position_priors)
+      .def_rw("first_images", &MapperSettings::first_images)
+      .def_rw("init_min_tri_angle", &MapperSettings::init_min_tri_angle)
+      .def_rw("unrelaxed_init_min_tri_angle", &MapperSettings::unrelaxed_init_min_tri_angle);
+
   using R = PythonRegistrar;
   const nb::call_guard<nb::gil_scoped_release> without_gil;
   nb::class_<R>(module, "Registrar")
-      .def(nb::init<nb::object, Journal*, const RegistrationOptions&, int, bool, bool>(),
+      .def(nb::init<nb::object, Journal*, const RegistrationOptions&, const MapperSettings&>(),
            nb::keep_alive<1, 3>())
       .def("start", &R::Start, without_gil)
       .def("next", &R::Next, nb::arg("by_colmap").none(), nb::arg("last_try"), without_gil)

@@ -20,7 +20,7 @@ TEST(Registrar, RestoresADistanceThatBundleAdjustmentLetSlip) {
   FlightHost host = FlightHost::Strip(8);
   Journal journal;
   Registrar registrar(&host, &journal, {}, {});
-  ASSERT_TRUE(registrar.Start(false, true));
+  ASSERT_TRUE(registrar.Start(false));
   PlaceAll(&registrar);
   ASSERT_LT(host.ScaleSpread(), 1.01);
 
@@ -58,7 +58,7 @@ TEST(Registrar, HoldsNothingWhereNoDistanceRestsOnAPlane) {
   for (ImageId i = 2; i < 5; ++i) host.Match(i - 2, i, 200);
   Journal journal;
   Registrar registrar(&host, &journal, {}, {});
-  ASSERT_TRUE(registrar.Start(false, true));
+  ASSERT_TRUE(registrar.Start(false));
   PlaceAll(&registrar);
   host.poses.at(4).translation.x() += 0.1;
   const auto before = host.poses;
@@ -87,7 +87,7 @@ TEST(Registrar, AThirdImageCorrectsTheWrongPlanarPose) {
     Journal journal;
     Registrar registrar(&host, &journal, {}, {});
     host.RegisterPair(0, 1, solution.cam_from_world);
-    ASSERT_TRUE(registrar.Start(true, false));
+    ASSERT_TRUE(registrar.Start(true));
     EXPECT_LT(AngleBetweenRad(host.poses[1].rotation, truth.rotation), 0.01);
   }
 }
@@ -97,7 +97,7 @@ TEST(Registrar, AnImageThatTheHostTurnsDownLeavesNoTrace) {
   host.unwelcome = {2};
   Journal journal;
   Registrar registrar(&host, &journal, {}, {});
-  ASSERT_TRUE(registrar.Start(false, true));
+  ASSERT_TRUE(registrar.Start(false));
   const std::size_t points = host.points.size();
   EXPECT_FALSE(registrar.Next(std::nullopt, true));
   EXPECT_EQ(host.poses.size(), 2U);
@@ -108,9 +108,9 @@ TEST(Registrar, AnImageThatTheHostTurnsDownLeavesNoTrace) {
 TEST(Registrar, ThreadsChangeNeitherTheModelNorTheLog) {
   const auto run = [](int num_threads, Journal* journal, FlightHost* host) {
     for (ImageId image = 2; image < 7; ++image) host->Match(0, image, 16, 1);
-    Registrar registrar(host, journal, {}, {num_threads, false, true});
+    Registrar registrar(host, journal, {}, {num_threads, false, {0, 1}});
     host->RegisterPair(0, 1, host->truth[1] * host->truth[0].Inverse());
-    registrar.Start(true, false);
+    registrar.Start(true);
     PlaceAll(&registrar);
     std::string log = host->log;
     registrar.Finish(num_threads);
@@ -133,7 +133,23 @@ TEST(Registrar, AChangeThatCannotBeUndoneEndsTheRun) {
   FlightHost host = FlightHost::Strip(3);
   host.calls_until_failure = 0;
   Journal journal;
-  EXPECT_THROW(Registrar(&host, &journal, {}, {}).Start(false, true), BrokenModel);
+  EXPECT_THROW(Registrar(&host, &journal, {}, {}).Start(false), BrokenModel);
+}
+
+TEST(Registrar, WaitsForColmapsRelaxationsOnlyBeforeTheFirstModel) {
+  FlightHost host = FlightHost::Strip(4);
+  Journal journal;
+  const MapperSettings unrelaxed{1, false, {}, 16, 16};
+  EXPECT_FALSE(Registrar(&host, &journal, {}, unrelaxed).Start(false));
+  journal.Store(0, {});
+  EXPECT_TRUE(Registrar(&host, &journal, {}, unrelaxed).Start(false));
+}
+
+TEST(Registrar, StartsFromTheOneImageThatIsGiven) {
+  FlightHost host = FlightHost::Strip(6);
+  Journal journal;
+  ASSERT_TRUE(Registrar(&host, &journal, {}, {1, false, {5}}).Start(false));
+  EXPECT_EQ(host.RegisteredImages(), std::vector<ImageId>({4, 5}));
 }
 
 }  // namespace

@@ -99,7 +99,7 @@ class Pipeline:
             elif relaxation > 0:
                 self._mapper_options.init_min_tri_angle /= 2
             self._mapper.reset_initialization_stats()
-            is_over = yield from self._try_first_pairs(last_chance=relaxation == 4)
+            is_over = yield from self._try_first_pairs()
             if is_over or self._mapper.num_total_reg_images() == self.cache.num_images():
                 return
 
@@ -109,7 +109,7 @@ class Pipeline:
             # Or else the images of a fixed frame would move within it.
             rigs = {model.frame(frame).rig_id for frame in model.reg_frame_ids()}
             self._mapper_options.constant_rigs |= rigs
-        self._make_model(model, last_chance=False)
+        self._make_model(model)
         self._keep(model)
 
     def _check(self, rigs: Iterable[pycolmap.Rig]) -> None:
@@ -144,14 +144,14 @@ class Pipeline:
         limit = self._options.max_runtime_seconds
         return self._callbacks.should_stop() or 0 < limit < time.monotonic() - self._started_at
 
-    def _try_first_pairs(self, last_chance: bool) -> Generator[Model, None, bool]:
+    def _try_first_pairs(self) -> Generator[Model, None, bool]:
         """Return whether the work is over, as opposed to worth a try with laxer first pairs."""
         options = self._options
         for _ in range(options.init_num_trials):
             if self._should_stop():
                 return True
             model = Model()
-            outcome = self._make_model(model, last_chance)
+            outcome = self._make_model(model)
             total = self._mapper.num_total_reg_images()
             size = model.num_reg_images()
             too_small = self._num_models > 0 and size < options.min_model_size
@@ -181,16 +181,17 @@ class Pipeline:
         if self._ours is None:
             return None
         options = self._options
-        return _core.Registrar(
-            Host(self._mapper, self._mapper_options, self._database, self.cache),
-            self.journal,
-            self._ours,
-            count_threads(options.num_threads),
-            options.use_prior_position,
-            options.is_initial_pair_provided(),
-        )
+        settings = _core.MapperSettings()
+        settings.num_threads = count_threads(options.num_threads)
+        settings.has_position_priors = options.use_prior_position
+        ids = (options.init_image_id1, options.init_image_id2)
+        settings.first_images = [image for image in ids if image != -1]
+        settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
+        settings.unrelaxed_init_min_tri_angle = options.mapper.init_min_tri_angle
+        host = Host(self._mapper, self._mapper_options, self._database, self.cache)
+        return _core.Registrar(host, self.journal, self._ours, settings)
 
-    def _make_model(self, model: Model, last_chance: bool) -> _Outcome:
+    def _make_model(self, model: Model) -> _Outcome:
         self._mapper.begin_reconstruction(model)
         registrar = self._registrar()
         if model.num_reg_frames() == 0:
@@ -198,7 +199,7 @@ class Pipeline:
                 self._mapper, self._mapper_options, model
             )
             started = status == Status.SUCCESS
-            if not (registrar.start(started, last_chance) if registrar else started):
+            if not (registrar.start(started) if registrar else started):
                 return _Outcome.NO_PAIR if status == Status.NO_INITIAL_PAIR else _Outcome.BAD_PAIR
         self._callbacks.first_pair()
         self._grow(model, registrar)

@@ -18,14 +18,23 @@ struct MapperHook::State {
         refine_focal(*controller.refine_focal),
         refine_distortion(*controller.refine_distortion),
         max_model_overlap(*controller.max_model_overlap),
-        // COLMAP gives up after halving this angle twice.
-        is_last_relaxation(4 * options.init_min_tri_angle <= controller.unrelaxed_min_tri_angle),
         model(mapper->Reconstruction()),
         journal(flags.journal),
         host(mapper, options, database),
-        registrar(&host, journal.get(), flags.options,
-                  {colmap::GetEffectiveNumThreads(options.num_threads),
-                   internal::UsesPositionPriors(options), controller.first_pair_is_given}) {}
+        registrar(&host, journal.get(), flags.options, SettingsOf(options, controller)) {}
+
+  static internal::MapperSettings SettingsOf(const colmap::IncrementalMapper::Options& options,
+                                             const Pipeline& controller) {
+    internal::MapperSettings settings;
+    settings.num_threads = colmap::GetEffectiveNumThreads(options.num_threads);
+    settings.has_position_priors = internal::UsesPositionPriors(options);
+    for (const int id : controller.init_image_ids) {
+      if (id != -1) settings.first_images.push_back(id);
+    }
+    settings.init_min_tri_angle = options.init_min_tri_angle;
+    settings.unrelaxed_init_min_tri_angle = controller.unrelaxed_min_tri_angle;
+    return settings;
+  }
 
   void UpdateOptions() const {
     const internal::HeldIntrinsics held = registrar.IntrinsicsToHold();
@@ -38,7 +47,6 @@ struct MapperHook::State {
   bool refine_focal;  // As the user set them.
   bool refine_distortion;
   int max_model_overlap;
-  bool is_last_relaxation;
   std::shared_ptr<colmap::Reconstruction> model;
   std::shared_ptr<internal::Journal> journal;
   internal::ColmapHost host;
@@ -66,7 +74,7 @@ MapperHook::~MapperHook() {
 
 bool MapperHook::Start(bool colmap_succeeded) {
   if (!state_) return colmap_succeeded;
-  const bool started = state_->registrar.Start(colmap_succeeded, state_->is_last_relaxation);
+  const bool started = state_->registrar.Start(colmap_succeeded);
   state_->UpdateOptions();
   return started;
 }

@@ -24,11 +24,13 @@ class MapperHook {
   MapperHook(PipelineOptions* pipeline, colmap::IncrementalMapper* mapper,
              const colmap::IncrementalMapper::Options& options,
              const colmap::DatabaseCache& database, const std::string& image_path)
-      : MapperHook(
-            pipeline->semi_generalized, mapper, options, database,
-            Pipeline{pipeline->extract_colors ? image_path : "", pipeline->IsInitialPairProvided(),
-                     pipeline->mapper.init_min_tri_angle, &pipeline->ba_refine_focal_length,
-                     &pipeline->ba_refine_extra_params, &pipeline->max_model_overlap}) {}
+      : MapperHook(pipeline->semi_generalized, mapper, options, database,
+                   Pipeline{pipeline->extract_colors ? image_path : "",
+                            {pipeline->init_image_id1, pipeline->init_image_id2},
+                            pipeline->mapper.init_min_tri_angle,
+                            &pipeline->ba_refine_focal_length,
+                            &pipeline->ba_refine_extra_params,
+                            &pipeline->max_model_overlap}) {}
   ~MapperHook();
   MapperHook(const MapperHook&) = delete;
   MapperHook& operator=(const MapperHook&) = delete;
@@ -48,7 +50,7 @@ class MapperHook {
  private:
   struct Pipeline {
     std::string image_path;
-    bool first_pair_is_given;
+    std::vector<int> init_image_ids;
     double unrelaxed_min_tri_angle;
     bool* refine_focal;
     bool* refine_distortion;

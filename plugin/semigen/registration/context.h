@@ -2,6 +2,8 @@
 
 #pragma once
 
+#include <vector>
+
 #include "semigen/registration/gathering.h"
 #include "semigen/registration/host.h"
 #include "semigen/registration/model_state.h"
@@ -15,7 +17,11 @@ struct MapperSettings {
   int num_threads = 1;
   // With position priors, bundle adjustment holds every scale itself.
   bool has_position_priors = false;
-  bool first_pair_is_given = false;
+  // Mapper.init_image_id1 and 2, where they are set.
+  std::vector<ImageId> first_images = {};
+  // Mapper.init_min_tri_angle as it is now, and as the user gave it.
+  double init_min_tri_angle = 0;
+  double unrelaxed_init_min_tri_angle = 0;
 };
 
 struct Context {

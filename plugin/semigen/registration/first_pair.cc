@@ -135,6 +135,7 @@ std::optional<FirstPair::Choice> FirstPair::Choose(Journal* journal) const {
   int tries = 0;
   for (const ImagePair& pair : pairs) {
     if (tries == kPairsPerChoice) break;
+    if (!required_.empty() && pair.first != required_[0] && pair.second != required_[0]) continue;
     if (!journal->ClaimFirstPair(pair.first, pair.second)) continue;
     ++tries;
     if (auto choice = Propose(pair.first, pair.second)) return choice;

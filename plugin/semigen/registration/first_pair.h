@@ -18,7 +18,8 @@ class FirstPair {
       : gatherer_(gatherer),
         graph_(context.graph),
         model_(context.model),
-        options_(context.options) {}
+        options_(context.options),
+        required_(context.settings.first_images) {}
 
   // For a registered pair: the second image's pose, if a third image speaks against its present
   // one and for the other planar one.
@@ -47,6 +48,7 @@ class FirstPair {
   const ViewGraph& graph_;
   const ModelState& model_;
   const EstimatorOptions& options_;
+  const std::vector<ImageId>& required_;
 };
 
 }  // namespace semigen::internal

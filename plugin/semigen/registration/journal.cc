@@ -31,6 +31,11 @@ std::optional<ImageRecord> Journal::Find(ModelKey model, ImageId image, bool reg
   return result;
 }
 
+bool Journal::HasModels() const {
+  const std::scoped_lock lock(mutex_);
+  return !models_.empty();
+}
+
 bool Journal::ClaimFirstPair(ImageId first, ImageId second) {
   const std::scoped_lock lock(mutex_);
   return ever_placed_.count(first) == 0 && ever_placed_.count(second) == 0 &&

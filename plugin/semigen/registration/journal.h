@@ -59,6 +59,8 @@ class Journal {
   // model's that does, as when models were merged.
   std::optional<ImageRecord> Find(ModelKey model, ImageId image, bool registered) const;
 
+  bool HasModels() const;
+
   // True only the first time that it is asked about a pair, and only if no model has held either.
   bool ClaimFirstPair(ImageId first, ImageId second);
 

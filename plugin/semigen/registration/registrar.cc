@@ -40,11 +40,10 @@ void Registrar::Guarded(const char* what, Step step) {
   time_spent_ = spent_before + (std::chrono::steady_clock::now() - start);
 }
 
-bool Registrar::Start(bool colmap_succeeded, bool may_choose_pair) {
-  bool started = colmap_succeeded;
-  Guarded("starting the model",
-          [&] { started = starter_.Start(colmap_succeeded, may_choose_pair); });
-  return started;
+bool Registrar::Start(bool colmap_succeeded) {
+  has_started_ = colmap_succeeded;
+  Guarded("starting the model", [&] { has_started_ = starter_.Start(colmap_succeeded); });
+  return has_started_;
 }
 
 HeldIntrinsics Registrar::IntrinsicsToHold() const {
@@ -95,7 +94,7 @@ void Registrar::AfterGlobalAdjustment() {
 std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
   context_.model.Sync();
   const std::size_t size = context_.model.images().size();
-  if (size == 0) return {};
+  if (size == 0 || !has_started_) return {};
   Records records = history_.Summarize();
   int by_semigen = 0;
   int by_plane = 0;

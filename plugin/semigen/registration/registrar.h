@@ -22,9 +22,9 @@ class Registrar {
             const MapperSettings& settings);
 
   // After COLMAP's try at a first pair. Corrects a wrong planar pose, gives points to a pair that
-  // got too few, and, if `may_choose_pair`, finds a pair where COLMAP found none. Returns whether
+  // got too few, and finds a pair where COLMAP found none. Returns whether
   // the model can go on.
-  bool Start(bool colmap_succeeded, bool may_choose_pair);
+  bool Start(bool colmap_succeeded);
 
   // Whether Next could have anything to try.
   bool HasCandidates();
@@ -65,6 +65,7 @@ class Registrar {
   Grower grower_;
 
   std::vector<ImageId> bare_inputs_;
+  bool has_started_ = true;
   std::chrono::duration<double> time_spent_{};
 };
 

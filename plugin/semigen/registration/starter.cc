@@ -4,7 +4,7 @@
 
 namespace semigen::internal {
 
-bool Starter::Start(bool colmap_succeeded, bool may_choose_pair) {
+bool Starter::Start(bool colmap_succeeded) {
   may_start_anew_ = true;
   const std::size_t size = context_.model.images().size();
   if (colmap_succeeded) {
@@ -12,7 +12,12 @@ bool Starter::Start(bool colmap_succeeded, bool may_choose_pair) {
     return true;
   }
   if (size > 2) return LinkFirstFrames();
-  return (may_choose_pair || size > 0) && StartAnew();
+  // COLMAP gives up after halving its angle twice. Whether it relaxes anything once it has a model
+  // depends on its version, so from then on that is not waited for.
+  const MapperSettings& settings = context_.settings;
+  const bool colmap_is_done = journal_.HasModels() || 4 * settings.init_min_tri_angle <=
+                                                          settings.unrelaxed_init_min_tri_angle;
+  return (colmap_is_done || size > 0) && StartAnew();
 }
 
 void Starter::ReplaceLonePair() {
@@ -46,7 +51,7 @@ bool Starter::StartAnew() {
   const std::vector<ImageId>& pair = context_.model.images();
   std::optional<FirstPair::Choice> choice;
   if (pair.size() == 2) choice = chooser.Propose(pair[0], pair[1]);
-  if (!choice && !context_.settings.first_pair_is_given) choice = chooser.Choose(&journal_);
+  if (!choice && context_.settings.first_images.size() < 2) choice = chooser.Choose(&journal_);
   if (!choice) return false;
 
   context_.host.Log("starting from " + context_.graph.Label(choice->first) + " and " +

@@ -13,7 +13,7 @@ class Starter {
       : context_(context), editor_(*editor), history_(*history), journal_(*journal) {}
 
   // As Registrar::Start.
-  bool Start(bool colmap_succeeded, bool may_choose_pair);
+  bool Start(bool colmap_succeeded);
 
   // For a model that COLMAP could not take past its first pair. It has then calibrated the cameras
   // on that pair alone, which is rarely right.
