@@ -18,7 +18,7 @@ void Estimate(benchmark::State& state) {
   while (state.KeepRunning()) {
     ++options.seed;
     const Result result = EstimatePose(query.problem, options);
-    if (!result.Accepted() || !query.IsRight(result)) state.SkipWithError("not placed");
+    if (!result.Accepted() || !query.IsRight(result)) state.SkipWithError("not registered");
   }
 }
 

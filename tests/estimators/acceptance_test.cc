@@ -16,7 +16,7 @@ void ExpectVerdict(const Recipe& recipe, Verdict verdict, int trials) {
   }
 }
 
-TEST(Acceptance, TwentyRandomMatchesToASecondReferenceFixNoDistance) {
+TEST(Acceptance, TwentyRandomMatchesToASecondReferenceFixNoScale) {
   Recipe recipe;
   recipe.matches = {2000, 20};
   recipe.random_references = {1};
@@ -26,7 +26,7 @@ TEST(Acceptance, TwentyRandomMatchesToASecondReferenceFixNoDistance) {
   }
 }
 
-TEST(Acceptance, ReferencesAtOneCentreFixNoDistance) {
+TEST(Acceptance, ReferencesAtOneCentreFixNoScale) {
   Recipe recipe;
   recipe.layout = Layout::kOneSpot;
   for (const double relief : {0, 3}) {
@@ -35,7 +35,7 @@ TEST(Acceptance, ReferencesAtOneCentreFixNoDistance) {
   }
 }
 
-TEST(Acceptance, CentresInLineFixNoDistanceWithoutAPlane) {
+TEST(Acceptance, CentresInLineFixNoScaleWithoutAPlane) {
   Recipe recipe;
   recipe.layout = Layout::kStrip;
   recipe.relief = 3;
@@ -69,7 +69,7 @@ TEST(Acceptance, TooFewMatches) {
   EXPECT_EQ(EstimatePose({}).verdict, Verdict::kTooFewMatches);
 }
 
-TEST(Acceptance, APureRotationIsNeverPlacedAwayFromItsReference) {
+TEST(Acceptance, APureRotationIsNeverRegisteredAwayFromItsReference) {
   Recipe recipe;
   recipe.matches = {300, 300};
   recipe.relief = 3;

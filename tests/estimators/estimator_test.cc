@@ -1,4 +1,4 @@
-// What the estimator places, and how well.
+// What the estimator accepts, and how well.
 
 #include "semigen/estimators/estimator.h"
 
@@ -14,7 +14,7 @@
 namespace semigen::queries {
 namespace {
 
-TEST(Estimator, PlacesAStripOverFlatGroundByItsPlane) {
+TEST(Estimator, RegistersAStripOverFlatGroundByItsPlane) {
   Recipe recipe;
   recipe.layout = Layout::kStrip;
   recipe.matches = {150, 150};
@@ -32,7 +32,7 @@ TEST(Estimator, PlacesAStripOverFlatGroundByItsPlane) {
   EXPECT_GE(right, 297);
 }
 
-TEST(Estimator, PlacesASceneWithoutAPlaneAndFindsItsInliers) {
+TEST(Estimator, RegistersASceneWithoutAPlaneAndFindsItsInliers) {
   Recipe recipe;
   recipe.relief = 3;
   recipe.outlier_share = 0.4;
@@ -50,7 +50,7 @@ TEST(Estimator, PlacesASceneWithoutAPlaneAndFindsItsInliers) {
   }
 }
 
-TEST(Estimator, TakesTheDistanceFromAHandfulOfPoints) {
+TEST(Estimator, TakesTheScaleFromAHandfulOfPoints) {
   Recipe recipe;
   recipe.matches = {1000};
   recipe.relief = 3;
@@ -64,7 +64,7 @@ TEST(Estimator, TakesTheDistanceFromAHandfulOfPoints) {
   }
 }
 
-Recipe OneReferenceWithAModel() {
+Recipe OneReferenceWithASurface() {
   Recipe recipe;
   recipe.layout = Layout::kStrip;
   recipe.matches = {300};
@@ -72,11 +72,11 @@ Recipe OneReferenceWithAModel() {
   return recipe;
 }
 
-TEST(Estimator, TakesTheDistanceFromAPlaneOfTheModelUnlessForbidden) {
+TEST(Estimator, TakesTheScaleFromAPlaneOfTheReconstructionUnlessForbidden) {
   EstimatorOptions strict;
   strict.allow_plane_only = false;
   for (int seed = 0; seed < 20; ++seed) {
-    const Query query = Make(OneReferenceWithAModel(), seed);
+    const Query query = Make(OneReferenceWithASurface(), seed);
     const Result result = EstimatePose(query.problem);
     ASSERT_TRUE(result.Accepted()) << result.reason;
     EXPECT_EQ(result.distance_source, DistanceSource::kModelPlane);
@@ -86,7 +86,7 @@ TEST(Estimator, TakesTheDistanceFromAPlaneOfTheModelUnlessForbidden) {
 }
 
 TEST(Estimator, IsLessSureOfAPlaneFarFromItsPoints) {
-  const Query query = Make(OneReferenceWithAModel(), 1);
+  const Query query = Make(OneReferenceWithASurface(), 1);
   Problem far = query.problem;
   const Eigen::Vector3d center = far.references[0].cam_from_world.Center();
   const Eigen::Vector3d ahead = (query.cam_from_world.Center() - center).normalized();
@@ -101,7 +101,7 @@ TEST(Estimator, IsLessSureOfAPlaneFarFromItsPoints) {
 // Most matches are on a roof, at 80% of the ground's depth, where the model has no points.
 TEST(Estimator, PrefersMatchesNearThePlanesPointsToThoseOnAParallelRoof) {
   for (int seed = 0; seed < 20; ++seed) {
-    Recipe recipe = OneReferenceWithAModel();
+    Recipe recipe = OneReferenceWithASurface();
     const Eigen::Vector2d reference =
         Make(recipe, seed).problem.references[0].cam_from_world.Center().head<2>();
     recipe.ground = [reference](const Eigen::Vector2d& at) {
@@ -219,7 +219,7 @@ TEST(EstimatorProperty, ThreadsGetTheSameBitsFromTheSameSeed) {
 }
 
 // tests/benchmarks/verdict_benchmark.cc runs 10,000.
-TEST(Estimator, PlacesNearlyAllWellPosedQueries) {
+TEST(Estimator, RegistersNearlyAllWellPosedQueries) {
   int right = 0;
   for (int seed = 0; seed < 300; ++seed) {
     const Query query = MakeWellPosed(seed);

@@ -22,9 +22,9 @@ struct Fixture {
 
   explicit Fixture(double noise_px) : query(MakeQuery(noise_px)), set(query.problem, {}) {
     truth.rotation = query.cam_from_world.rotation;
-    truth.center = (query.cam_from_world.Center() - set.origin) / set.scale;
+    truth.center = (query.cam_from_world.Center() - set.origin) / set.unit;
     truth.focal_scale = query.focal_scale;
-    truth.plane = Plane{Eigen::Vector3d::UnitZ(), set.origin.z() / set.scale};
+    truth.plane = Plane{Eigen::Vector3d::UnitZ(), set.origin.z() / set.unit};
   }
 
   queries::Query query;

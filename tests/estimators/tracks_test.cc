@@ -25,7 +25,7 @@ Problem WithoutKeypoints(Problem problem) {
   return problem;
 }
 
-TEST(Tracks, FixTheDistanceWhenTheCentresAreInLine) {
+TEST(Tracks, FixTheScaleWhenTheCentresAreInLine) {
   for (int seed = 0; seed < 10; ++seed) {
     const Query query = Make(Tracked(Layout::kStrip), seed);
     const Result result = EstimatePose(query.problem);

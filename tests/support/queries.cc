@@ -29,8 +29,8 @@ Eigen::Vector3d PointSeenBy(const Pose& cam_from_world, const Recipe& recipe, Ra
   const Eigen::Vector3d center = cam_from_world.Center();
   const Eigen::Vector3d ray =
       cam_from_world.rotation.transpose() * RayOf(RandomPixel(random), kFocalPx).direction;
-  const double lift = random->Uniform(-1, 1) * recipe.relief;
-  Eigen::Vector3d point = center + ray * (lift - center.z()) / ray.z();
+  const double height = random->Uniform(-1, 1) * recipe.relief;
+  Eigen::Vector3d point = center + ray * (height - center.z()) / ray.z();
   point.z() += recipe.ground(point.head<2>());
   return point;
 }
@@ -61,14 +61,14 @@ void AddMatches(const Recipe& recipe, int index, Random* random, Query* query) {
   for (int made = 0, tries = 0; made < recipe.matches[index]; ++tries) {
     if (tries > 1000 * recipe.matches[index]) throw std::logic_error("the views do not overlap");
     const Eigen::Vector3d point = PointSeenBy(query->cam_from_world, recipe, random);
-    auto ours = Project(query->cam_from_world, point);
-    const auto theirs = Project(reference, point);
-    if (!ours || !theirs) continue;
+    auto in_query = Project(query->cam_from_world, point);
+    const auto in_reference = Project(reference, point);
+    if (!in_query || !in_reference) continue;
     const bool inlier = !all_random && random->Uniform(0, 1) >= recipe.outlier_share;
-    if (!inlier) ours = RandomPixel(random);
+    if (!inlier) in_query = RandomPixel(random);
     Match& match = query->problem.matches.emplace_back();
-    match.query = RayOf(Noisy(*ours, recipe, random), kFocalPx / query->focal_scale);
-    match.reference = RayOf(Noisy(*theirs, recipe, random), kFocalPx);
+    match.query = RayOf(Noisy(*in_query, recipe, random), kFocalPx / query->focal_scale);
+    match.reference = RayOf(Noisy(*in_reference, recipe, random), kFocalPx);
     match.reference_index = index;
     if (index == 0 && made < recipe.num_points) match.point = point;
     query->is_inlier.push_back(inlier);
@@ -78,16 +78,16 @@ void AddMatches(const Recipe& recipe, int index, Random* random, Query* query) {
 
 void AddTrack(const Recipe& recipe, int keypoint, Random* random, Query* query) {
   const Eigen::Vector3d point = PointSeenBy(query->cam_from_world, recipe, random);
-  const auto ours = Project(query->cam_from_world, point);
-  if (!ours) return;
+  const auto in_query = Project(query->cam_from_world, point);
+  if (!in_query) return;
   Match match;
-  match.query = RayOf(Noisy(*ours, recipe, random), kFocalPx / query->focal_scale);
+  match.query = RayOf(Noisy(*in_query, recipe, random), kFocalPx / query->focal_scale);
   match.query_keypoint = keypoint;
   for (const Reference& reference : query->problem.references) {
-    if (const auto theirs = Project(reference.cam_from_world, point)) {
+    if (const auto in_reference = Project(reference.cam_from_world, point)) {
       const bool inlier = random->Uniform(0, 1) >= recipe.outlier_share;
       match.reference =
-          RayOf(inlier ? Noisy(*theirs, recipe, random) : RandomPixel(random), kFocalPx);
+          RayOf(inlier ? Noisy(*in_reference, recipe, random) : RandomPixel(random), kFocalPx);
       query->problem.matches.push_back(match);
       query->is_inlier.push_back(inlier);
     }
@@ -95,7 +95,7 @@ void AddTrack(const Recipe& recipe, int keypoint, Random* random, Query* query) 
   }
 }
 
-void AddModelPoints(const Recipe& recipe, Random* random, Query* query) {
+void AddSurfacePoints(const Recipe& recipe, Random* random, Query* query) {
   Reference& reference = query->problem.references[0];
   const Eigen::Vector3d center = reference.cam_from_world.Center();
   const Eigen::Vector3d away = center - query->cam_from_world.Center();
@@ -150,7 +150,7 @@ Query Make(const Recipe& recipe, std::uint64_t seed) {
     AddMatches(recipe, index, &random, &query);
   }
   for (int track = 0; track < recipe.num_tracks; ++track) AddTrack(recipe, track, &random, &query);
-  AddModelPoints(recipe, &random, &query);
+  AddSurfacePoints(recipe, &random, &query);
   query.baseline =
       (query.problem.references[0].cam_from_world.Center() - query.cam_from_world.Center()).norm();
   return query;

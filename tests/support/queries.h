@@ -64,7 +64,7 @@ Query Make(const Recipe& recipe, std::uint64_t seed);
 // The same query in the world X -> scale * (rotation * X) + translation.
 Query Transform(Query query, const Pose& motion, double scale);
 
-// Mixtures of every kind that should be refused, and of every kind that should be placed, with up
+// Mixtures of every kind that should be refused, and of every kind that should be accepted, with up
 // to 70% outliers.
 Query MakeHopeless(std::uint64_t seed);
 Query MakeWellPosed(std::uint64_t seed);

@@ -20,7 +20,7 @@ Result EstimatePose(const Problem& problem, const EstimatorOptions& options) {
                                      options.min_inliers);
     return result;
   }
-  if (set.groups.size() == 1 && set.with_point.empty() && set.lifted.empty()) {
+  if (set.groups.size() == 1 && set.with_point.empty() && set.on_surface.empty()) {
     result.verdict = Verdict::kDistanceUndetermined;
     result.reason = "all matches are to one reference, and no plane or 3D point makes up for it";
     return result;
@@ -41,8 +41,8 @@ Result EstimatePose(const Problem& problem, const EstimatorOptions& options) {
   internal::Export(set, decision.pose, decision.support, &result);
   if (const auto& uncertainty = decision.uncertainty) {
     result.covariance = uncertainty->covariance;
-    result.covariance.middleRows<3>(internal::kCenterAt) *= set.scale;
-    result.covariance.middleCols<3>(internal::kCenterAt) *= set.scale;
+    result.covariance.middleRows<3>(internal::kCenterAt) *= set.unit;
+    result.covariance.middleCols<3>(internal::kCenterAt) *= set.unit;
     result.center_sigma = uncertainty->center_sigma;
     result.rotation_sigma_deg = uncertainty->rotation_sigma_deg;
     result.focal_sigma = uncertainty->focal_sigma;

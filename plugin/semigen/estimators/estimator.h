@@ -1,9 +1,9 @@
-// Places one image from its matches to posed references. Public.
+// Estimates the pose of one image from its matches to registered images, the references. Public.
 //
-// The references act as one generalized camera. Matches to any one of them give the rotation and
-// the direction of travel. The distance needs more: references that are not in line with the
-// query, 3D points, or a plane. EstimatePose looks for all of these, and refuses when none is
-// there. See docs/method.md.
+// The references act as one generalized camera. Matches to any one of them give a two-view
+// geometry: the rotation and the direction of travel. The scale needs more: references that are not
+// in line with the query, 3D points, or a plane. EstimatePose looks for all of these, and refuses
+// when none is there. See docs/method.md.
 
 #pragma once
 

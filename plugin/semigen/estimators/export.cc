@@ -10,12 +10,12 @@ Result EmptyResult(const Problem& problem) {
 }
 
 void Export(const MatchSet& set, const Hypothesis& pose, const Support& support, Result* result) {
-  result->cam_from_world = Pose::FromCenter(pose.rotation, set.origin + set.scale * pose.center);
+  result->cam_from_world = Pose::FromCenter(pose.rotation, set.origin + set.unit * pose.center);
   result->focal_scale = pose.focal_scale;
   result->solver = pose.solver;
   if (pose.plane && support.num_on_plane > 0) {
     const Eigen::Vector3d& normal = pose.plane->normal;
-    result->plane = Plane{normal, set.scale * pose.plane->offset - normal.dot(set.origin)};
+    result->plane = Plane{normal, set.unit * pose.plane->offset - normal.dot(set.origin)};
   }
   for (std::size_t g = 0; g < set.groups.size(); ++g) {
     if (!support.evidence[g].epipolar) continue;

@@ -72,10 +72,10 @@ Result EstimatePoseAndFocal(Problem problem, Focal focal, const RaysAtFocal& ray
   if (focal == Focal::kUnknown) return EstimateFreeFocal(problem, rays_at, options);
   Result with_prior = EstimatePose(problem, options);
   Result free = EstimateFreeFocal(problem, rays_at, options);
-  const bool telling = free.focal_sigma <= options.max_focal_sigma ||
-                       free.num_inliers > (1 + kPriorTolerance) * with_prior.num_inliers;
+  const bool informative = free.focal_sigma <= options.max_focal_sigma ||
+                           free.num_inliers > (1 + kPriorTolerance) * with_prior.num_inliers;
   const bool prior_is_wrong =
-      telling && free.num_inliers >= with_prior.num_inliers &&
+      informative && free.num_inliers >= with_prior.num_inliers &&
       std::abs(std::log(free.focal_scale)) > std::fmax(kPriorTolerance, 3 * free.focal_sigma);
   const bool only_free_works =
       free.Accepted() && !with_prior.Accepted() && free.num_inliers > with_prior.num_inliers;

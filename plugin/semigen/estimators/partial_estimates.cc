@@ -17,7 +17,7 @@ Result CheckPose(const Problem& problem, const Pose& cam_from_world,
   if (set.groups.empty()) return result;
   Hypothesis pose;
   pose.rotation = cam_from_world.rotation;
-  pose.center = (cam_from_world.Center() - set.origin) / set.scale;
+  pose.center = (cam_from_world.Center() - set.origin) / set.unit;
   Export(set, pose, MeasureSupport(set, pose), &result);
   return result;
 }

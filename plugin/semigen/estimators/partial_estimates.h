@@ -12,8 +12,8 @@ namespace semigen::internal {
 Result CheckPose(const Problem& problem, const Pose& cam_from_world,
                  const EstimatorOptions& options);
 
-// For a problem with one reference: the poses that fit its matches, at an arbitrary distance, best
-// first. A flat scene gives two. The verdict is not set.
+// For a problem with one reference: the two-view geometries that fit its matches, at an arbitrary
+// scale, best first. A flat scene gives two. The verdict is not set.
 std::vector<Result> EstimateTwoViewPoses(const Problem& problem, const EstimatorOptions& options);
 
 }  // namespace semigen::internal

@@ -30,7 +30,7 @@ struct Ray {
 struct Reference {
   Pose cam_from_world;
   // World points that this reference sees, matched to the query or not. Planes among them can fix
-  // the distance. May be empty.
+  // the scale. May be empty.
   std::vector<Eigen::Vector3d> points;
 };
 
@@ -67,7 +67,7 @@ struct EstimatorOptions {
   double max_center_sigma = 0.05;
   double max_rotation_sigma_deg = 1;
   double max_focal_sigma = 0.05;
-  // Whether a plane alone may fix the distance.
+  // Whether a plane alone may fix the scale.
   bool allow_plane_only = true;
   // Sampling stops once a better pose would have been drawn with this probability.
   double confidence = 0.999;
@@ -87,10 +87,10 @@ enum class Verdict {
   kFocalUndetermined,
   kAmbiguous,          // Another pose explains the matches about as well.
   kContradictsPoints,  // The image's 3D points are not where its 2D-2D matches put them.
-  kPlaneOnly,          // Only a plane fixes the distance, and the options forbid that.
+  kPlaneOnly,          // Only a plane fixes the scale, and the options forbid that.
 };
 
-// What fixed the distance.
+// What fixed the scale, which is the distance from the query to its references.
 enum class DistanceSource {
   kNone,
   kReferences,   // Epipolar matches to references that are not in line with the query.

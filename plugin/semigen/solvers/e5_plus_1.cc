@@ -1,7 +1,7 @@
 // E5+1: five points from one reference and one from another, known focal length.
 //
-// E5 gives the rotation and the direction of the baseline. The distance along it is the one at
-// which the last match's rays meet.
+// E5 gives the rotation and the direction of the baseline. Its scale is the one at which the last
+// match's rays meet.
 
 #include "semigen/solvers/essential.h"
 #include "semigen/solvers/solvers.h"

@@ -1,7 +1,7 @@
 // Ef6+1: six points from one reference and one from another, unknown focal length.
 //
-// Ef6 gives the rotation, the focal length and the direction of the baseline. The distance along it
-// is the one at which the last match's rays meet.
+// Ef6 gives the rotation, the focal length and the direction of the baseline. Its scale is the one
+// at which the last match's rays meet.
 
 #include "semigen/solvers/essential.h"
 #include "semigen/solvers/solvers.h"

@@ -2,7 +2,7 @@
 //
 // With the reference at zero, (1) of homography.h reads G p = lambda q. Write the fourth match in
 // terms of the first three: p_3 = sum_k a_k p_k and q_3 = sum_k b_k q_k. Then G p_k = (b_k / a_k)
-// q_k is the only G with G p_3 = q_3, and it decomposes into the pose and its twin.
+// q_k is the only G with G p_3 = q_3, and it decomposes into two poses.
 
 #include <cmath>
 

@@ -15,7 +15,7 @@ namespace semigen::internal {
 inline constexpr double kRankTolerance = 1e-10;
 
 // Lengths in a local frame, and sines of angles, count as zero below this. It is coarser than
-// kRankTolerance because it judges solutions, which a degenerate sample makes inaccurate.
+// kRankTolerance because it tests solutions, which a degenerate sample makes inaccurate.
 inline constexpr double kSolutionTolerance = 1e-6;
 
 // The world, shifted and scaled so that a sample's coordinates are about 1, wherever it lies.

@@ -59,9 +59,9 @@ enum class Solver {
   kEf6Plus1,
   kP3P,
   kP5Pf,
-  kP3PPlusN,     // P3P on matches lifted onto a plane of the model.
+  kP3PPlusN,     // P3P on depths from a plane of the reconstruction.
   kP5PfPlusN,    // P5Pf likewise.
-  kE5PlusDepth,  // A two-view pose, scaled by a 3D point or a plane of the model.
+  kE5PlusDepth,  // A two-view geometry, scaled by a 3D point or such a plane.
   kEf6PlusDepth,
 };
 
@@ -90,7 +90,7 @@ enum class HomographyFamily { kH5, kH45, kH5f };
 Solver SolveSemiGeneralizedHomography(const std::array<RayMatch, 5>& matches,
                                       HomographyFamily family, Solutions* solutions);
 
-// Any scene. All matches but the last share an origin; the last, from another, gives the distance
+// Any scene. All matches but the last share an origin; the last, from another, gives the scale
 // (Zheng and Wu, "Structure from Motion Using Structure-less Resection", ICCV 2015). Centres in
 // line are degenerate, and for Ef6+1 so are a plane and a first origin on the query's optical axis.
 void SolveE5Plus1(const std::array<RayMatch, 6>& matches, Solutions* solutions);

@@ -1,6 +1,6 @@
 // Poses from matches that all share one origin. Internal.
 //
-// Such matches leave the distance free, so each solution stands at distance 1 from the origin.
+// Such matches leave the scale free, so each solution stands at distance 1 from the origin.
 // Otherwise the contract is that of solvers.h.
 
 #pragma once
@@ -17,7 +17,7 @@ void SolveE5(const std::array<RayMatch, 5>& matches, Solutions* solutions);
 // Six points, with the query's focal length unknown.
 void SolveEf6(const std::array<RayMatch, 6>& matches, Solutions* solutions);
 
-// Four coplanar points: the pose and its planar twin, each with its plane.
+// Four coplanar points: the two poses that their homography decomposes into, each with its plane.
 void SolveH4(const std::array<RayMatch, 4>& matches, Solutions* solutions);
 
 }  // namespace semigen::internal

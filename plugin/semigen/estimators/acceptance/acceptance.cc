@@ -5,20 +5,21 @@
 #include <utility>
 
 #include "semigen/estimators/acceptance/ambiguity.h"
+#include "semigen/estimators/acceptance/criteria.h"
 #include "semigen/estimators/refinement/refinement.h"
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
 namespace {
 
-// No real surface is quite flat, so planes stay out of a fit that is this good without them.
-constexpr double kGoodWithoutPlanes = 0.015;
-// With this many 3D points among the inliers, it counts against a pose if they do not agree.
-constexpr int kPointsThatObject = 8;
+// The pose is fitted to its inliers again while a fit multiplies their number by kMoreInliers, or
+// their noise by kLessNoise.
 constexpr int kMaxRefits = 3;
+constexpr double kMoreInliers = 1.03;
+constexpr double kLessNoise = 0.8;
 
 std::vector<Evidence> WithoutPlanes(std::vector<Evidence> evidence) {
-  for (Evidence& group : evidence) group.lifted = group.plane = false;
+  for (Evidence& group : evidence) group.surface = group.plane = false;
   return evidence;
 }
 
@@ -28,18 +29,19 @@ bool Any(const Support& support, bool Evidence::*kind) {
 }
 
 bool HasPlanes(const Support& support) {
-  return Any(support, &Evidence::lifted) || Any(support, &Evidence::plane);
+  return Any(support, &Evidence::surface) || Any(support, &Evidence::plane);
 }
 
-class Judge {
+class AcceptanceTest {
  public:
-  Judge(const MatchSet& set, const EstimatorOptions& options) : set_(set), options_(options) {}
+  AcceptanceTest(const MatchSet& set, const EstimatorOptions& options)
+      : set_(set), options_(options) {}
 
   Decision Run(const SearchResult& search, Random* random) {
     decision_.pose = search.optima[0];
     decision_.support = MeasureSupport(set_, decision_.pose);
     if (decision_.support.num_inliers >= options_.min_inliers) Refine();
-    std::tie(decision_.verdict, decision_.reason) = Weigh(search, random);
+    std::tie(decision_.verdict, decision_.reason) = ApplyCriteria(search, random);
     if (decision_.verdict != Verdict::kAccepted && decision_.verdict != Verdict::kPlaneOnly) {
       decision_.distance_source = DistanceSource::kNone;
     }
@@ -69,29 +71,29 @@ class Judge {
           PoseCost(set_, decision_.pose, decision_.support.errors, EvidenceInUse(), fit),
           decision_.pose);
       decision_.support = MeasureSupport(set_, decision_.pose);
-      if (decision_.support.num_inliers < 1.03 * inliers_before &&
-          decision_.support.noise_px > 0.8 * noise_before) {
+      if (decision_.support.num_inliers < kMoreInliers * inliers_before &&
+          decision_.support.noise_px > kLessNoise * noise_before) {
         break;
       }
     }
   }
 
   // The plainest evidence that would do alone.
-  DistanceSource SourceOfDistance() const {
+  DistanceSource SourceOfScale() const {
     const auto suffices = [this](const std::vector<Evidence>& evidence) {
       return UncertaintyGiven(evidence).center_sigma_at_fixed_focal <= options_.max_center_sigma;
     };
     std::vector<Evidence> evidence = WithoutPlanes(decision_.support.evidence);
     if (use_planes_ && !suffices(evidence)) {
-      return Any(decision_.support, &Evidence::lifted) ? DistanceSource::kModelPlane
-                                                       : DistanceSource::kSharedPlane;
+      return Any(decision_.support, &Evidence::surface) ? DistanceSource::kModelPlane
+                                                        : DistanceSource::kSharedPlane;
     }
     if (!Any(decision_.support, &Evidence::points)) return DistanceSource::kReferences;
     for (Evidence& group : evidence) group.points = false;
     return suffices(evidence) ? DistanceSource::kReferences : DistanceSource::kPoints;
   }
 
-  std::string WhyNoDistance(double sigma) const {
+  std::string WhyNoScale(double sigma) const {
     const Support& support = decision_.support;
     const auto with_parallax =
         std::count_if(support.evidence.begin(), support.evidence.end(),
@@ -104,12 +106,12 @@ class Judge {
     const std::string cause = with_parallax == 1
                                   ? "only one reference agrees with the image from a distance"
                                   : "the references are in line with the image, or at one spot";
-    if (support.lifted.tested == 0) return cause + ", and no plane or 3D point makes up for it";
-    return cause + Format(", and only %d of %d matches lie on the model's planes",
-                          support.lifted.agreeing, support.lifted.tested);
+    if (support.surface.tested == 0) return cause + ", and no plane or 3D point makes up for it";
+    return cause + Format(", and only %d of %d matches lie on the reconstruction's planes",
+                          support.surface.agreeing, support.surface.tested);
   }
 
-  std::pair<Verdict, std::string> Weigh(const SearchResult& search, Random* random) {
+  std::pair<Verdict, std::string> ApplyCriteria(const SearchResult& search, Random* random) {
     const Support& support = decision_.support;
     if (support.num_inliers < options_.min_inliers) {
       return {Verdict::kTooFewInliers,
@@ -118,7 +120,7 @@ class Judge {
     }
     const Uncertainty& sigma = decision_.uncertainty.emplace(UncertaintyGiven(EvidenceInUse()));
     if (!(sigma.center_sigma_at_fixed_focal <= options_.max_center_sigma)) {
-      return {Verdict::kDistanceUndetermined, WhyNoDistance(sigma.center_sigma_at_fixed_focal)};
+      return {Verdict::kDistanceUndetermined, WhyNoScale(sigma.center_sigma_at_fixed_focal)};
     }
     if (!(sigma.focal_sigma <= options_.max_focal_sigma)) {
       return {Verdict::kFocalUndetermined,
@@ -128,20 +130,20 @@ class Judge {
       return {Verdict::kRotationUndetermined,
               Format("the rotation is uncertain by %.1f degrees", sigma.rotation_sigma_deg)};
     }
-    if (support.points.tested >= kPointsThatObject && !Any(support, &Evidence::points)) {
+    if (support.points.tested >= kMinPointsToContradict && !Any(support, &Evidence::points)) {
       return {Verdict::kContradictsPoints,
               Format("only %d of the %d matched 3D points are where the pose expects them",
                      support.points.agreeing, support.points.tested)};
     }
-    if (auto rival = FindRival(set_, decision_.pose, support, search.optima, random)) {
-      return {Verdict::kAmbiguous, *std::move(rival)};
+    if (auto reason = FindAmbiguity(set_, decision_.pose, support, search.optima, random)) {
+      return {Verdict::kAmbiguous, *std::move(reason)};
     }
-    decision_.distance_source = SourceOfDistance();
+    decision_.distance_source = SourceOfScale();
     if (IsPlane(decision_.distance_source) && !options_.allow_plane_only) {
-      return {Verdict::kPlaneOnly, "only a plane fixes the distance, and that is turned off"};
+      return {Verdict::kPlaneOnly, "only a plane fixes the scale, and that is turned off"};
     }
     return {Verdict::kAccepted,
-            Format("%s, %d inliers, distance from %s to %.1f%%", Name(decision_.pose.solver),
+            Format("%s, %d inliers, scale from %s to %.1f%%", Name(decision_.pose.solver),
                    support.num_inliers, Name(decision_.distance_source), 100 * sigma.center_sigma)};
   }
 
@@ -155,7 +157,7 @@ class Judge {
 
 Decision Decide(const MatchSet& set, const SearchResult& search, const EstimatorOptions& options,
                 Random* random) {
-  return Judge(set, options).Run(search, random);
+  return AcceptanceTest(set, options).Run(search, random);
 }
 
 }  // namespace semigen::internal

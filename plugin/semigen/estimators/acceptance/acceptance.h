@@ -1,4 +1,4 @@
-// Finishes the best pose and decides whether to trust it. Internal.
+// Finishes the best pose and puts it to the test of criteria.h. Internal.
 
 #pragma once
 

@@ -11,9 +11,10 @@
 
 namespace semigen::internal {
 
-// Tries the other local optima and other distances. Describes the first serious rival.
-std::optional<std::string> FindRival(const MatchSet& set, const Hypothesis& best,
-                                     const Support& support, const std::vector<Hypothesis>& optima,
-                                     Random* random);
+// Tries the other local optima and other scales. Describes the first that the best pose does not
+// clearly beat.
+std::optional<std::string> FindAmbiguity(const MatchSet& set, const Hypothesis& best,
+                                         const Support& support,
+                                         const std::vector<Hypothesis>& optima, Random* random);
 
 }  // namespace semigen::internal

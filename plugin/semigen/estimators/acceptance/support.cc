@@ -4,31 +4,13 @@
 #include <cmath>
 #include <tuple>
 
+#include "semigen/estimators/acceptance/criteria.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {
 
-// A reference agrees only if chance would give its inliers this rarely (a log).
-constexpr double kLogChanceOfGroup = -6;
-// The anchor chose the rotation and direction, and the others together chose the distance. Each
-// choice was the best of many tries, so the bar is higher.
-constexpr double kLogChanceOfChoice = -14;
-constexpr int kMinDistanceInliers = 8;
-constexpr int kChanceBlocks = 12;
-
-constexpr int kMinPoints = 3;
-constexpr double kMinPointShare = 0.3;
-constexpr int kMinLifted = 10;
-constexpr double kMinLiftedShare = 0.5;
-// A plane is real if its matches are this much denser than those just off it. A slice through a
-// cloud is not.
-constexpr double kMinPlaneContrast = 4;
-constexpr int kMinOnPlane = 10;
-constexpr double kMinOnPlaneShare = 0.25;
-
 constexpr int kMaxInspected = 128;  // Matches of a group, for medians and distinctness.
-constexpr double kMinNoise = 0.02;  // In thresholds.
 
 // How often a match would be an inlier by luck, measured by pairing rays with wrong partners.
 double ChanceRate(const MatchSet& set, const Hypothesis& hypothesis, const Group& group) {
@@ -47,9 +29,7 @@ double ChanceRate(const MatchSet& set, const Hypothesis& hypothesis, const Group
     trials += width;
     for (const float error : errors.epipolar) hits += static_cast<int>(error < 1);
   }
-  constexpr double kPriorTrials = 100;
-  constexpr double kPriorRate = 0.02;
-  return (hits + kPriorRate * kPriorTrials) / (trials + kPriorTrials);
+  return (hits + kChancePriorRate * kChancePriorTrials) / (trials + kChancePriorTrials);
 }
 
 struct GroupSummary {
@@ -96,7 +76,7 @@ void FindAgreeingGroups(const MatchSet& set, const Hypothesis& hypothesis, Suppo
     const GroupSummary summary = Summarize(set, hypothesis, group, support->errors[g]);
     if (LogChance(summary.distinct, group.size(), summary.chance) > kLogChanceOfGroup) continue;
     support->evidence[g].epipolar = true;
-    support->evidence[g].rotation_only = summary.parallax < 1;
+    support->evidence[g].rotation_only = summary.parallax < kMinParallax;
     all_inliers += summary.distinct;
     if (g == support->anchor) {
       anchor_log_chance =
@@ -107,7 +87,7 @@ void FindAgreeingGroups(const MatchSet& set, const Hypothesis& hypothesis, Suppo
     }
   }
   const bool others_agree =
-      other_inliers >= kMinDistanceInliers && other_log_chance < kLogChanceOfChoice;
+      other_inliers >= kMinScaleInliers && other_log_chance < kLogChanceOfChoice;
   const bool pose_is_real =
       anchor_log_chance + (others_agree ? other_log_chance : 0) < 2 * kLogChanceOfChoice;
   for (int g = 0; g < static_cast<int>(set.groups.size()); ++g) {
@@ -137,7 +117,7 @@ int CountOnPlane(const GroupErrors& errors) {
   }
   const double expected = beside / 2.0 + 1;
   const bool real = on >= kMinOnPlane && on >= kMinOnPlaneShare * errors.num_inliers() &&
-                    on >= kMinPlaneContrast * expected + 3 * std::sqrt(expected);
+                    on >= kMinPlaneContrast * expected + kPlaneContrastSigmas * std::sqrt(expected);
   return real ? on : 0;
 }
 
@@ -195,13 +175,14 @@ Support MeasureSupport(const MatchSet& set, const Hypothesis& hypothesis) {
   if (hypothesis.plane) FindSharedPlane(&support);
 
   support.points = AgreementOf(set.with_point, support);
-  support.lifted = AgreementOf(set.lifted, support);
+  support.surface = AgreementOf(set.on_surface, support);
   const auto holds = [](const Agreement& agreement, int min_count, double min_share) {
     return agreement.agreeing >= min_count && agreement.agreeing >= min_share * agreement.tested;
   };
   for (Evidence& evidence : support.evidence) {
     evidence.points = evidence.epipolar && holds(support.points, kMinPoints, kMinPointShare);
-    evidence.lifted = evidence.epipolar && holds(support.lifted, kMinLifted, kMinLiftedShare);
+    evidence.surface =
+        evidence.epipolar && holds(support.surface, kMinOnSurface, kMinOnSurfaceShare);
   }
   return support;
 }

@@ -1,4 +1,4 @@
-// Which evidence for a pose is more than chance. Internal.
+// Which evidence for a pose is more than chance, as criteria.h defines it. Internal.
 
 #pragma once
 
@@ -27,7 +27,7 @@ struct Support {
   // A typical distance to the references that agree.
   double baseline = 0;
   Agreement points;
-  Agreement lifted;
+  Agreement surface;
   int num_on_plane = 0;  // 0 unless two references share the hypothesis' plane.
 };
 

@@ -6,19 +6,13 @@
 #include <cmath>
 #include <limits>
 
+#include "semigen/estimators/acceptance/criteria.h"
 #include "semigen/estimators/refinement/refinement.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {
 
-// How wrong a reference is taken to be: its rotation, its centre as a fraction of the baseline, and
-// its focal length as a fraction.
-constexpr double kReferenceRotationRad = 0.05 * kRadPerDeg;
-constexpr double kReferenceCenter = 0.002;
-constexpr double kReferenceFocal = 0.005;
-// Stands in for no knowledge: a standard deviation of 100 radians, baselines or logs.
-constexpr double kNoInformation = 1e-4;
 constexpr int kPose = 7;
 
 Information Inverse(const Information& matrix) {
@@ -47,17 +41,18 @@ double LargestSigma(const Eigen::Matrix3d& covariance) {
 // `slope` is how the pose follows the focal length.
 double ProbeFocalVariance(const PoseCost& cost, const Hypothesis& hypothesis, const Step& slope,
                           double linear_information) {
-  constexpr double kLogStep = 0.12;
-  constexpr int kSteps = 8;
+  constexpr int kFitSteps = 8;
   const auto cost_at = [&](double step) {
-    return cost.Linearize(RefineQuickly(cost, Moved(hypothesis, step * slope), kSteps, true)).cost;
+    return cost.Linearize(RefineQuickly(cost, Moved(hypothesis, step * slope), kFitSteps, true))
+        .cost;
   };
-  const double rise = cost_at(kLogStep) + cost_at(-kLogStep) - 2 * cost_at(0);
-  const double curvature = rise / Square(kLogStep);
+  const double rise = cost_at(kFocalProbeStep) + cost_at(-kFocalProbeStep) - 2 * cost_at(0);
+  const double curvature = rise / Square(kFocalProbeStep);
   // What the slopes promised and the fits did not find is noise. Over n residuals, it leaves
-  // sqrt(2 / n) of itself in the curvature by chance, and four times that is taken off.
+  // sqrt(2 / n) of itself in the curvature by chance.
   const double noise = std::max(0.0, linear_information - curvature);
-  const double information = curvature - 4 * std::sqrt(2.0 / cost.NumMatches()) * noise;
+  const double information =
+      curvature - kFocalProbeSigmas * std::sqrt(2.0 / cost.NumMatches()) * noise;
   return 1 / std::clamp(information, kNoInformation, std::max(kNoInformation, linear_information));
 }
 

@@ -1,8 +1,4 @@
-// How well given evidence fixes a pose. Internal.
-//
-// The textbook covariance shrinks with every match, and so calls a distance certain on the strength
-// of references that are out of line only by their own error. This one lets each reference be
-// slightly wrong, and counts matches that share an error as few.
+// How well given evidence fixes a pose: the covariance of criteria.h. Internal.
 
 #pragma once
 

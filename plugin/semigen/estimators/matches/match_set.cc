@@ -15,10 +15,11 @@ namespace {
 // Hypotheses are scored on about this many matches, from at most this many references.
 constexpr double kSampleSize = 384;
 constexpr int kMaxSampledGroups = 24;
-constexpr int kMaxLiftedGroups = 4;
-constexpr int kMaxLiftedPerGroup = 256;
+// Depths are predicted for the first matches of the largest references only, to bound the time.
+constexpr int kMaxSurfaceGroups = 4;
+constexpr int kMaxSurfaceMatchesPerGroup = 256;
 
-// A model's points are rarely better than this fraction of their depth.
+// A reconstruction's points are rarely better than this fraction of their depth.
 constexpr float kPointSigma = 0.01F;
 constexpr float kPointCredit = 1;
 // All the matches on a plane are worth this many inliers, however many they are: they repeat one
@@ -139,34 +140,34 @@ void FillBlocks(const Problem& problem, int g, MatchSet* set) {
     Store(match.query, i % kLanes, &block.query, &block.query_pixel_sq);
     Store(match.reference, i % kLanes, &block.reference, &block.reference_pixel_sq);
     if (!match.point) continue;
-    const double depth = (*match.point - group.center).norm() / set->scale;
+    const double depth = (*match.point - group.center).norm() / set->unit;
     if (!(depth > 1e-9 && depth < 1e12)) continue;
     AddPoint({g, i}, 1 / depth, kPointSigma, set);
   }
-  group.center = (group.center - set->origin) / set->scale;
+  group.center = (group.center - set->origin) / set->unit;
   set->num_matches += group.size();
 }
 
-void LiftOntoPlanes(const Reference& reference, int g, MatchSet* set) {
+void PredictDepthsFromSurface(const Reference& reference, int g, MatchSet* set) {
   if (reference.points.empty()) return;
   const Eigen::Vector3d center = reference.cam_from_world.Center();
   std::vector<Eigen::Vector3d> points;
   points.reserve(reference.points.size());
   for (const Eigen::Vector3d& point : reference.points) {
-    points.emplace_back(reference.cam_from_world.rotation * (point - center) / set->scale);
+    points.emplace_back(reference.cam_from_world.rotation * (point - center) / set->unit);
   }
   const Surface surface(points);
   Group& group = set->groups[g];
-  for (int i = 0; i < std::min(group.size(), kMaxLiftedPerGroup); ++i) {
+  for (int i = 0; i < std::min(group.size(), kMaxSurfaceMatchesPerGroup); ++i) {
     if (group.depth_kind[i] != DepthKind::kNone) continue;
     if (const auto depth = surface.Predict(group.ReferenceRay(i))) {
-      SetDepth(&group, i, DepthKind::kLifted, depth->inverse_depth, depth->sigma);
-      set->lifted.push_back({g, i});
+      SetDepth(&group, i, DepthKind::kSurface, depth->inverse_depth, depth->sigma);
+      set->on_surface.push_back({g, i});
     }
   }
 }
 
-// A reference's share grows with the root of its size, so that a small one is heard beside a large.
+// A reference's share grows with the root of its size, so that a small one counts beside a large.
 void ChooseSample(MatchSet* set) {
   set->num_sampled_groups = std::min(static_cast<int>(set->groups.size()), kMaxSampledGroups);
   double roots = 0;
@@ -183,19 +184,19 @@ void ChooseSample(MatchSet* set) {
     set->plane_credit = static_cast<float>(std::min(0.5, kPlaneWorth / total));
 }
 
-// Shares the planes' worth among the lifted matches, with more for those predicted more surely.
-void CreditLiftedMatches(MatchSet* set) {
+// Shares the planes' worth among the matches on a Surface, with more for the surer predictions.
+void CreditSurfaceMatches(MatchSet* set) {
   const auto sureness = [set](MatchId id) {
     return std::min(1.0, kPointSigma / set->groups[id.group].Get(&Block::depth_sigma, id.index));
   };
   double total = 0;
-  for (const MatchId id : set->lifted) {
+  for (const MatchId id : set->on_surface) {
     if (id.index < set->groups[id.group].sample_size) total += sureness(id);
   }
-  const double unit = kPlaneWorth / std::max(total, kPlaneWorth);
-  for (const MatchId id : set->lifted) {
+  const double credit = kPlaneWorth / std::max(total, kPlaneWorth);
+  for (const MatchId id : set->on_surface) {
     set->groups[id.group].blocks[id.index / kLanes].depth_credit[id.index % kLanes] =
-        static_cast<float>(unit * sureness(id));
+        static_cast<float>(credit * sureness(id));
   }
 }
 
@@ -206,7 +207,7 @@ MatchSet::MatchSet(const Problem& problem, const EstimatorOptions& options)
   groups = GroupByReference(problem, options.seed, &duplicates);
   if (groups.empty()) return;
   origin = groups[0].center;
-  scale = TypicalLength(problem, groups);
+  unit = TypicalLength(problem, groups);
   const int count = static_cast<int>(groups.size());
   for (int g = 0; g < count; ++g) FillBlocks(problem, g, this);
   ChooseSample(this);
@@ -214,10 +215,10 @@ MatchSet::MatchSet(const Problem& problem, const EstimatorOptions& options)
   for (const TrackDepth& track : TriangulateTracks(*this)) {
     AddPoint(track.match, track.inverse_depth, track.sigma, this);
   }
-  for (int g = 0; g < std::min(count, kMaxLiftedGroups); ++g) {
-    LiftOntoPlanes(problem.references[groups[g].reference_index], g, this);
+  for (int g = 0; g < std::min(count, kMaxSurfaceGroups); ++g) {
+    PredictDepthsFromSurface(problem.references[groups[g].reference_index], g, this);
   }
-  CreditLiftedMatches(this);
+  CreditSurfaceMatches(this);
 }
 
 }  // namespace semigen::internal

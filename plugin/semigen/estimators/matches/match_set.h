@@ -31,7 +31,8 @@ struct alignas(64) Block {
   Lanes depth_credit;   // What agreeing with it adds to a score in which a match counts 1.
 };
 
-enum class DepthKind : std::uint8_t { kNone, kPoint, kLifted };
+// Where a match's expected depth comes from: its 3D point, or the reference's Surface.
+enum class DepthKind : std::uint8_t { kNone, kPoint, kSurface };
 
 inline constexpr int kNoTrack = -1;
 
@@ -106,14 +107,15 @@ struct MatchSet {
   int num_matches = 0;
   int num_tracks = 0;
   std::vector<MatchId> with_point;
-  std::vector<MatchId> lifted;                  // Onto a plane of the model.
-  std::vector<std::pair<int, int>> duplicates;  // A match left out, and its twin that was kept.
-  float plane_credit = 0;                       // For lying on a hypothesis' own plane.
+  std::vector<MatchId> on_surface;  // With a depth from the reference's Surface.
+  std::vector<std::pair<int, int>>
+      duplicates;          // A match left out, and the equal one that was kept.
+  float plane_credit = 0;  // For lying on a hypothesis' own plane.
   double max_error_px;
   bool estimate_focal;
-  // A point here is origin + scale * point in the Problem.
+  // A point here is origin + unit * point in the Problem.
   Eigen::Vector3d origin = Eigen::Vector3d::Zero();
-  double scale = 1;
+  double unit = 1;
 };
 
 }  // namespace semigen::internal

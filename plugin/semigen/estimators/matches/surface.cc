@@ -25,7 +25,7 @@ constexpr double kDominantShare = 0.5;
 // Unseen ground bends away from the plane: relative depth per radian from the nearest points.
 constexpr double kBendPerRad = 0.03;
 // Points of one plane share their errors, so that more than this many add no certainty.
-constexpr double kIndependentPoints = 30;
+constexpr double kIndependentFacetPoints = 30;
 constexpr double kMinSigma = 0.003;
 constexpr double kMaxSigma = 0.06;
 
@@ -102,7 +102,8 @@ void Surface::FindFacets() {
       squares += Square(RelativeOffset(rest[inlier], fit->m));
     }
     const double roughness = std::sqrt(squares / (count - 3));
-    fit->covariance *= Square(roughness / kThickness) * std::max(1.0, count / kIndependentPoints);
+    fit->covariance *=
+        Square(roughness / kThickness) * std::max(1.0, count / kIndependentFacetPoints);
     facets_.push_back({*std::move(fit), roughness, share});
   }
 }

@@ -11,7 +11,8 @@ namespace semigen::internal {
 namespace {
 
 constexpr int kMaxTracks = 4000;
-constexpr double kMaxSigma = 0.02;
+// A track whose depth is less certain than this fraction does not serve as a 3D point.
+constexpr double kMaxTrackSigma = 0.02;
 
 // Each track's first and last match. With the fewest matches, the last one's reference tends to
 // stand furthest off.
@@ -64,7 +65,7 @@ std::vector<TrackDepth> TriangulateTracks(const MatchSet& set) {
     const double miss = (along_a * a.direction - gap - along_b * b.direction).norm();
     const double sigma =
         set.max_error_px / 4 * slack / (a.direction.cross(b.direction).norm() * along_a);
-    if (miss < set.max_error_px * slack && sigma < kMaxSigma) {
+    if (miss < set.max_error_px * slack && sigma < kMaxTrackSigma) {
       depths.push_back({first, 1 / along_a, sigma});
     }
   }

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "semigen/estimators/ransac/distance_search.h"
+#include "semigen/estimators/ransac/scale_search.h"
 #include "semigen/estimators/refinement/refinement.h"
 #include "semigen/estimators/scoring/scoring.h"
 #include "semigen/util/statistics.h"
@@ -39,7 +39,7 @@ void Refine(const MatchSet& set, double reach, Hypothesis* best) {
   KeepIfBetter(refined, best);
 }
 
-void SearchPlaneAndDistance(const MatchSet& set, Random* random, Hypothesis* best) {
+void SearchPlaneAndScale(const MatchSet& set, Random* random, Hypothesis* best) {
   const Errors errors = MeasureErrors(set, *best, Extent::kSample);
   const int anchor = AnchorOf(errors);
   if (errors.size() > 1) {
@@ -48,7 +48,7 @@ void SearchPlaneAndDistance(const MatchSet& set, Random* random, Hypothesis* bes
     planar.score = Score(set, planar);
     KeepIfBetter(planar, best);
   }
-  for (const Hypothesis& proposal : ProposeDistances(set, *best, anchor, random)) {
+  for (const Hypothesis& proposal : ProposeScales(set, *best, anchor, random)) {
     KeepIfBetter(proposal, best);
   }
 }
@@ -61,7 +61,7 @@ Hypothesis OptimizeLocally(const MatchSet& set, const Hypothesis& start, Random*
   Refine(set, 3, &best);
   for (int round = 0; round < kMaxRounds; ++round) {
     const double before = best.score;
-    SearchPlaneAndDistance(set, random, &best);
+    SearchPlaneAndScale(set, random, &best);
     Refine(set, 2, &best);
     if (best.score < kProgress * before) break;
   }

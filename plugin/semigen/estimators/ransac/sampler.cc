@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "semigen/estimators/ransac/distance_search.h"
+#include "semigen/estimators/ransac/scale_search.h"
 #include "semigen/solvers/two_view.h"
 
 namespace semigen::internal {
@@ -49,7 +49,7 @@ Sampler::Sampler(const MatchSet& set, SolverSet solvers, Random* random)
   records_[kPlusOne].possible = several && two_view && (hybrid || solvers == SolverSet::kE5Plus1);
   records_[kTwoView].possible = hybrid && two_view;
   records_[kPoints].possible = hybrid && static_cast<int>(set.with_point.size()) >= absolute_size_;
-  records_[kLifted].possible = hybrid && static_cast<int>(set.lifted.size()) >= absolute_size_;
+  records_[kSurface].possible = hybrid && static_cast<int>(set.on_surface.size()) >= absolute_size_;
 }
 
 bool Sampler::empty() const {
@@ -104,7 +104,7 @@ const std::vector<Hypothesis>& Sampler::Draw() {
   if (kind == kPlusOne) SolvePlusOne();
   if (kind == kTwoView) SolveTwoView(DrawGroup(two_view_size_));
   if (kind == kPoints) SolveAbsolute(set_.with_point, Solver::kP3P, Solver::kP5Pf);
-  if (kind == kLifted) SolveAbsolute(set_.lifted, Solver::kP3PPlusN, Solver::kP5PfPlusN);
+  if (kind == kSurface) SolveAbsolute(set_.on_surface, Solver::kP3PPlusN, Solver::kP5PfPlusN);
   return hypotheses_;
 }
 
@@ -151,8 +151,9 @@ void Sampler::SolveTwoView(int group) {
     SolveE5(DrawMatches<5>(group, group), &solutions_);
     Keep(Solver::kE5PlusDepth);
   }
-  const bool by_point = !set_.with_point.empty() && (set_.lifted.empty() || random_->Index(2) == 0);
-  const std::vector<MatchId>& ids = by_point ? set_.with_point : set_.lifted;
+  const bool by_point =
+      !set_.with_point.empty() && (set_.on_surface.empty() || random_->Index(2) == 0);
+  const std::vector<MatchId>& ids = by_point ? set_.with_point : set_.on_surface;
   if (ids.empty()) return;
   const MatchId id = ids[random_->Index(ids.size())];
   for (Hypothesis& hypothesis : hypotheses_) {
@@ -206,10 +207,10 @@ void Sampler::Learn(const Errors& errors) {
   }
   records_[kHomography].success = std::pow(on_plane / total, 5);
   records_[kPlusOne].success = two_view / total * inlier / total;
-  // Local optimization finds the distance, so the two-view sample alone has to be clean.
+  // Local optimization finds the scale, so the two-view sample alone has to be clean.
   records_[kTwoView].success = two_view / total;
   records_[kPoints].success = std::pow(DepthInlierShare(set_.with_point, errors), absolute_size_);
-  records_[kLifted].success = std::pow(DepthInlierShare(set_.lifted, errors), absolute_size_);
+  records_[kSurface].success = std::pow(DepthInlierShare(set_.on_surface, errors), absolute_size_);
   for (Record& record : records_) record.success *= record.possible ? kConvergence : 0;
 }
 

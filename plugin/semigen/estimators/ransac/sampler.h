@@ -1,6 +1,6 @@
 // Draws minimal samples and solves them. Internal.
 //
-// Each kind of sample is drawn in proportion to how often it would be free of outliers, judged by
+// Each kind of sample is drawn in proportion to how often it would be free of outliers, going by
 // the best pose so far. References are drawn before matches, since one often holds most of them.
 
 #pragma once
@@ -24,7 +24,7 @@ class Sampler {
   // The solutions of one sample, unscored. Valid until the next draw.
   const std::vector<Hypothesis>& Draw();
 
-  // Those of a sample from one reference, at a distance that its depths suggest, if it has any.
+  // Those of a sample from one reference, at a scale that its depths suggest, if it has any.
   const std::vector<Hypothesis>& DrawTwoView(int group);
 
   // Takes note of a new best pose.
@@ -34,7 +34,7 @@ class Sampler {
   double LogFailure() const;
 
  private:
-  enum Kind { kHomography, kPlusOne, kTwoView, kPoints, kLifted, kNumKinds };
+  enum Kind { kHomography, kPlusOne, kTwoView, kPoints, kSurface, kNumKinds };
   struct Record {
     bool possible = false;
     int draws = 0;

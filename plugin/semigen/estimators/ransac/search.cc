@@ -4,10 +4,11 @@
 #include <cmath>
 #include <optional>
 
-#include "semigen/estimators/ransac/distance_search.h"
 #include "semigen/estimators/ransac/local_optimization.h"
 #include "semigen/estimators/ransac/sampler.h"
+#include "semigen/estimators/ransac/scale_search.h"
 #include "semigen/estimators/scoring/scoring.h"
+#include "semigen/geometry/same_pose.h"
 #include "semigen/solvers/two_view.h"
 #include "semigen/util/statistics.h"
 
@@ -16,16 +17,19 @@ namespace {
 
 // Local optimization waits for the best of this many samples, as the first ones soon give way.
 constexpr int kBatch = 8;
-constexpr int kTwinDraws = 8;
-constexpr int kDissentDraws = 32;
-constexpr int kMaxDissenters = 3;
-// The references that do not agree get a hearing if they have this many matches for each inlier.
-constexpr double kDissentWeight = 0.3;
+// A start that is turned less than this from an optimum lies in its basin of convergence. This is
+// tighter than IsSamePose: skipping a start is safe only if it would lead to that very optimum.
+constexpr double kBasinRad = 0.5 * kRadPerDeg;
 
-constexpr double kSameBasinRad = 0.5 * kRadPerDeg;
+// The references that disagree with the best pose are sampled on their own, the largest first, if
+// they have this many matches for each of its inliers.
+constexpr double kMinDisagreeingShare = 0.3;
+constexpr int kMaxDisagreeingGroups = 3;
+constexpr int kDrawsPerDisagreeingGroup = 32;
+
+constexpr int kSecondPoseDraws = 8;
+// A reference this far off the anchor's baseline tells a homography's two poses apart.
 constexpr double kOutOfLineRad = 20 * kRadPerDeg;
-constexpr double kDistinctRad = 3 * kRadPerDeg;
-constexpr double kDistinctBaselines = 0.15;
 
 class Searcher {
  public:
@@ -36,8 +40,8 @@ class Searcher {
     if (sampler_.empty()) return {};
     Sample();
     if (result_.optima.empty()) return result_;
-    if (options_.solvers == SolverSet::kHybrid) HearDissenters();
-    TryPlanarTwin();
+    if (options_.solvers == SolverSet::kHybrid) SampleDisagreeingReferences();
+    TrySecondHomographyPose();
     return result_;
   }
 
@@ -50,7 +54,8 @@ class Searcher {
            (iterations < options_.min_iterations || sampler_.LogFailure() > enough)) {
       std::optional<Hypothesis> best;
       for (int i = 0; i < kBatch && iterations < options_.max_iterations; ++i, ++iterations) {
-        for (const Hypothesis& hypothesis : sampler_.Draw()) Challenge(hypothesis, &to_beat, &best);
+        for (const Hypothesis& hypothesis : sampler_.Draw())
+          KeepIfHigher(hypothesis, &to_beat, &best);
       }
       if (best && IsWorthOptimizing(*best) && Optimize(*best)) sampler_.Learn(BestErrors());
     }
@@ -59,12 +64,12 @@ class Searcher {
   // One that is close to the best optimum, and worse, would only lead there again.
   bool IsWorthOptimizing(const Hypothesis& start) const {
     return result_.optima.empty() || start.score > result_.optima[0].score ||
-           AngleBetweenRad(result_.optima[0].rotation, start.rotation) > kSameBasinRad ||
+           AngleBetweenRad(result_.optima[0].rotation, start.rotation) > kBasinRad ||
            AreDistinct(result_.optima[0], start, set_.groups[0]);
   }
 
-  // A twin fits one reference, and others only if they are in line with it.
-  bool RulesOutTwin(const Errors& errors, int anchor) const {
+  // A homography's second pose fits one reference, and others only if they are in line with it.
+  bool RulesOutSecondPose(const Errors& errors, int anchor) const {
     const auto direction = [this](int g) {
       return (result_.optima[0].center - set_.groups[g].center).normalized();
     };
@@ -78,25 +83,25 @@ class Searcher {
   }
 
   // References that reject the best pose may agree on another: a repeated facade.
-  void HearDissenters() {
+  void SampleDisagreeingReferences() {
     const Errors errors = BestErrors();
-    std::vector<int> dissenters;
+    std::vector<int> disagreeing_groups;
     double agreeing = 0;
-    double dissenting = 0;
+    double disagreeing = 0;
     for (int g = 0; g < static_cast<int>(errors.size()); ++g) {
       const double share = static_cast<double>(errors[g].num_inliers()) / errors[g].size();
       if (share >= kMinInlierShare) {
         agreeing += share * set_.groups[g].size();
         continue;
       }
-      dissenting += set_.groups[g].size();
-      if (dissenters.size() < kMaxDissenters) dissenters.push_back(g);
+      disagreeing += set_.groups[g].size();
+      if (disagreeing_groups.size() < kMaxDisagreeingGroups) disagreeing_groups.push_back(g);
     }
-    if (dissenting < kDissentWeight * agreeing) return;
-    for (const int g : dissenters) {
+    if (disagreeing < kMinDisagreeingShare * agreeing) return;
+    for (const int g : disagreeing_groups) {
       std::optional<Hypothesis> best;
       int most = set_.groups[g].sample_size / 3;
-      for (int i = 0; i < kDissentDraws; ++i) {
+      for (int i = 0; i < kDrawsPerDisagreeingGroup; ++i) {
         for (const Hypothesis& hypothesis : sampler_.DrawTwoView(g)) {
           const int inliers =
               GroupErrors(set_, hypothesis, set_.groups[g], Extent::kSample).num_inliers();
@@ -110,11 +115,11 @@ class Searcher {
   }
 
   // The matches on a plane fit a second pose just as well, and sampling may have kept either.
-  void TryPlanarTwin() {
+  void TrySecondHomographyPose() {
     Hypothesis best = result_.optima[0];
     const Errors errors = BestErrors();
     const int anchor = AnchorOf(errors);
-    if (RulesOutTwin(errors, anchor)) return;
+    if (RulesOutSecondPose(errors, anchor)) return;
     const Group& group = set_.groups[anchor];
     best.plane = DominantPlane(set_, best, group, errors[anchor], random_);
     const GroupErrors planar(set_, best, group, Extent::kSample);
@@ -126,10 +131,10 @@ class Searcher {
     }
     if (static_cast<int>(on_plane.size()) < std::max(8, planar.num_inliers() / 2)) return;
 
-    std::optional<Hypothesis> twin;
+    std::optional<Hypothesis> second;
     double to_beat = 0;
     Solutions solutions;
-    for (int draw = 0; draw < kTwinDraws; ++draw) {
+    for (int draw = 0; draw < kSecondPoseDraws; ++draw) {
       const auto [a, b, c, d] = random_->Distinct<4>(on_plane.size());
       SolveH4({on_plane[a], on_plane[b], on_plane[c], on_plane[d]}, &solutions);
       if (solutions.size() < 2) continue;
@@ -138,12 +143,13 @@ class Searcher {
       };
       Hypothesis other = Hypothesis::From(solutions[turn(0) > turn(1) ? 0 : 1], best.solver);
       other.focal_scale = best.focal_scale;
-      Challenge(other, &to_beat, &twin);
+      KeepIfHigher(other, &to_beat, &second);
     }
-    if (twin) Optimize(*twin);
+    if (second) Optimize(*second);
   }
 
-  void Challenge(const Hypothesis& hypothesis, double* to_beat, std::optional<Hypothesis>* best) {
+  void KeepIfHigher(const Hypothesis& hypothesis, double* to_beat,
+                    std::optional<Hypothesis>* best) {
     const double score = Score(set_, hypothesis, *to_beat);
     if (!(score > *to_beat)) return;
     *to_beat = score;
@@ -179,8 +185,7 @@ SearchResult Search(const MatchSet& set, const EstimatorOptions& options, Random
 }
 
 bool AreDistinct(const Hypothesis& a, const Hypothesis& b, const Group& anchor) {
-  return AngleBetweenRad(a.rotation, b.rotation) > kDistinctRad ||
-         (a.center - b.center).norm() > kDistinctBaselines * (a.center - anchor.center).norm();
+  return !IsSamePose(a.rotation, a.center, b.rotation, b.center, anchor.center);
 }
 
 }  // namespace semigen::internal

@@ -11,15 +11,15 @@
 namespace semigen::internal {
 
 struct SearchResult {
-  // Local optima, best first. Besides those that sampling ran into, they include the best pose's
-  // planar twin and the poses that references which disagree with it would prefer.
+  // Local optima, best first. Besides those that sampling ran into, they include the second pose of
+  // the best one's homography, and the poses that disagreeing references would prefer.
   std::vector<Hypothesis> optima;
   int num_iterations = 0;
 };
 
 SearchResult Search(const MatchSet& set, const EstimatorOptions& options, Random* random);
 
-// Whether two poses are too far apart to be estimates of the same one.
+// The opposite of IsSamePose, with the baseline from `anchor` to a.
 bool AreDistinct(const Hypothesis& a, const Hypothesis& b, const Group& anchor);
 
 }  // namespace semigen::internal

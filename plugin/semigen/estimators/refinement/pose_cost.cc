@@ -17,9 +17,9 @@ constexpr int kMaxFitted = 5000;
 constexpr int kIndependentEpipolar = 100;
 constexpr double kIndependentPoints = 16;
 constexpr double kIndependentOnPlane = 12;
-constexpr double kIndependentLifted = 2;
-// In the estimate, lifted matches may count a little more than that, to steady a narrow overlap.
-constexpr double kFittedLifted = 8;
+constexpr double kIndependentOnSurface = 2;
+// In the estimate, matches on a Surface may count a little more, to steady a narrow overlap.
+constexpr double kFittedOnSurface = 8;
 
 std::vector<MatchId> TrackedInliers(const MatchSet& set, const Errors& errors,
                                     const std::vector<Evidence>& evidence) {
@@ -68,7 +68,7 @@ std::vector<Residuals> PoseCost::Select(const Group& group, const Hypothesis& hy
   if (!evidence.epipolar) return {};
   Residuals epipolar(evidence.rotation_only ? Kind::kRotationOnly : Kind::kEpipolar, group);
   Residuals points(Kind::kDepth, group);
-  Residuals lifted(Kind::kDepth, group);
+  Residuals on_surface(Kind::kDepth, group);
   Residuals on_plane(Kind::kPlane, group);
 
   // In the reference's frame.
@@ -83,7 +83,8 @@ std::vector<Residuals> PoseCost::Select(const Group& group, const Hypothesis& hy
     if (!(errors.Epipolar(i) < limit) || tracks_.Covers(group.track[i])) continue;
     epipolar.Add(i, 1 / options_.noise_px);
     const bool is_point = group.depth_kind[i] == DepthKind::kPoint;
-    const bool expected = errors.Depth(i) < limit && (is_point ? evidence.points : evidence.lifted);
+    const bool expected =
+        errors.Depth(i) < limit && (is_point ? evidence.points : evidence.surface);
     if (!expected && !(evidence.plane && errors.OffPlane(i) < limit)) continue;
     const Eigen::Vector3d q = group.ReferenceRay(i);
     const double rho = expected ? group.Get(&Block::inverse_depth, i) : m.dot(q);
@@ -95,15 +96,15 @@ std::vector<Residuals> PoseCost::Select(const Group& group, const Hypothesis& hy
     const double of_depth = expected ? Square(group.Get(&Block::depth_sigma, i) * rho) : 0;
     const double variance = Square(options_.noise_px) * of_pixels +
                             of_depth * q.cross(b).squaredNorm() / range_ratio_sq;
-    (!expected ? on_plane : (is_point ? points : lifted)).Add(i, 1 / std::sqrt(variance));
+    (!expected ? on_plane : (is_point ? points : on_surface)).Add(i, 1 / std::sqrt(variance));
   }
-  lifted.LimitWorth(discount ? kIndependentLifted : kFittedLifted);
+  on_surface.LimitWorth(discount ? kIndependentOnSurface : kFittedOnSurface);
   if (discount) {
     points.LimitWorth(kIndependentPoints);
     on_plane.LimitWorth(kIndependentOnPlane);
   }
   std::vector<Residuals> all;
-  for (Residuals* kind : {&epipolar, &points, &lifted, &on_plane}) {
+  for (Residuals* kind : {&epipolar, &points, &on_surface, &on_plane}) {
     if (kind->size() > 0) all.push_back(std::move(*kind));
   }
   return all;

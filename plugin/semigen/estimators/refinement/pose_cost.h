@@ -18,8 +18,8 @@ Hypothesis Moved(const Hypothesis& hypothesis, const Step& step);
 struct Evidence {
   bool epipolar = false;
   bool points = false;
-  bool lifted = false;
-  bool plane = false;
+  bool surface = false;  // Against depths from the reference's Surface.
+  bool plane = false;    // Against the hypothesis' own plane.
   // With no parallax, epipolar matches say nothing about where the centre is.
   bool rotation_only = false;
 };

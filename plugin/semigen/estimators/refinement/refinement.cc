@@ -13,7 +13,7 @@
 namespace semigen::internal {
 namespace {
 
-// Keeps parameters that nothing constrains, such as an undetermined distance, where they are.
+// Keeps parameters that nothing constrains, such as an undetermined scale, where they are.
 // The MatchSet's world has unit size, so this is a prior of about a baseline.
 constexpr double kRidge = 1;
 

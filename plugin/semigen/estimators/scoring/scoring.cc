@@ -10,7 +10,7 @@ int NumBlocks(int matches) { return (matches + kLanes - 1) / kLanes; }
 }  // namespace
 
 double Score(const MatchSet& set, const Hypothesis& hypothesis, double to_beat) {
-  const double most_per_match = (set.with_point.empty() && set.lifted.empty() ? 1.0 : 2.0) +
+  const double most_per_match = (set.with_point.empty() && set.on_surface.empty() ? 1.0 : 2.0) +
                                 (hypothesis.plane ? set.plane_credit : 0);
   double within_reach = 0;
   for (int g = 0; g < set.num_sampled_groups; ++g) {

@@ -1,4 +1,4 @@
-#include "semigen/estimators/ransac/distance_search.h"
+#include "semigen/estimators/ransac/scale_search.h"
 
 #include <algorithm>
 #include <cmath>
@@ -12,16 +12,16 @@ namespace {
 // For each kind of evidence. At 70% outliers, all of them miss once in 1,000 searches.
 constexpr int kProposals = 20;
 // Proposals closer than this fraction to one already scored are dropped.
-constexpr double kSameDistance = 0.002;
+constexpr double kSameScale = 0.002;
 
 Eigen::Vector3d QueryRayInWorld(const Hypothesis& hypothesis, const Eigen::Vector3d& ray) {
   return hypothesis.rotation.transpose() * Refocused(ray, hypothesis.focal_scale).normalized();
 }
 
-// One hypothesis on its rail. A `factor` multiplies the baseline from the anchor.
-class Rail {
+// One hypothesis at any scale. A `factor` multiplies the baseline from the anchor.
+class ScalableHypothesis {
  public:
-  Rail(const MatchSet& set, const Hypothesis& hypothesis, int anchor)
+  ScalableHypothesis(const MatchSet& set, const Hypothesis& hypothesis, int anchor)
       : set_(set),
         hypothesis_(hypothesis),
         origin_(set.groups[anchor].center),
@@ -79,20 +79,20 @@ Solver Completed(Solver solver, bool by_depth) {
 
 std::optional<Hypothesis> SlideToDepth(const MatchSet& set, const Hypothesis& hypothesis,
                                        int anchor, MatchId id) {
-  const Rail rail(set, hypothesis, anchor);
-  return rail.At(rail.FactorByDepth(id));
+  const ScalableHypothesis scalable(set, hypothesis, anchor);
+  return scalable.At(scalable.FactorByDepth(id));
 }
 
-std::vector<Hypothesis> ProposeDistances(const MatchSet& set, const Hypothesis& hypothesis,
-                                         int anchor, Random* random) {
-  const Rail rail(set, hypothesis, anchor);
+std::vector<Hypothesis> ProposeScales(const MatchSet& set, const Hypothesis& hypothesis, int anchor,
+                                      Random* random) {
+  const ScalableHypothesis scalable(set, hypothesis, anchor);
   std::vector<Hypothesis> proposals;
   std::vector<double> factors;
   const auto propose = [&](double factor, bool by_depth) {
     const auto same = [factor](double other) {
-      return std::abs(factor - other) < kSameDistance * factor;
+      return std::abs(factor - other) < kSameScale * factor;
     };
-    std::optional<Hypothesis> moved = rail.At(factor);
+    std::optional<Hypothesis> moved = scalable.At(factor);
     if (!moved || std::any_of(factors.begin(), factors.end(), same)) return;
     moved->score = Score(set, *moved);
     moved->solver = Completed(moved->solver, by_depth);
@@ -100,18 +100,18 @@ std::vector<Hypothesis> ProposeDistances(const MatchSet& set, const Hypothesis& 
     proposals.push_back(*moved);
   };
   for (int i = 0; i < kProposals; ++i) {
-    for (const std::vector<MatchId>* ids : {&set.with_point, &set.lifted}) {
+    for (const std::vector<MatchId>* ids : {&set.with_point, &set.on_surface}) {
       const int size = static_cast<int>(ids->size());
       if (i >= size) continue;
-      propose(rail.FactorByDepth((*ids)[size <= kProposals ? i : random->Index(size)]), true);
+      propose(scalable.FactorByDepth((*ids)[size <= kProposals ? i : random->Index(size)]), true);
     }
     if (set.num_sampled_groups < 2) continue;
     // The other references take turns, the larger ones first.
     int group = i % (set.num_sampled_groups - 1);
     if (group >= anchor) ++group;
     const MatchId id{group, random->Index(set.groups[group].size())};
-    propose(rail.FactorByEpipolar(id), false);
-    if (hypothesis.plane) propose(rail.FactorByPlane(id, *hypothesis.plane), true);
+    propose(scalable.FactorByEpipolar(id), false);
+    if (hypothesis.plane) propose(scalable.FactorByPlane(id, *hypothesis.plane), true);
   }
   return proposals;
 }

@@ -1,7 +1,7 @@
-// The search along the one direction that a single reference leaves free. Internal.
+// The search for the scale, which a two-view geometry leaves free. Internal.
 //
 // A hypothesis slides along its baseline from an anchor reference, and takes its plane along, so
-// that the anchor's matches stay as they are. Each piece of other evidence proposes one distance.
+// that the anchor's matches stay as they are. Each piece of other evidence proposes one scale.
 
 #pragma once
 
@@ -14,14 +14,14 @@
 
 namespace semigen::internal {
 
-// At the distance where a match agrees with its expected depth, if there is one.
+// At the scale where a match agrees with its expected depth, if there is one.
 std::optional<Hypothesis> SlideToDepth(const MatchSet& set, const Hypothesis& hypothesis,
                                        int anchor, MatchId id);
 
 // Scored proposals from epipolar matches to other references, from expected depths and from the
 // hypothesis' plane. `solver` becomes what the proposal completes a two-view solver to.
-std::vector<Hypothesis> ProposeDistances(const MatchSet& set, const Hypothesis& hypothesis,
-                                         int anchor, Random* random);
+std::vector<Hypothesis> ProposeScales(const MatchSet& set, const Hypothesis& hypothesis, int anchor,
+                                      Random* random);
 
 // The plane that holds the most of a group's inliers, as the hypothesis triangulates them.
 std::optional<Plane> DominantPlane(const MatchSet& set, const Hypothesis& hypothesis,
