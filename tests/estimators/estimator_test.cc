@@ -8,6 +8,8 @@
 #include <future>
 #include <numeric>
 #include <random>
+#include <set>
+#include <string>
 
 #include "support/queries.h"
 
@@ -95,22 +97,45 @@ TEST(Estimator, IsLessSureOfAPlaneFarFromItsPoints) {
   };
   far.matches.erase(std::remove_if(far.matches.begin(), far.matches.end(), behind),
                     far.matches.end());
-  EXPECT_GT(EstimatePose(far).center_sigma, 1.5 * EstimatePose(query.problem).center_sigma);
+  const Result with_all = EstimatePose(query.problem);
+  const Result with_far = EstimatePose(far);
+  ASSERT_TRUE(with_all.Accepted()) << with_all.reason;
+  ASSERT_TRUE(with_far.Accepted()) << with_far.reason;
+  EXPECT_GT(with_far.center_sigma, 1.5 * with_all.center_sigma);
+  EXPECT_LT(query.CenterError(with_far), 3 * with_far.center_sigma);
 }
 
-// Most matches are on a roof, at 80% of the ground's depth, where the model has no points.
+// A roof, at 80% of the ground's depth, begins `edge` from the reference towards the query. The
+// reference has no points on it.
+Query WithARoof(double edge, int seed) {
+  Recipe recipe = OneReferenceWithASurface();
+  const Eigen::Vector2d reference =
+      Make(recipe, seed).problem.references[0].cam_from_world.Center().head<2>();
+  recipe.ground = [reference, edge](const Eigen::Vector2d& at) {
+    return (at - reference).dot(reference.normalized()) < -edge ? 2.0 : 0.0;
+  };
+  return Make(recipe, seed);
+}
+
 TEST(Estimator, PrefersMatchesNearThePlanesPointsToThoseOnAParallelRoof) {
   for (int seed = 0; seed < 20; ++seed) {
-    Recipe recipe = OneReferenceWithASurface();
-    const Eigen::Vector2d reference =
-        Make(recipe, seed).problem.references[0].cam_from_world.Center().head<2>();
-    recipe.ground = [reference](const Eigen::Vector2d& at) {
-      return (at - reference).dot(reference.normalized()) < -1 ? 2.0 : 0.0;
-    };
-    const Query query = Make(recipe, seed);
+    const Query query = WithARoof(2.5, seed);
     const Result result = EstimatePose(query.problem);
-    EXPECT_TRUE(!result.Accepted() || query.CenterError(result) < 0.02) << seed;
+    EXPECT_TRUE(result.Accepted()) << seed << ": " << result.reason;
+    EXPECT_LT(query.CenterError(result), 0.02) << seed;
   }
+}
+
+// The ground still gives the best pose, but the roof's scale has too much support to rule out.
+TEST(Estimator, FindsAParallelRoofThatHoldsMostMatchesAmbiguous) {
+  int ambiguous = 0;
+  for (int seed = 0; seed < 20; ++seed) {
+    const Query query = WithARoof(1, seed);
+    const Result result = EstimatePose(query.problem);
+    ambiguous += static_cast<int>(result.verdict == Verdict::kAmbiguous);
+    EXPECT_LT(query.CenterError(result), 0.02) << seed;
+  }
+  EXPECT_GE(ambiguous, 16);
 }
 
 TEST(Estimator, RecoversAFocalLengthThatIsThirtyPercentOff) {
@@ -129,15 +154,23 @@ TEST(Estimator, RecoversAFocalLengthThatIsThirtyPercentOff) {
 }
 
 TEST(Estimator, EachSolverSetWorksAloneAndIsNamed) {
-  const Query query = Make({}, 3);
-  for (const auto& [solvers, prefix] :
-       {std::pair(SolverSet::kH5, "sH5"), {SolverSet::kH45, "sH"}, {SolverSet::kE5Plus1, "E5+"}}) {
+  // Four matches to one reference go to sH5_4 in both families.
+  const std::pair<SolverSet, std::set<std::string>> cases[] = {
+      {SolverSet::kH5, {"sH5_2", "sH5_3", "sH5_4"}},
+      {SolverSet::kH45, {"sH4.5_2", "sH4.5_3", "sH5_4"}},
+      {SolverSet::kE5Plus1, {"E5+1", "E5+depth"}}};
+  for (const auto& [solvers, expected] : cases) {
     EstimatorOptions options;
     options.solvers = solvers;
-    const Result result = EstimatePose(query.problem, options);
-    EXPECT_TRUE(result.Accepted()) << result.reason;
-    EXPECT_LT(query.CenterError(result), 0.01);
-    EXPECT_EQ(std::string(Name(result.solver)).rfind(prefix, 0), 0U) << Name(result.solver);
+    std::set<std::string> used;
+    for (int seed = 0; seed < 30; ++seed) {
+      const Query query = Make({}, seed);
+      const Result result = EstimatePose(query.problem, options);
+      EXPECT_TRUE(result.Accepted()) << seed << ": " << result.reason;
+      EXPECT_LT(query.CenterError(result), 0.01) << seed;
+      used.insert(Name(result.solver));
+    }
+    EXPECT_EQ(used, expected);
   }
 }
 
@@ -156,6 +189,37 @@ TEST(Estimator, CovarianceCoversTheErrorWithoutDwarfingIt) {
   }
   EXPECT_LT(squares, 1.2);
   EXPECT_GT(squares, 0.1);
+}
+
+// With this many matches, nearly all of the error comes from the references.
+TEST(Estimator, CovarianceCoversTheErrorOfNoisyReferences) {
+  Recipe recipe;
+  recipe.matches = {400, 400, 400};
+  recipe.relief = 3;
+  recipe.reference_rotation_sigma_deg = 0.05;
+  recipe.reference_center_sigma = 0.002;
+  double center_squares = 0;
+  double rotation_squares = 0;
+  constexpr int kTrials = 40;
+  for (int seed = 0; seed < kTrials; ++seed) {
+    const Query query = Make(recipe, seed);
+    const Result result = EstimatePose(query.problem);
+    ASSERT_TRUE(result.Accepted()) << seed << ": " << result.reason;
+    EXPECT_LT(query.CenterError(result), 0.02) << seed;
+    const Eigen::Vector3d shift = result.cam_from_world.Center() - query.cam_from_world.Center();
+    const Eigen::AngleAxisd error(result.cam_from_world.rotation *
+                                  query.cam_from_world.rotation.transpose());
+    const Eigen::Vector3d turn = error.angle() * error.axis();
+    center_squares +=
+        shift.dot(result.covariance.block<3, 3>(3, 3).inverse() * shift) / 3 / kTrials;
+    rotation_squares +=
+        turn.dot(result.covariance.block<3, 3>(0, 0).inverse() * turn) / 3 / kTrials;
+  }
+  // Both are 1 for an exact covariance.
+  for (const double squares : {center_squares, rotation_squares}) {
+    EXPECT_LT(squares, 2);
+    EXPECT_GT(squares, 0.3);
+  }
 }
 
 TEST(Estimator, RaysMayPointBackwards) {
@@ -184,6 +248,8 @@ TEST(EstimatorProperty, OrderAndDuplicatesOfMatchesChangeNothing) {
     std::reverse(shuffled.references[0].points.begin(), shuffled.references[0].points.end());
     const Result a = EstimatePose(query.problem);
     const Result b = EstimatePose(shuffled);
+    ASSERT_TRUE(a.Accepted() && query.IsRight(a)) << seed << ": " << a.reason;
+    EXPECT_EQ(b.verdict, a.verdict);
     EXPECT_LT((a.cam_from_world.translation - b.cam_from_world.translation).norm(), 1e-9) << seed;
     EXPECT_EQ(a.num_inliers, b.num_inliers);
   }
@@ -194,6 +260,7 @@ TEST(EstimatorProperty, FrameAndScaleChangeNothing) {
   for (int seed = 0; seed < 15; ++seed) {
     const Query query = MakeWellPosed(seed);
     const Result here = EstimatePose(query.problem);
+    ASSERT_TRUE(here.Accepted() && query.IsRight(here)) << seed << ": " << here.reason;
     for (const auto& [shift, scale] : {std::pair(5e6, 1.0), {0, 1e-3}, {0, 1e4}}) {
       const Query moved = Transform(query, {random.Rotation(), shift * random.Direction()}, scale);
       const Result there = EstimatePose(moved.problem);
@@ -207,6 +274,7 @@ TEST(EstimatorProperty, FrameAndScaleChangeNothing) {
 TEST(EstimatorProperty, ThreadsGetTheSameBitsFromTheSameSeed) {
   const Query query = MakeWellPosed(0);
   const Result expected = EstimatePose(query.problem);
+  ASSERT_TRUE(expected.Accepted() && query.IsRight(expected)) << expected.reason;
   std::vector<std::future<Result>> results(4);
   for (auto& result : results) {
     result = std::async(std::launch::async, [&] { return EstimatePose(query.problem); });

@@ -34,6 +34,8 @@ struct Fixture {
 
 TEST(ErrorKernel, ExactMatchesHaveNoErrorAndMirroredOnesAreBehind) {
   const Fixture exact(0);
+  ASSERT_FALSE(exact.set.with_point.empty());
+  ASSERT_FALSE(exact.set.on_surface.empty());
   for (const Group& group : exact.set.groups) {
     const GroupErrors errors(exact.set, exact.truth, group, Extent::kAll);
     for (int i = 0; i < errors.size(); ++i) {
@@ -108,6 +110,7 @@ TEST(PoseCost, GradientMatchesFiniteDifferences) {
       const Step step = 1e-7 * Step::Unit(k);
       const double slope =
           (cost.Linearize(Moved(at, step)).cost - cost.Linearize(Moved(at, -step)).cost) / 2e-7;
+      EXPECT_GT(std::abs(slope), 1) << k;
       EXPECT_NEAR(gradient[k], slope, 1e-4 * std::abs(slope) + 1e-2) << k;
     }
   }

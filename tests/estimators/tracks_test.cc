@@ -32,7 +32,8 @@ TEST(Tracks, FixTheScaleWhenTheCentresAreInLine) {
     ASSERT_TRUE(result.Accepted()) << result.reason;
     EXPECT_EQ(result.distance_source, DistanceSource::kPoints);
     EXPECT_LT(query.CenterError(result), 0.003);
-    EXPECT_FALSE(EstimatePose(WithoutKeypoints(query.problem)).Accepted());
+    EXPECT_EQ(EstimatePose(WithoutKeypoints(query.problem)).verdict,
+              Verdict::kDistanceUndetermined);
   }
 }
 
@@ -44,8 +45,11 @@ TEST(Tracks, GiveAMoreExactPoseThanTheSameMatchesAlone) {
     double without = 0;
     for (int seed = 0; seed < 30; ++seed) {
       const Query query = Make(recipe, seed);
-      with += query.CenterError(EstimatePose(query.problem));
-      without += query.CenterError(EstimatePose(WithoutKeypoints(query.problem)));
+      const Result tracked = EstimatePose(query.problem);
+      const Result untracked = EstimatePose(WithoutKeypoints(query.problem));
+      ASSERT_TRUE(tracked.Accepted() && untracked.Accepted()) << seed;
+      with += query.CenterError(tracked);
+      without += query.CenterError(untracked);
     }
     EXPECT_LT(with, 0.85 * without) << focal_guess;
   }
@@ -58,8 +62,9 @@ TEST(TracksProperty, OrderNumberingFrameAndScaleChangeNothing) {
   Query changed = Transform(query, motion, 50);
   std::reverse(changed.problem.matches.begin(), changed.problem.matches.end());
   for (Match& match : changed.problem.matches) match.query_keypoint = 1000 - match.query_keypoint;
-  EXPECT_NEAR(changed.CenterError(EstimatePose(changed.problem)),
-              query.CenterError(EstimatePose(query.problem)), 1e-6);
+  const Result result = EstimatePose(query.problem);
+  ASSERT_TRUE(result.Accepted() && query.IsRight(result)) << result.reason;
+  EXPECT_NEAR(changed.CenterError(EstimatePose(changed.problem)), query.CenterError(result), 1e-6);
 }
 
 }  // namespace

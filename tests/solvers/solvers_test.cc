@@ -126,11 +126,13 @@ TEST_P(SolverTest, TakesUtmCoordinates) {
 
 TEST_P(SolverTest, EveryNoisySolutionMovesWithTheWorld) {
   options_.noise_px = 1;
+  int solved = 0;
   const auto holds = [&](Scene scene) {
     const Pose motion = {random_.Rotation(), random_.InCube(100)};
     const double scale = problem_.input == Problem::Input::kTwoView ? 1 : random_.Uniform(0.1, 10);
     const Solutions before = Solve(scene);
     const Solutions after = Solve(Transform(scene, motion, scale));
+    solved += static_cast<int>(!before.empty());
     Problem pose_only = problem_;
     pose_only.finds_plane = false;
     return before.size() == after.size() &&
@@ -140,6 +142,7 @@ TEST_P(SolverTest, EveryNoisySolutionMovesWithTheWorld) {
            });
   };
   EXPECT_GE(Rate(kTrials, holds), RequiredRate());
+  EXPECT_GE(solved, kTrials / 2);
 }
 
 TEST_P(SolverTest, TakesMatchesInAnyOrder) {
@@ -174,13 +177,18 @@ TEST_P(SolverTest, DegradesGracefullyWithNoise) {
 }
 
 TEST_P(SolverTest, ReturnsOnlyValidSolutions) {
+  int checked = 0;
   for (const double noise_px : {0.0, 1.0, 100.0, 1e4}) {
     options_.noise_px = noise_px;
     for (int i = 0; i < kTrials; ++i) {
       const Scene scene = Draw();
-      for (const Solution& solution : Solve(scene)) ExpectValid(scene, solution);
+      for (const Solution& solution : Solve(scene)) {
+        ExpectValid(scene, solution);
+        ++checked;
+      }
     }
   }
+  EXPECT_GE(checked, kTrials);
 }
 
 // A reversed ray meets the same equations, so only cheirality tells it apart.

@@ -107,6 +107,23 @@ void AddSurfacePoints(const Recipe& recipe, Random* random, Query* query) {
   }
 }
 
+Eigen::Vector3d NormalVector(Random* random) {
+  return Eigen::Vector3d{random->Normal(), random->Normal(), random->Normal()};
+}
+
+void DisturbReferences(const Recipe& recipe, Random* random, Query* query) {
+  if (recipe.reference_rotation_sigma_deg == 0 && recipe.reference_center_sigma == 0) return;
+  for (Reference& reference : query->problem.references) {
+    const Eigen::Vector3d turn =
+        recipe.reference_rotation_sigma_deg * kRadPerDeg * NormalVector(random);
+    const Eigen::Vector3d shift =
+        recipe.reference_center_sigma * query->baseline * NormalVector(random);
+    Pose& pose = reference.cam_from_world;
+    pose = Pose::FromCenter(Eigen::AngleAxisd(turn.norm(), turn.normalized()) * pose.rotation,
+                            pose.Center() + shift);
+  }
+}
+
 int Between(int low, int high, Random* random) {
   return static_cast<int>(random->Uniform(low, high + 1));
 }
@@ -153,6 +170,7 @@ Query Make(const Recipe& recipe, std::uint64_t seed) {
   AddSurfacePoints(recipe, &random, &query);
   query.baseline =
       (query.problem.references[0].cam_from_world.Center() - query.cam_from_world.Center()).norm();
+  DisturbReferences(recipe, &random, &query);
   return query;
 }
 

@@ -42,6 +42,10 @@ struct Recipe {
   int num_tracks = 0;
   // Points that the first reference sees, on its side away from the query.
   int num_model_points = 0;
+  // Standard deviations, on each axis, of the error in the references' poses. The matches are made
+  // from the true poses. The centre's is a fraction of the baseline.
+  double reference_rotation_sigma_deg = 0;
+  double reference_center_sigma = 0;
 };
 
 struct Query {
