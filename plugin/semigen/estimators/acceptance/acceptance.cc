@@ -12,10 +12,9 @@
 namespace semigen::internal {
 namespace {
 
-// The pose is fitted to its inliers again while a fit multiplies their number by kMoreInliers, or
-// their noise by kLessNoise.
+// The pose is fitted to its inliers again while a fit brings their noise down to kLessNoise of
+// what it was.
 constexpr int kMaxRefits = 3;
-constexpr double kMoreInliers = 1.03;
 constexpr double kLessNoise = 0.8;
 
 std::vector<Evidence> WithoutPlanes(std::vector<Evidence> evidence) {
@@ -63,7 +62,6 @@ class AcceptanceTest {
         !(UncertaintyGiven(WithoutPlanes(decision_.support.evidence)).center_sigma_at_fixed_focal <
           kGoodWithoutPlanes);
     for (int refit = 0; refit < kMaxRefits; ++refit) {
-      const int inliers_before = decision_.support.num_inliers;
       const double noise_before = decision_.support.noise_px;
       CostOptions fit{noise_before};
       fit.fuse_tracks = !use_planes_;
@@ -71,10 +69,7 @@ class AcceptanceTest {
           PoseCost(set_, decision_.pose, decision_.support.errors, EvidenceInUse(), fit),
           decision_.pose);
       decision_.support = MeasureSupport(set_, decision_.pose);
-      if (decision_.support.num_inliers < kMoreInliers * inliers_before &&
-          decision_.support.noise_px > kLessNoise * noise_before) {
-        break;
-      }
+      if (decision_.support.noise_px > kLessNoise * noise_before) break;
     }
   }
 

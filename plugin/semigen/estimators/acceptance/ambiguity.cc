@@ -78,8 +78,7 @@ std::optional<std::string> FindAmbiguity(const MatchSet& set, const Hypothesis& 
     // How far the pose can slide before any match objects is for the covariance to say. A pose that
     // is turned away, like a homography's second pose, counts even with no matches of its own.
     const double turn_rad = AngleBetweenRad(best.rotation, alternative.rotation);
-    return tally.alternative >= kMinExclusive ||
-           (turn_rad > kMinTiedTurnRad && alternative.score > kTiedScoreShare * optima[0].score);
+    return tally.alternative >= kMinExclusive || turn_rad > kMinTiedTurnRad;
   };
   for (const Hypothesis& alternative : optima) {
     if (competes(alternative)) return Describe(best, alternative, support);

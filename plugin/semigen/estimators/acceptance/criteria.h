@@ -55,7 +55,7 @@
 //        E(best, alternative) >= kDecisiveRatio E(alternative, best) + kMinExclusive.
 //
 //    Otherwise it is refused if E(alternative, best) >= kMinExclusive, or if the alternative is
-//    turned by over kMinTiedTurnRad and has over kTiedScoreShare of the best score.
+//    turned by over kMinTiedTurnRad.
 //
 // THE THRESHOLDS
 //
@@ -152,8 +152,7 @@ inline constexpr double kMinExclusive = 4;
 inline constexpr double kDriftRad = 1.5 * kRadPerDeg;
 inline constexpr double kDriftDirectionRad = 4 * kDriftRad;
 // The two poses that a homography decomposes into fit the same matches, so neither has exclusive
-// support. They show as a tie in score between poses that are turned by more than drift explains.
+// support. They show as a tie between poses that are turned by more than drift explains.
 inline constexpr double kMinTiedTurnRad = 2 * kDriftRad;
-inline constexpr double kTiedScoreShare = 0.97;
 
 }  // namespace semigen::internal
