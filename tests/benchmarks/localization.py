@@ -4,8 +4,8 @@ import numpy as np
 from scenes import from_command_line, median, row, timed
 
 from semigen import Options, _core
-from semigen._estimation import estimate
-from semigen._options import to_core
+from semigen._base.options import to_core
+from semigen._estimation.pose import estimate
 
 SOLVERS = {
     "sH5": _core.SolverSet.SH5,

@@ -11,7 +11,7 @@ import pycolmap
 from scenes import from_command_line, median, row
 
 import semigen
-from semigen._cameras import with_focal_scaled
+from semigen._base.cameras import with_focal_scaled
 
 
 def stereo_points(scene, left, right):

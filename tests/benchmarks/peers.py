@@ -18,9 +18,9 @@ from scenes import chosen_scenes, median, row, scene_parser, timed
 
 import semigen
 from semigen import _core
-from semigen._estimation import estimate
-from semigen._host import Host
-from semigen._options import to_core
+from semigen._base.options import to_core
+from semigen._estimation.pose import estimate
+from semigen._mapping.host import Host
 
 MAX_ERROR_PX = semigen.Options().max_error
 OUR_ESTIMATOR, OUR_STEP = "our estimator", "our step"

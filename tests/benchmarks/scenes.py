@@ -16,8 +16,8 @@ import numpy as np
 import pycolmap
 
 import semigen
-from semigen._cameras import with_focal_scaled
-from semigen._database import private_copy
+from semigen._base.cameras import with_focal_scaled
+from semigen._io.database import private_copy
 
 pycolmap.logging.minloglevel = int(pycolmap.logging.ERROR)
 

@@ -11,8 +11,8 @@ from reconstructing import Project
 from running import SEMIGEN, error_of, run
 from tiny_photos import HEIGHT, WIDTH, pixels, save, write_photos
 
-from semigen import _database
-from semigen._cli.photos import in_natural_order, list_photos
+from semigen._io.database import count_positions
+from semigen._matching.photos import in_natural_order, list_photos
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def test_only_a_finite_position_counts_as_gps(project):
         first, _ = database.read_all_pose_priors()
         first.position = np.array([47.0, 8.0, 400.0])
         database.update_pose_prior(first)
-    assert _database.count_positions(path) == 1
+    assert count_positions(path) == 1
 
 
 def test_numbers_in_names_go_by_value():

@@ -13,7 +13,7 @@ import pytest
 from captures import center_of, zigzag
 from running import SEMIGEN, error_of, run
 
-from semigen._rendering import CAMERA
+from semigen._cli.demo_flight import CAMERA
 
 CAMERA_FLAGS = [
     *("--ImageReader.camera_model", CAMERA.model_name),

@@ -134,7 +134,7 @@ def test_a_model_is_replaced_only_on_request_and_survives_a_full_disk(command, c
     # The disk fills up just as the model is written.
     script = f"""if True:
         import resource, signal, sys
-        from semigen._results import Results
+        from semigen._io.results import Results
         from semigen._cli.main import main
         write = Results.add
         def write_to_a_full_disk(*arguments, **options):

@@ -11,7 +11,7 @@ import pytest
 from captures import HEIGHT, Capture, look_down, strip, zigzag
 
 import semigen
-from semigen._host import Host
+from semigen._mapping.host import Host
 
 
 def options(**changes):

@@ -3,7 +3,7 @@ import unicodedata
 import pytest
 
 from semigen import InputError
-from semigen._text import Names, read_names, read_pairs
+from semigen._io.text import Names, read_names, read_pairs
 
 KNOWN = Names(["a.jpg", "my photos/b 1.JPG", "été.png", "写真.jpg"])
 PAIRS = [("a.jpg", "my photos/b 1.JPG"), ("été.png", "写真.jpg")]

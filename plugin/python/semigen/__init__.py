@@ -7,10 +7,10 @@ are internal.
 from importlib.metadata import version
 
 from semigen import solvers
-from semigen._errors import InputError
-from semigen._estimation import Reference, Result, estimate_pose
-from semigen._mapping import incremental_mapping
-from semigen._options import Options
+from semigen._base.errors import InputError
+from semigen._base.options import Options
+from semigen._estimation.pose import Reference, Result, estimate_pose
+from semigen._mapping.run import incremental_mapping
 
 __version__ = version("semigen")
 __all__ = [

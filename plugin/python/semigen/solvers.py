@@ -12,7 +12,7 @@ import pycolmap
 from numpy.typing import ArrayLike
 
 from semigen import _core
-from semigen._arrays import Floats, as_rigid, as_rows
+from semigen._base.arrays import Floats, as_rigid, as_rows
 
 __all__ = ["Solution", "e5_plus_1", "ef6_plus_1", "p3p", "p5pf", "sh5", "sh5f", "sh45"]
 

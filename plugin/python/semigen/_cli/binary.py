@@ -4,10 +4,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from semigen._base.errors import InputError
 from semigen._cli import feature_flags, flags
 from semigen._cli.console import following
 from semigen._cli.feature_flags import Settings
-from semigen._errors import InputError
 
 _OTHER_NAMES = (
     {"default_random_seed": "random_seed"}

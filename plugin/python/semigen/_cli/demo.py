@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen import _models
+from semigen._base.errors import InputError
+from semigen._base.model_parts import posed_images
+from semigen._base.options import Options
 from semigen._cli.console import Progress, logging_to, say
+from semigen._cli.demo_flight import CAMERA, render_flight
 from semigen._cli.extraction import extract
 from semigen._cli.features import Pycolmap
 from semigen._cli.mapper import LOG, map_with_progress
-from semigen._errors import InputError
-from semigen._files import write_text
-from semigen._model_parts import posed_images
-from semigen._options import Options
-from semigen._reading import read_model
-from semigen._rendering import CAMERA, render_flight
-from semigen._report import write_page
-from semigen._results import Results
+from semigen._io.files import write_text
+from semigen._io.models import holds_model
+from semigen._io.reading import read_model
+from semigen._io.results import Results
+from semigen._report.page import write_page
 
 _NUM_PHOTOS = 14
 _TRUTH = "true_centers.txt"
@@ -31,7 +31,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def _score(folder: Path, centers: dict[str, np.ndarray]) -> str:
-    if not _models.holds_model(folder):
+    if not holds_model(folder):
         return f"{0:>7} of {len(centers)}   no model"
     model = read_model(folder)
     images = posed_images(model)

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen import _database
+from semigen._base.errors import InputError
 from semigen._cli.binary import Binary
 from semigen._cli.console import following
 from semigen._cli.feature_flags import Settings
 from semigen._cli.features import Pycolmap
-from semigen._errors import InputError
+from semigen._io.database import cameras_by_image
 
 _PER_FOLDER = "ImageReader.single_camera_per_folder"
 _SINGLE = "ImageReader.single_camera"
@@ -37,7 +37,7 @@ def extract(
     def group_of(name: str) -> str:
         return posixpath.dirname(name) if per_folder else ""
 
-    earlier = _database.cameras_by_image(database) if share_cameras else {}
+    earlier = cameras_by_image(database) if share_cameras else {}
     cameras = {group_of(name): camera for name, (camera, _, _) in earlier.items()}
     groups: dict[str, list[str]] = {}
     for name in names:

@@ -7,8 +7,8 @@ from typing import Any
 
 import pycolmap
 
+from semigen._base.errors import InputError
 from semigen._cli import flags
-from semigen._errors import InputError
 
 Settings = dict[str, Any]  # By each flag's name in COLMAP 4, such as "SiftMatching.max_ratio".
 

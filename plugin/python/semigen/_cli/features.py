@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base.errors import InputError
 from semigen._cli import flags
 from semigen._cli.console import following
 from semigen._cli.feature_flags import CAMERA_MODES, ColmapOptions, Settings
-from semigen._errors import InputError
 
 _PAIRS_IN_A_BLOCK = 64  # Progress is reported once a block.
 

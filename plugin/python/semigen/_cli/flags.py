@@ -12,10 +12,10 @@ from typing import Any, NoReturn
 import pycolmap
 
 from semigen import _core
+from semigen._base.errors import InputError
+from semigen._base.options import Options
 from semigen._cli import console
-from semigen._errors import InputError
-from semigen._options import Options
-from semigen._text import read_lines
+from semigen._io.text import read_lines
 
 # Options that COLMAP's command line, in 3.10 or in 4.x, spells otherwise than pycolmap.
 OTHER_NAMES = {

@@ -9,20 +9,21 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen import _database, _models
-from semigen._cameras import check_camera, with_usable_focal
+from semigen._base.cameras import check_camera, with_usable_focal
+from semigen._base.errors import InputError
+from semigen._base.model_parts import posed_images
 from semigen._cli import feature_flags, flags, unused_photos
 from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.extraction import extract
 from semigen._cli.features import Pycolmap
-from semigen._cli.photos import list_photos
-from semigen._errors import InputError
-from semigen._estimation import Result
-from semigen._files import write_text
-from semigen._localization import Localizer
-from semigen._model_parts import posed_images
-from semigen._reading import read_model
-from semigen._text import Names, read_lines, read_names, read_pairs
+from semigen._estimation.pose import Result
+from semigen._io.database import has_camera, private_copy, read_image_names
+from semigen._io.files import write_text
+from semigen._io.models import PARTS
+from semigen._io.reading import read_model
+from semigen._io.text import Names, read_lines, read_names, read_pairs
+from semigen._localization.localizer import Localizer
+from semigen._matching.photos import list_photos
 
 _VERSION = 1
 Queries = dict[str, pycolmap.Camera | None]
@@ -105,7 +106,7 @@ def _write(results: dict[str, Result | InputError], path: Path) -> None:
 def _check_existing_camera(camera: int, database: Path | None) -> None:
     if camera == -1:
         return
-    if not database or not _database.has_camera(database, camera):
+    if not database or not has_camera(database, camera):
         raise InputError(
             f"ImageReader.existing_camera_id: there is no camera {camera} in --database_path"
         )
@@ -123,10 +124,10 @@ def run(args: argparse.Namespace) -> None:
     if args.output_path.is_dir():
         raise InputError(f"the output path {args.output_path} is a folder, and should name a file")
     inputs = [args.database_path, args.pairs_path, args.query_list_path, args.image_list_path]
-    inputs += [args.input_path / (part + end) for part in _models.PARTS for end in (".txt", ".bin")]
+    inputs += [args.input_path / (part + end) for part in PARTS for end in (".txt", ".bin")]
     if args.output_path.resolve() in {path.resolve() for path in inputs if path}:
         raise InputError(f"the output path {args.output_path} is one of the inputs")
-    stored = _database.read_image_names(args.database_path) if args.database_path else []
+    stored = read_image_names(args.database_path) if args.database_path else []
     masks, skip = (
         settings.get("ImageReader.mask_path"),
         settings.get("ImageReader.camera_mask_path"),
@@ -154,9 +155,7 @@ def run(args: argparse.Namespace) -> None:
             raise InputError("there are no queries" if posed else "the model has no posed images")
 
         if args.database_path:
-            private = stack.enter_context(
-                _database.private_copy(args.database_path, for_matching=True)
-            )
+            private = stack.enter_context(private_copy(args.database_path, for_matching=True))
         else:
             private = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "database.db"
         if unseen := sorted((posed | queries.keys()) - set(stored)):

@@ -4,10 +4,10 @@ import argparse
 import sys
 
 from semigen import __version__
+from semigen._base.errors import InputError
 from semigen._cli import demo, localize, mapper, reconstruct, report
 from semigen._cli.flags import Parser
 from semigen._cli.project_file import with_project_file
-from semigen._errors import InputError
 
 _COMMANDS = {
     "reconstruct": (reconstruct.declare, reconstruct.run, "from photos to a model and a report"),

@@ -6,17 +6,18 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen import _database, _models
+from semigen._base.errors import InputError
+from semigen._base.options import Options
 from semigen._cli import flags
 from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.project_file import project_text
-from semigen._errors import InputError
-from semigen._mapping import run_mapper
-from semigen._options import Options
-from semigen._pipeline import Callbacks
-from semigen._provenance import read_report
-from semigen._results import Results
-from semigen._text import Names, read_names
+from semigen._io.database import read_image_names
+from semigen._io.models import PROJECT, REPORT, count_images
+from semigen._io.provenance import read_report
+from semigen._io.results import Results
+from semigen._io.text import Names, read_names
+from semigen._mapping.pipeline import Callbacks
+from semigen._mapping.run import run_mapper
 
 LOG = "colmap.log"
 
@@ -61,7 +62,7 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
     options, ours = flags.mapper_options(args)
     options.extract_colors &= args.image_path is not None
     options.image_path = args.image_path or Path()
-    names = _database.read_image_names(args.database_path)
+    names = read_image_names(args.database_path)
     if args.image_list_path:
         options.image_names = names = read_names(args.image_list_path, Names(names))
     output: Path = args.output_path
@@ -84,7 +85,7 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
             input_path=args.input_path,
             register_only=register_only,
             # One that is there already may be the user's own.
-            project=None if in_place and (output / _models.PROJECT).exists() else project,
+            project=None if in_place and (output / PROJECT).exists() else project,
         )
     summarize([output] if args.input_path else [output / str(i) for i in range(len(models))], log)
 
@@ -122,8 +123,8 @@ def summarize(folders: list[Path], log: Path) -> None:
             f"apart. COLMAP's log is {log}"
         )
     for folder in folders:
-        if not (folder / _models.REPORT).exists():
-            say(f"{folder}: {_models.count_images(folder)} images")
+        if not (folder / REPORT).exists():
+            say(f"{folder}: {count_images(folder)} images")
             continue
         images = read_report(folder)
         placed = [image for image in images if image["registered"]]

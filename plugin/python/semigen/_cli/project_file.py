@@ -9,11 +9,11 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base.errors import InputError
+from semigen._base.options import Options
 from semigen._cli import flags
 from semigen._cli.console import say
-from semigen._errors import InputError
-from semigen._options import Options
-from semigen._text import read_lines
+from semigen._io.text import read_lines
 
 # COLMAP 3.9 removed this bundle adjuster. The keys are in every older project file.
 _RETIRED = {"Mapper.ba_global_use_pba", "Mapper.ba_global_pba_gpu_index"}

@@ -4,7 +4,7 @@ import argparse
 from contextlib import nullcontext
 from pathlib import Path
 
-from semigen import _database, _database_edits, _models
+from semigen._base.errors import InputError
 from semigen._cli import feature_flags, flags, unused_photos
 from semigen._cli.binary import Binary
 from semigen._cli.console import logging_to, say
@@ -12,14 +12,16 @@ from semigen._cli.extraction import extract
 from semigen._cli.feature_flags import PAIRING, Settings
 from semigen._cli.features import Pycolmap
 from semigen._cli.mapper import map_with_progress, summarize
-from semigen._cli.photos import in_natural_order, list_photos
 from semigen._cli.stages import Sources, difference
 from semigen._cli.workspace import Store, Workspace
-from semigen._errors import InputError
-from semigen._provenance import set_unused
-from semigen._report import write_page
-from semigen._results import Results
-from semigen._text import Names, read_names
+from semigen._io.database import count_positions, has_verified_pairs
+from semigen._io.database_edits import clear_matches, sorting_as
+from semigen._io.models import holds_model, numbered_models
+from semigen._io.provenance import set_unused
+from semigen._io.results import Results
+from semigen._io.text import Names, read_names
+from semigen._matching.photos import in_natural_order, list_photos
+from semigen._report.page import write_page
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 _MOST_FOR_EXHAUSTIVE = 150
@@ -53,7 +55,7 @@ def _asked_matcher(asked: str, matching: Settings) -> str:
 
 
 def _choose_matcher(asked: str, database: Path, num_images: int) -> str:
-    has_positions = _database.count_positions(database) >= 0.9 * num_images
+    has_positions = count_positions(database) >= 0.9 * num_images
     if asked == "spatial" and not has_positions:
         raise InputError("spatial matching needs GPS positions, and these photos lack them")
     if asked != "auto":
@@ -106,9 +108,9 @@ def _match(
             say(f"Matching starts again, because {cause}.")
         stages.begin("matches")
         store.save()
-        _database_edits.clear_matches(store.database)
+        clear_matches(store.database)
     stages.matcher, stages.matching = matcher, wanted
-    ordering = _database_edits.sorting_as(store.database, in_natural_order(names))
+    ordering = sorting_as(store.database, in_natural_order(names))
     with store.running("matches"), ordering if matcher == "sequential" else nullcontext():
         colmap.match(store.database, matcher, settings)
     return store
@@ -117,7 +119,7 @@ def _match(
 def _map_with_binary(binary: Binary, space: Workspace, photos: Path, settings: Settings) -> None:
     with Results(space.sparse, tell=say) as results:
         binary.map(space.current.database, photos, results.folder, settings)
-        if not _models.numbered_models(results.folder):
+        if not numbered_models(results.folder):
             summarize([], space.log)
 
 
@@ -161,12 +163,12 @@ def run(args: argparse.Namespace) -> None:
 
         store = _match(colmap, space, store, asked, matching)
         replaces = store is not space.current and space.current.database.exists()
-        if replaces and not _database.has_verified_pairs(store.database):
+        if replaces and not has_verified_pairs(store.database):
             raise InputError(f"no two photos in {photos} match. The earlier database is unchanged.")
         space.move_in(store)
 
         store = space.current
-        if store.stages.is_finished("models", mapping) and _models.holds_model(space.sparse / "0"):
+        if store.stages.is_finished("models", mapping) and holds_model(space.sparse / "0"):
             say("The models are there already.")
         else:
             with store.running("models", mapping):
@@ -175,7 +177,7 @@ def run(args: argparse.Namespace) -> None:
                     _map_with_binary(binary, space, photos, mapping)
                 elif not map_with_progress(store.database, space.sparse, options, ours, count):
                     summarize([], space.log)
-        models = _models.numbered_models(space.sparse)
+        models = numbered_models(space.sparse)
         for model in models:
             set_unused(model, unused)
         summarize(models, space.log)

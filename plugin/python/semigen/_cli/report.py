@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from semigen._cli.console import say
-from semigen._report import write_page
+from semigen._report.page import write_page
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

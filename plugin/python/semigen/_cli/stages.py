@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from semigen._base.errors import InputError
 from semigen._cli.feature_flags import Settings, decisive
-from semigen._cli.photos import in_natural_order, mask_of
-from semigen._errors import InputError
-from semigen._files import write_text
+from semigen._io.files import write_text
+from semigen._matching.photos import in_natural_order, mask_of
 
 _VERSION = 2
 _ORDER = ("features", "matches", "models")

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen import _database
 from semigen._cli.console import say
 from semigen._cli.feature_flags import Settings
-from semigen._cli.photos import RAW_OR_RECENT, mask_of
-from semigen._provenance import Entry
+from semigen._io.database import cameras_by_image
+from semigen._io.provenance import Entry
+from semigen._matching.photos import RAW_OR_RECENT, mask_of
 
 _MOST_SHOWN = 5
 _ADVICE = {
@@ -60,7 +60,7 @@ def _why(
 
 def explain(database: Path, folder: Path, names: list[str], settings: Settings) -> list[Entry]:
     """An entry of semigen.json for each of these photos that is not in the database."""
-    sizes = {name: (w, h) for name, (_, w, h) in _database.cameras_by_image(database).items()}
+    sizes = {name: (w, h) for name, (_, w, h) in cameras_by_image(database).items()}
     entries = []
     for name in names:
         if name not in sizes:

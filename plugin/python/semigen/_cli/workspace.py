@@ -12,11 +12,13 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from semigen import _database, _database_edits, _models
+from semigen._base.errors import InputError
 from semigen._cli.console import say
 from semigen._cli.stages import Sources, Stages
-from semigen._errors import InputError
-from semigen._files import replacing
+from semigen._io.database import cameras_by_image, copy_whole
+from semigen._io.database_edits import restore_names, settle
+from semigen._io.files import replacing
+from semigen._io.models import numbered_models
 
 _DRAFT = "unfinished-database-"
 
@@ -34,7 +36,7 @@ class Store:
         self.stages.write(self.path)
 
     def names(self) -> list[str]:
-        return list(_database.cameras_by_image(self.database))
+        return list(cameras_by_image(self.database))
 
     def has_features(self, wanted: Sources) -> bool:
         if not (self.stages.is_finished("features") and self.database.exists()):
@@ -60,7 +62,7 @@ class Workspace:
         for draft in self._drafts():
             if draft.stages.is_moving_in:  # A run was killed in the midst of it.
                 self.move_in(draft)
-        is_used = self.current.database.exists() or _models.numbered_models(self.sparse)
+        is_used = self.current.database.exists() or numbered_models(self.sparse)
         if is_used and not self.current.path.exists():
             raise InputError(
                 f"{folder} holds a database or a model that `semigen reconstruct` did not make. "
@@ -83,7 +85,7 @@ class Workspace:
         fitting = []
         for draft in self._drafts():
             with contextlib.suppress(InputError):  # A damaged draft is of no use.
-                _database_edits.restore_names(draft.database)
+                restore_names(draft.database)
                 if not draft.stages.sources.change_to(wanted, draft.names()):
                     fitting.append(draft)
         if current.database.exists():
@@ -112,7 +114,7 @@ class Workspace:
                 return draft
         draft = self._new_draft()
         with replacing(draft.database) as path:
-            _database.copy_whole(store.database, path)
+            copy_whole(store.database, path)
         draft.stages = copy.deepcopy(store.stages)
         draft.save()
         return draft
@@ -122,13 +124,13 @@ class Workspace:
         if draft is self.current:
             return
         if draft.database.exists():
-            _database_edits.settle(draft.database)
+            settle(draft.database)
             with draft.database.open("rb") as file:
                 os.fsync(file.fileno())
             draft.stages.is_moving_in = True
             draft.save()
             with contextlib.suppress(InputError):
-                _database_edits.settle(self.current.database)
+                settle(self.current.database)
             for ending in ("-wal", "-shm", "-journal"):
                 Path(f"{self.current.database}{ending}").unlink(missing_ok=True)
             draft.database.replace(self.current.database)

@@ -9,10 +9,10 @@ import pycolmap
 from numpy.typing import ArrayLike, NDArray
 
 from semigen import _core
-from semigen._arrays import Floats, as_pose_matrix, as_rigid, as_rows
-from semigen._cameras import check_camera, unprojection, with_focal_scaled, with_usable_focal
-from semigen._errors import InputError
-from semigen._options import Options, to_core
+from semigen._base.arrays import Floats, as_pose_matrix, as_rigid, as_rows
+from semigen._base.cameras import check_camera, unprojection, with_focal_scaled, with_usable_focal
+from semigen._base.errors import InputError
+from semigen._base.options import Options, to_core
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,18 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen import _core, _models
-from semigen._coordinates import fixed_in_place, move_near_origin
-from semigen._database import image_names, private_copy
-from semigen._errors import InputError
-from semigen._model_parts import posed_images
-from semigen._options import Options, to_core
-from semigen._pipeline import Callbacks, Model, Pipeline
-from semigen._provenance import carry_over
-from semigen._reading import read_model
-from semigen._renumbering import with_database_ids
-from semigen._results import Results
+from semigen import _core
+from semigen._base.errors import InputError
+from semigen._base.model_parts import posed_images
+from semigen._base.options import Options, to_core
+from semigen._io.database import image_names, private_copy
+from semigen._io.models import PROJECT, write_whole
+from semigen._io.provenance import carry_over
+from semigen._io.reading import read_model
+from semigen._io.results import Results
+from semigen._mapping.coordinates import fixed_in_place, move_near_origin
+from semigen._mapping.pipeline import Callbacks, Model, Pipeline
+from semigen._mapping.renumbering import with_database_ids
 
 AnyPath = os.PathLike[str] | str | bytes
 
@@ -174,10 +175,10 @@ class _Writer:
         self._in_any_model |= set(model.reg_image_ids())
 
         def write(folder: Path) -> None:
-            _models.write_whole(model, folder)
+            write_whole(model, folder)
             self._write_report(model, folder)
             if self._project is not None:
-                (folder / _models.PROJECT).write_text(self._project, encoding="utf-8")
+                (folder / PROJECT).write_text(self._project, encoding="utf-8")
 
         try:
             folder = self._results.add(write)

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen._cameras import check_camera, has_usable_focal, with_usable_focal
-from semigen._errors import InputError
+from semigen._base.cameras import check_camera, has_usable_focal, with_usable_focal
+from semigen._base.errors import InputError
 
 _NEEDED_TABLES = ("cameras", "images", "keypoints")
 _LOCK_TIMEOUT_SECONDS = 2
@@ -27,7 +27,7 @@ _ARRAYS = {
 
 
 @contextmanager
-def _read_only(path: Path) -> Iterator[sqlite3.Connection]:
+def read_only(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.is_file():
         raise InputError(f"the database {path} does not exist")
     # Reading a database in WAL mode makes files beside it. Unless they are there already, which
@@ -132,7 +132,7 @@ def private_copy(path: Path, for_matching: bool = False) -> Iterator[Path]:
     """A checked copy that COLMAP 4 can open, and may write to."""
     with tempfile.TemporaryDirectory(prefix="semigen-") as folder:
         target = Path(folder) / "database.db"
-        with _read_only(path) as source:
+        with read_only(path) as source:
             _check(source, path, needs_pairs=not for_matching)
             _copy(source, target, () if for_matching else ("descriptors", "matches"))
         try:
@@ -150,7 +150,7 @@ def private_copy(path: Path, for_matching: bool = False) -> Iterator[Path]:
 
 
 def read_image_names(path: Path) -> list[str]:
-    with _read_only(path) as connection:
+    with read_only(path) as connection:
         _check_tables(connection, path)
         return [name for (name,) in connection.execute("SELECT name FROM images")]
 
@@ -159,7 +159,7 @@ def cameras_by_image(path: Path) -> dict[str, tuple[int, int, int]]:
     """Each image's camera id, width and height. A database that is yet to be made has none."""
     if not path.exists():
         return {}
-    with _read_only(path) as connection:
+    with read_only(path) as connection:
         if not {"cameras", "images"} <= _tables(connection).keys():
             return {}
         rows = connection.execute(
@@ -171,7 +171,7 @@ def cameras_by_image(path: Path) -> dict[str, tuple[int, int, int]]:
 
 def count_positions(path: Path) -> int:
     """How many images have a position, such as from GPS. A prior may hold only gravity."""
-    with _read_only(path) as connection:
+    with read_only(path) as connection:
         if "pose_priors" not in _tables(connection):
             return 0
         blobs = connection.execute("SELECT position FROM pose_priors WHERE length(position) = 24")
@@ -179,19 +179,19 @@ def count_positions(path: Path) -> int:
 
 
 def has_camera(path: Path, camera: int) -> bool:
-    with _read_only(path) as connection:
+    with read_only(path) as connection:
         query = "SELECT 1 FROM cameras WHERE camera_id = ?"
         return connection.execute(query, (camera,)).fetchone() is not None
 
 
 def has_verified_pairs(path: Path) -> bool:
-    with _read_only(path) as connection:
+    with read_only(path) as connection:
         return _has_rows(connection, "two_view_geometries")
 
 
 def copy_whole(path: Path, target: Path) -> None:
     """A copy that is still in the format of the COLMAP that wrote it."""
-    with _read_only(path) as source, closing(sqlite3.connect(target)) as copy:
+    with read_only(path) as source, closing(sqlite3.connect(target)) as copy:
         try:
             source.backup(copy)
         except sqlite3.OperationalError as error:

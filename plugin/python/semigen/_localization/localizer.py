@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen._errors import InputError
-from semigen._estimation import Reference, Result, estimate_pose
-from semigen._model_parts import camera_of, posed_images
-from semigen._options import Options
-from semigen._pipeline import count_threads
-from semigen._retrieval import most_similar
+from semigen._base.errors import InputError
+from semigen._base.model_parts import camera_of, posed_images
+from semigen._base.options import Options
+from semigen._estimation.pose import Reference, Result, estimate_pose
+from semigen._mapping.pipeline import count_threads
+from semigen._matching.retrieval import most_similar
 
 Partners = dict[int, list[int]]  # A query's references, by the database's ids.
 

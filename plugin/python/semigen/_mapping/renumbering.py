@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen._errors import InputError
-from semigen._model_parts import camera_of, frame_of, posed_images, rig_of
+from semigen._base.errors import InputError
+from semigen._base.model_parts import camera_of, frame_of, posed_images, rig_of
 
 
 def with_database_ids(

@@ -4,16 +4,17 @@ import json
 from pathlib import Path
 from typing import Any
 
-from semigen import _core, _models
-from semigen._errors import InputError
-from semigen._files import write_text
-from semigen._text import read_text
+from semigen import _core
+from semigen._base.errors import InputError
+from semigen._io.files import write_text
+from semigen._io.models import REPORT
+from semigen._io.text import read_text
 
 Entry = dict[str, Any]
 
 
 def read_report(folder: Path) -> list[Entry]:
-    path = folder / _models.REPORT
+    path = folder / REPORT
     try:
         report = json.loads(read_text(path))
         if report["version"] > _core.REPORT_VERSION:
@@ -28,8 +29,8 @@ def read_report(folder: Path) -> list[Entry]:
 
 def carry_over(input_folder: Path, folder: Path) -> None:
     """Keep what the input model's own report says that its poses rest on."""
-    path = folder / _models.REPORT
-    if not (path.exists() and (input_folder / _models.REPORT).exists()):
+    path = folder / REPORT
+    if not (path.exists() and (input_folder / REPORT).exists()):
         return
     try:
         earlier = {
@@ -46,11 +47,11 @@ def carry_over(input_folder: Path, folder: Path) -> None:
 
 def set_unused(folder: Path, entries: list[Entry]) -> None:
     """Put into a model's report the photos that never reached the database, and so have no id."""
-    if not (folder / _models.REPORT).exists():
+    if not (folder / REPORT).exists():
         return
     images = read_report(folder)
     kept = [image for image in images if image.get("image_id", 0) is not None]
     updated = sorted(kept + entries, key=lambda image: image["name"])
     if updated != images and (entries or kept != images):
-        report = json.loads(read_text(folder / _models.REPORT)) | {"images": updated}
-        write_text(folder / _models.REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+        report = json.loads(read_text(folder / REPORT)) | {"images": updated}
+        write_text(folder / REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")

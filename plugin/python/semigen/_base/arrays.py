@@ -4,7 +4,7 @@ import numpy as np
 import pycolmap
 from numpy.typing import ArrayLike, NDArray
 
-from semigen._errors import InputError
+from semigen._base.errors import InputError
 
 Floats = NDArray[np.float64]
 

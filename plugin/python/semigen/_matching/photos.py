@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from semigen._errors import InputError
+from semigen._base.errors import InputError
 
 # Photos that COLMAP may be unable to read, depending on how it was built.
 RAW_OR_RECENT = {".heic", ".heif", ".avif", ".jxl", ".dng", ".cr2", ".cr3", ".crw", ".nef", ".nrw"}

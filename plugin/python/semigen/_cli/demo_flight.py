@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen._arrays import Floats
+from semigen._base.arrays import Floats
 
 CAMERA = pycolmap.Camera.create_from_model_name(1, "SIMPLE_PINHOLE", 700.0, 800, 600)
 _HEIGHT_M = 50.0

@@ -11,9 +11,9 @@ import pycolmap
 from numpy.typing import NDArray
 
 from semigen import _core
-from semigen._arrays import Floats, as_rigid
-from semigen._cameras import with_focal_scaled
-from semigen._model_parts import camera_of, frame_of, rig_of
+from semigen._base.arrays import Floats, as_rigid
+from semigen._base.cameras import with_focal_scaled
+from semigen._base.model_parts import camera_of, frame_of, rig_of
 
 
 class Host:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 import pycolmap
 
-from semigen._arrays import Floats
-from semigen._model_parts import posed_images
+from semigen._base.arrays import Floats
+from semigen._base.model_parts import posed_images
 
 # The 95% quantile of chi-square with three degrees of freedom, at which COLMAP trusts a prior.
 _CHI_SQUARE = 7.814727903251179

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen._binary_files import truncated_file
+from semigen._io.binary_files import truncated_file
 
 REPORT = "semigen.json"
 PROJECT = "project.ini"

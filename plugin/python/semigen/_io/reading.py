@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen._binary_files import truncated_file
-from semigen._cameras import check_camera
-from semigen._errors import InputError
-from semigen._model_parts import frame_of, posed_images
-from semigen._models import PARTS, holds_model
-from semigen._text import read_text
+from semigen._base.cameras import check_camera
+from semigen._base.errors import InputError
+from semigen._base.model_parts import frame_of, posed_images
+from semigen._io.binary_files import truncated_file
+from semigen._io.models import PARTS, holds_model
+from semigen._io.text import read_text
 
 
 def read_model(folder: Path) -> pycolmap.Reconstruction:

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 import pycolmap
 
-from semigen._arrays import Floats
-from semigen._errors import InputError
+from semigen._base.arrays import Floats
+from semigen._base.errors import InputError
 
 
 def with_focal_scaled(camera: pycolmap.Camera, focal_scale: float) -> pycolmap.Camera:

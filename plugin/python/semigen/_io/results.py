@@ -17,10 +17,10 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen._binary_files import truncated_file
-from semigen._errors import InputError
-from semigen._files import replacing
-from semigen._models import MODEL_FILES, PROJECT, count_images, holds_model, numbered_models
+from semigen._base.errors import InputError
+from semigen._io.binary_files import truncated_file
+from semigen._io.files import replacing
+from semigen._io.models import MODEL_FILES, PROJECT, count_images, holds_model, numbered_models
 
 
 def _warn(text: str) -> None:

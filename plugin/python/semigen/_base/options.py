@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 
 from semigen import _core
-from semigen._errors import InputError
+from semigen._base.errors import InputError
 
 _DEFAULT = _core.Options()
 

@@ -12,11 +12,11 @@ import numpy as np
 import pycolmap
 
 from semigen import _core
-from semigen._coordinates import align_finished, center_priors
-from semigen._errors import InputError
-from semigen._host import Host, is_calibrated
-from semigen._model_parts import frame_of
-from semigen._models import write_whole
+from semigen._base.errors import InputError
+from semigen._base.model_parts import frame_of
+from semigen._io.models import write_whole
+from semigen._mapping.coordinates import align_finished, center_priors
+from semigen._mapping.host import Host, is_calibrated
 
 Model = pycolmap.Reconstruction
 Status = pycolmap.IncrementalPipelineStatus

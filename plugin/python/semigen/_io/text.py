@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from semigen._errors import InputError
+from semigen._base.errors import InputError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

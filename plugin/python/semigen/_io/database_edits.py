@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from semigen._errors import InputError
+from semigen._base.errors import InputError
 
 _DIGITS = 9
 

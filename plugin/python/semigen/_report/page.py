@@ -8,13 +8,13 @@ import numpy as np
 import plotly.graph_objects as go
 import pycolmap
 
-from semigen import _models
-from semigen._arrays import Floats
-from semigen._errors import InputError
-from semigen._files import write_text
-from semigen._model_parts import posed_images
-from semigen._provenance import Entry, read_report
-from semigen._reading import read_model
+from semigen._base.arrays import Floats
+from semigen._base.errors import InputError
+from semigen._base.model_parts import posed_images
+from semigen._io.files import write_text
+from semigen._io.models import REPORT
+from semigen._io.provenance import Entry, read_report
+from semigen._io.reading import read_model
 
 _MAX_POINTS = 50_000
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -216,7 +216,7 @@ def write_page(folder: Path, page: Path) -> None:
         raise InputError(f"the model in {folder} has no registered images")
     entries: dict[str, Entry] = {name: {"name": name, "registered": True} for name in placed}
     summary = "This model has no semigen.json, so how its images were placed is not known."
-    if (folder / _models.REPORT).exists():
+    if (folder / REPORT).exists():
         entries = {entry["name"]: entry for entry in read_report(folder)}
         summary = f"The model has {model.num_points3D():,} points."
         if edits := _edits(entries, placed):

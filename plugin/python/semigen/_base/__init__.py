@@ -1,0 +1,1 @@
+"""Errors, options, and pycolmap's types as the core needs them. Internal."""

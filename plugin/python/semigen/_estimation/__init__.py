@@ -1,0 +1,1 @@
+"""One image's pose, from plain arrays. Internal."""

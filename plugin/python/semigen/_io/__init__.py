@@ -1,0 +1,1 @@
+"""Databases, models, lists and reports: read with checks, and written without loss. Internal."""

@@ -1,0 +1,1 @@
+"""Queries against posed references. Internal."""

@@ -1,0 +1,1 @@
+"""The host of the core on pycolmap, and what runs on whole models. Internal."""

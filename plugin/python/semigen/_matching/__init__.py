@@ -1,0 +1,1 @@
+"""Photos and their features: which there are, and which to match. Internal."""
