@@ -4,7 +4,8 @@ source "$(dirname "$0")/common.sh"
 cd "$root"
 use_venv
 
-step "clang-format, ruff and mypy"
+step "The layers, clang-format, ruff and mypy"
+scripts/check_layers.py
 find plugin tests -name '*.cc' -o -name '*.h' | xargs clang-format-14 --dry-run --Werror
 ruff format --check plugin scripts tests
 ruff check plugin scripts tests
