@@ -62,6 +62,7 @@ build() {
   rm -r "$fresh"
   cmake -S "$work/source" -B "$work/build" -G Ninja -DCMAKE_BUILD_TYPE=Release \
     -DCMAKE_{C,CXX}_FLAGS_RELEASE="-O2 -DNDEBUG" -D{GUI,CUDA,OPENGL,CGAL,IPO}_ENABLED=OFF \
+    -DSEMIGEN_CORE="$work/libsemigen.a" -DCMAKE_CXX_COMPILER_LAUNCHER= \
     -DCMAKE_PROJECT_INCLUDE="$work/source/semigen/colmap_unity.cmake" >"$work/configure.log" 2>&1 ||
     fail "CMake could not configure COLMAP:"$'\n'"$(tail -n 25 "$work/configure.log")"
   cmake --build "$work/build" --target colmap_main --parallel "$jobs"
@@ -88,5 +89,8 @@ if $stock; then
   install -D "$work/colmap-stock" "$root/build/colmap/bin/colmap-stock"
 fi
 step "Building COLMAP 3.10 with semigen (the first time, some 15 minutes on 2 cores)"
+configure_core
+cmake --build "$root/build/core" --target semigen --parallel "$jobs"
+rsync --checksum "$root/build/core/plugin/semigen/libsemigen.a" "$work/libsemigen.a"
 build patched "$root/build/colmap/bin/colmap"
 echo "Done: build/colmap/bin/colmap"

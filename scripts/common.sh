@@ -44,6 +44,12 @@ use_venv() {
   export PATH=$venv/bin:$PATH PIP_DISABLE_PIP_VERSION_CHECK=1
 }
 
+# Configures the release build, which the tests, the wheel and the hooked COLMAP all draw on.
+configure_core() {
+  use_ccache
+  cmake -S "$root" -B "$root/build/core" -G Ninja -DCMAKE_BUILD_TYPE=Release "$@" >/dev/null
+}
+
 # Lets builds with the same flags share their objects, in this clone and in others. ccache sees
 # paths relative to the build folder, so that must be build/NAME. It also hashes the compiler's
 # name, and pip would choose another name than CMake does.

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Runs the formatters' checks and the linters. scripts/test.sh builds what they need, then calls it.
+# With `quick`, clang-tidy is left out.
 source "$(dirname "$0")/common.sh"
 cd "$root"
 use_venv
@@ -14,10 +15,20 @@ stub=plugin/python/semigen/_core.pyi
 trap 'rm -f "$stub"' EXIT
 cp --remove-destination "$(python -c 'import semigen; print(*semigen.__path__)')/_core.pyi" "$stub"
 mypy
+[[ ${1:-} != quick ]] || exit 0
 
 step "clang-tidy"
 includes=(-Iplugin -Itests -isystem /usr/include/eigen3 -isystem "$cache/colmap-3.10/source/src"
   -isystem "$(python -m nanobind --include_dir)"
   -isystem "$(python -c 'import sysconfig; print(sysconfig.get_path("include"))')")
-find plugin tests -name '*.cc' | xargs -P "$jobs" -I{} clang-tidy-14 --quiet {} -- \
-  -std=c++17 -DNDEBUG -Wall -Wextra -Wshadow "${includes[@]}" 2> >(grep -v 'warnings generated' >&2)
+# Nearly all of its time goes into Eigen's headers, so each folder's files are joined into one.
+joined=build/tidy
+rm -rf $joined
+mkdir -p $joined
+find plugin tests -name '*.cc' | sort | while read -r file; do
+  unit=$(dirname "$file")
+  [[ $unit != tests/benchmarks ]] || unit=${file%.cc} # Each is a program of its own.
+  { echo "#line 1 \"$file\"" && cat "$file"; } >>"$joined/${unit//\//-}.cc"
+done
+ls -S $joined/*.cc | xargs -P "$jobs" -I{} clang-tidy-14 --quiet {} -- -std=c++17 -DNDEBUG -Wall \
+  -Wextra -Wshadow -Iplugin/python "${includes[@]}" 2> >(grep -v 'warnings generated' >&2)

@@ -18,7 +18,7 @@ def colmap():
     return path
 
 
-@pytest.fixture(params=["binary", "python"])
+@pytest.fixture(params=[pytest.param("binary", marks=pytest.mark.colmap), "python"])
 def mapper(request, tmp_path):
     """Each host in turn."""
     return Mapper(

@@ -5,6 +5,13 @@ add_library(semigen STATIC ${sources})
 add_library(semigen::semigen ALIAS semigen)
 semigen_set_warnings(semigen)
 set_target_properties(semigen PROPERTIES POSITION_INDEPENDENT_CODE ON)
+# With CMAKE_UNITY_BUILD, each folder is one unit. So names must differ within a folder.
+set_target_properties(semigen PROPERTIES UNITY_BUILD_MODE GROUP)
+foreach(source ${sources})
+  get_filename_component(folder ${source} DIRECTORY)
+  get_filename_component(folder ${folder} NAME)
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 target_compile_features(semigen PUBLIC cxx_std_17)
 target_include_directories(semigen PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/plugin>
                                           $<INSTALL_INTERFACE:include>)
