@@ -70,14 +70,26 @@ def test_rolling_ground_is_not_flattened(mapper):
     assert scales.max() / scales.min() < 1.1
 
 
-def test_step_onto_a_roof_is_right_refused_or_marked(mapper):
+@pytest.mark.parametrize("edge_in_steps", [0.0, 0.5])
+def test_step_onto_a_roof_is_right_refused_or_marked(mapper, edge_in_steps):
+    """At 0 the edge is between two overlaps, and no pair shows it. At 0.5 one pair sees both."""
     capture = strip(8, overlap=0.45)
-    edge = center_of(capture.poses[4])[0]
+    before, after = (center_of(capture.poses[i])[0] for i in (4, 5))
+    edge = before + edge_in_steps * (after - before)
     capture.ground = lambda x, y: np.where(x > edge, 1.5, 0.0)
     outcome = mapper(capture.match_pairs())
-    assert outcome.model.num_reg_images() >= 4
-    for image in outcome.report.values():
-        assert not image["registered"] or image.get("plane_only") or "references" not in image
+    names = [name for name, image in outcome.report.items() if image["registered"]]
+    assert len(names) >= 4
+    found = [outcome.model.find_image_with_name(name).projection_center() for name in names]
+    true = [center_of(capture.poses[capture.names.index(name)]) for name in names]
+    scales = np.divide(*(np.linalg.norm(np.diff(c, axis=0), axis=1) for c in (found, true)))
+    for hub, change in enumerate(scales[1:] / scales[:-1], 1):
+        if change == pytest.approx(1, abs=0.02):
+            continue
+        # Only at the edge, by no more than the roof's height, and where the report says so.
+        assert names[hub] in capture.names[4:6]
+        assert 0.98 < change < 1.02 * HEIGHT / (HEIGHT - 1.5)
+        assert any(outcome.report[names[hub + side]].get("plane_only") for side in (-1, 1))
 
 
 def test_plane_only_links_can_be_turned_off(mapper):
