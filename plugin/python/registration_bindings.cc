@@ -28,6 +28,10 @@ class PythonHost : public Host {
  public:
   explicit PythonHost(nb::object host) : host_(std::move(host)) {}
 
+  std::vector<CameraInfo> Cameras() const override {
+    return Call<std::vector<CameraInfo>>("cameras");
+  }
+
   std::vector<ImageInfo> Images() const override { return Call<std::vector<ImageInfo>>("images"); }
 
   std::vector<ImagePair> VerifiedPairs() const override {
@@ -52,18 +56,21 @@ class PythonHost : public Host {
   }
 
   std::vector<Eigen::Vector3d> Unproject(
-      ImageId image, const Intrinsics& intrinsics,
+      CameraId camera, const Params& params,
       const std::vector<Eigen::Vector2d>& pixels) const override {
-    return ToVectors<3>(Call<Rows<double, 3>>("unproject", image, intrinsics.from_database,
-                                              intrinsics.focal_scale, ToRows<2>(pixels)));
+    return ToVectors<3>(Call<Rows<double, 3>>("unproject", camera, params, ToRows<2>(pixels)));
+  }
+
+  bool IsPlausible(CameraId camera, const Params& params) const override {
+    return Call<bool>("is_plausible", camera, params);
   }
 
   std::vector<ImageId> RegisteredImages() const override {
     return Call<std::vector<ImageId>>("registered_images");
   }
 
-  bool HasBogusCamera(ImageId image) const override {
-    return Call<bool>("has_bogus_camera", image);
+  Params ModelParams(CameraId camera) const override {
+    return Call<Params>("model_params", camera);
   }
 
   Pose CamFromWorld(ImageId image) const override {
@@ -102,8 +109,8 @@ class PythonHost : public Host {
     Call<void>("set_cam_from_world", image, ToMatrix(cam_from_world));
   }
 
-  void SetIntrinsics(ImageId image, const Intrinsics& intrinsics) override {
-    Call<void>("set_intrinsics", image, intrinsics.from_database, intrinsics.focal_scale);
+  void SetModelParams(CameraId camera, const Params& params) override {
+    Call<void>("set_model_params", camera, params);
   }
 
   void AddPoints(const std::vector<NewPoint>& points) override {
@@ -131,6 +138,10 @@ class PythonHost : public Host {
   void MovePoints(const std::vector<PointId>& points,
                   const std::vector<Eigen::Vector3d>& positions) override {
     Call<void>("move_points", points, ToRows<3>(positions));
+  }
+
+  void AdjustGlobally(const HeldIntrinsics& held) override {
+    Call<void>("adjust_globally", held.focal, held.distortion);
   }
 
   void Log(const std::string& line) const override {
@@ -179,19 +190,22 @@ void BindRegistration(nb::module_& module) {
 
   module.attr("REPORT_VERSION") = kReportVersion;
 
+  nb::class_<CameraInfo>(module, "CameraInfo")
+      .def(nb::init<CameraId, int, int, Params, std::vector<int>, std::vector<int>, bool, bool,
+                    bool>(),
+           nb::arg("id"), nb::arg("width"), nb::arg("height"), nb::arg("params"),
+           nb::arg("focal_indices"), nb::arg("distortion_indices"), nb::arg("has_focal_prior"),
+           nb::arg("may_refine_focal"), nb::arg("may_refine_distortion"));
+
   nb::class_<ImageInfo>(module, "ImageInfo")
       .def(
           "__init__",
-          [](ImageInfo* self, ImageId id, std::string name, std::uint32_t camera,
-             std::uint32_t frame, bool has_focal_prior, bool focal_is_adjustable, bool fixed,
-             const std::optional<PoseMatrix>& cam_from_rig) {
-            new (self) ImageInfo{id,    std::move(name), camera,
-                                 frame, has_focal_prior, focal_is_adjustable,
-                                 fixed, std::nullopt};
+          [](ImageInfo* self, ImageId id, std::string name, CameraId camera, std::uint32_t frame,
+             bool fixed, const std::optional<PoseMatrix>& cam_from_rig) {
+            new (self) ImageInfo{id, std::move(name), camera, frame, fixed, std::nullopt};
             if (cam_from_rig) self->cam_from_rig = ToPose(*cam_from_rig);
           },
-          nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"),
-          nb::arg("has_focal_prior"), nb::arg("focal_is_adjustable"), nb::arg("fixed"),
+          nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"), nb::arg("fixed"),
           nb::arg("cam_from_rig").none());
 
   nb::class_<Journal>(module, "Journal")
@@ -219,6 +233,7 @@ void BindRegistration(nb::module_& module) {
            nb::keep_alive<1, 3>())
       .def("start", &R::Start, without_gil)
       .def("next", &R::Next, nb::arg("by_colmap").none(), nb::arg("last_try"), without_gil)
+      .def("next_without_adjustment", &R::NextWithoutAdjustment, without_gil)
       .def("intrinsics_to_hold",
            [](const R& registrar) {
              const HeldIntrinsics held = registrar.IntrinsicsToHold();

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <stdexcept>
 
-#include "support/queries.h"
-
 namespace semigen::internal {
 
 FlightHost FlightHost::Strip(int count) {
@@ -24,7 +22,8 @@ void FlightHost::Match(ImageId first, ImageId second, int count, double outlier_
   const Eigen::Vector3d middle = (truth[first].Center() + truth[second].Center()) / 2;
   while (static_cast<int>(matches.size()) < count) {
     const Eigen::Vector3d point =
-        (middle + random_.InCube(20)).cwiseProduct(Eigen::Vector3d(1, 1, 0));
+        (middle + random_.InCube(20)).cwiseProduct(Eigen::Vector3d(1, 1, 0)) +
+        Eigen::Vector3d(0, 0, relief > 0 ? random_.Uniform(-relief, relief) : 0);
     const bool outlier = random_.Uniform(0, 1) < outlier_share;
     const auto see = [&](ImageId image) -> std::optional<Eigen::Vector2d> {
       if (outlier) return random_.InCube(500).head<2>();
@@ -40,10 +39,14 @@ void FlightHost::Match(ImageId first, ImageId second, int count, double outlier_
   }
 }
 
+std::vector<CameraInfo> FlightHost::Cameras() const {
+  return {{0, 1200, 1000, stated, {0}, {1}, true}};
+}
+
 std::vector<ImageInfo> FlightHost::Images() const {
   std::vector<ImageInfo> images;
   for (ImageId id = 0; id < truth.size(); ++id) {
-    images.push_back({id, std::to_string(id) + ".jpg", 0, id, true});
+    images.push_back({id, std::to_string(id) + ".jpg", 0, id});
   }
   return images;
 }
@@ -76,12 +79,12 @@ std::vector<Eigen::Vector2d> FlightHost::Pixels(ImageId image,
 }
 
 std::vector<Eigen::Vector3d> FlightHost::Unproject(
-    ImageId /*image*/, const Intrinsics& intrinsics,
-    const std::vector<Eigen::Vector2d>& pixels) const {
+    CameraId /*camera*/, const Params& values, const std::vector<Eigen::Vector2d>& pixels) const {
   std::vector<Eigen::Vector3d> rays;
   rays.reserve(pixels.size());
   for (const Eigen::Vector2d& pixel : pixels) {
-    rays.emplace_back(pixel.x(), pixel.y(), intrinsics.focal_scale * queries::kFocalPx);
+    const Eigen::Vector2d point = pixel / values[0];
+    rays.emplace_back((point * (1 - values[1] * point.squaredNorm())).homogeneous());
   }
   return rays;
 }

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "semigen/registration/host.h"
-#include "support/minimal_scenes.h"
+#include "support/queries.h"
 
 namespace semigen::internal {
 
@@ -22,15 +22,19 @@ class FlightHost : public Host {
 
   void Match(ImageId first, ImageId second, int count, double outlier_share = 0);
 
+  std::vector<CameraInfo> Cameras() const override;
   std::vector<ImageInfo> Images() const override;
   std::vector<ImagePair> VerifiedPairs() const override;
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
   std::vector<Eigen::Vector2d> Pixels(ImageId image,
                                       const std::vector<KeypointIndex>& keypoints) const override;
-  std::vector<Eigen::Vector3d> Unproject(ImageId image, const Intrinsics& intrinsics,
+  std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& values,
                                          const std::vector<Eigen::Vector2d>& pixels) const override;
   std::vector<ImageId> RegisteredImages() const override;
-  bool HasBogusCamera(ImageId /*image*/) const override { return false; }
+  bool IsPlausible(CameraId /*camera*/, const Params& values) const override {
+    return values[0] > 100 && std::abs(values[1]) < 1;
+  }
+  Params ModelParams(CameraId /*camera*/) const override { return params; }
   Pose CamFromWorld(ImageId image) const override { return poses.at(image); }
   std::vector<Observation> Observations(ImageId image) const override;
 
@@ -40,7 +44,8 @@ class FlightHost : public Host {
   void Withdraw(ImageId image) override;
   void Reinstate(ImageId image, const Pose& pose) override { poses[image] = pose; }
   void SetCamFromWorld(ImageId image, const Pose& pose) override;
-  void SetIntrinsics(ImageId /*image*/, const Intrinsics& /*intrinsics*/) override {}
+  void SetModelParams(CameraId /*camera*/, const Params& values) override { params = values; }
+  void AdjustGlobally(const HeldIntrinsics& /*held*/) override {}
   void AddPoints(const std::vector<NewPoint>& added) override;
   void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
   void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;
@@ -52,6 +57,10 @@ class FlightHost : public Host {
   double ScaleSpread() const;
 
   std::vector<Pose> truth;
+  // The one camera: a focal length and a radial coefficient, in the database and in the model.
+  Params stated = {queries::kFocalPx, 0};
+  Params params = stated;
+  double relief = 0;  // Of the ground, for the matches to come.
   std::map<ImageId, Pose> poses;
   std::map<PointId, NewPoint> points;
   std::set<ImageId> unwelcome;   // RegisterFromPoints fails for these.

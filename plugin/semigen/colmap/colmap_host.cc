@@ -1,6 +1,7 @@
 #include "semigen/colmap/colmap_host.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "colmap/util/logging.h"
 #include "semigen/colmap/versions.h"
@@ -16,33 +17,49 @@ colmap::Rigid3d ToRigid(const Pose& pose) {
 
 ColmapHost::ColmapHost(colmap::IncrementalMapper* mapper,
                        const colmap::IncrementalMapper::Options& options,
-                       const colmap::DatabaseCache& database)
-    : mapper_(*mapper), options_(options), database_(database), model_(*mapper->Reconstruction()) {}
+                       const colmap::DatabaseCache& database,
+                       std::function<void(const HeldIntrinsics&)> adjust_globally)
+    : mapper_(*mapper),
+      options_(options),
+      database_(database),
+      model_(*mapper->Reconstruction()),
+      adjust_globally_(std::move(adjust_globally)) {}
 
 colmap::Camera& ColmapHost::ModelCamera(ImageId image) const {
   return model_.Camera(model_.Image(image).CameraId());
 }
 
-colmap::Camera ColmapHost::CameraWith(ImageId image, const Intrinsics& intrinsics) const {
-  colmap::Camera camera = ModelCamera(image);
-  if (intrinsics.from_database) camera = database_.Camera(camera.camera_id);
-  for (const std::size_t index : camera.FocalLengthIdxs()) {
-    camera.params[index] *= intrinsics.focal_scale;
+colmap::Camera ColmapHost::CameraWith(CameraId camera, const Params& params) const {
+  colmap::Camera changed = model_.Camera(camera);
+  changed.params = params;
+  return changed;
+}
+
+std::vector<CameraInfo> ColmapHost::Cameras() const {
+  std::vector<CameraInfo> cameras;
+  for (const auto& [id, camera] : model_.Cameras()) {
+    CameraInfo& info = cameras.emplace_back();
+    info.id = id;
+    info.width = static_cast<int>(camera.width);
+    info.height = static_cast<int>(camera.height);
+    info.params = database_.ExistsCamera(id) ? database_.Camera(id).params : camera.params;
+    for (const std::size_t i : camera.FocalLengthIdxs()) info.focal_indices.push_back(i);
+    for (const std::size_t i : camera.ExtraParamsIdxs()) info.distortion_indices.push_back(i);
+    info.has_focal_prior = camera.has_prior_focal_length;
+    const bool is_free = !IsConstant(options_, id);
+    info.may_refine_focal = is_free && options_.abs_pose_refine_focal_length;
+    info.may_refine_distortion = is_free && options_.abs_pose_refine_extra_params;
   }
-  return camera;
+  return cameras;
 }
 
 std::vector<ImageInfo> ColmapHost::Images() const {
   std::vector<ImageInfo> images;
   for (const auto& [id, image] : model_.Images()) {
-    const colmap::Camera& camera = ModelCamera(id);
     ImageInfo& info = images.emplace_back();
     info.id = id;
     info.name = image.Name();
-    info.camera = camera.camera_id;
-    info.has_focal_prior = camera.has_prior_focal_length;
-    info.focal_is_adjustable =
-        options_.abs_pose_refine_focal_length && camera.FocalLengthIdxs().size() > 0;
+    info.camera = image.CameraId();
     DescribeFrame(mapper_, options_, image, &info);
   }
   return images;
@@ -75,8 +92,8 @@ std::vector<Eigen::Vector2d> ColmapHost::Pixels(ImageId image,
 }
 
 std::vector<Eigen::Vector3d> ColmapHost::Unproject(
-    ImageId image, const Intrinsics& intrinsics, const std::vector<Eigen::Vector2d>& pixels) const {
-  const colmap::Camera camera = CameraWith(image, intrinsics);
+    CameraId id, const Params& params, const std::vector<Eigen::Vector2d>& pixels) const {
+  const colmap::Camera camera = CameraWith(id, params);
   std::vector<Eigen::Vector3d> rays;
   rays.reserve(pixels.size());
   for (const Eigen::Vector2d& pixel : pixels) rays.push_back(RayOf(camera, pixel));
@@ -85,10 +102,13 @@ std::vector<Eigen::Vector3d> ColmapHost::Unproject(
 
 std::vector<ImageId> ColmapHost::RegisteredImages() const { return model_.RegImageIds(); }
 
-bool ColmapHost::HasBogusCamera(ImageId image) const {
-  return ModelCamera(image).HasBogusParams(
-      options_.min_focal_length_ratio, options_.max_focal_length_ratio, options_.max_extra_param);
+bool ColmapHost::IsPlausible(CameraId camera, const Params& params) const {
+  return !CameraWith(camera, params)
+              .HasBogusParams(options_.min_focal_length_ratio, options_.max_focal_length_ratio,
+                              options_.max_extra_param);
 }
+
+Params ColmapHost::ModelParams(CameraId camera) const { return model_.Camera(camera).params; }
 
 Pose ColmapHost::CamFromWorld(ImageId image) const {
   return ToPose(model_.Image(image).CamFromWorld());
@@ -145,8 +165,8 @@ void ColmapHost::SetCamFromWorld(ImageId image, const Pose& cam_from_world) {
   SetPose(&model_.Image(image), ToRigid(cam_from_world));
 }
 
-void ColmapHost::SetIntrinsics(ImageId image, const Intrinsics& intrinsics) {
-  ModelCamera(image).params = CameraWith(image, intrinsics).params;
+void ColmapHost::SetModelParams(CameraId camera, const Params& params) {
+  model_.Camera(camera).params = params;
 }
 
 void ColmapHost::AddPoints(const std::vector<NewPoint>& points) {

@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -18,17 +19,20 @@ inline Journal::ModelKey KeyOf(const colmap::Reconstruction& model) {
 class ColmapHost : public Host {
  public:
   ColmapHost(colmap::IncrementalMapper* mapper, const colmap::IncrementalMapper::Options& options,
-             const colmap::DatabaseCache& database);
+             const colmap::DatabaseCache& database,
+             std::function<void(const HeldIntrinsics&)> adjust_globally);
 
+  std::vector<CameraInfo> Cameras() const override;
   std::vector<ImageInfo> Images() const override;
   std::vector<ImagePair> VerifiedPairs() const override;
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
   std::vector<Eigen::Vector2d> Pixels(ImageId image,
                                       const std::vector<KeypointIndex>& keypoints) const override;
-  std::vector<Eigen::Vector3d> Unproject(ImageId image, const Intrinsics& intrinsics,
+  std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& params,
                                          const std::vector<Eigen::Vector2d>& pixels) const override;
   std::vector<ImageId> RegisteredImages() const override;
-  bool HasBogusCamera(ImageId image) const override;
+  bool IsPlausible(CameraId camera, const Params& params) const override;
+  Params ModelParams(CameraId camera) const override;
   Pose CamFromWorld(ImageId image) const override;
   std::vector<Observation> Observations(ImageId image) const override;
 
@@ -38,24 +42,26 @@ class ColmapHost : public Host {
   void Withdraw(ImageId image) override;
   void Reinstate(ImageId image, const Pose& cam_from_world) override;
   void SetCamFromWorld(ImageId image, const Pose& cam_from_world) override;
-  void SetIntrinsics(ImageId image, const Intrinsics& intrinsics) override;
+  void SetModelParams(CameraId camera, const Params& params) override;
   void AddPoints(const std::vector<NewPoint>& points) override;
   void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
   void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;
   void MovePoints(const std::vector<PointId>& points,
                   const std::vector<Eigen::Vector3d>& positions) override;
+  void AdjustGlobally(const HeldIntrinsics& held) override { adjust_globally_(held); }
   void Log(const std::string& line) const override;
 
   bool HasUncoloredPoints(ImageId image) const;
 
  private:
   colmap::Camera& ModelCamera(ImageId image) const;
-  colmap::Camera CameraWith(ImageId image, const Intrinsics& intrinsics) const;
+  colmap::Camera CameraWith(CameraId camera, const Params& params) const;
 
   colmap::IncrementalMapper& mapper_;
   colmap::IncrementalMapper::Options options_;
   const colmap::DatabaseCache& database_;
   colmap::Reconstruction& model_;
+  std::function<void(const HeldIntrinsics&)> adjust_globally_;
 };
 
 }  // namespace semigen::internal

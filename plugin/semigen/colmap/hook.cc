@@ -20,7 +20,11 @@ struct MapperHook::State {
         max_model_overlap(*controller.max_model_overlap),
         model(mapper->Reconstruction()),
         journal(flags.journal),
-        host(mapper, options, database),
+        host(mapper, options, database,
+             [this](const internal::HeldIntrinsics& held) {
+               Hold(held);
+               pipeline.adjust_globally();
+             }),
         registrar(&host, journal.get(), flags.options, SettingsOf(options, controller)) {}
 
   static internal::MapperSettings SettingsOf(const colmap::IncrementalMapper::Options& options,
@@ -36,10 +40,13 @@ struct MapperHook::State {
     return settings;
   }
 
-  void UpdateOptions() const {
-    const internal::HeldIntrinsics held = registrar.IntrinsicsToHold();
+  void Hold(const internal::HeldIntrinsics& held) const {
     *pipeline.refine_focal = refine_focal && !held.focal;
     *pipeline.refine_distortion = refine_distortion && !held.distortion;
+  }
+
+  void UpdateOptions() const {
+    Hold(registrar.IntrinsicsToHold());
     *pipeline.max_model_overlap = max_model_overlap + registrar.NumCountedTwice();
   }
 
@@ -91,15 +98,19 @@ bool MapperHook::Next(bool colmap_succeeded, bool last_try, colmap::image_t* ima
 }
 
 void MapperHook::AfterLocalAdjustment(colmap::image_t image_id) {
-  if (state_) state_->registrar.AfterLocalAdjustment(image_id);
+  if (!state_) return;
+  state_->registrar.AfterLocalAdjustment(image_id);
+  state_->UpdateOptions();
 }
 
 void MapperHook::AfterGlobalAdjustment() {
-  if (state_) state_->registrar.AfterGlobalAdjustment();
+  if (!state_) return;
+  state_->registrar.AfterGlobalAdjustment();
+  state_->UpdateOptions();
 }
 
 void MapperHook::RegisterRemainingImages() {
-  while (state_ && state_->registrar.Next(std::nullopt, true)) {
+  while (state_ && state_->registrar.NextWithoutAdjustment()) {
   }
 }
 

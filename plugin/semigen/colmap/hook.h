@@ -4,6 +4,7 @@
 
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -30,7 +31,13 @@ class MapperHook {
                             pipeline->mapper.init_min_tri_angle,
                             &pipeline->ba_refine_focal_length,
                             &pipeline->ba_refine_extra_params,
-                            &pipeline->max_model_overlap}) {}
+                            &pipeline->max_model_overlap,
+                            [pipeline, mapper, options] {
+                              mapper->IterativeGlobalRefinement(
+                                  pipeline->ba_global_max_refinements,
+                                  pipeline->ba_global_max_refinement_change, options,
+                                  pipeline->GlobalBundleAdjustment(), pipeline->Triangulation());
+                            }}) {}
   ~MapperHook();
   MapperHook(const MapperHook&) = delete;
   MapperHook& operator=(const MapperHook&) = delete;
@@ -55,6 +62,7 @@ class MapperHook {
     bool* refine_focal;
     bool* refine_distortion;
     int* max_model_overlap;
+    std::function<void()> adjust_globally;
   };
   struct State;
 

@@ -55,6 +55,10 @@ Eigen::Vector3d RayOf(const Camera& camera, const Eigen::Vector2d& pixel) {
   }
 }
 
+inline bool IsConstant(const Mapper::Options& options, CameraId camera) {
+  return options.constant_cameras.count(camera) > 0;
+}
+
 inline bool UsesPositionPriors(const Mapper::Options& options) {
   return options.use_prior_position;
 }
@@ -63,7 +67,6 @@ inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
                           const colmap::Image& image, ImageInfo* info) {
   info->frame = image.FrameId();
   info->fixed = options.fix_existing_frames && mapper.ExistingFrameIds().count(info->frame) > 0;
-  if (options.constant_cameras.count(image.CameraId()) > 0) info->focal_is_adjustable = false;
   for (const auto& [sensor, sensor_from_rig] : image.FramePtr()->RigPtr()->NonRefSensors()) {
     if (!sensor_from_rig) {
       info->cam_from_rig.reset();
@@ -114,6 +117,8 @@ inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& 
 inline Eigen::Vector3d RayOf(const colmap::Camera& camera, const Eigen::Vector2d& pixel) {
   return camera.CamFromImg(pixel).homogeneous();
 }
+
+inline bool IsConstant(const Mapper::Options& /*options*/, CameraId /*camera*/) { return false; }
 
 inline bool UsesPositionPriors(const Mapper::Options& /*options*/) { return false; }
 

@@ -92,6 +92,40 @@ std::optional<PlaneConstraint> PlaneConstraint::At(const std::array<ImageId, 3>&
   return PlaneConstraint{images, log_ratio, {}, {never, never}};
 }
 
+LooseScales FindLooseScales(const Snapshot& model) {
+  constexpr std::size_t kMaxPartners = 3;
+  constexpr double kInLineRad = 10 * kRadPerDeg;
+  const std::vector<Snapshot::Image>& images = model.images();
+  std::vector<std::map<int, std::size_t>> shared(images.size());
+  std::vector<std::size_t> in_long_tracks(images.size(), 0);
+  model.ForEachTrack([&](const Snapshot::Sighting* track, std::size_t length) {
+    for (std::size_t i = 0; i < length && length > 2; ++i) ++in_long_tracks[track[i].image];
+    if (length != 2) return;
+    ++shared[track[0].image][track[1].image];
+    ++shared[track[1].image][track[0].image];
+  });
+  const auto center = [&](int i) { return images[i].cam_from_world.Center(); };
+  LooseScales loose;
+  for (int hub = 0; hub < static_cast<int>(images.size()); ++hub) {
+    if (in_long_tracks[hub] >= kMinPlanePoints) continue;
+    loose.is_thin = true;
+    std::vector<std::pair<std::size_t, int>> partners;
+    for (const auto& [other, count] : shared[hub]) {
+      if (count >= kMinPlanePoints) partners.emplace_back(count, other);
+    }
+    std::sort(partners.rbegin(), partners.rend());
+    for (std::size_t k = 1; k < std::min(partners.size(), kMaxPartners); ++k) {
+      const int from = partners[0].second;
+      const int to = partners[k].second;
+      const Eigen::Vector3d normal =
+          (center(from) - center(hub)).normalized().cross((center(to) - center(hub)).normalized());
+      if (shared[from].count(to) > 0 && normal.norm() > kInLineRad) continue;
+      loose.triples.push_back({images[from].id, images[hub].id, images[to].id});
+    }
+  }
+  return loose;
+}
+
 Motion RestorePlaneScales(const Snapshot& model, const ViewGraph& graph,
                           const std::vector<ImageId>& movable,
                           const std::vector<PlaneConstraint*>& constraints) {

@@ -28,6 +28,16 @@ struct PlaneConstraint {
   std::array<Eigen::Matrix3d, 2> measured_at;
 };
 
+struct LooseScales {
+  // Whether some image has no tracks through three views to speak of.
+  bool is_thin = false;
+  // As in PlaneConstraint: two baselines whose ratio neither tracks nor a triangle fix.
+  std::vector<std::array<ImageId, 3>> triples;
+};
+
+// Recovers from a finished model where its scales rest on a plane.
+LooseScales FindLooseScales(const Snapshot& model);
+
 // Moves the centres of `movable` alone. The motion is empty if nothing is worth moving.
 Motion RestorePlaneScales(const Snapshot& model, const ViewGraph& graph,
                           const std::vector<ImageId>& movable,

@@ -27,11 +27,6 @@ std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context
       Fail(kUnsupportedFrame, obstacle, &attempt);
       continue;
     }
-    if (context.model.References(images[i]).empty()) {
-      Fail(Name(Verdict::kTooFewMatches), "its neighbours' camera parameters are implausible",
-           &attempt);
-      continue;
-    }
     try {
       attempt.query = gatherer.Matches(images[i], context.model.References(images[i]));
       gatherer.AddStructure(&attempt.query);
@@ -42,7 +37,8 @@ std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context
         const Query& query = attempt.query;
         if (attempt.focal == Focal::kKnown) return EstimatePose(query.problem, options);
         const auto rays_at = [&](double focal_scale) {
-          return gatherer.Rays(query.image, {query.intrinsics.from_database, focal_scale},
+          const CameraInfo& camera = context.graph.CameraOf(query.image);
+          return gatherer.Rays(query.image, camera.WithFocalScaled(query.params, focal_scale),
                                query.pixels);
         };
         return EstimatePoseAndFocal(query.problem, attempt.focal, rays_at, options);

@@ -37,13 +37,17 @@ void OrUndo(Change change, Undo undo) {
 void Editor::StartFrom(ImageId first, ImageId second, const Pose& second_from_first) {
   Host& host = context_.host;
   ModelState& model = context_.model;
-  has_acted_ = true;
   OrBreak([&] {
+    // The mapper forgets only the images that it finds registered.
+    for (const auto& [frame, image] : std::exchange(withdrawn_frames_, {}))
+      host.Reinstate(image, Pose());
     host.Restart();
     model.Sync();
     host.RegisterPair(first, second, second_from_first);
     model.Sync();
-    for (const ImageId image : model.images()) host.SetIntrinsics(image, {true});
+    for (const auto& [camera, users] : model.camera_users()) {
+      host.SetModelParams(camera, model.StartingParams(camera));
+    }
     for (const ImageId image : model.images()) Link(image, model.References(image));
   });
 }
@@ -58,12 +62,13 @@ void Editor::Register(const Attempt& attempt) {
     } else if (!RegisterWithSeeds(&host, attempt.query, attempt.result)) {
       throw std::runtime_error("COLMAP did not take the pose");
     }
-    has_acted_ = true;
     for (const ImageId member : context_.graph.FrameOf(image)) {
       DeleteAllObservations(&host, member);
-      Intrinsics intrinsics = context_.model.IntrinsicsOf(member);
-      if (member == image) intrinsics.focal_scale = attempt.result.focal_scale;
-      if (intrinsics.from_database) host.SetIntrinsics(member, intrinsics);
+      if (context_.model.UsesCameraOf(member)) continue;
+      const CameraInfo& camera = context_.graph.CameraOf(member);
+      const double scale = member == image ? attempt.result.focal_scale : 1;
+      host.SetModelParams(camera.id,
+                          camera.WithFocalScaled(context_.model.ParamsOf(member), scale));
     }
     context_.model.Sync();
     withdrawn_frames_.erase(frame);
@@ -81,15 +86,13 @@ void Editor::NoteRegisteredByColmap(ImageId image) {
 }
 
 void Editor::Withdraw(ImageId image) {
-  has_acted_ = true;
   OrBreak([&] { context_.host.Withdraw(image); });
   context_.model.Sync();
-  withdrawn_frames_.insert(context_.graph[image].info.frame);
+  withdrawn_frames_[context_.graph[image].info.frame] = image;
 }
 
 void Editor::Move(const Motion& motion) {
   if (motion.poses.empty()) return;
-  has_acted_ = true;
   Host& host = context_.host;
   const auto set = [&](const auto& positions, const std::map<ImageId, Pose>& poses) {
     host.MovePoints(motion.points, positions);
@@ -100,8 +103,16 @@ void Editor::Move(const Motion& motion) {
   OrUndo([&] { set(motion.to, motion.poses); }, [&] { set(motion.from, before); });
 }
 
+void Editor::SetParams(CameraId camera, const Params& params) {
+  context_.host.SetModelParams(camera, params);
+}
+
+void Editor::AdjustGlobally(const HeldIntrinsics& held) {
+  if (context_.model.images().size() >= 2) context_.host.AdjustGlobally(held);
+  context_.model.Sync();
+}
+
 std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& neighbors) {
-  has_acted_ = true;
   const auto stays = [&](ImageId neighbor) -> std::pair<Stay, Stay> {
     return std::minmax({context_.model.StayOf(image), context_.model.StayOf(neighbor)});
   };

@@ -5,6 +5,7 @@
 
 #pragma once
 
+#include <map>
 #include <set>
 #include <stdexcept>
 #include <utility>
@@ -23,9 +24,6 @@ class Editor {
  public:
   explicit Editor(Context* context) : context_(*context) {}
 
-  // Until this is true, the model is as COLMAP alone would have made it.
-  bool HasActed() const { return has_acted_; }
-
   // Empties the model, and registers this pair with its points.
   void StartFrom(ImageId first, ImageId second, const Pose& second_from_first);
 
@@ -36,6 +34,8 @@ class Editor {
   void Withdraw(ImageId image);
 
   void Move(const Motion& motion);
+  void SetParams(CameraId camera, const Params& params);
+  void AdjustGlobally(const HeldIntrinsics& held);
 
   // Makes points between a registered image and those of `neighbors` that agree with its pose,
   // unless that has been done. Returns those that were found not to agree.
@@ -49,10 +49,10 @@ class Editor {
 
  private:
   Context& context_;
-  bool has_acted_ = false;
   std::set<std::pair<Stay, Stay>> linked_;
   std::set<ImageId> ever_linked_;
-  std::set<std::uint32_t> withdrawn_frames_;  // The mapper still counts them as registered.
+  // An image of each. The mapper still counts them as registered.
+  std::map<std::uint32_t, ImageId> withdrawn_frames_;
   int num_counted_twice_ = 0;
 };
 

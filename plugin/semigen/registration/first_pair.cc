@@ -121,19 +121,9 @@ std::optional<FirstPair::Choice> FirstPair::Propose(ImageId first, ImageId secon
 }
 
 std::optional<FirstPair::Choice> FirstPair::Choose(Journal* journal) const {
-  std::vector<ImagePair> pairs;
-  for (const auto& [image, node] : graph_.nodes()) {
-    for (const Neighbor& neighbor : node.neighbors) {
-      if (image < neighbor.image && node.info.frame != graph_[neighbor.image].info.frame) {
-        pairs.push_back({image, neighbor.image, neighbor.num_matches});
-      }
-    }
-  }
-  std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
-    return a.num_matches > b.num_matches;
-  });
   int tries = 0;
-  for (const ImagePair& pair : pairs) {
+  for (const ImagePair& pair : graph_.Pairs()) {
+    if (graph_[pair.first].info.frame == graph_[pair.second].info.frame) continue;
     if (tries == kPairsPerChoice) break;
     if (!required_.empty() && pair.first != required_[0] && pair.second != required_[0]) continue;
     if (!journal->ClaimFirstPair(pair.first, pair.second)) continue;

@@ -27,17 +27,17 @@ ObservationMap ObservationsByKeypoint(const Host& host, ImageId image) {
   return map;
 }
 
-std::vector<Ray> Gatherer::Rays(ImageId image, const Intrinsics& intrinsics,
+std::vector<Ray> Gatherer::Rays(ImageId image, const Params& params,
                                 const std::vector<Eigen::Vector2d>& pixels) const {
   return MakeRays(pixels, [&](const std::vector<Eigen::Vector2d>& batch) {
-    return host_.Unproject(image, intrinsics, batch);
+    return host_.Unproject(graph_[image].info.camera, params, batch);
   });
 }
 
 Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) const {
   Query query;
   query.image = image;
-  query.intrinsics = IntrinsicsOf(image);
+  query.params = ParamsOf(image);
   query.references = references;
   query.references.resize(std::min(references.size(), kMaxGatheredReferences));
 
@@ -60,7 +60,7 @@ Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) c
     }
   }
   const std::vector<Eigen::Vector2d> pixels = host_.Pixels(image, keypoints);
-  const std::vector<Ray> rays = Rays(image, query.intrinsics, pixels);
+  const std::vector<Ray> rays = Rays(image, query.params, pixels);
 
   query.problem.matches.reserve(total / stride + matches.size());
   for (std::size_t r = 0; r < matches.size(); ++r) {
@@ -71,7 +71,7 @@ Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) c
     for (std::size_t i = 0; i < matches[r].size(); i += stride)
       keypoints.push_back(matches[r][i][1]);
     const std::vector<Ray> reference_rays =
-        Rays(reference, IntrinsicsOf(reference), host_.Pixels(reference, keypoints));
+        Rays(reference, ParamsOf(reference), host_.Pixels(reference, keypoints));
     for (std::size_t k = 0; k < keypoints.size(); ++k) {
       const int slot = slot_of[matches[r][k * stride][0]];
       if (!Exists(rays[slot]) || !Exists(reference_rays[k])) continue;

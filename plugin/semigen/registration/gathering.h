@@ -21,7 +21,7 @@ ObservationMap ObservationsByKeypoint(const Host& host, ImageId image);
 // A Problem, and where in the model each of its parts came from.
 struct Query {
   ImageId image = 0;
-  Intrinsics intrinsics;
+  Params params;  // Of its camera, as its rays were made with.
   Problem problem;
   std::vector<ImageId> references;                      // One for each of problem.references.
   std::vector<std::array<KeypointIndex, 2>> keypoints;  // The query's and the reference's.
@@ -34,7 +34,7 @@ class Gatherer {
            const EstimatorOptions& options)
       : host_(host), graph_(graph), model_(model), options_(options) {}
 
-  // One that takes every camera from the database, as for a model that is yet to start.
+  // One that takes every camera's starting parameters, as for a model that is yet to start.
   Gatherer Afresh() const {
     Gatherer copy = *this;
     copy.afresh_ = true;
@@ -49,12 +49,12 @@ class Gatherer {
   // Whatever the query image itself has contributed to the model is left out.
   void AddStructure(Query* query) const;
 
-  std::vector<Ray> Rays(ImageId image, const Intrinsics& intrinsics,
+  std::vector<Ray> Rays(ImageId image, const Params& params,
                         const std::vector<Eigen::Vector2d>& pixels) const;
 
  private:
-  Intrinsics IntrinsicsOf(ImageId image) const {
-    return afresh_ ? Intrinsics{true} : model_.IntrinsicsOf(image);
+  Params ParamsOf(ImageId image) const {
+    return afresh_ ? model_.StartingParams(graph_[image].info.camera) : model_.ParamsOf(image);
   }
   void AddTwoViewPoints(ImageId reference, ImageId query, const ObservationMap& observed,
                         std::vector<Eigen::Vector3d>* points) const;

@@ -46,8 +46,13 @@ std::optional<ImageId> Grower::RegisterBest() {
   return std::nullopt;
 }
 
-void Grower::Adopt(ImageId image) {
+bool Grower::Adopt(ImageId image) {
   editor_.NoteRegisteredByColmap(image);
+  if (intrinsics_.IsMiscalibrated(image)) {
+    editor_.Withdraw(image);
+    history_.NoteAbsence(image, kContradicted, "COLMAP gave it a focal length that is ruled out");
+    return false;
+  }
   for (const ImageId member : context_.graph.FrameOf(image)) {
     history_.NoteArrival(member, PlacedBy::kColmap);
     std::vector<ImageId> references = context_.model.References(member);
@@ -56,6 +61,7 @@ void Grower::Adopt(ImageId image) {
                      references.end());
     Link(member, references);
   }
+  return true;
 }
 
 bool Grower::Admit(const Attempt& attempt) {
@@ -98,7 +104,6 @@ void Grower::Integrate(const Attempt& attempt) {
   const std::vector<ImageId>& frame = context_.graph.FrameOf(image);
   const Placement placement = PlacementOf(attempt);
   for (const ImageId member : frame) history_.NoteArrival(member, PlacedBy::kEstimator, placement);
-  intrinsics_.Note(attempt);
 
   std::vector<ImageId> references;
   std::string line =

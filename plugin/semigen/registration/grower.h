@@ -9,7 +9,7 @@
 #include "semigen/registration/candidates.h"
 #include "semigen/registration/editor.h"
 #include "semigen/registration/history.h"
-#include "semigen/registration/intrinsics_guard.h"
+#include "semigen/registration/intrinsics_keeper.h"
 #include "semigen/registration/reviewer.h"
 #include "semigen/registration/scale_keeper.h"
 
@@ -18,7 +18,7 @@ namespace semigen::internal {
 class Grower {
  public:
   Grower(Context* context, Editor* editor, History* history, Candidates* candidates,
-         Reviewer* reviewer, IntrinsicsGuard* intrinsics, ScaleKeeper* scales)
+         Reviewer* reviewer, IntrinsicsKeeper* intrinsics, ScaleKeeper* scales)
       : context_(*context),
         editor_(*editor),
         history_(*history),
@@ -30,8 +30,9 @@ class Grower {
   // Registers the candidate with the best evidence, if any is accepted.
   std::optional<ImageId> RegisterBest();
 
-  // For an image that COLMAP has registered: gives it points with semigen's images.
-  void Adopt(ImageId image);
+  // For an image that COLMAP has registered: gives it points with semigen's images, or takes it
+  // out again. Returns whether it stays.
+  bool Adopt(ImageId image);
 
   int num_attempts() const { return num_attempts_; }
 
@@ -48,7 +49,7 @@ class Grower {
   History& history_;
   Candidates& candidates_;
   Reviewer& reviewer_;
-  IntrinsicsGuard& intrinsics_;
+  IntrinsicsKeeper& intrinsics_;
   ScaleKeeper& scales_;
   int num_attempts_ = 0;
 };

@@ -23,10 +23,16 @@ struct NewPoint {
   std::vector<TrackElement> track;
 };
 
+// What bundle adjustment is to leave alone, beyond what the user holds.
+struct HeldIntrinsics {
+  bool focal = false;
+  bool distortion = false;
+};
+
 class Host : public Database {
  public:
   virtual std::vector<ImageId> RegisteredImages() const = 0;
-  virtual bool HasBogusCamera(ImageId image) const = 0;
+  virtual Params ModelParams(CameraId camera) const = 0;
   virtual Pose CamFromWorld(ImageId image) const = 0;
   virtual std::vector<Observation> Observations(ImageId image) const = 0;
 
@@ -42,7 +48,7 @@ class Host : public Database {
   virtual void Reinstate(ImageId image, const Pose& cam_from_world) = 0;
 
   virtual void SetCamFromWorld(ImageId image, const Pose& cam_from_world) = 0;
-  virtual void SetIntrinsics(ImageId image, const Intrinsics& intrinsics) = 0;
+  virtual void SetModelParams(CameraId camera, const Params& params) = 0;
 
   // Added points and observations are marked for the next local bundle adjustment.
   virtual void AddPoints(const std::vector<NewPoint>& points) = 0;
@@ -51,6 +57,9 @@ class Host : public Database {
   virtual void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) = 0;
   virtual void MovePoints(const std::vector<PointId>& points,
                           const std::vector<Eigen::Vector3d>& positions) = 0;
+
+  // The mapper's own global bundle adjustment, with its retriangulation and filters.
+  virtual void AdjustGlobally(const HeldIntrinsics& held) = 0;
 
   virtual void Log(const std::string& line) const = 0;
 };

@@ -4,21 +4,22 @@
 
 namespace semigen::internal {
 
-void Journal::Store(ModelKey model, Records records) {
+void Journal::Store(ModelKey model, ModelRecord stored) {
   const std::scoped_lock lock(mutex_);
-  for (const auto& [image, record] : records) {
+  for (const auto& [image, record] : stored.images) {
     if (record.placed_by != PlacedBy::kNobody) ever_placed_.insert(image);
   }
   // An address comes up again only after its model was discarded.
   const auto same = [model](const auto& entry) { return entry.first == model; };
   models_.erase(std::remove_if(models_.begin(), models_.end(), same), models_.end());
-  models_.emplace_back(model, std::move(records));
+  models_.emplace_back(model, std::move(stored));
 }
 
 std::optional<ImageRecord> Journal::Find(ModelKey model, ImageId image, bool registered) const {
   const std::scoped_lock lock(mutex_);
   std::optional<ImageRecord> result;
-  for (const auto& [key, records] : models_) {
+  for (const auto& [key, stored] : models_) {
+    const Records& records = stored.images;
     const auto found = records.find(image);
     if (found == records.end()) continue;
     if ((found->second.placed_by != PlacedBy::kNobody) != registered) {
@@ -29,6 +30,25 @@ std::optional<ImageRecord> Journal::Find(ModelKey model, ImageId image, bool reg
     result = found->second;
   }
   return result;
+}
+
+ModelRecord Journal::Find(ModelKey model) const {
+  const std::scoped_lock lock(mutex_);
+  const auto same = [model](const auto& entry) { return entry.first == model; };
+  const auto found = std::find_if(models_.begin(), models_.end(), same);
+  return found == models_.end() ? ModelRecord() : found->second;
+}
+
+std::shared_ptr<const Calibration> Journal::CalibrationFor(
+    const ViewGraph& graph, const std::function<Calibration()>& make) {
+  std::vector<ImageId> images;
+  for (const auto& [image, node] : graph.nodes()) images.push_back(image);
+  std::unique_lock lock(mutex_);
+  if (calibrations_.count(images) > 0) return calibrations_[images];
+  lock.unlock();
+  auto calibration = std::make_shared<const Calibration>(make());
+  lock.lock();
+  return calibrations_[images] = calibration;
 }
 
 bool Journal::HasModels() const {

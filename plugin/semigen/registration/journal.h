@@ -2,7 +2,9 @@
 
 #pragma once
 
+#include <functional>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <optional>
 #include <set>
@@ -11,7 +13,7 @@
 #include <vector>
 
 #include "semigen/estimators/problem.h"
-#include "semigen/view_graph/database.h"
+#include "semigen/view_graph/calibration.h"
 
 namespace semigen::internal {
 
@@ -47,13 +49,30 @@ inline constexpr const char* kError = "error";
 
 using Records = std::map<ImageId, ImageRecord>;
 
+// What is known of a camera's focal length.
+struct CameraRecord {
+  std::optional<double> prior;
+  std::optional<CameraEstimate> from_pairs;
+  std::optional<double> in_model;
+  double sigma_in_model = kUnknownSigma;
+  bool is_held = false;
+};
+
+struct ModelRecord {
+  Records images;
+  std::map<CameraId, CameraRecord> cameras = {};
+};
+
 // Mappers that run in parallel may share one.
 class Journal {
  public:
   // Tells models apart. The model's address will do.
   using ModelKey = std::uintptr_t;
 
-  void Store(ModelKey model, Records records);
+  void Store(ModelKey model, ModelRecord record);
+
+  // Empty for a model that was merged from others, or is not known.
+  ModelRecord Find(ModelKey model) const;
 
   // The model's own record if it agrees on whether the image is registered. Otherwise another
   // model's that does, as when models were merged.
@@ -61,12 +80,17 @@ class Journal {
 
   bool HasModels() const;
 
+  // The models of one run share what was made for their set of images.
+  std::shared_ptr<const Calibration> CalibrationFor(const ViewGraph& graph,
+                                                    const std::function<Calibration()>& make);
+
   // True only the first time that it is asked about a pair, and only if no model has held either.
   bool ClaimFirstPair(ImageId first, ImageId second);
 
  private:
   mutable std::mutex mutex_;
-  std::vector<std::pair<ModelKey, Records>> models_;
+  std::vector<std::pair<ModelKey, ModelRecord>> models_;
+  std::map<std::vector<ImageId>, std::shared_ptr<const Calibration>> calibrations_;
   std::set<ImageId> ever_placed_;
   std::set<std::pair<ImageId, ImageId>> claimed_;
 };

@@ -1,6 +1,7 @@
 #include "semigen/registration/model_state.h"
 
 #include <algorithm>
+#include <cmath>
 #include <iterator>
 #include <utility>
 
@@ -15,7 +16,8 @@ void ModelState::Sync() {
   for (const ImageId image : changed) {
     const bool is_new = stays_.erase(image) == 0;
     if (is_new) stays_[image] = next_stay_++;
-    camera_users_[graph_[image].info.camera] += is_new ? 1 : -1;
+    const CameraId camera = graph_[image].info.camera;
+    if ((camera_users_[camera] += is_new ? 1 : -1) == 0) camera_users_.erase(camera);
   }
   images_ = std::move(now);
 }
@@ -38,9 +40,7 @@ ModelState::Reach ModelState::ReachOf(ImageId image) const {
 std::vector<ImageId> ModelState::References(ImageId image) const {
   std::vector<ImageId> references;
   for (const Neighbor& neighbor : graph_[image].neighbors) {
-    if (Has(neighbor.image) && !host_.HasBogusCamera(neighbor.image)) {
-      references.push_back(neighbor.image);
-    }
+    if (Has(neighbor.image)) references.push_back(neighbor.image);
   }
   return references;
 }
@@ -55,15 +55,31 @@ const char* ModelState::FrameObstacle(ImageId image) const {
   return nullptr;
 }
 
-Intrinsics ModelState::IntrinsicsOf(ImageId image) const {
-  const auto users = camera_users_.find(graph_[image].info.camera);
-  return {users == camera_users_.end() || users->second == 0};
+CameraParams ModelState::ParamsInUse() const {
+  CameraParams params;
+  for (const auto& [camera, users] : camera_users_) params[camera] = host_.ModelParams(camera);
+  return params;
+}
+
+const Params& ModelState::StartingParams(CameraId camera) const {
+  return calibration_ ? calibration_->at(camera).params : graph_.Camera(camera).params;
+}
+
+bool ModelState::IsGuess(CameraId camera) const {
+  const CameraInfo& info = graph_.Camera(camera);
+  const bool is_measured = calibration_ && std::isfinite(calibration_->at(camera).sigma);
+  return info.FocalIsFree() && !info.has_focal_prior && !is_measured;
+}
+
+Params ModelState::ParamsOf(ImageId image) const {
+  const CameraId camera = graph_[image].info.camera;
+  return UsesCameraOf(image) ? host_.ModelParams(camera) : StartingParams(camera);
 }
 
 Focal ModelState::FocalOf(ImageId image) const {
-  const ImageInfo& info = graph_[image].info;
-  if (!info.focal_is_adjustable || !IntrinsicsOf(image).from_database) return Focal::kKnown;
-  return info.has_focal_prior ? Focal::kPrior : Focal::kUnknown;
+  const CameraInfo& camera = graph_.CameraOf(image);
+  if (!camera.FocalIsFree() || UsesCameraOf(image)) return Focal::kKnown;
+  return IsGuess(camera.id) ? Focal::kUnknown : Focal::kPrior;
 }
 
 Snapshot ModelState::Copy(const std::vector<ImageId>& images) const {

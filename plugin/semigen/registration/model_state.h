@@ -2,13 +2,16 @@
 
 #pragma once
 
+#include <map>
+#include <memory>
 #include <unordered_map>
+#include <utility>
 #include <vector>
 
 #include "semigen/estimators/focal.h"
 #include "semigen/model/snapshot.h"
 #include "semigen/registration/host.h"
-#include "semigen/view_graph/view_graph.h"
+#include "semigen/view_graph/calibration.h"
 
 namespace semigen::internal {
 
@@ -36,15 +39,31 @@ class ModelState {
   };
   Reach ReachOf(ImageId image) const;
 
-  // The registered neighbours with a plausible camera, most matches first.
+  // The registered neighbours, most matches first.
   std::vector<ImageId> References(ImageId image) const;
 
   // Why the image's frame cannot be registered through this one image, or null.
   const char* FrameObstacle(ImageId image) const;
 
+  // How many registered images use each camera that is in use.
+  const std::map<CameraId, int>& camera_users() const { return camera_users_; }
+  bool UsesCameraOf(ImageId image) const {
+    return camera_users_.count(graph_[image].info.camera) > 0;
+  }
+  CameraParams ParamsInUse() const;
+
+  // What a camera starts from: the calibration if there is one yet, and else the database.
+  void SetCalibration(std::shared_ptr<const Calibration> calibration) {
+    calibration_ = std::move(calibration);
+  }
+  const Calibration* calibration() const { return calibration_.get(); }
+  const Params& StartingParams(CameraId camera) const;
+  // Whether neither a prior nor its pairs say what a camera's focal length is.
+  bool IsGuess(CameraId camera) const;
+
   // A camera that registered images use is taken as it is in the model, so that a new image cannot
-  // spoil it. Any other starts from the database, whatever failed attempts have left in the model.
-  Intrinsics IntrinsicsOf(ImageId image) const;
+  // spoil it. Any other starts afresh, whatever failed attempts have left in the model.
+  Params ParamsOf(ImageId image) const;
   Focal FocalOf(ImageId image) const;
 
   Snapshot Copy(const std::vector<ImageId>& images) const;
@@ -54,7 +73,8 @@ class ModelState {
   const ViewGraph& graph_;
   std::vector<ImageId> images_;
   std::unordered_map<ImageId, Stay> stays_;
-  std::unordered_map<std::uint32_t, int> camera_users_;
+  std::map<CameraId, int> camera_users_;
+  std::shared_ptr<const Calibration> calibration_;
   Stay next_stay_ = 0;
 };
 

@@ -15,15 +15,12 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
       editor_(&context_),
       history_(context_),
       candidates_(context_),
-      intrinsics_(context_),
+      intrinsics_(context_, &editor_),
       scales_(context_, &editor_),
       starter_(context_, &editor_, &history_, journal),
       reviewer_(&context_, &editor_, &history_, &candidates_),
-      grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, &intrinsics_, &scales_) {
-  for (const ImageId image : context_.model.images()) {
-    if (host->Observations(image).empty()) bare_inputs_.push_back(image);
-  }
-}
+      grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, &intrinsics_, &scales_),
+      has_input_(!context_.model.images().empty()) {}
 
 template <typename Step>
 void Registrar::Guarded(const char* what, Step step) {
@@ -40,14 +37,67 @@ void Registrar::Guarded(const char* what, Step step) {
   time_spent_ = spent_before + (std::chrono::steady_clock::now() - start);
 }
 
+void Registrar::Calibrate() {
+  ModelState& model = context_.model;
+  if (model.calibration() != nullptr) return;
+  model.SetCalibration(journal_.CalibrationFor(context_.graph, [&] {
+    CameraParams given = has_input_ ? model.ParamsInUse() : CameraParams();
+    for (const auto& [id, camera] : context_.graph.cameras()) given.emplace(id, camera.params);
+    Calibration calibration =
+        internal::Calibrate(context_.host, context_.graph, given, context_.options.max_error_px);
+    for (const auto& [id, estimate] : calibration) {
+      if (!estimate.contradicts) continue;
+      context_.host.Log(
+          Format("camera %u: its pairs rule out a focal length of %.0f, and give %.0f", id,
+                 context_.graph.Camera(id).Focal(given.at(id)), estimate.focal));
+    }
+    return calibration;
+  }));
+}
+
 bool Registrar::Start(bool colmap_succeeded) {
   has_started_ = colmap_succeeded;
-  Guarded("starting the model", [&] { has_started_ = starter_.Start(colmap_succeeded); });
+  Guarded("starting the model", [&] {
+    if (colmap_succeeded) {
+      is_active_ = starter_.CorrectFirstPair();
+    } else if (starter_.MayStart()) {
+      Calibrate();
+      has_started_ = is_active_ = has_taken_over_ =
+          starter_.StartAnew() || starter_.LinkFirstFrames();
+    }
+    if (is_active_) intrinsics_.Update();
+  });
   return has_started_;
 }
 
+void Registrar::TakeOver() {
+  has_taken_over_ = is_active_ = true;
+  Calibrate();
+  const std::size_t size = context_.model.images().size();
+  if (!has_input_) {
+    std::optional<std::string> doubt = intrinsics_.Doubt();
+    if (size == 2 && !doubt) doubt = "no third image confirms its first pair";
+    if (doubt) context_.host.Log("COLMAP's model is in doubt: " + *doubt);
+    if (doubt && starter_.StartAnew()) size_before_restart_ = size;
+  }
+  if (intrinsics_.RestoreImplausible()) AdjustGlobally();
+  intrinsics_.Update();
+}
+
+void Registrar::ProtectInput() {
+  input_is_protected_ = true;
+  const ModelState& model = context_.model;
+  std::vector<ImageId> bare;
+  for (const ImageId image : model.images()) {
+    if (context_.host.Observations(image).empty()) bare.push_back(image);
+  }
+  is_active_ = scales_.ConstrainInput();
+  for (const ImageId image : bare) editor_.Link(image, model.References(image));
+  if (is_active_) intrinsics_.Update();
+}
+
 HeldIntrinsics Registrar::IntrinsicsToHold() const {
-  return editor_.HasActed() ? intrinsics_.ToHold() : HeldIntrinsics();
+  return is_active_ ? intrinsics_.held() : HeldIntrinsics();
 }
 
 bool Registrar::HasCandidates() {
@@ -57,38 +107,65 @@ bool Registrar::HasCandidates() {
 }
 
 std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool last_try) {
-  if (!last_try && !bare_inputs_.empty()) {
-    Guarded("giving points to the input model", [this] { LinkBareInputs(); });
+  if (has_input_ && !input_is_protected_) {
+    Guarded("reading the input model", [this] { ProtectInput(); });
   }
+  if (!is_active_ && (by_colmap || !last_try)) return by_colmap;
+  std::optional<ImageId> registered = by_colmap;
   if (by_colmap) {
-    if (editor_.HasActed()) Guarded("adding points", [&] { grower_.Adopt(*by_colmap); });
-    return by_colmap;
+    Guarded("adding points", [&] {
+      if (!grower_.Adopt(*by_colmap)) registered.reset();
+    });
   }
-  if (!editor_.HasActed() && !last_try) return std::nullopt;
+  if (!registered && HasCandidates()) {
+    if (!has_taken_over_) Guarded("taking over", [this] { TakeOver(); });
+    Guarded("registering", [&] {
+      if (last_try) candidates_.GrantRetries();
+      do {
+        Guarded("reviewing", [this] { reviewer_.Review(); });
+        registered = grower_.RegisterBest();
+      } while (!registered && reviewer_.HasWeakLinks());
+    });
+  }
+  if (is_active_) Guarded("measuring the intrinsics", [this] { intrinsics_.Update(); });
+  return registered;
+}
+
+std::optional<ImageId> Registrar::NextWithoutAdjustment() {
   std::optional<ImageId> registered;
-  Guarded("starting anew", [this] { starter_.ReplaceLonePair(); });
   Guarded("registering", [&] {
-    if (last_try) candidates_.GrantRetries();
-    do {
-      Guarded("reviewing", [this] { reviewer_.Review(); });
-      registered = grower_.RegisterBest();
-    } while (!registered && reviewer_.HasWeakLinks());
+    if (!candidates_.Any()) return;
+    Calibrate();
+    intrinsics_.Update();
+    candidates_.GrantRetries();
+    registered = grower_.RegisterBest();
   });
   return registered;
 }
 
-void Registrar::LinkBareInputs() {
-  for (const ImageId image : std::exchange(bare_inputs_, {})) {
-    if (context_.model.Has(image)) editor_.Link(image, context_.model.References(image));
-  }
-}
-
 void Registrar::AfterLocalAdjustment(ImageId image) {
-  if (editor_.HasActed()) Guarded("holding a scale", [&] { scales_.HoldImage(image); });
+  if (!is_active_) return;
+  Guarded("holding a scale", [&] {
+    scales_.HoldImage(image);
+    const std::size_t size = context_.model.images().size();
+    const bool is_overdue = size <= size_before_restart_ && 10 * size >= 11 * size_at_adjustment_;
+    if (intrinsics_.RestoreImplausible() || is_overdue) AdjustGlobally();
+  });
 }
 
 void Registrar::AfterGlobalAdjustment() {
-  if (editor_.HasActed()) Guarded("holding the scales", [&] { scales_.HoldModel(); });
+  if (is_active_) Guarded("holding the scales", [this] { AfterAdjustment(); });
+}
+
+void Registrar::AdjustGlobally() {
+  editor_.AdjustGlobally(intrinsics_.held());
+  AfterAdjustment();
+}
+
+void Registrar::AfterAdjustment() {
+  size_at_adjustment_ = context_.model.images().size();
+  if (intrinsics_.RestoreImplausible()) editor_.AdjustGlobally(intrinsics_.held());
+  scales_.HoldModel();
 }
 
 std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
@@ -107,7 +184,9 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
              "%d attempts, %.3f s",
              by_semigen, size, by_plane, records.size() - size, grower_.num_attempts(),
              time_spent_.count()));
-  journal_.Store(model, std::move(records));
+  ModelRecord record{std::move(records)};
+  Guarded("describing the cameras", [&] { record.cameras = intrinsics_.Summarize(); });
+  journal_.Store(model, std::move(record));
   return editor_.LinkedImages();
 }
 

@@ -34,7 +34,10 @@ class Registrar {
   // failure and tries once more; `last_try` says that this was that try.
   std::optional<ImageId> Next(std::optional<ImageId> by_colmap, bool last_try);
 
-  // Valid after Start or Next, until the next of them.
+  // In place of Next, for a caller that adjusts nothing. What is in the model stays as it is.
+  std::optional<ImageId> NextWithoutAdjustment();
+
+  // Any call may change this.
   HeldIntrinsics IntrinsicsToHold() const;
 
   // As in Editor.
@@ -50,21 +53,33 @@ class Registrar {
   template <typename Step>
   void Guarded(const char* what, Step step);
 
-  // Before the first bundle adjustment, after which COLMAP drops images that have no points.
-  void LinkBareInputs();
+  void Calibrate();
+  // When COLMAP is first stuck. Its model stays if there is no reason to doubt it.
+  void TakeOver();
+  // Before the first bundle adjustment, which would let a thin model slip.
+  void ProtectInput();
+  void AdjustGlobally();
+  void AfterAdjustment();
 
   Context context_;
   Journal& journal_;
   Editor editor_;
   History history_;
   Candidates candidates_;
-  IntrinsicsGuard intrinsics_;
+  IntrinsicsKeeper intrinsics_;
   ScaleKeeper scales_;
   Starter starter_;
   Reviewer reviewer_;
   Grower grower_;
 
-  std::vector<ImageId> bare_inputs_;
+  bool has_input_;
+  bool input_is_protected_ = false;
+  // Until then, the model is as COLMAP alone would have made it.
+  bool is_active_ = false;
+  bool has_taken_over_ = false;
+  // The mapper times its global adjustments by the model as it was before a restart.
+  std::size_t size_before_restart_ = 0;
+  std::size_t size_at_adjustment_ = 0;
   bool has_started_ = true;
   std::chrono::duration<double> time_spent_{};
 };

@@ -1,6 +1,7 @@
 #include "semigen/registration/report.h"
 
 #include <algorithm>
+#include <cmath>
 #include <fstream>
 #include <nlohmann/json.hpp>
 #include <stdexcept>
@@ -49,6 +50,24 @@ Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
   return image;
 }
 
+Json DescribeCamera(CameraId id, const CameraRecord& record) {
+  const auto or_null = [](const std::optional<double>& value) {
+    return value && std::isfinite(*value) ? Json(*value) : Json();
+  };
+  Json camera = {{"camera_id", id},
+                 {"prior_focal_length", or_null(record.prior)},
+                 {"focal_length", or_null(record.in_model)},
+                 {"uncertainty", or_null(record.sigma_in_model)},
+                 {"held", record.is_held}};
+  if (const auto& estimate = record.from_pairs) {
+    const bool says_something = estimate->contradicts || std::isfinite(estimate->sigma);
+    camera["from_pairs"] = {{"focal_length", says_something ? Json(estimate->focal) : Json()},
+                            {"uncertainty", or_null(estimate->sigma)},
+                            {"contradicts_prior", record.prior && estimate->contradicts}};
+  }
+  return camera;
+}
+
 }  // namespace
 
 const char* Advice(const std::string& reason) {
@@ -84,6 +103,11 @@ void WriteReport(const Journal& journal, const ReportInput& input,
   std::sort(by_name.begin(), by_name.end());
   Json report = {{"format", "semigen"}, {"version", kReportVersion}, {"images", Json::array()}};
   for (const auto& [name, id] : by_name) report["images"].push_back(Describe(journal, input, id));
+  report["cameras"] = Json::array();
+  const ModelRecord stored = journal.Find(input.model);
+  for (const auto& [id, record] : stored.cameras) {
+    report["cameras"].push_back(DescribeCamera(id, record));
+  }
 
   const std::filesystem::path path = folder / "semigen.json";
   const std::filesystem::path draft = folder / "semigen.json.partial";

@@ -40,6 +40,14 @@ void ScaleKeeper::Constrain(ImageId image, const std::vector<ImageId>& reference
   }
 }
 
+bool ScaleKeeper::ConstrainInput() {
+  const ModelState& model = context_.model;
+  const Snapshot snapshot = model.Copy(model.images());
+  const LooseScales loose = FindLooseScales(snapshot);
+  for (const std::array<ImageId, 3>& images : loose.triples) Add(images[2], images);
+  return loose.is_thin;
+}
+
 void ScaleKeeper::DropLapsed() {
   const auto has_lapsed = [this](const Entry& entry) {
     for (int i = 0; i < 3; ++i) {

@@ -17,6 +17,10 @@ class ScaleKeeper {
   // For an image just registered on a plane. `references` are those that agree, best first.
   void Constrain(ImageId image, const std::vector<ImageId>& references);
 
+  // For an input model: constrains each scale that neither tracks nor triangles fix. Returns
+  // whether there is any image with no track through three views.
+  bool ConstrainInput();
+
   // After a local adjustment: moves this image alone. Does nothing unless it rests on a plane.
   void HoldImage(ImageId image);
 

@@ -4,39 +4,30 @@
 
 namespace semigen::internal {
 
-bool Starter::Start(bool colmap_succeeded) {
-  may_start_anew_ = true;
-  const std::size_t size = context_.model.images().size();
-  if (colmap_succeeded) {
-    if (size == 2) CorrectFirstPair();  // A rig's own baseline leaves no second planar solution.
-    return true;
-  }
-  if (size > 2) return LinkFirstFrames();
+bool Starter::MayStart() const {
   // COLMAP gives up after halving its angle twice. Whether it relaxes anything once it has a model
   // depends on its version, so from then on that is not waited for.
   const MapperSettings& settings = context_.settings;
-  const bool colmap_is_done = journal_.HasModels() || 4 * settings.init_min_tri_angle <=
-                                                          settings.unrelaxed_init_min_tri_angle;
-  return (colmap_is_done || size > 0) && StartAnew();
+  return !context_.model.images().empty() || journal_.HasModels() ||
+         4 * settings.init_min_tri_angle <= settings.unrelaxed_init_min_tri_angle;
 }
 
-void Starter::ReplaceLonePair() {
-  if (may_start_anew_ && context_.model.images().size() == 2) StartAnew();
-}
-
-void Starter::CorrectFirstPair() {
+bool Starter::CorrectFirstPair() {
+  // A rig's own baseline leaves no second planar solution.
+  if (context_.model.images().size() != 2) return false;
   const ImageId first = context_.model.images()[0];
   const ImageId second = context_.model.images()[1];
   const auto other = FirstPair(context_, context_.gatherer)
                          .Correct(first, second, context_.host.CamFromWorld(second));
-  if (!other) return;
+  if (!other) return false;
   context_.host.Log("a third image chose the other planar pose for the first pair");
   editor_.StartFrom(first, second, *other * context_.host.CamFromWorld(first).Inverse());
   history_.NoteArrival(second, PlacedBy::kFirstPair);
+  return true;
 }
 
-// The frames of a rig got too few points, because each is seen twice only.
 bool Starter::LinkFirstFrames() {
+  if (context_.model.images().size() <= 2) return false;
   std::size_t observations = 0;
   for (const ImageId image : context_.model.images()) {
     editor_.Link(image, context_.model.References(image));
@@ -46,12 +37,12 @@ bool Starter::LinkFirstFrames() {
 }
 
 bool Starter::StartAnew() {
-  may_start_anew_ = false;
   const FirstPair chooser(context_, context_.gatherer.Afresh());
-  const std::vector<ImageId>& pair = context_.model.images();
+  const std::vector<ImageId>& given = context_.settings.first_images;
+  const std::vector<ImageId>& pair = given.size() == 2 ? given : context_.model.images();
   std::optional<FirstPair::Choice> choice;
   if (pair.size() == 2) choice = chooser.Propose(pair[0], pair[1]);
-  if (!choice && context_.settings.first_images.size() < 2) choice = chooser.Choose(&journal_);
+  if (!choice && given.size() < 2) choice = chooser.Choose(&journal_);
   if (!choice) return false;
 
   context_.host.Log("starting from " + context_.graph.Label(choice->first) + " and " +

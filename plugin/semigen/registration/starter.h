@@ -12,24 +12,23 @@ class Starter {
   Starter(const Context& context, Editor* editor, History* history, Journal* journal)
       : context_(context), editor_(*editor), history_(*history), journal_(*journal) {}
 
-  // As Registrar::Start.
-  bool Start(bool colmap_succeeded);
+  // Whether COLMAP, having failed at a first pair, is not to be waited for.
+  bool MayStart() const;
 
-  // For a model that COLMAP could not take past its first pair. It has then calibrated the cameras
-  // on that pair alone, which is rarely right.
-  void ReplaceLonePair();
-
- private:
-  void CorrectFirstPair();
-  bool LinkFirstFrames();
-  // Replaces the first pair, if any, with one that a third image confirms.
+  // Replaces the model, if there is one, with a pair that a third image confirms.
   bool StartAnew();
 
+  // For the first frames of a rig, which got too few points because each is seen twice only.
+  bool LinkFirstFrames();
+
+  // Returns whether a third image chose the other planar pose for COLMAP's first pair.
+  bool CorrectFirstPair();
+
+ private:
   const Context& context_;
   Editor& editor_;
   History& history_;
   Journal& journal_;
-  bool may_start_anew_ = false;
 };
 
 }  // namespace semigen::internal

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "semigen/geometry/pose.h"
+#include "semigen/view_graph/camera.h"
 
 namespace semigen::internal {
 
@@ -25,28 +26,20 @@ struct ImagePair {
 struct ImageInfo {
   ImageId id = 0;
   std::string name;
-  std::uint32_t camera = 0;
+  CameraId camera = 0;
   // The images of a rig's frame share this, and one pose registers them all.
   std::uint32_t frame = 0;
-  bool has_focal_prior = false;
-  // False for a constant camera, and for one that has no focal length.
-  bool focal_is_adjustable = true;
   // True for an image of the input model that must not move.
   bool fixed = false;
   // Nothing in a rig in which any camera's pose is unknown.
   std::optional<Pose> cam_from_rig = Pose();
 };
 
-// Which parameters of an image's camera to use.
-struct Intrinsics {
-  bool from_database = false;  // Otherwise the model's.
-  double focal_scale = 1;
-};
-
 class Database {
  public:
   virtual ~Database() = default;
 
+  virtual std::vector<CameraInfo> Cameras() const = 0;
   virtual std::vector<ImageInfo> Images() const = 0;
   virtual std::vector<ImagePair> VerifiedPairs() const = 0;
 
@@ -56,8 +49,9 @@ class Database {
       ImageId image, const std::vector<KeypointIndex>& keypoints) const = 0;
   // Directions in the camera's frame. Not finite where a pixel has none.
   virtual std::vector<Eigen::Vector3d> Unproject(
-      ImageId image, const Intrinsics& intrinsics,
-      const std::vector<Eigen::Vector2d>& pixels) const = 0;
+      CameraId camera, const Params& params, const std::vector<Eigen::Vector2d>& pixels) const = 0;
+  // By COLMAP's limits on the focal length and the distortion.
+  virtual bool IsPlausible(CameraId camera, const Params& params) const = 0;
 };
 
 }  // namespace semigen::internal

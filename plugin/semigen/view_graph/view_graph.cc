@@ -6,6 +6,7 @@
 namespace semigen::internal {
 
 ViewGraph::ViewGraph(const Database& database) {
+  for (const CameraInfo& camera : database.Cameras()) cameras_[camera.id] = camera;
   for (const ImageInfo& info : database.Images()) nodes_[info.id].info = info;
   for (const ImagePair& pair : database.VerifiedPairs()) {
     if (pair.num_matches == 0) continue;
@@ -30,6 +31,19 @@ void ViewGraph::SetAside(ImageId first, ImageId second) {
 
 const std::vector<ImageId>& ViewGraph::FrameOf(ImageId image) const {
   return frames_.at(nodes_.at(image).info.frame);
+}
+
+std::vector<ImagePair> ViewGraph::Pairs() const {
+  std::vector<ImagePair> pairs;
+  for (const auto& [image, node] : nodes_) {
+    for (const Neighbor& neighbor : node.neighbors) {
+      if (image < neighbor.image) pairs.push_back({image, neighbor.image, neighbor.num_matches});
+    }
+  }
+  std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
+    return a.num_matches > b.num_matches;
+  });
+  return pairs;
 }
 
 std::string ViewGraph::Label(ImageId image) const {

@@ -5,6 +5,7 @@ matches, keypoints and rays, and none for 3D points, so only the loops over poin
 """
 
 import copy
+from collections.abc import Callable
 
 import numpy as np
 import pycolmap
@@ -12,7 +13,6 @@ from numpy.typing import NDArray
 
 from semigen import _core
 from semigen._base.arrays import Floats, as_rigid
-from semigen._base.cameras import with_focal_scaled
 from semigen._base.model_parts import camera_of, frame_of, rig_of
 
 
@@ -23,7 +23,9 @@ class Host:
         options: pycolmap.IncrementalMapperOptions,
         database: pycolmap.Database,
         cache: pycolmap.DatabaseCache,
+        adjust_globally: Callable[[bool, bool], None],
     ) -> None:
+        self.adjust_globally = adjust_globally
         self._mapper = mapper
         self._options = options
         self._database = database
@@ -31,20 +33,33 @@ class Host:
         self._model = mapper.reconstruction
         self._keypoints: dict[int, NDArray[np.float32]] = {}
 
-    def images(self) -> list[_core.ImageInfo]:
+    def cameras(self) -> list[_core.CameraInfo]:
         options = self._options
-        fixed = self._mapper.existing_frame_ids if options.fix_existing_frames else set()
         constant = options.constant_cameras
+        return [
+            _core.CameraInfo(
+                id=camera_id,
+                width=camera.width,
+                height=camera.height,
+                params=camera.params.tolist(),
+                focal_indices=list(camera.focal_length_idxs()),
+                distortion_indices=list(camera.extra_params_idxs()),
+                has_focal_prior=camera.has_prior_focal_length,
+                may_refine_focal=options.abs_pose_refine_focal_length and camera_id not in constant,
+                may_refine_distortion=options.abs_pose_refine_extra_params
+                and camera_id not in constant,
+            )
+            for camera_id, camera in self._cache.cameras.items()
+        ]
+
+    def images(self) -> list[_core.ImageInfo]:
+        fixed = self._mapper.existing_frame_ids if self._options.fix_existing_frames else set()
         return [
             _core.ImageInfo(
                 id=image_id,
                 name=image.name,
                 camera=image.camera_id,
                 frame=image.frame_id,
-                has_focal_prior=camera_of(image).has_prior_focal_length,
-                focal_is_adjustable=options.abs_pose_refine_focal_length
-                and image.camera_id not in constant
-                and len(camera_of(image).focal_length_idxs()) > 0,
                 cam_from_rig=_cam_from_rig(image),
                 fixed=image.frame_id in fixed,
             )
@@ -63,25 +78,25 @@ class Host:
             self._keypoints[image] = self._database.read_keypoints(image)[:, :2].copy()
         return self._keypoints[image][keypoints].astype(np.float64)
 
-    def _camera(self, image: int, from_database: bool, focal_scale: float) -> pycolmap.Camera:
-        camera = camera_of(self._model.image(image))
-        if from_database:
-            camera = self._cache.camera(camera.camera_id)
-        return camera if focal_scale == 1 else with_focal_scaled(camera, focal_scale)
+    def _camera_with(self, camera_id: int, params: list[float]) -> pycolmap.Camera:
+        camera = copy.copy(self._cache.camera(camera_id))
+        camera.params = params
+        return camera
 
-    def unproject(
-        self, image: int, from_database: bool, focal_scale: float, pixels: Floats
-    ) -> Floats:
-        return np.asarray(self._camera(image, from_database, focal_scale).cam_ray_from_img(pixels))
+    def unproject(self, camera: int, params: list[float], pixels: Floats) -> Floats:
+        return np.asarray(self._camera_with(camera, params).cam_ray_from_img(pixels))
+
+    def is_plausible(self, camera: int, params: list[float]) -> bool:
+        options = self._options
+        return not self._camera_with(camera, params).has_bogus_params(
+            options.min_focal_length_ratio, options.max_focal_length_ratio, options.max_extra_param
+        )
 
     def registered_images(self) -> list[int]:
         return self._model.reg_image_ids()
 
-    def has_bogus_camera(self, image: int) -> bool:
-        options = self._options
-        return camera_of(self._model.image(image)).has_bogus_params(
-            options.min_focal_length_ratio, options.max_focal_length_ratio, options.max_extra_param
-        )
+    def model_params(self, camera: int) -> list[float]:
+        return list(self._model.camera(camera).params)
 
     def cam_from_world(self, image: int) -> Floats:
         return self._model.image(image).cam_from_world().matrix()
@@ -124,9 +139,8 @@ class Host:
         target = self._model.image(image)
         frame_of(target).set_cam_from_world(target.camera_id, as_rigid(cam_from_world))
 
-    def set_intrinsics(self, image: int, from_database: bool, focal_scale: float) -> None:
-        params = list(self._camera(image, from_database, focal_scale).params)
-        camera_of(self._model.image(image)).params = params
+    def set_model_params(self, camera: int, params: list[float]) -> None:
+        self._model.camera(camera).params = params
 
     def add_points(self, positions: Floats, tracks: list[list[tuple[int, int]]]) -> None:
         add = self._mapper.observation_manager.add_point3D

@@ -132,8 +132,8 @@ class Pipeline:
         registrar = self._registrar()
         while not self._should_stop():
             image = self._register_by_colmap(model)
-            if registrar:
-                image = registrar.next(image, True)
+            if registrar and image is None:
+                image = registrar.next_without_adjustment()
             if image is None:
                 break
             self._callbacks.model_size(model.num_reg_images())
@@ -188,7 +188,9 @@ class Pipeline:
         settings.first_images = [image for image in ids if image != -1]
         settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
         settings.unrelaxed_init_min_tri_angle = options.mapper.init_min_tri_angle
-        host = Host(self._mapper, self._mapper_options, self._database, self.cache)
+        host = Host(
+            self._mapper, self._mapper_options, self._database, self.cache, self._refine_globally
+        )
         return _core.Registrar(host, self.journal, self._ours, settings)
 
     def _make_model(self, model: Model) -> _Outcome:
@@ -211,7 +213,7 @@ class Pipeline:
             self._extract_colors(model, image)
 
     def _grow(self, model: Model, registrar: _core.Registrar | None) -> None:
-        options = copy.copy(self._options)
+        options = self._options
         at_snapshot = model.num_reg_frames()
         at_adjustment = model.num_reg_frames(), model.num_points3D()
         last_try = False
@@ -219,18 +221,11 @@ class Pipeline:
             image = self._register_by_colmap(model)
             if registrar:
                 image = registrar.next(image, last_try)
-                focal, distortion = registrar.intrinsics_to_hold()
-                options.ba_refine_focal_length = self._options.ba_refine_focal_length and not focal
-                options.ba_refine_extra_params = (
-                    self._options.ba_refine_extra_params and not distortion
-                )
-                extra = registrar.num_counted_twice()
-                options.max_model_overlap = self._options.max_model_overlap + extra
             if image is not None:
                 frame = [data.id for data in frame_of(model.image(image)).image_ids]
-                self._adjust_locally(image, frame, options, registrar)
+                self._adjust_locally(image, frame, registrar)
                 if self._stock.check_run_global_refinement(model, *at_adjustment):
-                    self._adjust_globally(options, registrar)
+                    self._adjust_globally(registrar)
                     at_adjustment = model.num_reg_frames(), model.num_points3D()
                 for member in frame:
                     self._extract_colors(model, member)
@@ -239,16 +234,17 @@ class Pipeline:
                     self._write_snapshot(model)
                 self._callbacks.next_image()
                 self._callbacks.model_size(model.num_reg_images())
-            if self._mapper.num_shared_reg_images() >= options.max_model_overlap:
+            counted_twice = registrar.num_counted_twice() if registrar else 0
+            if self._mapper.num_shared_reg_images() >= options.max_model_overlap + counted_twice:
                 break
             if image is None:
                 if last_try:
                     break
-                self._adjust_globally(options, registrar)
+                self._adjust_globally(registrar)
             last_try = image is None
         frames, points = model.num_reg_frames(), model.num_points3D()
         if frames > 0 and frames != at_adjustment[0] and points != at_adjustment[1]:
-            self._adjust_globally(options, registrar)
+            self._adjust_globally(registrar)
 
     def _write_snapshot(self, model: Model) -> None:
         if self._origin.any():
@@ -275,13 +271,16 @@ class Pipeline:
                     return image
         return None
 
+    def _holding(self, focal: bool, distortion: bool) -> pycolmap.IncrementalPipelineOptions:
+        options = copy.copy(self._options)
+        options.ba_refine_focal_length &= not focal
+        options.ba_refine_extra_params &= not distortion
+        return options
+
     def _adjust_locally(
-        self,
-        image: int,
-        frame: list[int],
-        options: pycolmap.IncrementalPipelineOptions,
-        registrar: _core.Registrar | None,
+        self, image: int, frame: list[int], registrar: _core.Registrar | None
     ) -> None:
+        options = self._holding(*registrar.intrinsics_to_hold()) if registrar else self._options
         triangulation = options.get_triangulation()
         for member in frame:
             self._mapper.triangulate_image(triangulation, member)
@@ -296,11 +295,16 @@ class Pipeline:
         if registrar:
             registrar.after_local_adjustment(image)
 
-    def _adjust_globally(
-        self, options: pycolmap.IncrementalPipelineOptions, registrar: _core.Registrar | None
-    ) -> None:
+    def _adjust_globally(self, registrar: _core.Registrar | None) -> None:
         if self._should_stop() or self._mapper.reconstruction.num_reg_images() < 2:
             return
+        self._refine_globally(*(registrar.intrinsics_to_hold() if registrar else (False, False)))
+        self._mapper.filter_frames(self._mapper_options)
+        if registrar:
+            registrar.after_global_adjustment()
+
+    def _refine_globally(self, hold_focal: bool, hold_distortion: bool) -> None:
+        options = self._holding(hold_focal, hold_distortion)
         pycolmap.logging.info("Retriangulation and global bundle adjustment")
         self._mapper.iterative_global_refinement(
             options.ba_global_max_refinements,
@@ -310,9 +314,6 @@ class Pipeline:
             options.get_triangulation(),
             normalize_reconstruction=not options.fix_existing_frames,
         )
-        self._mapper.filter_frames(self._mapper_options)
-        if registrar:
-            registrar.after_global_adjustment()
 
     def _extract_colors(self, model: Model, image: int) -> None:
         path = self._options.image_path

@@ -1,0 +1,156 @@
+#include "semigen/registration/intrinsics_keeper.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "semigen/util/text.h"
+
+namespace semigen::internal {
+namespace {
+
+// The model fixes a focal length once it knows it about as well as a good prior does. A guess
+// gives way to much less.
+constexpr double kFixedFocal = 0.01;
+constexpr double kBetterThanAGuess = 0.05;
+constexpr double kFixedDistortion = 0.005;
+// Matches that leave a focal length this open are no better than the guess.
+constexpr double kHopelessSigma = 0.2;
+// COLMAP's own ratio between two global adjustments.
+constexpr double kGrowth = 1.1;
+
+// Bundle adjustment has one switch for all cameras, so the cameras of most images decide.
+template <typename Predicate>
+bool HoldsForMost(const ModelState& model, Predicate holds) {
+  std::size_t images = 0;
+  for (const auto& [camera, users] : model.camera_users()) images += holds(camera) ? users : 0;
+  return 2 * images > model.images().size();
+}
+
+}  // namespace
+
+bool IntrinsicsKeeper::FixesFocal(CameraId camera, double sigma) const {
+  return !context_.graph.Camera(camera).FocalIsFree() ||
+         sigma <= (context_.model.IsGuess(camera) ? kBetterThanAGuess : kFixedFocal);
+}
+
+void IntrinsicsKeeper::Measure() {
+  const ModelState& model = context_.model;
+  measured_at_size_ = model.images().size();
+  uncertainty_ = MeasureIntrinsicsUncertainty(model.Copy(model.images()), context_.host,
+                                              context_.graph, model.ParamsInUse());
+  const auto fixes_focal = [&](IntrinsicsSigmas IntrinsicsUncertainty::*how) {
+    return HoldsForMost(model, [&](CameraId camera) {
+      return FixesFocal(camera, (uncertainty_.at(camera).*how).focal);
+    });
+  };
+  const auto fixes_distortion = [&](IntrinsicsSigmas IntrinsicsUncertainty::*how) {
+    return HoldsForMost(model, [&](CameraId camera) {
+      return (uncertainty_.at(camera).*how).distortion <= kFixedDistortion;
+    });
+  };
+  {
+    auto& u = uncertainty_.begin()->second;
+    context_.host.Log(Format("DEBUG n %zu f %.0f k %.3f sig f %.4f k %.4f alone f %.4f k %.4f",
+                             model.images().size(), model.ParamsInUse().begin()->second[0],
+                             model.ParamsInUse().begin()->second.back(), u.together.focal,
+                             u.together.distortion, u.alone.focal, u.alone.distortion));
+  }  // DEBUG
+  using U = IntrinsicsUncertainty;
+  if (fixes_focal(&U::together)) {
+    held_ = {false, !fixes_distortion(&U::together)};
+  } else if (fixes_distortion(&U::alone)) {
+    held_ = {true, false};
+  } else {
+    held_ = {!fixes_focal(&U::alone), true};
+  }
+  if (measured_at_size_ < held_until_size_) held_ = {true, true};
+}
+
+void IntrinsicsKeeper::Update() {
+  const auto size = static_cast<double>(context_.model.images().size());
+  const auto before = static_cast<double>(measured_at_size_);
+  const bool is_open = held_.focal || held_.distortion || uncertainty_.size() != 1;
+  if (size > 0 && (size < before || (is_open && size > kGrowth * before))) Measure();
+}
+
+std::optional<std::string> IntrinsicsKeeper::Doubt() {
+  const ModelState& model = context_.model;
+  const CameraParams params = model.ParamsInUse();
+  if (params.empty()) return std::nullopt;
+  const auto is_implausible = [&](CameraId camera) {
+    return !context_.host.IsPlausible(camera, params.at(camera));
+  };
+  if (HoldsForMost(model, is_implausible)) return "its intrinsics are implausible";
+  Measure();
+  const auto is_doubtful = [&](CameraId camera) {
+    const CameraInfo& info = context_.graph.Camera(camera);
+    if (params.at(camera) == model.StartingParams(camera)) return false;
+    const IntrinsicsSigmas& sigmas = uncertainty_.at(camera).together;
+    return !FixesFocal(camera, sigmas.focal) || sigmas.distortion > kFixedDistortion ||
+           model.calibration()->at(camera).RulesOut(info.Focal(params.at(camera)));
+  };
+  if (HoldsForMost(model, is_doubtful)) return "its intrinsics rest on too little";
+  return std::nullopt;
+}
+
+bool IntrinsicsKeeper::RestoreImplausible() {
+  const ModelState& model = context_.model;
+  const Host& host = context_.host;
+  bool restored = false;
+  for (const auto& [camera, params] : model.ParamsInUse()) {
+    if (host.IsPlausible(camera, params)) {
+      last_plausible_[camera] = params;
+      continue;
+    }
+    const Params& last =
+        last_plausible_.emplace(camera, model.StartingParams(camera)).first->second;
+    if (last == params) continue;  // The user's own.
+    host.Log(
+        Format("camera %u became implausible, and gets its last plausible parameters", camera));
+    editor_.SetParams(camera, last);
+    restored = true;
+    // One camera among many is no reason to hold the others.
+    if (2 * static_cast<std::size_t>(model.camera_users().at(camera)) >= model.images().size()) {
+      held_until_size_ = 2 * model.images().size();
+      held_ = {true, true};
+    }
+  }
+  return restored;
+}
+
+bool IntrinsicsKeeper::RestsOnAGuess(const Attempt& attempt) const {
+  const CameraId camera = context_.graph[attempt.query.image].info.camera;
+  if (!context_.model.IsGuess(camera) || attempt.focal != Focal::kKnown) return false;
+  const auto found = uncertainty_.find(camera);
+  if (found != uncertainty_.end() && FixesFocal(camera, found->second.alone.focal)) return false;
+  Problem problem = attempt.query.problem;
+  problem.estimate_focal = true;
+  return EstimatePose(problem, context_.options).focal_sigma > kHopelessSigma;
+}
+
+bool IntrinsicsKeeper::IsMiscalibrated(ImageId image) const {
+  const ModelState& model = context_.model;
+  const CameraInfo& camera = context_.graph.CameraOf(image);
+  if (model.calibration() == nullptr || model.camera_users().at(camera.id) > 1) return false;
+  const CameraEstimate& estimate = model.calibration()->at(camera.id);
+  return estimate.contradicts && estimate.RulesOut(camera.Focal(model.ParamsOf(image)));
+}
+
+std::map<CameraId, CameraRecord> IntrinsicsKeeper::Summarize() {
+  const ModelState& model = context_.model;
+  if (measured_at_size_ > 0 && measured_at_size_ != model.images().size()) Measure();
+  std::map<CameraId, CameraRecord> records;
+  for (const auto& [id, camera] : context_.graph.cameras()) {
+    if (camera.focal_indices.empty()) continue;
+    CameraRecord& record = records[id];
+    if (camera.has_focal_prior) record.prior = camera.Focal(camera.params);
+    if (model.calibration() != nullptr) record.from_pairs = model.calibration()->at(id);
+    if (model.camera_users().count(id) == 0) continue;
+    record.in_model = camera.Focal(context_.host.ModelParams(id));
+    if (uncertainty_.count(id) > 0) record.sigma_in_model = uncertainty_.at(id).together.focal;
+    record.is_held = held_.focal || !camera.FocalIsFree();
+  }
+  return records;
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,43 @@
+// A camera's parameters, whose meaning only COLMAP knows. Internal.
+
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+namespace semigen::internal {
+
+using CameraId = std::uint32_t;
+using Params = std::vector<double>;
+
+struct CameraInfo {
+  CameraId id = 0;
+  int width = 0;
+  int height = 0;
+  Params params;  // As the database has them.
+  std::vector<int> focal_indices;
+  std::vector<int> distortion_indices;
+  bool has_focal_prior = false;
+  // False where the user holds them constant.
+  bool may_refine_focal = true;
+  bool may_refine_distortion = true;
+
+  bool FocalIsFree() const { return may_refine_focal && !focal_indices.empty(); }
+  bool DistortionIsFree() const { return may_refine_distortion && !distortion_indices.empty(); }
+  double HalfDiagonal() const { return std::hypot(width, height) / 2; }
+
+  // The mean focal length, or 0 for a camera that has none.
+  double Focal(const Params& values) const {
+    double sum = 0;
+    for (const int index : focal_indices) sum += values[index];
+    return focal_indices.empty() ? 0 : sum / static_cast<double>(focal_indices.size());
+  }
+
+  Params WithFocalScaled(Params values, double scale) const {
+    for (const int index : focal_indices) values[index] *= scale;
+    return values;
+  }
+};
+
+}  // namespace semigen::internal

@@ -1,0 +1,251 @@
+#include "semigen/view_graph/focal_curve.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <deque>
+
+#include "semigen/util/statistics.h"
+#include "semigen/view_graph/relative_pose.h"
+
+namespace semigen::internal {
+namespace {
+
+// The rise of the curve that rules a value out: this for shared errors, and three standard
+// deviations of chance on top.
+constexpr double kSharedRise = 0.05;
+constexpr double kChanceRise = 9;
+// The grid, in the log of the focal length. It spans these fields of view, as the tangent of half
+// the diagonal one, and it ends early where the curve has clearly left its minimum behind.
+constexpr double kLogStep = 0.12;
+constexpr double kWidest = 3;
+constexpr double kNarrowest = 0.1;
+constexpr double kClearRises = 4;
+// Distortion is counted as the share of its radius by which it moves a corner of the image.
+constexpr double kBendStep = 0.015;
+constexpr double kUsualBend = 0.3;
+// Where the curve has no minimum, a value that is ruled out moves no further than it must.
+constexpr double kUsualLogError = 1;
+
+struct Point {
+  double log_scale = 0;
+  double bend = 0;
+  double cost = 0;
+  std::vector<Pose> poses;
+};
+
+// The offset of a parabola's vertex from the middle of three evenly spaced values, in steps.
+double Vertex(double before, double middle, double after, double reach) {
+  const double curvature = before + after - 2 * middle;
+  if (!(curvature > 0)) return before < after ? -reach : reach;
+  return std::clamp((before - after) / (2 * curvature), -reach, reach);
+}
+
+class Curve {
+ public:
+  Curve(const Database& database, const ViewGraph& graph, const std::vector<PairSample>& pairs,
+        const CameraParams& params, const std::set<CameraId>& varied, double max_error_px)
+      : database_(database),
+        graph_(graph),
+        params_(params),
+        varied_(varied),
+        scale_px_(max_error_px / 4) {
+    for (const PairSample& pair : pairs) {
+      Span& span = spans_.emplace_back();
+      span.size = pair.size();
+      num_matches_ += static_cast<double>(pair.size());
+      for (const int side : {0, 1}) {
+        span.cameras[side] = graph[side == 0 ? pair.first : pair.second].info.camera;
+        std::vector<Eigen::Vector2d>& pixels = pixels_[span.cameras[side]];
+        span.starts[side] = pixels.size();
+        pixels.insert(pixels.end(), pair.pixels[side].begin(), pair.pixels[side].end());
+      }
+    }
+    for (const auto& [camera, pixels] : pixels_) {
+      if (varied.count(camera) > 0) {
+        may_bend_ |= graph.Camera(camera).DistortionIsFree();
+      } else {
+        bearings_[camera] = Bearings(database, camera, params.at(camera), pixels);
+      }
+    }
+  }
+
+  double Rise() const { return kSharedRise + kChanceRise / num_matches_; }
+
+  Params ParamsAt(CameraId id, double log_scale, double bend) const {
+    const CameraInfo& camera = graph_.Camera(id);
+    Params params = camera.WithFocalScaled(params_.at(id), std::exp(log_scale));
+    if (camera.DistortionIsFree()) {
+      params[camera.distortion_indices[0]] +=
+          bend * Square(camera.Focal(params) / camera.HalfDiagonal());
+    }
+    return params;
+  }
+
+  // With the poses refined from those of `near`, or from fresh samples where those fit better.
+  Point Evaluate(double log_scale, double bend, const Point& near, int num_samples) {
+    for (const auto& [camera, pixels] : pixels_) {
+      if (varied_.count(camera) == 0) continue;
+      bearings_[camera] = Bearings(database_, camera, ParamsAt(camera, log_scale, bend), pixels);
+    }
+    Point point{log_scale, bend, 0, near.poses};
+    point.poses.resize(spans_.size(), {Eigen::Matrix3d::Identity(), Eigen::Vector3d::UnitX()});
+    double sum = 0;
+    for (std::size_t i = 0; i < spans_.size(); ++i) {
+      const Span& span = spans_[i];
+      const std::vector<BearingMatch> matches =
+          Zip(bearings_[span.cameras[0]].data() + span.starts[0],
+              bearings_[span.cameras[1]].data() + span.starts[1], span.size);
+      RelativeFit fit = RefineRelativePose(matches, point.poses[i], scale_px_, 12);
+      const Pose sampled = SampleRelativePose(matches, fit.pose, scale_px_, num_samples, &random_);
+      if (sampled.rotation != fit.pose.rotation) {
+        fit = RefineRelativePose(matches, sampled, scale_px_, 12);
+      }
+      point.poses[i] = fit.pose;
+      // A match that has lost its ray costs as much as an outlier.
+      sum += fit.cost + 3 * static_cast<double>(span.size - matches.size());
+    }
+    // Exact matches must not make every other value look absurd.
+    constexpr double kLeastCost = 0.01;
+    point.cost = std::log(kLeastCost + sum / num_matches_) + Rise() * Square(bend / kUsualBend);
+    return point;
+  }
+
+  // The same, with one step of Newton's method on the distortion.
+  Point Fit(double log_scale, const Point& near, int num_samples) {
+    Point point = Evaluate(log_scale, near.bend, near, num_samples);
+    if (!may_bend_) return point;
+    const auto at = [&](double steps) {
+      return Evaluate(log_scale, near.bend + steps * kBendStep, point, 0);
+    };
+    const double steps = Vertex(at(-1).cost, point.cost, at(1).cost, 3);
+    if (std::abs(steps) < 0.05) return point;
+    Point moved = at(steps);
+    return moved.cost < point.cost ? moved : point;
+  }
+
+  // Of half the diagonal field of view, for a pinhole.
+  double Tangent(double log_scale) const {
+    const CameraInfo& camera = graph_.Camera(*varied_.begin());
+    return camera.HalfDiagonal() / camera.Focal(ParamsAt(camera.id, log_scale, 0));
+  }
+
+ private:
+  struct Span {
+    std::array<CameraId, 2> cameras;
+    std::array<std::size_t, 2> starts;
+    std::size_t size;
+  };
+
+  const Database& database_;
+  const ViewGraph& graph_;
+  const CameraParams& params_;
+  const std::set<CameraId>& varied_;
+  double scale_px_;
+  bool may_bend_ = false;
+  double num_matches_ = 0;
+  std::vector<Span> spans_;
+  std::map<CameraId, std::vector<Eigen::Vector2d>> pixels_;
+  std::map<CameraId, std::vector<Bearing>> bearings_;
+  Random random_{0};
+};
+
+bool IsCheaper(const Point& a, const Point& b) { return a.cost < b.cost; }
+
+// From the given focal length outwards, towards wider angles first.
+std::deque<Point> Trace(Curve* curve, const Point& given) {
+  constexpr int kSamples = 6;
+  std::deque<Point> points = {curve->Fit(0, curve->Fit(0, given, kSamples), kSamples)};
+  const auto is_clear = [&](const Point& end) {
+    const double least = std::min_element(points.begin(), points.end(), IsCheaper)->cost;
+    return end.cost > least + kClearRises * curve->Rise();
+  };
+  while (curve->Tangent(points.front().log_scale) < kWidest && !is_clear(points.front())) {
+    points.push_front(curve->Fit(points.front().log_scale - kLogStep, points.front(), kSamples));
+  }
+  while (curve->Tangent(points.back().log_scale) > kNarrowest && !is_clear(points.back())) {
+    points.push_back(curve->Fit(points.back().log_scale + kLogStep, points.back(), kSamples));
+  }
+  // The fits near the start had the least help from their neighbours, and a poor one would pass
+  // for a rise. So each is tried again from the side of the minimum.
+  const auto best = std::min_element(points.begin(), points.end(), IsCheaper) - points.begin();
+  const auto start = std::lround(-points.front().log_scale / kLogStep);
+  for (auto i = best; i != start;) {
+    const Point& near = points[i];
+    i += start > best ? 1 : -1;
+    points[i] = std::min(points[i], curve->Fit(points[i].log_scale, near, 0), IsCheaper);
+  }
+  return points;
+}
+
+// Half the width of the range that is not ruled out, or infinity if it reaches an end of the grid.
+double HalfWidth(const std::deque<Point>& points, const Point& best, double rise) {
+  const auto is_open = [&](const Point& point) { return point.cost < best.cost + rise; };
+  if (is_open(points.front()) || is_open(points.back())) return kUnknownSigma;
+  // On each side, along a parabola to the first point beyond the last open one.
+  double width = 0;
+  for (const int side : {-1, 1}) {
+    const Point* beyond = nullptr;
+    for (std::size_t k = 0; k < points.size(); ++k) {
+      const Point& point = points[side < 0 ? k : points.size() - 1 - k];
+      if (is_open(point) || side * (point.log_scale - best.log_scale) <= 0) break;
+      beyond = &point;
+    }
+    if (beyond == nullptr) return kUnknownSigma;
+    const double distance = std::abs(beyond->log_scale - best.log_scale);
+    width += std::max(distance - kLogStep, distance * std::sqrt(rise / (beyond->cost - best.cost)));
+  }
+  return width / 2;
+}
+
+}  // namespace
+
+FocalFit FitFocal(const Database& database, const ViewGraph& graph,
+                  const std::vector<PairSample>& pairs, const CameraParams& params,
+                  const std::set<CameraId>& varied, double max_error_px) {
+  FocalFit fit;
+  if (pairs.empty() || varied.empty()) return fit;
+  Curve curve(database, graph, pairs, params, varied, max_error_px);
+  const double rise = curve.Rise();
+  const std::deque<Point> points = Trace(&curve, curve.Evaluate(0, 0, {}, 24));
+  const Point& given = points[std::lround(-points.front().log_scale / kLogStep)];
+
+  const auto lowest = std::min_element(points.begin(), points.end(), IsCheaper);
+  Point best = *lowest;
+  if (lowest != points.begin() && lowest + 1 != points.end()) {
+    const double shift = kLogStep * Vertex(lowest[-1].cost, lowest->cost, lowest[1].cost, 1);
+    best = std::min(best, curve.Fit(best.log_scale + shift, best, 0), IsCheaper);
+  }
+  if (std::getenv("CURVE")) {
+    for (auto& p : points)
+      std::fprintf(stderr, "%.2f:%.3f(%.3f) ", std::exp(p.log_scale), p.cost - best.cost, p.bend);
+    std::fprintf(stderr, "\n");
+  }  // DEBUG
+  fit.sigma = HalfWidth(points, best, rise) / 3;
+  fit.contradicts = given.cost > best.cost + rise;
+  if (!std::isfinite(fit.sigma)) {
+    const auto doubted = [rise](const Point& point) {
+      return point.cost + rise * Square(point.log_scale / kUsualLogError);
+    };
+    best = *std::min_element(points.begin(), points.end(), [&](const Point& a, const Point& b) {
+      return doubted(a) < doubted(b);
+    });
+  }
+  fit.scale = std::exp(best.log_scale);
+
+  // A guess is no better than any other value that the pairs allow.
+  const bool is_guess = std::none_of(varied.begin(), varied.end(), [&](CameraId camera) {
+    return graph.Camera(camera).has_focal_prior;
+  });
+  const Point& chosen = fit.contradicts || (is_guess && std::isfinite(fit.sigma)) ? best : given;
+  const bool is_bent =
+      chosen.bend != 0 && curve.Evaluate(chosen.log_scale, 0, chosen, 0).cost > chosen.cost + rise;
+  for (const CameraId camera : varied) {
+    fit.params[camera] = curve.ParamsAt(camera, chosen.log_scale, is_bent ? chosen.bend : 0);
+  }
+  return fit;
+}
+
+}  // namespace semigen::internal

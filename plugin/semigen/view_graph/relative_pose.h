@@ -1,0 +1,62 @@
+// Fits the pose of one image against another to their matches, in pixels. Internal.
+//
+// With rays p and q and the essential matrix E = [t]x R, a match's error is Sampson's:
+//
+//     q' E p / sqrt(|Jp' E' q|^2 + |Jq' E p|^2),
+//
+// where J is a ray's derivative by its pixel. That holds for any camera model, so costs under
+// different intrinsics can be compared. The estimator's rays have one scale for both axes, which
+// is too coarse for that.
+
+#pragma once
+
+#include <Eigen/Core>
+#include <vector>
+
+#include "semigen/util/random.h"
+#include "semigen/view_graph/database.h"
+
+namespace semigen::internal {
+
+struct Bearing {
+  Eigen::Vector3d ray;  // Of unit length, or not finite where the pixel has none.
+  Eigen::Matrix<double, 3, 2> by_pixel;
+
+  bool Exists() const { return by_pixel.allFinite() && !by_pixel.isZero(0); }
+};
+
+std::vector<Bearing> Bearings(const Database& database, CameraId camera, const Params& params,
+                              const std::vector<Eigen::Vector2d>& pixels);
+
+struct BearingMatch {
+  Bearing first;
+  Bearing second;
+};
+
+// Leaves out the matches that lack a ray.
+std::vector<BearingMatch> Zip(const Bearing* first, const Bearing* second, std::size_t count);
+
+// In what follows, a pose is second_from_first, and its translation has unit length.
+
+// In pixels, with a sign.
+std::vector<double> EpipolarErrors(const std::vector<BearingMatch>& matches, const Pose& pose);
+
+struct RelativeFit {
+  Pose pose;
+  // The sum of log(1 + (error / scale)^2).
+  double cost = 0;
+  // For errors of one pixel: of a rotation vector that multiplies from the left, and of a shift of
+  // the translation. It has none along the translation.
+  Eigen::Matrix<double, 6, 6> information = Eigen::Matrix<double, 6, 6>::Zero();
+};
+
+// Levenberg-Marquardt under a Cauchy loss of scale `scale_px`.
+RelativeFit RefineRelativePose(const std::vector<BearingMatch>& matches, const Pose& start,
+                               double scale_px, int max_steps);
+
+// The cheapest of `start` and the five-point solutions of a few samples. It is meant for verified
+// matches, of which most are right.
+Pose SampleRelativePose(const std::vector<BearingMatch>& matches, const Pose& start,
+                        double scale_px, int num_samples, Random* random);
+
+}  // namespace semigen::internal
