@@ -51,6 +51,7 @@ Rows<double, N> ToRows(const std::vector<Eigen::Matrix<double, N, 1>>& vectors) 
 
 void BindSolvers(nb::module_& module);
 void BindEstimator(nb::module_& module);
+void BindReport(nb::module_& module);
 void BindRegistration(nb::module_& module);
 
 }  // namespace semigen::python

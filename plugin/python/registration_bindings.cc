@@ -1,69 +1,20 @@
-#include <nanobind/stl/filesystem.h>
-#include <nanobind/stl/map.h>
 #include <nanobind/stl/pair.h>
-#include <nanobind/stl/set.h>
 #include <nanobind/stl/tuple.h>
 
 #include <utility>
 
-#include "bindings.h"
+#include "python_database.h"
 #include "semigen/registration/registrar.h"
-#include "semigen/registration/report.h"
 
 namespace semigen::python {
 namespace {
 
 using namespace internal;  // NOLINT(google-build-using-namespace)
 
-// Carries Ctrl-C through the core, which would log a std::exception and go on.
-struct Interruption {};
-
-template <typename T>
-Column<T> ToColumn(const std::vector<T>& values) {
-  return Eigen::Map<const Column<T>>(values.data(), static_cast<Eigen::Index>(values.size()));
-}
-
-// A Host whose methods are those of a semigen._host.Host.
-class PythonHost : public Host {
+// A Host whose methods are those of a Python object.
+class PythonHost : public PythonDatabase<Host> {
  public:
-  explicit PythonHost(nb::object host) : host_(std::move(host)) {}
-
-  std::vector<CameraInfo> Cameras() const override {
-    return Call<std::vector<CameraInfo>>("cameras");
-  }
-
-  std::vector<ImageInfo> Images() const override { return Call<std::vector<ImageInfo>>("images"); }
-
-  std::vector<ImagePair> VerifiedPairs() const override {
-    std::vector<ImagePair> pairs;
-    for (const auto& [first, second, count] :
-         Call<std::vector<std::tuple<ImageId, ImageId, int>>>("verified_pairs")) {
-      pairs.push_back({first, second, count});
-    }
-    return pairs;
-  }
-
-  std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override {
-    const auto rows = Call<Rows<KeypointIndex, 2>>("matches", first, second);
-    std::vector<std::array<KeypointIndex, 2>> matches(rows.rows());
-    for (Eigen::Index i = 0; i < rows.rows(); ++i) matches[i] = {rows(i, 0), rows(i, 1)};
-    return matches;
-  }
-
-  std::vector<Eigen::Vector2d> Pixels(ImageId image,
-                                      const std::vector<KeypointIndex>& keypoints) const override {
-    return ToVectors<2>(Call<Rows<double, 2>>("pixels", image, ToColumn(keypoints)));
-  }
-
-  std::vector<Eigen::Vector3d> Unproject(
-      CameraId camera, const Params& params,
-      const std::vector<Eigen::Vector2d>& pixels) const override {
-    return ToVectors<3>(Call<Rows<double, 3>>("unproject", camera, params, ToRows<2>(pixels)));
-  }
-
-  bool IsPlausible(CameraId camera, const Params& params) const override {
-    return Call<bool>("is_plausible", camera, params);
-  }
+  using PythonDatabase::PythonDatabase;
 
   std::vector<ImageId> RegisteredImages() const override {
     return Call<std::vector<ImageId>>("registered_images");
@@ -148,21 +99,6 @@ class PythonHost : public Host {
     const nb::gil_scoped_acquire gil;
     Call<void>("log", nb::bytes(line.data(), line.size()));
   }
-
- private:
-  template <typename Result, typename... Arguments>
-  Result Call(const char* method, Arguments&&... arguments) const {
-    const nb::gil_scoped_acquire gil;
-    try {
-      const nb::object result = host_.attr(method)(std::forward<Arguments>(arguments)...);
-      if constexpr (!std::is_void_v<Result>) return nb::cast<Result>(result);
-    } catch (const nb::python_error& error) {
-      if (error.matches(PyExc_KeyboardInterrupt)) throw Interruption();
-      throw std::runtime_error(nb::repr(error.value()).c_str());
-    }
-  }
-
-  nb::object host_;
 };
 
 // Owns the host, and so must be a base that comes first.
@@ -180,44 +116,6 @@ struct PythonRegistrar : HostHolder, Registrar {
 }  // namespace
 
 void BindRegistration(nb::module_& module) {
-  nb::register_exception_translator([](const std::exception_ptr& thrown, void* /*payload*/) {
-    try {
-      std::rethrow_exception(thrown);
-    } catch (const Interruption&) {
-      PyErr_SetNone(PyExc_KeyboardInterrupt);
-    }
-  });
-
-  module.attr("REPORT_VERSION") = kReportVersion;
-
-  nb::class_<CameraInfo>(module, "CameraInfo")
-      .def(nb::init<CameraId, int, int, Params, std::vector<int>, std::vector<int>, bool, bool,
-                    bool>(),
-           nb::arg("id"), nb::arg("width"), nb::arg("height"), nb::arg("params"),
-           nb::arg("focal_indices"), nb::arg("distortion_indices"), nb::arg("has_focal_prior"),
-           nb::arg("may_refine_focal"), nb::arg("may_refine_distortion"));
-
-  nb::class_<ImageInfo>(module, "ImageInfo")
-      .def(
-          "__init__",
-          [](ImageInfo* self, ImageId id, std::string name, CameraId camera, std::uint32_t frame,
-             bool fixed, const std::optional<PoseMatrix>& cam_from_rig) {
-            new (self) ImageInfo{id, std::move(name), camera, frame, fixed, std::nullopt};
-            if (cam_from_rig) self->cam_from_rig = ToPose(*cam_from_rig);
-          },
-          nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"), nb::arg("fixed"),
-          nb::arg("cam_from_rig").none());
-
-  nb::class_<Journal>(module, "Journal")
-      .def(nb::init<>())
-      .def("write_report", [](const Journal& journal, Journal::ModelKey model,
-                              std::map<ImageId, std::string> names, std::set<ImageId> registered,
-                              std::set<ImageId> in_any_model, const std::filesystem::path& folder) {
-        WriteReport(journal,
-                    {model, std::move(names), std::move(registered), std::move(in_any_model)},
-                    folder);
-      });
-
   nb::class_<MapperSettings>(module, "MapperSettings")
       .def(nb::init<>())
       .def_rw("num_threads", &MapperSettings::num_threads)

@@ -1,12 +1,14 @@
 # The adapter. COLMAP's own build adds this folder, and links colmap_controllers to it.
 add_subdirectory(../../.. core EXCLUDE_FROM_ALL)
 
-add_library(semigen_colmap STATIC colmap_host.cc flags.cc hook.cc output.cc)
+find_package(SQLite3 REQUIRED)
+
+add_library(semigen_colmap STATIC colmap_host.cc flags.cc hook.cc output.cc position_priors.cc)
 target_compile_features(semigen_colmap PRIVATE cxx_std_17)
 get_filename_component(include_root ../.. ABSOLUTE)
 target_include_directories(semigen_colmap PUBLIC $<BUILD_INTERFACE:${include_root}>
                                                  $<INSTALL_INTERFACE:include>)
-target_link_libraries(semigen_colmap PRIVATE semigen colmap_sfm colmap_scene colmap_util)
+target_link_libraries(semigen_colmap PRIVATE semigen colmap_sfm colmap_scene colmap_util SQLite::SQLite3)
 
 # COLMAP exports its libraries, which must then find ours among them.
 install(TARGETS semigen_colmap semigen EXPORT colmap-targets)

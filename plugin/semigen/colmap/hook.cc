@@ -69,7 +69,10 @@ MapperHook::MapperHook(const MapperFlags& flags, colmap::IncrementalMapper* mapp
 MapperHook::~MapperHook() {
   if (!state_) return;
   try {
-    for (const colmap::image_t image : state_->registrar.Finish(internal::KeyOf(*state_->model))) {
+    const std::vector<internal::ImageId> linked =
+        state_->registrar.Finish(internal::KeyOf(*state_->model));
+    if (!linked.empty()) state_->model->UpdatePoint3DErrors();
+    for (const colmap::image_t image : linked) {
       if (!state_->pipeline.image_path.empty() && state_->host.HasUncoloredPoints(image)) {
         state_->model->ExtractColorsForImage(image, state_->pipeline.image_path);
       }

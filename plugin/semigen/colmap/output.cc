@@ -10,6 +10,7 @@
 #include "colmap/util/logging.h"
 #include "semigen/colmap/colmap_host.h"
 #include "semigen/colmap/hook.h"
+#include "semigen/colmap/position_priors.h"
 #include "semigen/colmap/versions.h"
 #include "semigen/registration/report.h"
 
@@ -77,6 +78,7 @@ void PutLargestFirst(std::vector<StoredModel>* stored) {
 void Write(const MapperFlags& flags, const std::string& database_path,
            const std::vector<StoredModel>& all) {
   internal::ReportInput input;
+  input.priors = internal::ReadPositionPriors(database_path);
   for (const colmap::Image& image : internal::ReadAllImages(database_path)) {
     input.names[image.ImageId()] = image.Name();
   }
@@ -87,10 +89,13 @@ void Write(const MapperFlags& flags, const std::string& database_path,
     }
   }
   for (const auto& [model, folder] : all) {
-    const auto& registered = model->RegImageIds();
     input.model = internal::KeyOf(*model);
-    input.registered = {registered.begin(), registered.end()};
-    internal::WriteReport(*flags.journal, input, folder);
+    input.poses.clear();
+    for (const colmap::image_t id : model->RegImageIds()) {
+      input.poses[id] = internal::ToPose(model->Image(id).CamFromWorld());
+    }
+    const std::string verdict = internal::WriteReport(*flags.journal, input, folder);
+    LOG(INFO) << "semigen: " << folder.string() << " is " << verdict;
   }
 }
 

@@ -21,10 +21,27 @@ constexpr std::size_t kMaxTrackLength = 6;
 // Keypoints are never taken to be better than this.
 constexpr double kLeastNoisePx = 0.3;
 
-// Each image has a block of six parameters, and so has each camera: the log of its focal length,
-// and its first five coefficients of distortion.
+// Each image has a block of six parameters, and so has each camera: the logs of up to two focal
+// lengths, and up to four coefficients of distortion. On a turntable or a drive, only one of the
+// two may be free.
+constexpr int kFocalSlots = 2;
+using Vector6 = Eigen::Matrix<double, 6, 1>;
 using Block = Eigen::Matrix<double, 6, 6>;
 using Jacobian = Eigen::Matrix<double, 2, 6>;
+
+// The index in a camera's parameters of each slot that is free.
+std::map<int, int> SlotsOf(const CameraInfo& camera) {
+  std::map<int, int> slots;
+  for (int j = 0; j < 6; ++j) {
+    const bool is_focal = j < kFocalSlots;
+    const std::vector<int>& indices = is_focal ? camera.focal_indices : camera.distortion_indices;
+    const std::size_t k = is_focal ? j : j - kFocalSlots;
+    if (k < indices.size() && (is_focal ? camera.FocalIsFree() : camera.DistortionIsFree())) {
+      slots[j] = indices[k];
+    }
+  }
+  return slots;
+}
 
 // An observation, with its derivatives in pixels.
 struct Measurement {
@@ -66,6 +83,13 @@ std::vector<Track> SampleTracks(const Snapshot& model) {
   return tracks;
 }
 
+// From a small change of a direction to that of its pixel.
+Eigen::Matrix<double, 2, 3> ToPixels(const Bearing& bearing) {
+  const Eigen::Matrix<double, 3, 2> across =
+      bearing.by_pixel - bearing.ray * (bearing.ray.transpose() * bearing.by_pixel);
+  return (across.transpose() * across).inverse() * across.transpose();
+}
+
 // A centre's unit is the distance to its points, so that the model's scale does not matter.
 void Linearize(const Snapshot::Image& image, const Database& database, const CameraInfo& camera,
                const Params& params, const std::vector<Measurement*>& measurements) {
@@ -76,27 +100,31 @@ void Linearize(const Snapshot::Image& image, const Database& database, const Cam
     depths.push_back((image.cam_from_world * one->observation->position).norm());
   }
   const double depth = Median(depths);
-  const std::vector<Eigen::Vector2d> pixels = database.Pixels(image.id, keypoints);
-  const std::vector<Bearing> bearings = Bearings(database, camera.id, params, pixels);
+  const auto ray_of = [&](std::size_t i) -> Eigen::Vector3d {
+    return (image.cam_from_world * measurements[i]->observation->position) / depths[i];
+  };
+  // Derivatives at the keypoints would share the noise of the errors, and bias the gradient. So
+  // they are taken where the points project.
+  std::vector<Eigen::Vector2d> pixels = database.Pixels(image.id, keypoints);
+  std::vector<Bearing> bearings = Bearings(database, camera.id, params, pixels);
+  std::vector<Eigen::Vector2d> errors;
+  for (std::size_t i = 0; i < pixels.size(); ++i) {
+    pixels[i] += errors.emplace_back(ToPixels(bearings[i]) * ray_of(i));
+  }
+  bearings = Bearings(database, camera.id, params, pixels);
   constexpr double kStep = 1e-3;
   std::map<int, std::vector<Eigen::Vector3d>> stepped;
-  if (camera.FocalIsFree()) {
-    stepped[0] = database.Unproject(camera.id, camera.WithFocalScaled(params, 1 + kStep), pixels);
-  }
-  const int num_coefficients = std::min(5, static_cast<int>(camera.distortion_indices.size()));
-  for (int j = 0; j < num_coefficients && camera.DistortionIsFree(); ++j) {
+  for (const auto& [slot, index] : SlotsOf(camera)) {
     Params moved = params;
-    moved[camera.distortion_indices[j]] += kStep;
-    stepped[1 + j] = database.Unproject(camera.id, moved, pixels);
+    moved[index] += slot < kFocalSlots ? kStep * params[index] : kStep;
+    stepped[slot] = database.Unproject(camera.id, moved, pixels);
   }
   for (std::size_t i = 0; i < measurements.size(); ++i) {
     const Bearing& bearing = bearings[i];
     Measurement one = *measurements[i];
-    const Eigen::Vector3d ray = (image.cam_from_world * one.observation->position) / depths[i];
-    const Eigen::Matrix<double, 2, 3> to_pixels =
-        (bearing.by_pixel.transpose() * bearing.by_pixel).inverse() * bearing.by_pixel.transpose() *
-        (Eigen::Matrix3d::Identity() - ray * ray.transpose());
-    one.error = to_pixels * bearing.ray;
+    const Eigen::Vector3d ray = ray_of(i);
+    const Eigen::Matrix<double, 2, 3> to_pixels = ToPixels(bearing);
+    one.error = errors[i];
     one.by_point = to_pixels * image.cam_from_world.rotation / depths[i];
     for (const int row : {0, 1}) one.by_pose.block<1, 3>(row, 0) = ray.cross(to_pixels.row(row));
     one.by_pose.rightCols<3>() = -depth * one.by_point;
@@ -120,18 +148,27 @@ double NoisePx(const std::vector<Track>& tracks) {
 
 using Blocks = std::map<std::pair<int, int>, Block>;  // On and below the diagonal.
 
-// Adds a track's information, less what its point takes up.
-void AddTrack(const Track& track, const std::vector<int>& camera_block, Blocks* blocks) {
-  const auto add = [blocks](int row, int column, const Block& value) {
-    if (row >= column) blocks->try_emplace({row, column}, Block::Zero()).first->second += value;
+// Adds a track's information and gradient, less what its point takes up.
+void AddTrack(const Track& track, const std::vector<int>& camera_block, double noise_px,
+              Blocks* blocks, Eigen::VectorXd* gradient) {
+  double squares = 0;
+  for (const Measurement& one : track) squares += one.error.squaredNorm();
+  // A Cauchy loss at three standard deviations.
+  const double weight = 1 / (Square(noise_px) + squares / (9.0 * (2 * track.size() - 3)));
+  const auto add = [&](int row, int column, const Block& value) {
+    if (row >= column)
+      blocks->try_emplace({row, column}, Block::Zero()).first->second += weight * value;
   };
   Eigen::Matrix3d of_point = Eigen::Matrix3d::Zero();
+  Eigen::Vector3d point_gradient = Eigen::Vector3d::Zero();
   std::map<int, Eigen::Matrix<double, 6, 3>> with_point;
   for (const Measurement& one : track) {
     of_point += one.by_point.transpose() * one.by_point;
+    point_gradient += one.by_point.transpose() * one.error;
     const std::array<std::pair<int, const Jacobian*>, 2> parts = {
         {{one.image, &one.by_pose}, {camera_block[one.image], &one.by_camera}}};
     for (const auto& [row, left] : parts) {
+      gradient->segment<6>(6 * row) += weight * left->transpose() * one.error;
       with_point.try_emplace(row, Eigen::Matrix<double, 6, 3>::Zero()).first->second +=
           left->transpose() * one.by_point;
       for (const auto& [column, right] : parts) add(row, column, left->transpose() * *right);
@@ -140,6 +177,7 @@ void AddTrack(const Track& track, const std::vector<int>& camera_block, Blocks* 
   of_point.diagonal().array() += 1e-10 * of_point.trace() + 1e-100;
   const Eigen::Matrix3d covariance = of_point.inverse();
   for (const auto& [row, left] : with_point) {
+    gradient->segment<6>(6 * row) -= weight * left * (covariance * point_gradient);
     for (const auto& [column, right] : with_point) {
       add(row, column, -left * covariance * right.transpose());
     }
@@ -147,16 +185,14 @@ void AddTrack(const Track& track, const std::vector<int>& camera_block, Blocks* 
 }
 
 // Each parameter gets a prior with a standard deviation of 1, which also fixes the gauge.
-Eigen::SparseMatrix<double> Assemble(const Blocks& blocks, const std::vector<bool>& is_fixed,
-                                     double noise_px) {
+Eigen::SparseMatrix<double> Assemble(const Blocks& blocks, const std::vector<bool>& is_fixed) {
   const int size = 6 * static_cast<int>(is_fixed.size());
   std::vector<Eigen::Triplet<double>> entries;
   entries.reserve(size + 36 * blocks.size());
   for (int i = 0; i < size; ++i) entries.emplace_back(i, i, is_fixed[i / 6] ? 1e12 : 1);
   for (const auto& [at, block] : blocks) {
     for (int k = 0; k < 36; ++k) {
-      entries.emplace_back(6 * at.first + k % 6, 6 * at.second + k / 6,
-                           block(k) / Square(noise_px));
+      entries.emplace_back(6 * at.first + k % 6, 6 * at.second + k / 6, block(k));
     }
   }
   Eigen::SparseMatrix<double> matrix(size, size);
@@ -164,22 +200,34 @@ Eigen::SparseMatrix<double> Assemble(const Blocks& blocks, const std::vector<boo
   return matrix;
 }
 
-IntrinsicsUncertainty Summarize(const Block& covariance, const CameraInfo& camera,
+// `step` is that of Gauss and Newton, and `offset` how far the parameters have moved already.
+IntrinsicsUncertainty Summarize(const Block& covariance, const Vector6& step, const Vector6& offset,
+                                const CameraInfo& camera,
                                 const std::vector<const Measurement*>& measurements) {
-  const auto of_distortion = [&](Block matrix) {
-    matrix.row(0).setZero();
-    matrix.col(0).setZero();
-    double most = 0;
-    for (const Measurement* one : measurements) {
-      most = std::max(most, (one->by_camera * matrix * one->by_camera.transpose()).trace());
+  const auto determine = [&](const Block& spread, const Vector6& shift) {
+    IntrinsicsDetermination found{{0, 0}, {0, 0}};
+    Vector6 is_distortion = Vector6::Zero();
+    for (const auto& [slot, index] : SlotsOf(camera)) {
+      is_distortion[slot] = static_cast<double>(slot >= kFocalSlots);
+      if (slot >= kFocalSlots) continue;
+      found.focal = {std::max(found.focal.sigma, std::sqrt(spread(slot, slot))),
+                     std::max(found.focal.shift, std::abs(shift[slot]))};
     }
-    return std::sqrt(most) / camera.HalfDiagonal();
+    for (const Measurement* one : measurements) {
+      const Jacobian moves = one->by_camera * is_distortion.asDiagonal() / camera.HalfDiagonal();
+      const double variance = (moves * spread).cwiseProduct(moves).sum();
+      found.distortion = {std::max(found.distortion.sigma, std::sqrt(variance)),
+                          std::max(found.distortion.shift, (moves * shift).norm())};
+    }
+    return found;
   };
-  const Block at_known_focal =
-      covariance - covariance.col(0) * covariance.row(0) / covariance(0, 0);
-  const double information = covariance.llt().solve(Block::Identity())(0, 0);
-  return {{std::sqrt(covariance(0, 0)), of_distortion(covariance)},
-          {1 / std::sqrt(information), of_distortion(at_known_focal)}};
+  const Block information = covariance.llt().solve(Block::Identity());
+  Block apart = information;
+  apart.topRightCorner<kFocalSlots, 6 - kFocalSlots>().setZero();
+  apart.bottomLeftCorner<6 - kFocalSlots, kFocalSlots>().setZero();
+  const Block alone = apart.llt().solve(Block::Identity());
+  return {determine(covariance, offset + step),
+          determine(alone, offset + alone * (information * step))};
 }
 
 }  // namespace
@@ -187,7 +235,8 @@ IntrinsicsUncertainty Summarize(const Block& covariance, const CameraInfo& camer
 std::map<CameraId, IntrinsicsUncertainty> MeasureIntrinsicsUncertainty(const Snapshot& model,
                                                                        const Database& database,
                                                                        const ViewGraph& graph,
-                                                                       const CameraParams& params) {
+                                                                       const CameraParams& params,
+                                                                       const CameraParams& start) {
   std::vector<Track> tracks = SampleTracks(model);
   const std::vector<Snapshot::Image>& images = model.images();
   std::vector<std::vector<Measurement*>> of_image(images.size());
@@ -211,20 +260,29 @@ std::map<CameraId, IntrinsicsUncertainty> MeasureIntrinsicsUncertainty(const Sna
   is_fixed.resize(images.size() + block_of.size(), false);
 
   Blocks blocks;
-  for (const Track& track : tracks) AddTrack(track, camera_block, &blocks);
-  const Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>> solver(
-      Assemble(blocks, is_fixed, NoisePx(tracks)));
+  Eigen::VectorXd gradient = Eigen::VectorXd::Zero(6 * static_cast<int>(is_fixed.size()));
+  const double noise_px = NoisePx(tracks);
+  for (const Track& track : tracks) AddTrack(track, camera_block, noise_px, &blocks, &gradient);
+  const Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>> solver(Assemble(blocks, is_fixed));
   std::map<CameraId, IntrinsicsUncertainty> result;
   for (const auto& [camera, block] : block_of) {
     result[camera] = {};
     if (solver.info() != Eigen::Success || of_camera[camera].empty()) continue;
     Block covariance;
+    Vector6 step;
     for (int j = 0; j < 6; ++j) {
       const Eigen::VectorXd unit = Eigen::VectorXd::Unit(solver.rows(), 6 * block + j);
       const Eigen::VectorXd column = solver.solve(unit);
       covariance.col(j) = column.segment<6>(6 * block);
+      step[j] = -column.dot(gradient);
     }
-    result[camera] = Summarize(covariance, graph.Camera(camera), of_camera[camera]);
+    Vector6 offset = Vector6::Zero();
+    for (const auto& [slot, index] : SlotsOf(graph.Camera(camera))) {
+      const double now = params.at(camera)[index];
+      const double before = start.at(camera)[index];
+      offset[slot] = slot < kFocalSlots ? std::log(now / before) : now - before;
+    }
+    result[camera] = Summarize(covariance, step, offset, graph.Camera(camera), of_camera[camera]);
   }
   return result;
 }

@@ -13,22 +13,29 @@
 
 namespace semigen::internal {
 
-// Standard deviations. The focal length's is a fraction of it. The distortion's is that of the
-// pixel that it moves most, as a fraction of half the image's diagonal.
-struct IntrinsicsSigmas {
-  double focal = kUnknownSigma;
-  double distortion = kUnknownSigma;
+// What bundle adjustment would make of one kind of parameter. A focal length counts as a fraction
+// of itself. Distortion counts by the pixel that it moves most, as a fraction of half the diagonal.
+struct Determination {
+  double sigma = kUnknownSigma;
+  double shift = 0;  // From the camera's starting parameters, by one Gauss-Newton step from here.
+};
+
+struct IntrinsicsDetermination {
+  Determination focal;
+  Determination distortion;
 };
 
 struct IntrinsicsUncertainty {
-  IntrinsicsSigmas together;
-  IntrinsicsSigmas alone;  // Each with the other held.
+  IntrinsicsDetermination together;
+  IntrinsicsDetermination alone;  // Each with the other held.
 };
 
-// `params` has the cameras of the model. Parameters that may not be refined count as known.
+// `params` has the cameras of the model, and `start` what they started from. Parameters that may
+// not be refined count as known.
 std::map<CameraId, IntrinsicsUncertainty> MeasureIntrinsicsUncertainty(const Snapshot& model,
                                                                        const Database& database,
                                                                        const ViewGraph& graph,
-                                                                       const CameraParams& params);
+                                                                       const CameraParams& params,
+                                                                       const CameraParams& start);
 
 }  // namespace semigen::internal

@@ -2,6 +2,7 @@
 
 #include <exception>
 #include <future>
+#include <utility>
 
 #include "semigen/registration/journal.h"
 
@@ -13,9 +14,9 @@ void Fail(const char* reason, const std::string& detail, Attempt* attempt) {
   attempt->result.reason = detail;
 }
 
-}  // namespace
-
-std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context& context) {
+template <typename ReferencesOf>
+std::vector<Attempt> Try(const std::vector<ImageId>& images, ReferencesOf references_of,
+                         const Context& context) {
   const Gatherer& gatherer = context.gatherer;
   const EstimatorOptions& options = context.options;
   std::vector<Attempt> attempts(images.size());
@@ -28,7 +29,7 @@ std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context
       continue;
     }
     try {
-      attempt.query = gatherer.Matches(images[i], context.model.References(images[i]));
+      attempt.query = gatherer.Matches(images[i], references_of(images[i]));
       gatherer.AddStructure(&attempt.query);
       attempt.focal = context.model.FocalOf(images[i]);
       // A free focal length needs the host's camera again, and so stays on this thread.
@@ -58,6 +59,18 @@ std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context
     }
   }
   return attempts;
+}
+
+}  // namespace
+
+Attempt TryImage(ImageId image, const std::vector<ImageId>& references, const Context& context) {
+  return std::move(Try(
+      {image}, [&](ImageId /*image*/) { return references; }, context)[0]);
+}
+
+std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context& context) {
+  return Try(
+      images, [&](ImageId image) { return context.model.References(image); }, context);
 }
 
 }  // namespace semigen::internal

@@ -18,6 +18,9 @@ struct Attempt {
   std::string refusal;
 };
 
+// With these references alone.
+Attempt TryImage(ImageId image, const std::vector<ImageId>& references, const Context& context);
+
 // Estimates all `images` at once, a thread each. The host is used by one thread at a time, and only
 // by this one.
 std::vector<Attempt> TryImages(const std::vector<ImageId>& images, const Context& context);

@@ -1,6 +1,7 @@
 #include "semigen/registration/candidates.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace semigen::internal {
 namespace {
@@ -58,6 +59,15 @@ std::vector<ImageId> Candidates::Waiting() const {
   return images;
 }
 
+std::optional<ImageId> Candidates::TakeRefused() {
+  for (auto& [image, state] : states_) {
+    if (model_.Has(image) || state.removals >= kMaxRemovals) continue;
+    const int matches = model_.ReachOf(image).num_matches;
+    if (std::exchange(state.taken_with, matches) != matches) return image;
+  }
+  return std::nullopt;
+}
+
 void Candidates::NoteRefusal(ImageId image) {
   State& state = states_[image];
   state.tried_with = model_.ReachOf(image).num_matches;
@@ -71,7 +81,7 @@ void Candidates::NoteWaiting(ImageId image, const Result& result) {
 
 void Candidates::NoteRemoval(ImageId image) {
   State& state = states_[image];
-  state = {-1, std::nullopt, state.retries, state.removals + 1};
+  state = {-1, std::nullopt, state.taken_with, state.retries, state.removals + 1};
 }
 
 void Candidates::GrantRetries() {

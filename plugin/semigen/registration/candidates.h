@@ -28,6 +28,9 @@ class Candidates {
   // Those that were accepted and told to wait, best first.
   std::vector<ImageId> Waiting() const;
 
+  // The next refused image that has not been given here with the references that it has now.
+  std::optional<ImageId> TakeRefused();
+
   void NoteRefusal(ImageId image);
   void NoteWaiting(ImageId image, const Result& result);
   // For an image that was in the model and was taken out. The second time is final.
@@ -40,6 +43,7 @@ class Candidates {
   struct State {
     int tried_with = -1;                          // The matches to registered images at the time.
     std::optional<std::pair<Tier, int>> waiting;  // With its inliers, negated.
+    int taken_with = -1;
     int retries = 0;
     int removals = 0;
   };

@@ -83,13 +83,22 @@ class PointMaker {
         own_(*host, query.image) {}
 
   // Existing points come first, so that no new point doubles one.
-  void Run(const std::vector<bool>& inliers) {
+  void Run(const std::vector<bool>& inliers, int max_per_pair) {
     const std::vector<Match>& matches = query_.problem.matches;
     for (std::size_t i = 0; i < matches.size(); ++i) {
       if (inliers[i]) JoinReferencePoint(i);
     }
+    std::vector<double> counts(query_.references.size(), 0);
+    for (std::size_t i = 0; i < matches.size(); ++i)
+      counts[matches[i].reference_index] += inliers[i];
+    std::vector<double> credits(counts.size(), 0);
     for (std::size_t i = 0; i < matches.size(); ++i) {
-      if (inliers[i]) ShareOrCreatePoint(i);
+      if (!inliers[i]) continue;
+      double& credit = credits[matches[i].reference_index];
+      credit += max_per_pair / counts[matches[i].reference_index];
+      const bool may_create = credit >= 1;
+      credit -= static_cast<double>(may_create);
+      ShareOrCreatePoint(i, may_create);
     }
     host_->AddObservations(query_.image, own_.added);
     for (const auto& [image, view] : views_) host_->AddObservations(image, view.added);
@@ -113,7 +122,7 @@ class PointMaker {
     }
   }
 
-  void ShareOrCreatePoint(std::size_t i) {
+  void ShareOrCreatePoint(std::size_t i, bool may_create) {
     const Match& match = query_.problem.matches[i];
     const auto [own_keypoint, keypoint] = query_.keypoints[i];
     const ImageId reference = query_.references[match.reference_index];
@@ -132,6 +141,7 @@ class PointMaker {
       if (point.track.back().image == reference || !reference_sees(point.position)) return;
       point.track.push_back({reference, keypoint});
     } else {
+      if (!may_create) return;
       const auto position = Triangulate(pose_, query_.problem, match);
       if (!position || !reference_sees(*position)) return;
       created_at_.emplace(own_keypoint, created_.size());
@@ -166,8 +176,8 @@ bool RegisterWithSeeds(Host* host, const Query& query, const Result& result) {
 }
 
 void AddInlierPoints(Host* host, const Query& query, const std::vector<bool>& inliers,
-                     double max_error_px) {
-  PointMaker(host, query, max_error_px).Run(inliers);
+                     double max_error_px, int max_per_pair) {
+  PointMaker(host, query, max_error_px).Run(inliers, max_per_pair);
 }
 
 void DeleteAllObservations(Host* host, ImageId image) {

@@ -4,11 +4,12 @@
 
 #include <vector>
 
+#include "semigen/model/pair_comparison.h"
 #include "semigen/registration/gathering.h"
 #include "semigen/registration/host.h"
 #include "semigen/registration/model_state.h"
 #include "semigen/registration/options.h"
-#include "semigen/view_graph/view_graph.h"
+#include "semigen/view_graph/static_matches.h"
 
 namespace semigen::internal {
 
@@ -29,15 +30,19 @@ struct Context {
       : host(*mapper),
         options(ToEstimatorOptions(flags)),
         settings(mapper_settings),
+        database(*mapper),
         graph(host),
         model(host, graph),
-        gatherer(host, graph, model, options) {}
+        gatherer(host, database, graph, model, options) {}
   Context(const Context&) = delete;
   Context& operator=(const Context&) = delete;
+
+  PairSource Pairs() const { return {database, graph, options}; }
 
   Host& host;
   const EstimatorOptions options;
   const MapperSettings settings;
+  MovingMatches database;
   ViewGraph graph;
   ModelState model;
   Gatherer gatherer;

@@ -12,6 +12,9 @@ namespace semigen::internal {
 
 namespace {
 
+// More points of one pair slow every adjustment down, and add little to the poses.
+constexpr int kPointsWhileGrowing = 400;
+
 template <typename Change>
 void OrBreak(Change change) {
   try {
@@ -113,26 +116,59 @@ void Editor::AdjustGlobally(const HeldIntrinsics& held) {
 }
 
 std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& neighbors) {
-  const auto stays = [&](ImageId neighbor) -> std::pair<Stay, Stay> {
-    return std::minmax({context_.model.StayOf(image), context_.model.StayOf(neighbor)});
-  };
   std::vector<ImageId> fresh;
   std::copy_if(neighbors.begin(), neighbors.end(), std::back_inserter(fresh),
-               [&](ImageId neighbor) { return linked_.count(stays(neighbor)) == 0; });
-  if (fresh.empty()) return {};
-  const Query query = context_.gatherer.Matches(image, fresh);
+               [&](ImageId neighbor) { return linked_.count(StaysOf(image, neighbor)) == 0; });
+  return fresh.empty() ? fresh : MakePoints(image, fresh, kPointsWhileGrowing);
+}
+
+void Editor::AddRemainingPoints() {
+  for (const ImageId image : LinkedImages()) {
+    std::vector<ImageId> others;
+    for (const auto& [other, num_matches] : context_.graph[image].neighbors) {
+      if (image < other && num_matches > kPointsWhileGrowing &&
+          linked_.count(StaysOf(image, other)) > 0) {
+        others.push_back(other);
+      }
+    }
+    if (!others.empty()) MakePoints(image, others, static_cast<int>(kMaxGatheredMatches));
+  }
+}
+
+std::vector<ImageId> Editor::MakePoints(ImageId image, const std::vector<ImageId>& neighbors,
+                                        int max_per_pair) {
+  const Query query = context_.gatherer.Matches(image, neighbors);
   const Result checked =
       CheckPose(query.problem, context_.host.CamFromWorld(image), context_.options);
-  AddInlierPoints(&context_.host, query, checked.inliers, context_.options.max_error_px);
-  for (const ImageId neighbor : fresh) {
-    linked_.insert(stays(neighbor));
-    ever_linked_.insert({image, neighbor});
-  }
+  AddInlierPoints(&context_.host, query, checked.inliers, context_.options.max_error_px,
+                  max_per_pair);
   std::vector<ImageId> disagreeing;
   for (std::size_t r = 0; r < query.references.size(); ++r) {
+    NoteLink(image, query.references[r]);
     if (checked.inliers_per_reference[r] == 0) disagreeing.push_back(query.references[r]);
   }
   return disagreeing;
+}
+
+void Editor::Tie(const PairId& pair, const Pose& second_from_first) {
+  // What the pose graph leaves of a loop's gap at one pair, in pixels at most.
+  const double slack_px = 10 * context_.options.max_error_px;
+  const Query query = context_.gatherer.Matches(pair.second, {pair.first});
+  Problem own = query.problem;
+  own.references[0].cam_from_world = Pose();
+  AddInlierPoints(&context_.host, query,
+                  CheckPose(own, second_from_first, context_.options).inliers, slack_px,
+                  kPointsWhileGrowing);
+  NoteLink(pair.first, pair.second);
+}
+
+std::pair<Stay, Stay> Editor::StaysOf(ImageId a, ImageId b) const {
+  return std::minmax({context_.model.StayOf(a), context_.model.StayOf(b)});
+}
+
+void Editor::NoteLink(ImageId a, ImageId b) {
+  linked_.insert(StaysOf(a, b));
+  ever_linked_.insert({a, b});
 }
 
 std::vector<ImageId> Editor::LinkedImages() const {

@@ -40,6 +40,11 @@ class Editor {
   // Makes points between a registered image and those of `neighbors` that agree with its pose,
   // unless that has been done. Returns those that were found not to agree.
   std::vector<ImageId> Link(ImageId image, const std::vector<ImageId>& neighbors);
+  // Makes points of the matches that fit a pair's own pose, though the model is not quite there.
+  // Bundle adjustment then pulls the two images into place.
+  void Tie(const PairId& pair, const Pose& second_from_first);
+  // Link leaves out some points of large pairs. This adds them, once the poses are final.
+  void AddRemainingPoints();
   // The registered images that may have points from Link.
   std::vector<ImageId> LinkedImages() const;
 
@@ -48,6 +53,11 @@ class Editor {
   int NumCountedTwice() const { return num_counted_twice_; }
 
  private:
+  std::vector<ImageId> MakePoints(ImageId image, const std::vector<ImageId>& neighbors,
+                                  int max_per_pair);
+  std::pair<Stay, Stay> StaysOf(ImageId a, ImageId b) const;
+  void NoteLink(ImageId a, ImageId b);
+
   Context& context_;
   std::set<std::pair<Stay, Stay>> linked_;
   std::set<ImageId> ever_linked_;

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
-#include "semigen/geometry/same_pose.h"
 
 namespace semigen::internal {
 namespace {
@@ -68,24 +67,6 @@ int FirstPair::Confirmation(const Query& pair, const Pose& pose) const {
   return inliers;
 }
 
-std::optional<Pose> FirstPair::Correct(ImageId first, ImageId second,
-                                       const Pose& second_from_world) const {
-  const Query pair = gatherer_.Matches(second, {first});
-  const Eigen::Vector3d origin = pair.problem.references[0].cam_from_world.Center();
-  const double baseline = (second_from_world.Center() - origin).norm();
-  for (const Result& candidate : EstimateTwoViewPoses(pair.problem, options_)) {
-    const Pose& pose = candidate.cam_from_world;
-    const Pose other =
-        Pose::FromCenter(pose.rotation, origin + baseline * (pose.Center() - origin).normalized());
-    if (IsSamePose(other, second_from_world, origin)) continue;
-    const int confirmation = Confirmation(pair, other);
-    if (confirmation > 0 && confirmation > kDecisive * Confirmation(pair, second_from_world)) {
-      return other;
-    }
-  }
-  return std::nullopt;
-}
-
 std::optional<FirstPair::Choice> FirstPair::ProposeFromRig(ImageId first, ImageId second) const {
   if (model_.FrameObstacle(first) != nullptr || model_.FrameObstacle(second) != nullptr) {
     return std::nullopt;
@@ -122,7 +103,7 @@ std::optional<FirstPair::Choice> FirstPair::Propose(ImageId first, ImageId secon
 
 std::optional<FirstPair::Choice> FirstPair::Choose(Journal* journal) const {
   int tries = 0;
-  for (const ImagePair& pair : graph_.Pairs()) {
+  for (const PairId& pair : model_.survey()->first_pairs) {
     if (graph_[pair.first].info.frame == graph_[pair.second].info.frame) continue;
     if (tries == kPairsPerChoice) break;
     if (!required_.empty() && pair.first != required_[0] && pair.second != required_[0]) continue;

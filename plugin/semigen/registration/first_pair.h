@@ -21,10 +21,6 @@ class FirstPair {
         options_(context.options),
         required_(context.settings.first_images) {}
 
-  // For a registered pair: the second image's pose, if a third image speaks against its present
-  // one and for the other planar one.
-  std::optional<Pose> Correct(ImageId first, ImageId second, const Pose& second_from_world) const;
-
   struct Choice {
     ImageId first;
     ImageId second;
@@ -34,7 +30,8 @@ class FirstPair {
   // The pair's pose, if a third image confirms one.
   std::optional<Choice> Propose(ImageId first, ImageId second) const;
 
-  // The best-matched pair that has such a pose, among a few that `journal` has not seen yet.
+  // The pair that the view graph supports best and that has such a pose, among a few that
+  // `journal` has not seen yet.
   std::optional<Choice> Choose(Journal* journal) const;
 
  private:

@@ -44,7 +44,7 @@ Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) c
   std::vector<std::vector<std::array<KeypointIndex, 2>>> matches;
   std::size_t total = 0;
   for (const ImageId reference : query.references) {
-    total += matches.emplace_back(host_.Matches(image, reference)).size();
+    total += matches.emplace_back(database_.Matches(image, reference)).size();
   }
   const std::size_t stride = total / kMaxGatheredMatches + 1;
 

@@ -30,9 +30,9 @@ struct Query {
 
 class Gatherer {
  public:
-  Gatherer(const Host& host, const ViewGraph& graph, const ModelState& model,
-           const EstimatorOptions& options)
-      : host_(host), graph_(graph), model_(model), options_(options) {}
+  Gatherer(const Host& host, const Database& database, const ViewGraph& graph,
+           const ModelState& model, const EstimatorOptions& options)
+      : host_(host), database_(database), graph_(graph), model_(model), options_(options) {}
 
   // One that takes every camera's starting parameters, as for a model that is yet to start.
   Gatherer Afresh() const {
@@ -60,6 +60,7 @@ class Gatherer {
                         std::vector<Eigen::Vector3d>* points) const;
 
   const Host& host_;
+  const Database& database_;
   const ViewGraph& graph_;
   const ModelState& model_;
   const EstimatorOptions& options_;

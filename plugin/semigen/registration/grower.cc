@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <exception>
 #include <map>
+#include <set>
 #include <utility>
 
 namespace semigen::internal {
@@ -11,6 +12,23 @@ namespace {
 // This many of a new image's references get points with their own neighbours too, so that the
 // planes it was registered on become part of the model.
 constexpr std::size_t kLinkedReferences = 2;
+
+// The sets of `images` that pairs among them join, in the order of their first members.
+std::vector<std::vector<ImageId>> GroupByPairs(const std::vector<ImageId>& images,
+                                               const ViewGraph& graph) {
+  std::set<ImageId> left(images.begin(), images.end());
+  std::vector<std::vector<ImageId>> groups;
+  for (const ImageId first : images) {
+    if (left.erase(first) == 0) continue;
+    std::vector<ImageId>& group = groups.emplace_back(1, first);
+    for (std::size_t next = 0; next < group.size(); ++next) {
+      for (const Neighbor& neighbor : graph[group[next]].neighbors) {
+        if (left.erase(neighbor.image) > 0) group.push_back(neighbor.image);
+      }
+    }
+  }
+  return groups;
+}
 
 }  // namespace
 
@@ -46,11 +64,30 @@ std::optional<ImageId> Grower::RegisterBest() {
   return std::nullopt;
 }
 
+std::optional<ImageId> Grower::RegisterAtOneEnd() {
+  while (const std::optional<ImageId> image = candidates_.TakeRefused()) {
+    const std::vector<std::vector<ImageId>> ends =
+        GroupByPairs(context_.model.References(*image), context_.graph);
+    for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
+      const Attempt attempt = TryImage(*image, ends[k], context_);
+      if (attempt.refusal.empty() && Admit(attempt) && Commit(attempt)) return image;
+    }
+  }
+  return std::nullopt;
+}
+
 bool Grower::Adopt(ImageId image) {
   editor_.NoteRegisteredByColmap(image);
   if (intrinsics_.IsMiscalibrated(image)) {
     editor_.Withdraw(image);
     history_.NoteAbsence(image, kContradicted, "COLMAP gave it a focal length that is ruled out");
+    return false;
+  }
+  if (reviewer_.Contradicts(image)) {
+    context_.host.Log(context_.graph.Label(image) +
+                      " taken out: its pairs contradict COLMAP's pose");
+    editor_.Withdraw(image);
+    history_.NoteAbsence(image, kContradicted, "its pairs contradict the pose that COLMAP gave it");
     return false;
   }
   for (const ImageId member : context_.graph.FrameOf(image)) {
@@ -72,7 +109,6 @@ bool Grower::Admit(const Attempt& attempt) {
     return false;
   }
   if (!attempt.refusal.empty()) Refuse(attempt.query.image, attempt.refusal, attempt.result.reason);
-  reviewer_.NoteAttempt(attempt);
   return attempt.refusal.empty();
 }
 

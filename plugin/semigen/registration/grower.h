@@ -30,6 +30,10 @@ class Grower {
   // Registers the candidate with the best evidence, if any is accepted.
   std::optional<ImageId> RegisterBest();
 
+  // An image that meets the model at two ends of a loop fits no one pose, and is refused. This
+  // registers one such image from one end alone, for the reviewer to close the loop or object.
+  std::optional<ImageId> RegisterAtOneEnd();
+
   // For an image that COLMAP has registered: gives it points with semigen's images, or takes it
   // out again. Returns whether it stays.
   bool Adopt(ImageId image);

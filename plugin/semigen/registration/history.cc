@@ -54,10 +54,11 @@ Records History::Summarize() const {
       records[image].placed_by = PlacedBy::kColmap;
     } else {
       const bool is_out_of_reach = context_.model.ReachOf(image).num_references == 0;
-      records[image].reason = is_known                 ? kDroppedByColmap
-                              : node.neighbors.empty() ? kNoVerifiedPair
-                              : is_out_of_reach        ? kNoRegisteredNeighbor
-                                                       : kNotTried;
+      records[image].reason = is_known ? kDroppedByColmap
+                              : node.neighbors.empty()
+                                  ? (node.has_lost_pairs ? kContradicted : kNoVerifiedPair)
+                              : is_out_of_reach ? kNoRegisteredNeighbor
+                                                : kNotTried;
     }
   }
   return records;

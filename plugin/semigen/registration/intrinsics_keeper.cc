@@ -2,17 +2,21 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
 namespace {
 
-// The model fixes a focal length once it knows it about as well as a good prior does. A guess
-// gives way to much less.
+// A parameter is released once the model knows it as well as a good prior does. A guess gives way
+// to less.
 constexpr double kFixedFocal = 0.01;
 constexpr double kBetterThanAGuess = 0.05;
 constexpr double kFixedDistortion = 0.005;
+// So does a starting value that the model rules out, unless it has next to no idea of its own.
+constexpr double kRulingOutSigmas = 3;
+constexpr double kVaguestRuling = 6;
 // Matches that leave a focal length this open are no better than the guess.
 constexpr double kHopelessSigma = 0.2;
 // COLMAP's own ratio between two global adjustments.
@@ -26,44 +30,57 @@ bool HoldsForMost(const ModelState& model, Predicate holds) {
   return 2 * images > model.images().size();
 }
 
+bool Releases(const Determination& found, double fixed_sigma) {
+  return found.sigma <= fixed_sigma || (found.sigma <= kVaguestRuling * fixed_sigma &&
+                                        found.shift >= kRulingOutSigmas * found.sigma);
+}
+
 }  // namespace
 
-bool IntrinsicsKeeper::FixesFocal(CameraId camera, double sigma) const {
-  return !context_.graph.Camera(camera).FocalIsFree() ||
-         sigma <= (context_.model.IsGuess(camera) ? kBetterThanAGuess : kFixedFocal);
+bool IntrinsicsKeeper::ReleasesFocal(CameraId camera, const Determination& focal) const {
+  return Releases(focal, kFixedFocal) ||
+         (context_.model.IsGuess(camera) && focal.sigma <= kBetterThanAGuess);
 }
 
 void IntrinsicsKeeper::Measure() {
   const ModelState& model = context_.model;
   measured_at_size_ = model.images().size();
+  CameraParams start;
+  for (const auto& [camera, users] : model.camera_users()) {
+    start[camera] = model.StartingParams(camera);
+  }
   uncertainty_ = MeasureIntrinsicsUncertainty(model.Copy(model.images()), context_.host,
-                                              context_.graph, model.ParamsInUse());
-  const auto fixes_focal = [&](IntrinsicsSigmas IntrinsicsUncertainty::*how) {
-    return HoldsForMost(model, [&](CameraId camera) {
-      return FixesFocal(camera, (uncertainty_.at(camera).*how).focal);
-    });
-  };
-  const auto fixes_distortion = [&](IntrinsicsSigmas IntrinsicsUncertainty::*how) {
-    return HoldsForMost(model, [&](CameraId camera) {
-      return (uncertainty_.at(camera).*how).distortion <= kFixedDistortion;
-    });
-  };
-  {
-    auto& u = uncertainty_.begin()->second;
-    context_.host.Log(Format("DEBUG n %zu f %.0f k %.3f sig f %.4f k %.4f alone f %.4f k %.4f",
-                             model.images().size(), model.ParamsInUse().begin()->second[0],
-                             model.ParamsInUse().begin()->second.back(), u.together.focal,
-                             u.together.distortion, u.alone.focal, u.alone.distortion));
-  }  // DEBUG
+                                              context_.graph, model.ParamsInUse(), start);
   using U = IntrinsicsUncertainty;
-  if (fixes_focal(&U::together)) {
-    held_ = {false, !fixes_distortion(&U::together)};
-  } else if (fixes_distortion(&U::alone)) {
+  const auto focal = [&](IntrinsicsDetermination U::*how) {
+    return HoldsForMost(model, [&](CameraId camera) {
+      return ReleasesFocal(camera, (uncertainty_.at(camera).*how).focal);
+    });
+  };
+  const auto distortion = [&](IntrinsicsDetermination U::*how) {
+    return HoldsForMost(model, [&](CameraId camera) {
+      return Releases((uncertainty_.at(camera).*how).distortion, kFixedDistortion);
+    });
+  };
+  if (focal(&U::together)) {
+    // A focal length that moves takes the distortion along.
+    held_ = {false, !distortion(&U::together) && !distortion(&U::alone)};
+  } else if (distortion(&U::alone)) {
     held_ = {true, false};
   } else {
-    held_ = {!fixes_focal(&U::alone), true};
+    held_ = {!focal(&U::alone), true};
   }
   if (measured_at_size_ < held_until_size_) held_ = {true, true};
+  {
+    auto& u = uncertainty_.begin()->second;
+    context_.host.Log(Format(
+        "DEBUG n %zu f %.0f k %.3f | f %.3f>%.3f k %.4f>%.4f | f %.3f>%.3f k %.4f>%.4f held %d%d",
+        model.images().size(), model.ParamsInUse().begin()->second[0],
+        model.ParamsInUse().begin()->second.back(), u.together.focal.sigma, u.together.focal.shift,
+        u.together.distortion.sigma, u.together.distortion.shift, u.alone.focal.sigma,
+        u.alone.focal.shift, u.alone.distortion.sigma, u.alone.distortion.shift, held_.focal,
+        held_.distortion));
+  }  // DEBUG
 }
 
 void IntrinsicsKeeper::Update() {
@@ -71,6 +88,13 @@ void IntrinsicsKeeper::Update() {
   const auto before = static_cast<double>(measured_at_size_);
   const bool is_open = held_.focal || held_.distortion || uncertainty_.size() != 1;
   if (size > 0 && (size < before || (is_open && size > kGrowth * before))) Measure();
+}
+
+bool IntrinsicsKeeper::ReleasesMore() {
+  const HeldIntrinsics before = held_;
+  if (before.focal || before.distortion) Measure();
+  const bool more = (before.focal && !held_.focal) || (before.distortion && !held_.distortion);
+  return more && std::exchange(released_at_size_, measured_at_size_) != measured_at_size_;
 }
 
 std::optional<std::string> IntrinsicsKeeper::Doubt() {
@@ -85,8 +109,9 @@ std::optional<std::string> IntrinsicsKeeper::Doubt() {
   const auto is_doubtful = [&](CameraId camera) {
     const CameraInfo& info = context_.graph.Camera(camera);
     if (params.at(camera) == model.StartingParams(camera)) return false;
-    const IntrinsicsSigmas& sigmas = uncertainty_.at(camera).together;
-    return !FixesFocal(camera, sigmas.focal) || sigmas.distortion > kFixedDistortion ||
+    const auto [focal, distortion] = uncertainty_.at(camera).together;
+    return (focal.sigma > kFixedFocal && focal.shift > kFixedFocal) ||
+           distortion.sigma > kFixedDistortion ||
            model.calibration()->at(camera).RulesOut(info.Focal(params.at(camera)));
   };
   if (HoldsForMost(model, is_doubtful)) return "its intrinsics rest on too little";
@@ -122,7 +147,7 @@ bool IntrinsicsKeeper::RestsOnAGuess(const Attempt& attempt) const {
   const CameraId camera = context_.graph[attempt.query.image].info.camera;
   if (!context_.model.IsGuess(camera) || attempt.focal != Focal::kKnown) return false;
   const auto found = uncertainty_.find(camera);
-  if (found != uncertainty_.end() && FixesFocal(camera, found->second.alone.focal)) return false;
+  if (found != uncertainty_.end() && ReleasesFocal(camera, found->second.alone.focal)) return false;
   Problem problem = attempt.query.problem;
   problem.estimate_focal = true;
   return EstimatePose(problem, context_.options).focal_sigma > kHopelessSigma;
@@ -147,7 +172,8 @@ std::map<CameraId, CameraRecord> IntrinsicsKeeper::Summarize() {
     if (model.calibration() != nullptr) record.from_pairs = model.calibration()->at(id);
     if (model.camera_users().count(id) == 0) continue;
     record.in_model = camera.Focal(context_.host.ModelParams(id));
-    if (uncertainty_.count(id) > 0) record.sigma_in_model = uncertainty_.at(id).together.focal;
+    if (uncertainty_.count(id) > 0)
+      record.sigma_in_model = uncertainty_.at(id).together.focal.sigma;
     record.is_held = held_.focal || !camera.FocalIsFree();
   }
   return records;

@@ -26,6 +26,8 @@ class IntrinsicsKeeper {
 
   // After the model has changed. It measures again only if the change could matter.
   void Update();
+  // For a model that has stopped growing: whether another adjustment may now refine more.
+  bool ReleasesMore();
   const HeldIntrinsics& held() const { return held_; }
 
   // After bundle adjustment: gives an implausible camera its last plausible parameters, and holds
@@ -43,13 +45,14 @@ class IntrinsicsKeeper {
 
  private:
   void Measure();
-  bool FixesFocal(CameraId camera, double sigma) const;
+  bool ReleasesFocal(CameraId camera, const Determination& focal) const;
 
   const Context& context_;
   Editor& editor_;
   HeldIntrinsics held_;
   std::map<CameraId, IntrinsicsUncertainty> uncertainty_;
   std::size_t measured_at_size_ = 0;
+  std::size_t released_at_size_ = 0;
   std::size_t held_until_size_ = 0;
   CameraParams last_plausible_;
 };

@@ -39,16 +39,16 @@ ModelRecord Journal::Find(ModelKey model) const {
   return found == models_.end() ? ModelRecord() : found->second;
 }
 
-std::shared_ptr<const Calibration> Journal::CalibrationFor(
-    const ViewGraph& graph, const std::function<Calibration()>& make) {
+std::shared_ptr<const Survey> Journal::SurveyFor(const ViewGraph& graph,
+                                                 const std::function<Survey()>& make) {
   std::vector<ImageId> images;
   for (const auto& [image, node] : graph.nodes()) images.push_back(image);
   std::unique_lock lock(mutex_);
-  if (calibrations_.count(images) > 0) return calibrations_[images];
+  if (surveys_.count(images) > 0) return surveys_[images];
   lock.unlock();
-  auto calibration = std::make_shared<const Calibration>(make());
+  auto survey = std::make_shared<const Survey>(make());
   lock.lock();
-  return calibrations_[images] = calibration;
+  return surveys_[images] = survey;
 }
 
 bool Journal::HasModels() const {

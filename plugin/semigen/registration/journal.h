@@ -13,7 +13,8 @@
 #include <vector>
 
 #include "semigen/estimators/problem.h"
-#include "semigen/view_graph/calibration.h"
+#include "semigen/model/check.h"
+#include "semigen/view_graph/survey.h"
 
 namespace semigen::internal {
 
@@ -60,7 +61,9 @@ struct CameraRecord {
 
 struct ModelRecord {
   Records images;
+  std::size_t num_registered = 0;
   std::map<CameraId, CameraRecord> cameras = {};
+  std::optional<Check> check = {};
 };
 
 // Mappers that run in parallel may share one.
@@ -81,8 +84,8 @@ class Journal {
   bool HasModels() const;
 
   // The models of one run share what was made for their set of images.
-  std::shared_ptr<const Calibration> CalibrationFor(const ViewGraph& graph,
-                                                    const std::function<Calibration()>& make);
+  std::shared_ptr<const Survey> SurveyFor(const ViewGraph& graph,
+                                          const std::function<Survey()>& make);
 
   // True only the first time that it is asked about a pair, and only if no model has held either.
   bool ClaimFirstPair(ImageId first, ImageId second);
@@ -90,7 +93,7 @@ class Journal {
  private:
   mutable std::mutex mutex_;
   std::vector<std::pair<ModelKey, ModelRecord>> models_;
-  std::map<std::vector<ImageId>, std::shared_ptr<const Calibration>> calibrations_;
+  std::map<std::vector<ImageId>, std::shared_ptr<const Survey>> surveys_;
   std::set<ImageId> ever_placed_;
   std::set<std::pair<ImageId, ImageId>> claimed_;
 };

@@ -62,12 +62,12 @@ CameraParams ModelState::ParamsInUse() const {
 }
 
 const Params& ModelState::StartingParams(CameraId camera) const {
-  return calibration_ ? calibration_->at(camera).params : graph_.Camera(camera).params;
+  return survey_ ? survey_->calibration.at(camera).params : graph_.Camera(camera).params;
 }
 
 bool ModelState::IsGuess(CameraId camera) const {
   const CameraInfo& info = graph_.Camera(camera);
-  const bool is_measured = calibration_ && std::isfinite(calibration_->at(camera).sigma);
+  const bool is_measured = survey_ && std::isfinite(survey_->calibration.at(camera).sigma);
   return info.FocalIsFree() && !info.has_focal_prior && !is_measured;
 }
 
@@ -80,6 +80,16 @@ Focal ModelState::FocalOf(ImageId image) const {
   const CameraInfo& camera = graph_.CameraOf(image);
   if (!camera.FocalIsFree() || UsesCameraOf(image)) return Focal::kKnown;
   return IsGuess(camera.id) ? Focal::kUnknown : Focal::kPrior;
+}
+
+PosedImages ModelState::Poses(const std::vector<ImageId>& images) const {
+  PosedImages posed;
+  for (const ImageId image : images) {
+    posed.poses[image] = host_.CamFromWorld(image);
+    const CameraId camera = graph_[image].info.camera;
+    if (posed.params.count(camera) == 0) posed.params[camera] = host_.ModelParams(camera);
+  }
+  return posed;
 }
 
 Snapshot ModelState::Copy(const std::vector<ImageId>& images) const {

@@ -9,9 +9,10 @@
 #include <vector>
 
 #include "semigen/estimators/focal.h"
+#include "semigen/model/pair_comparison.h"
 #include "semigen/model/snapshot.h"
 #include "semigen/registration/host.h"
-#include "semigen/view_graph/calibration.h"
+#include "semigen/view_graph/survey.h"
 
 namespace semigen::internal {
 
@@ -52,11 +53,11 @@ class ModelState {
   }
   CameraParams ParamsInUse() const;
 
-  // What a camera starts from: the calibration if there is one yet, and else the database.
-  void SetCalibration(std::shared_ptr<const Calibration> calibration) {
-    calibration_ = std::move(calibration);
-  }
-  const Calibration* calibration() const { return calibration_.get(); }
+  // Null until semigen first acts.
+  void SetSurvey(std::shared_ptr<const Survey> survey) { survey_ = std::move(survey); }
+  const Survey* survey() const { return survey_.get(); }
+  const Calibration* calibration() const { return survey_ ? &survey_->calibration : nullptr; }
+  // The calibration's if there is one yet, and else the database's.
   const Params& StartingParams(CameraId camera) const;
   // Whether neither a prior nor its pairs say what a camera's focal length is.
   bool IsGuess(CameraId camera) const;
@@ -66,6 +67,7 @@ class ModelState {
   Params ParamsOf(ImageId image) const;
   Focal FocalOf(ImageId image) const;
 
+  PosedImages Poses(const std::vector<ImageId>& images) const;
   Snapshot Copy(const std::vector<ImageId>& images) const;
 
  private:
@@ -74,7 +76,7 @@ class ModelState {
   std::vector<ImageId> images_;
   std::unordered_map<ImageId, Stay> stays_;
   std::map<CameraId, int> camera_users_;
-  std::shared_ptr<const Calibration> calibration_;
+  std::shared_ptr<const Survey> survey_;
   Stay next_stay_ = 0;
 };
 

@@ -37,46 +37,58 @@ void Registrar::Guarded(const char* what, Step step) {
   time_spent_ = spent_before + (std::chrono::steady_clock::now() - start);
 }
 
-void Registrar::Calibrate() {
+void Registrar::SurveyGraph() {
   ModelState& model = context_.model;
-  if (model.calibration() != nullptr) return;
-  model.SetCalibration(journal_.CalibrationFor(context_.graph, [&] {
+  if (model.survey() != nullptr) return;
+  model.SetSurvey(journal_.SurveyFor(context_.graph, [&] {
     CameraParams given = has_input_ ? model.ParamsInUse() : CameraParams();
     for (const auto& [id, camera] : context_.graph.cameras()) given.emplace(id, camera.params);
-    Calibration calibration =
-        internal::Calibrate(context_.host, context_.graph, given, context_.options.max_error_px);
-    for (const auto& [id, estimate] : calibration) {
+    Survey survey = SurveyViewGraph(context_.host, given, context_.options);
+    for (const auto& [id, estimate] : survey.calibration) {
       if (!estimate.contradicts) continue;
       context_.host.Log(
           Format("camera %u: its pairs rule out a focal length of %.0f, and give %.0f", id,
                  context_.graph.Camera(id).Focal(given.at(id)), estimate.focal));
     }
-    return calibration;
+    context_.host.Log(
+        Format("set aside %zu pairs of static matches, and %zu that their cycles refute",
+               survey.static_pairs.size(), survey.refuted_pairs.size()));
+    return survey;
   }));
+  context_.database.Exclude(model.survey()->static_matches);
+  for (const auto* pairs : {&model.survey()->static_pairs, &model.survey()->refuted_pairs}) {
+    for (const auto& [first, second] : *pairs) context_.graph.SetAside(first, second);
+  }
 }
 
 bool Registrar::Start(bool colmap_succeeded) {
   has_started_ = colmap_succeeded;
   Guarded("starting the model", [&] {
-    if (colmap_succeeded) {
-      is_active_ = starter_.CorrectFirstPair();
-    } else if (starter_.MayStart()) {
-      Calibrate();
-      has_started_ = is_active_ = has_taken_over_ =
-          starter_.StartAnew() || starter_.LinkFirstFrames();
-    }
+    if (colmap_succeeded || !starter_.MayStart()) return;
+    SurveyGraph();
+    has_started_ = is_active_ = has_taken_over_ =
+        starter_.StartAnew() || starter_.LinkFirstFrames();
     if (is_active_) intrinsics_.Update();
   });
   return has_started_;
 }
 
+bool Registrar::IsBroken() {
+  if (!is_broken_) {
+    const PosedImages poses = context_.model.Poses(context_.model.images());
+    is_broken_ = !CheckPairs(context_.host, poses, context_.options).findings.empty();
+  }
+  return *is_broken_;
+}
+
 void Registrar::TakeOver() {
   has_taken_over_ = is_active_ = true;
-  Calibrate();
+  SurveyGraph();
   const std::size_t size = context_.model.images().size();
   if (!has_input_) {
     std::optional<std::string> doubt = intrinsics_.Doubt();
-    if (size == 2 && !doubt) doubt = "no third image confirms its first pair";
+    if (!doubt && size == 2) doubt = "no third image confirms its first pair";
+    if (!doubt && IsBroken()) doubt = "its pairs contradict it";
     if (doubt) context_.host.Log("COLMAP's model is in doubt: " + *doubt);
     if (doubt && starter_.StartAnew()) size_before_restart_ = size;
   }
@@ -102,7 +114,8 @@ HeldIntrinsics Registrar::IntrinsicsToHold() const {
 
 bool Registrar::HasCandidates() {
   bool any = false;
-  Guarded("looking for candidates", [&] { any = candidates_.Any() || reviewer_.HasDisputes(); });
+  Guarded("looking for work",
+          [&] { any = candidates_.Any() || (is_active_ ? !is_reviewed_ : IsBroken()); });
   return any;
 }
 
@@ -110,6 +123,7 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
   if (has_input_ && !input_is_protected_) {
     Guarded("reading the input model", [this] { ProtectInput(); });
   }
+  if (by_colmap) is_broken_.reset();
   if (!is_active_ && (by_colmap || !last_try)) return by_colmap;
   std::optional<ImageId> registered = by_colmap;
   if (by_colmap) {
@@ -119,23 +133,51 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
   }
   if (!registered && HasCandidates()) {
     if (!has_taken_over_) Guarded("taking over", [this] { TakeOver(); });
-    Guarded("registering", [&] {
-      if (last_try) candidates_.GrantRetries();
-      do {
-        Guarded("reviewing", [this] { reviewer_.Review(); });
-        registered = grower_.RegisterBest();
-      } while (!registered && reviewer_.HasWeakLinks());
-    });
+    Guarded("registering", [&] { registered = Grow(last_try); });
   }
+  if (registered) is_reviewed_ = false;
   if (is_active_) Guarded("measuring the intrinsics", [this] { intrinsics_.Update(); });
   return registered;
+}
+
+std::optional<ImageId> Registrar::Grow(bool last_try) {
+  if (last_try) candidates_.GrantRetries();
+  if (reviewer_.IsDue()) Repair(std::nullopt);
+  while (true) {
+    if (const auto image = grower_.RegisterBest()) return image;
+    if (!last_try) return std::nullopt;
+    if (intrinsics_.ReleasesMore()) {
+      AdjustGlobally();
+      candidates_.GrantRetries();
+      is_reviewed_ = false;
+      continue;
+    }
+    if (!is_reviewed_ && Repair(std::nullopt)) continue;
+    const auto image = grower_.RegisterAtOneEnd();
+    if (!image) return std::nullopt;
+    Repair(image);
+    if (context_.model.Has(*image)) return image;
+  }
+}
+
+bool Registrar::Repair(std::optional<ImageId> newcomer) {
+  bool has_changed = false;
+  while (reviewer_.Repair(newcomer)) {
+    has_changed = true;
+    scales_.Renew();
+    intrinsics_.Update();
+    AdjustGlobally();
+    candidates_.GrantRetries();
+  }
+  is_reviewed_ = true;
+  return has_changed;
 }
 
 std::optional<ImageId> Registrar::NextWithoutAdjustment() {
   std::optional<ImageId> registered;
   Guarded("registering", [&] {
     if (!candidates_.Any()) return;
-    Calibrate();
+    SurveyGraph();
     intrinsics_.Update();
     candidates_.GrantRetries();
     registered = grower_.RegisterBest();
@@ -184,8 +226,13 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
              "%d attempts, %.3f s",
              by_semigen, size, by_plane, records.size() - size, grower_.num_attempts(),
              time_spent_.count()));
-  ModelRecord record{std::move(records)};
+  ModelRecord record{std::move(records), size};
   Guarded("describing the cameras", [&] { record.cameras = intrinsics_.Summarize(); });
+  Guarded("adding the remaining points", [this] { editor_.AddRemainingPoints(); });
+  Guarded("checking the model", [&] {
+    record.check =
+        CheckModel(context_.host, context_.model.Poses(context_.model.images()), context_.options);
+  });
   journal_.Store(model, std::move(record));
   return editor_.LinkedImages();
 }

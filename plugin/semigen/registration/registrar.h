@@ -21,7 +21,7 @@ class Registrar {
   Registrar(Host* host, Journal* journal, const RegistrationOptions& options,
             const MapperSettings& settings);
 
-  // After COLMAP's try at a first pair. Corrects a wrong planar pose, gives points to a pair that
+  // After COLMAP's try at a first pair. Gives points to a pair that
   // got too few, and finds a pair where COLMAP found none. Returns whether
   // the model can go on.
   bool Start(bool colmap_succeeded);
@@ -53,7 +53,11 @@ class Registrar {
   template <typename Step>
   void Guarded(const char* what, Step step);
 
-  void Calibrate();
+  void SurveyGraph();
+  // Whether the pairs contradict the model. Asked again, it answers from memory.
+  bool IsBroken();
+  std::optional<ImageId> Grow(bool last_try);
+  bool Repair(std::optional<ImageId> newcomer);
   // When COLMAP is first stuck. Its model stays if there is no reason to doubt it.
   void TakeOver();
   // Before the first bundle adjustment, which would let a thin model slip.
@@ -77,6 +81,8 @@ class Registrar {
   // Until then, the model is as COLMAP alone would have made it.
   bool is_active_ = false;
   bool has_taken_over_ = false;
+  bool is_reviewed_ = false;
+  std::optional<bool> is_broken_;
   // The mapper times its global adjustments by the model as it was before a restart.
   std::size_t size_before_restart_ = 0;
   std::size_t size_at_adjustment_ = 0;

@@ -7,6 +7,8 @@
 #include <stdexcept>
 #include <vector>
 
+#include "semigen/util/text.h"
+
 namespace semigen::internal {
 namespace {
 
@@ -34,7 +36,7 @@ void DescribePlaced(const ImageRecord& record, const ReportInput& input, Json* i
 }
 
 Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
-  const bool registered = input.registered.count(id) > 0;
+  const bool registered = input.poses.count(id) > 0;
   Json image = {{"name", input.names.at(id)}, {"image_id", id}, {"registered", registered}};
   const std::optional<ImageRecord> found = journal.Find(input.model, id, registered);
   if (registered) {
@@ -68,6 +70,45 @@ Json DescribeCamera(CameraId id, const CameraRecord& record) {
   return camera;
 }
 
+// A large model's view graph would swamp the file, so it gets each image's best pairs that agree.
+Json PairsToJson(const Check& check, const std::map<ImageId, std::string>& names) {
+  constexpr int kPairsPerImage = 4;
+  std::map<ImageId, int> listed;
+  Json pairs = Json::array();
+  for (const auto& [pair, num_inliers, agrees, error_deg] : check.pairs) {
+    if (agrees && std::min(listed[pair.first]++, listed[pair.second]++) >= kPairsPerImage) continue;
+    pairs.push_back({{"images", Json::array({names.at(pair.first), names.at(pair.second)})},
+                     {"num_inliers", num_inliers},
+                     {"agrees", agrees}});
+    if (!agrees) pairs.back()["error_deg"] = std::round(10 * error_deg) / 10;
+  }
+  return pairs;
+}
+
+Json CheckToJson(const Check& check, const std::map<ImageId, std::string>& names) {
+  const auto agreeing = std::count_if(check.pairs.begin(), check.pairs.end(),
+                                      [](const CheckedPair& pair) { return pair.agrees; });
+  std::string summary =
+      Format("sound: %td of its %zu pairs agree with it", agreeing, check.pairs.size());
+  if (!check.findings.empty()) summary = "suspect: " + check.findings[0].detail;
+  if (check.findings.size() > 1) summary += Format(" (and %zu more)", check.findings.size() - 1);
+  Json findings = Json::array();
+  for (const auto& [kind, images, detail] : check.findings) {
+    findings.push_back({{"kind", kind}, {"detail", detail}, {"images", Json::array()}});
+    for (const ImageId image : images) findings.back()["images"].push_back(names.at(image));
+  }
+  return {{"verdict", check.findings.empty() ? "sound" : "suspect"},
+          {"summary", summary},
+          {"findings", findings},
+          {"num_pairs", check.pairs.size()},
+          {"num_agreeing_pairs", agreeing},
+          {"pairs", PairsToJson(check, names)}};
+}
+
+std::string Dump(const Json& json) {
+  return json.dump(1, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
 }  // namespace
 
 const char* Advice(const std::string& reason) {
@@ -95,8 +136,12 @@ const char* Advice(const std::string& reason) {
   return "";
 }
 
-void WriteReport(const Journal& journal, const ReportInput& input,
-                 const std::filesystem::path& folder) {
+std::string DescribeCheck(const Check& check, const std::map<ImageId, std::string>& names) {
+  return Dump(CheckToJson(check, names));
+}
+
+std::string WriteReport(const Journal& journal, const ReportInput& input,
+                        const std::filesystem::path& folder) {
   std::vector<std::pair<std::string, ImageId>> by_name;
   by_name.reserve(input.names.size());
   for (const auto& [id, name] : input.names) by_name.emplace_back(name, id);
@@ -104,19 +149,24 @@ void WriteReport(const Journal& journal, const ReportInput& input,
   Json report = {{"format", "semigen"}, {"version", kReportVersion}, {"images", Json::array()}};
   for (const auto& [name, id] : by_name) report["images"].push_back(Describe(journal, input, id));
   report["cameras"] = Json::array();
-  const ModelRecord stored = journal.Find(input.model);
+  ModelRecord stored = journal.Find(input.model);
   for (const auto& [id, record] : stored.cameras) {
     report["cameras"].push_back(DescribeCamera(id, record));
+  }
+  report["check"] = {{"verdict", "unchecked"}, {"summary", "unchecked: run `semigen check` on it"}};
+  if (stored.check && stored.num_registered == input.poses.size()) {
+    CheckPositions(input.poses, input.priors, &*stored.check);
+    report["check"] = CheckToJson(*stored.check, input.names);
   }
 
   const std::filesystem::path path = folder / "semigen.json";
   const std::filesystem::path draft = folder / "semigen.json.partial";
   std::ofstream file(draft, std::ios::binary);
-  file << report.dump(1, ' ', false, Json::error_handler_t::replace) << '\n';
+  file << Dump(report);
   file.close();
   std::error_code error;
   if (file) std::filesystem::rename(draft, path, error);
-  if (file && !error) return;
+  if (file && !error) return report["check"]["summary"];
   std::filesystem::remove(draft, error);
   throw std::runtime_error("cannot write " + path.string() + ": is the disk full or read-only?");
 }

@@ -16,13 +16,18 @@ inline constexpr int kReportVersion = 1;
 struct ReportInput {
   Journal::ModelKey model = 0;
   std::map<ImageId, std::string> names;  // Every image that was asked for, matched or not.
-  std::set<ImageId> registered;
+  std::map<ImageId, Pose> poses;         // Of the registered images.
+  std::map<ImageId, PositionPrior> priors;
   std::set<ImageId> in_any_model;
 };
 
-// Writes folder/semigen.json, whole or not at all. Throws std::runtime_error if it cannot.
-void WriteReport(const Journal& journal, const ReportInput& input,
-                 const std::filesystem::path& folder);
+// The JSON of a check. `names` has the model's images.
+std::string DescribeCheck(const Check& check, const std::map<ImageId, std::string>& names);
+
+// Writes folder/semigen.json, whole or not at all, and returns the verdict as a line for people.
+// Throws std::runtime_error if it cannot.
+std::string WriteReport(const Journal& journal, const ReportInput& input,
+                        const std::filesystem::path& folder);
 
 // What would help an image that was left out for this reason.
 const char* Advice(const std::string& reason);

@@ -3,72 +3,105 @@
 #include <algorithm>
 #include <utility>
 
-#include "semigen/registration/contradictions.h"
+#include "semigen/model/loop_closure.h"
+#include "semigen/util/text.h"
 
 namespace semigen::internal {
+namespace {
 
-void Reviewer::NoteAttempt(const Attempt& attempt) {
-  if (const auto culprit = FindWeakLink(attempt, history_)) weak_links_.insert(*culprit);
+// Pairs that do not fit are worth a look from this share of the weight that holds their images
+// together. Lighter ones are in every model with a repeated pattern.
+constexpr double kTellingShare = 0.1;
+constexpr std::size_t kMaxComparedReferences = 6;
+
+}  // namespace
+
+bool Reviewer::Contradicts(ImageId image) const {
+  std::vector<ImageId> images = context_.model.References(image);
+  images.resize(std::min(images.size(), kMaxComparedReferences));
+  images.push_back(image);
+  const PosedImages model = context_.model.Poses(images);
+  images.pop_back();
+  double balance = 0;
+  for (const ImageId other : images) {
+    const PairComparison one = ComparePair(context_.Pairs(), model, std::minmax(image, other));
+    balance += one.fit == Fit::kDisagrees ? -one.num_inliers : one.num_inliers;
+  }
+  // With no pair left, it was registered by matches that have been set aside.
+  return images.empty() ? context_.graph.FrameOf(image).size() == 1 : balance < 0;
 }
 
 void Reviewer::NoteDisagreement(ImageId image, const std::vector<ImageId>& neighbors) {
-  for (const ImageId neighbor : neighbors) {
-    if (history_.PlacementFor(neighbor) != nullptr &&
-        context_.model.StayOf(neighbor) < context_.model.StayOf(image)) {
-      disputed_.insert(neighbor);
+  int against = 0;
+  for (const Neighbor& neighbor : context_.graph[image].neighbors) {
+    if (std::count(neighbors.begin(), neighbors.end(), neighbor.image) > 0) {
+      against += neighbor.num_matches;
     }
   }
+  is_due_ |= against > kTellingShare * context_.model.ReachOf(image).num_matches;
 }
 
-void Reviewer::Review() {
-  for (const ImageId image : std::exchange(weak_links_, {})) {
-    const Placement* placement = history_.PlacementFor(image);
-    if (placement == nullptr) continue;
-    const auto references = placement->references;
-    TakeOut(image, "its pairs are the weakest in a loop that does not close");
-    for (const auto& [reference, inliers] : references) context_.graph.SetAside(image, reference);
-  }
-  for (const ImageId image : std::exchange(disputed_, {})) {
-    if (history_.PlacementFor(image) == nullptr) continue;
-    if (const auto why = FindContradiction(context_, image)) TakeOut(image, *why);
-  }
+bool Reviewer::Repair(std::optional<ImageId> newcomer) {
+  is_due_ = false;
+  const PosedImages model = context_.model.Poses(context_.model.images());
+  const std::vector<PairComparison> comparisons = ComparePairs(context_.Pairs(), model);
+  if (CloseALoop(comparisons, model)) return true;
+  const std::vector<Conflict> conflicts =
+      FindConflicts(Weigh(comparisons, context_.graph, model, Fit::kNear));
+  return std::any_of(conflicts.begin(), conflicts.end(),
+                     [&](const Conflict& conflict) { return Resolve(conflict, newcomer); });
 }
 
-std::optional<ImageId> Reviewer::MainReference(ImageId image) const {
-  if (const Placement* placement = history_.PlacementFor(image)) {
-    return placement->references[0].first;
+bool Reviewer::CloseALoop(const std::vector<PairComparison>& comparisons,
+                          const PosedImages& model) {
+  const ModelState& state = context_.model;
+  for (const Conflict& gap :
+       FindConflicts(Weigh(comparisons, context_.graph, model, Fit::kFits), kTellingShare)) {
+    const auto [first, second] = gap.opposing[0];
+    if (!tried_to_close_.emplace(state.StayOf(first), state.StayOf(second)).second) continue;
+    const std::optional<LoopClosure> closure =
+        CloseLoop(state.Copy(state.images()), context_.graph, comparisons, gap.opposing);
+    if (!closure) continue;
+    context_.host.Log("closing a loop between " + context_.graph.Label(first) + " and " +
+                      context_.graph.Label(second));
+    editor_.Move(closure->motion);
+    for (const auto& [pair, pose] : closure->pairs) editor_.Tie(pair, pose);
+    return true;
   }
-  if (history_.IsInput(image)) return std::nullopt;
-  const ModelState& model = context_.model;
-  std::vector<ImageId> images = model.References(image);
-  const auto is_later = [&](ImageId other) { return model.StayOf(other) > model.StayOf(image); };
-  images.erase(std::remove_if(images.begin(), images.end(), is_later), images.end());
-  images.push_back(image);
-  const Snapshot snapshot = model.Copy(images);
-  images.pop_back();
-  const auto most = std::max_element(images.begin(), images.end(), [&](ImageId a, ImageId b) {
-    return snapshot.SharedPoints(image, a).size() < snapshot.SharedPoints(image, b).size();
-  });
-  return most == images.end() ? std::nullopt : std::optional(*most);
+  return false;
+}
+
+bool Reviewer::Resolve(const Conflict& conflict, std::optional<ImageId> newcomer) {
+  const auto [first, second] = conflict.opposing[0];
+  const std::string why = "the pair of " + context_.graph[first].info.name + " and " +
+                          context_.graph[second].info.name +
+                          Format(" contradicts its place, with %.0f matches against %.0f",
+                                 conflict.opposition, conflict.support);
+  if (!conflict.IsLost()) {
+    if (!newcomer || (first != *newcomer && second != *newcomer)) return false;
+    TakeOut(*newcomer, why);
+    return true;
+  }
+  const auto has_input = [this](const std::vector<ImageId>& images) {
+    return std::any_of(images.begin(), images.end(),
+                       [this](ImageId image) { return history_.IsInput(image); });
+  };
+  const std::vector<ImageId>& side =
+      has_input(conflict.smaller_side) ? conflict.larger_side : conflict.smaller_side;
+  if (has_input(side) || side.size() + 2 > context_.model.images().size()) return false;
+  for (const ImageId image : side) {
+    if (context_.model.Has(image)) TakeOut(image, why);
+  }
+  for (const auto& [a, b] : conflict.supporting) context_.graph.SetAside(a, b);
+  return true;
 }
 
 void Reviewer::TakeOut(ImageId image, const std::string& why) {
-  const ViewGraph& graph = context_.graph;
-  // Images that were registered mainly from this one share its error, whoever registered them.
-  std::vector<ImageId> dependents;
-  for (const ImageId member : graph.FrameOf(image)) {
-    for (const ImageId other : context_.model.References(member)) {
-      if (MainReference(other) == member) dependents.push_back(other);
-    }
-  }
-  context_.host.Log(graph.Label(image) + " taken out: " + why);
+  context_.host.Log(context_.graph.Label(image) + " taken out: " + why);
   editor_.Withdraw(image);
-  for (const ImageId member : graph.FrameOf(image)) {
+  for (const ImageId member : context_.graph.FrameOf(image)) {
     candidates_.NoteRemoval(member);
     history_.NoteAbsence(member, kContradicted, why);
-  }
-  for (const ImageId other : dependents) {
-    if (context_.model.Has(other)) TakeOut(other, "it was registered from " + graph.Label(image));
   }
 }
 

@@ -1,4 +1,7 @@
-// Takes images out of the model again when later ones contradict them. Internal.
+// Compares the growing model with its pairs, and repairs what disagrees. Internal.
+//
+// A pair that does not fit closes a loop. If drift explains the gap, the loop is closed. If not,
+// then some pair on it is false, and the lighter side of the conflict gives way.
 
 #pragma once
 
@@ -18,25 +21,29 @@ class Reviewer {
   Reviewer(Context* context, Editor* editor, History* history, Candidates* candidates)
       : context_(*context), editor_(*editor), history_(*history), candidates_(*candidates) {}
 
-  void NoteAttempt(const Attempt& attempt);
+  // Whether most of what an image's best pairs say is against its pose.
+  bool Contradicts(ImageId image) const;
+
+  // For an image whose matches to `neighbors` do not fit.
   void NoteDisagreement(ImageId image, const std::vector<ImageId>& neighbors);
+  bool IsDue() const { return is_due_; }
 
-  bool HasDisputes() const { return !disputed_.empty(); }
-  bool HasWeakLinks() const { return !weak_links_.empty(); }
+  // Makes one repair, if one is called for. The model then needs a global adjustment. `newcomer`
+  // gives way where nothing else decides.
+  bool Repair(std::optional<ImageId> newcomer);
 
-  void Review();
-  // With the images that were registered from it.
   void TakeOut(ImageId image, const std::string& why);
 
  private:
-  std::optional<ImageId> MainReference(ImageId image) const;
+  bool CloseALoop(const std::vector<PairComparison>& comparisons, const PosedImages& model);
+  bool Resolve(const Conflict& conflict, std::optional<ImageId> newcomer);
 
   Context& context_;
   Editor& editor_;
   History& history_;
   Candidates& candidates_;
-  std::set<ImageId> disputed_;    // At odds with a neighbour that came later.
-  std::set<ImageId> weak_links_;  // The likely false step of a loop that does not close.
+  bool is_due_ = false;
+  std::set<std::pair<Stay, Stay>> tried_to_close_;
 };
 
 }  // namespace semigen::internal

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
 
 namespace semigen::internal {
 namespace {
@@ -46,6 +47,12 @@ bool ScaleKeeper::ConstrainInput() {
   const LooseScales loose = FindLooseScales(snapshot);
   for (const std::array<ImageId, 3>& images : loose.triples) Add(images[2], images);
   return loose.is_thin;
+}
+
+void ScaleKeeper::Renew() {
+  DropLapsed();
+  for (const Entry& entry : std::exchange(entries_, {}))
+    Add(entry.registered, entry.constraint.images);
 }
 
 void ScaleKeeper::DropLapsed() {

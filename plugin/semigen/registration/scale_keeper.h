@@ -21,6 +21,9 @@ class ScaleKeeper {
   // whether there is any image with no track through three views.
   bool ConstrainInput();
 
+  // After a loop was closed, which changes the ratios that the constraints were made at.
+  void Renew();
+
   // After a local adjustment: moves this image alone. Does nothing unless it rests on a plane.
   void HoldImage(ImageId image);
 

@@ -12,20 +12,6 @@ bool Starter::MayStart() const {
          4 * settings.init_min_tri_angle <= settings.unrelaxed_init_min_tri_angle;
 }
 
-bool Starter::CorrectFirstPair() {
-  // A rig's own baseline leaves no second planar solution.
-  if (context_.model.images().size() != 2) return false;
-  const ImageId first = context_.model.images()[0];
-  const ImageId second = context_.model.images()[1];
-  const auto other = FirstPair(context_, context_.gatherer)
-                         .Correct(first, second, context_.host.CamFromWorld(second));
-  if (!other) return false;
-  context_.host.Log("a third image chose the other planar pose for the first pair");
-  editor_.StartFrom(first, second, *other * context_.host.CamFromWorld(first).Inverse());
-  history_.NoteArrival(second, PlacedBy::kFirstPair);
-  return true;
-}
-
 bool Starter::LinkFirstFrames() {
   if (context_.model.images().size() <= 2) return false;
   std::size_t observations = 0;
@@ -41,8 +27,8 @@ bool Starter::StartAnew() {
   const std::vector<ImageId>& given = context_.settings.first_images;
   const std::vector<ImageId>& pair = given.size() == 2 ? given : context_.model.images();
   std::optional<FirstPair::Choice> choice;
-  if (pair.size() == 2) choice = chooser.Propose(pair[0], pair[1]);
-  if (!choice && given.size() < 2) choice = chooser.Choose(&journal_);
+  if (given.size() < 2) choice = chooser.Choose(&journal_);
+  if (!choice && pair.size() == 2) choice = chooser.Propose(pair[0], pair[1]);
   if (!choice) return false;
 
   context_.host.Log("starting from " + context_.graph.Label(choice->first) + " and " +

@@ -21,9 +21,6 @@ class Starter {
   // For the first frames of a rig, which got too few points because each is seen twice only.
   bool LinkFirstFrames();
 
-  // Returns whether a third image chose the other planar pose for COLMAP's first pair.
-  bool CorrectFirstPair();
-
  private:
   const Context& context_;
   Editor& editor_;

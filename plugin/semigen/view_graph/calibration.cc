@@ -74,16 +74,10 @@ class Calibrator {
     for (const CameraId camera : cameras) {
       indices.insert(pairs_of_.at(camera).begin(), pairs_of_.at(camera).end());
     }
-    const std::vector<std::size_t> ranked(indices.begin(), indices.end());
-    const std::size_t count = std::min(ranked.size(), kMaxPairs);
-    const std::size_t better = std::max(count, ranked.size() / 2);
-    std::vector<PairSample> samples;
-    for (std::size_t k = 0; k < count; ++k) {
-      const ImagePair& pair = pairs_[ranked[k * better / count]];
-      PairSample sample = SamplePair(database_, pair.first, pair.second);
-      if (sample.size() >= kMinMatches) samples.push_back(std::move(sample));
-    }
-    return samples;
+    std::vector<PairId> pairs;
+    pairs.reserve(indices.size());
+    for (const std::size_t i : indices) pairs.emplace_back(pairs_[i].first, pairs_[i].second);
+    return SampleForCalibration(database_, pairs);
   }
 
   double Vary(const std::set<CameraId>& cameras) {
@@ -108,6 +102,19 @@ class Calibrator {
 };
 
 }  // namespace
+
+std::vector<PairSample> SampleForCalibration(const Database& database,
+                                             const std::vector<PairId>& pairs) {
+  const std::size_t count = std::min(pairs.size(), kMaxPairs);
+  const std::size_t better = std::max(count, pairs.size() / 2);
+  std::vector<PairSample> samples;
+  for (std::size_t k = 0; k < count; ++k) {
+    const auto [first, second] = pairs[k * better / count];
+    PairSample sample = SamplePair(database, first, second);
+    if (sample.size() >= kMinMatches) samples.push_back(std::move(sample));
+  }
+  return samples;
+}
 
 Calibration Calibrate(const Database& database, const ViewGraph& graph, const CameraParams& given,
                       double max_error_px) {

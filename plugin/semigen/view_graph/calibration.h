@@ -25,6 +25,10 @@ struct CameraEstimate {
 
 using Calibration = std::map<CameraId, CameraEstimate>;
 
+// A few of `pairs`, which come with the most matches first.
+std::vector<PairSample> SampleForCalibration(const Database& database,
+                                             const std::vector<PairId>& pairs);
+
 // Uses the pairs among the cameras of `given`, and has an estimate for each of those.
 Calibration Calibrate(const Database& database, const ViewGraph& graph, const CameraParams& given,
                       double max_error_px);

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "semigen/geometry/pose.h"
@@ -16,6 +17,8 @@ namespace semigen::internal {
 
 using ImageId = std::uint32_t;
 using KeypointIndex = std::uint32_t;
+
+using PairId = std::pair<ImageId, ImageId>;  // The smaller id first.
 
 struct ImagePair {
   ImageId first;

@@ -23,6 +23,7 @@ ViewGraph::ViewGraph(const Database& database) {
 
 void ViewGraph::SetAside(ImageId first, ImageId second) {
   for (const auto& [image, other] : {std::pair(first, second), std::pair(second, first)}) {
+    nodes_.at(image).has_lost_pairs = true;
     std::vector<Neighbor>& neighbors = nodes_.at(image).neighbors;
     const auto is_other = [id = other](Neighbor neighbor) { return neighbor.image == id; };
     neighbors.erase(std::remove_if(neighbors.begin(), neighbors.end(), is_other), neighbors.end());

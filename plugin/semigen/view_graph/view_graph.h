@@ -21,6 +21,7 @@ class ViewGraph {
   struct Node {
     ImageInfo info;
     std::vector<Neighbor> neighbors;  // Most matches first.
+    bool has_lost_pairs = false;
   };
 
   explicit ViewGraph(const Database& database);

@@ -5,7 +5,7 @@ import sys
 
 from semigen import __version__
 from semigen._base.errors import InputError
-from semigen._cli import demo, localize, mapper, reconstruct, report
+from semigen._cli import check, demo, localize, mapper, reconstruct, report
 from semigen._cli.flags import Parser
 from semigen._cli.project_file import with_project_file
 
@@ -13,6 +13,7 @@ _COMMANDS = {
     "reconstruct": (reconstruct.declare, reconstruct.run, "from photos to a model and a report"),
     "mapper": (mapper.declare_mapper, mapper.run_mapping, "a drop-in for `colmap mapper`"),
     "register": (mapper.declare_register, mapper.run_register, "add images to a model that stays"),
+    "check": (check.declare, check.run, "whether a model from any mapper can be trusted"),
     "localize": (localize.declare, localize.run, "place queries among posed images"),
     "report": (report.declare, report.run, "an HTML page about a model"),
     "demo": (demo.declare, demo.run, "stock COLMAP beside ours, on a rendered flight"),
@@ -37,7 +38,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 def main() -> int:
     try:
         args = _parse(sys.argv[1:])
-        args.run(args)
+        return args.run(args) or 0
     except (InputError, OSError) as error:
         print(f"semigen: error: {error}", file=sys.stderr)
         return 1
@@ -47,4 +48,3 @@ def main() -> int:
     except KeyboardInterrupt:
         print("semigen: interrupted. No earlier result was lost.", file=sys.stderr)
         return 130
-    return 0

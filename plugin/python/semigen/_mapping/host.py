@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 import pycolmap
-from numpy.typing import NDArray
 
 from semigen import _core
 from semigen._base.arrays import Floats, as_rigid
 from semigen._base.model_parts import camera_of, frame_of, rig_of
+from semigen._mapping.pairs import Pairs
 
 
-class Host:
+class Host(Pairs):
     def __init__(
         self,
         mapper: pycolmap.IncrementalMapper,
@@ -25,32 +25,10 @@ class Host:
         cache: pycolmap.DatabaseCache,
         adjust_globally: Callable[[bool, bool], None],
     ) -> None:
+        super().__init__(database, cache, cache.cameras, options)
         self.adjust_globally = adjust_globally
         self._mapper = mapper
-        self._options = options
-        self._database = database
-        self._cache = cache
         self._model = mapper.reconstruction
-        self._keypoints: dict[int, NDArray[np.float32]] = {}
-
-    def cameras(self) -> list[_core.CameraInfo]:
-        options = self._options
-        constant = options.constant_cameras
-        return [
-            _core.CameraInfo(
-                id=camera_id,
-                width=camera.width,
-                height=camera.height,
-                params=camera.params.tolist(),
-                focal_indices=list(camera.focal_length_idxs()),
-                distortion_indices=list(camera.extra_params_idxs()),
-                has_focal_prior=camera.has_prior_focal_length,
-                may_refine_focal=options.abs_pose_refine_focal_length and camera_id not in constant,
-                may_refine_distortion=options.abs_pose_refine_extra_params
-                and camera_id not in constant,
-            )
-            for camera_id, camera in self._cache.cameras.items()
-        ]
 
     def images(self) -> list[_core.ImageInfo]:
         fixed = self._mapper.existing_frame_ids if self._options.fix_existing_frames else set()
@@ -65,32 +43,6 @@ class Host:
             )
             for image_id, image in self._model.images.items()
         ]
-
-    def verified_pairs(self) -> list[tuple[int, int, int]]:
-        counts = self._cache.correspondence_graph.num_matches_between_all_images()
-        return [(*pycolmap.pair_id_to_image_pair(pair), count) for pair, count in counts.items()]
-
-    def matches(self, first: int, second: int) -> NDArray[np.uint32]:
-        return self._cache.correspondence_graph.extract_matches_between_images(first, second)
-
-    def pixels(self, image: int, keypoints: NDArray[np.uint32]) -> Floats:
-        if image not in self._keypoints:
-            self._keypoints[image] = self._database.read_keypoints(image)[:, :2].copy()
-        return self._keypoints[image][keypoints].astype(np.float64)
-
-    def _camera_with(self, camera_id: int, params: list[float]) -> pycolmap.Camera:
-        camera = copy.copy(self._cache.camera(camera_id))
-        camera.params = params
-        return camera
-
-    def unproject(self, camera: int, params: list[float], pixels: Floats) -> Floats:
-        return np.asarray(self._camera_with(camera, params).cam_ray_from_img(pixels))
-
-    def is_plausible(self, camera: int, params: list[float]) -> bool:
-        options = self._options
-        return not self._camera_with(camera, params).has_bogus_params(
-            options.min_focal_length_ratio, options.max_focal_length_ratio, options.max_extra_param
-        )
 
     def registered_images(self) -> list[int]:
         return self._model.reg_image_ids()

@@ -16,6 +16,7 @@ from semigen._base.model_parts import posed_images
 from semigen._base.options import Options, to_core
 from semigen._io.database import image_names, private_copy
 from semigen._io.models import PROJECT, write_whole
+from semigen._io.priors import read_priors
 from semigen._io.provenance import carry_over
 from semigen._io.reading import read_model
 from semigen._io.results import Results
@@ -109,7 +110,8 @@ def run_mapper(
             pipeline = Pipeline(options, to_core(ours) if ours else None, database, callbacks)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
-        writer = _Writer(results, pipeline.journal if ours else None, names, input_path, project)
+        journal = pipeline.journal if ours else None
+        writer = _Writer(results, journal, names, read_priors(database_path), input_path, project)
         if given is None or input_path is None:
             for model in pipeline.make_models():
                 writer.add(model)
@@ -160,12 +162,14 @@ class _Writer:
         results: Results,
         journal: _core.Journal | None,
         names: dict[int, str],
+        priors: dict[int, _core.PositionPrior],
         input_path: Path | None,
         project: str | None,
     ) -> None:
         self._results = results
         self._journal = journal
         self._names = names
+        self._priors = priors
         self._input_path = input_path
         self._project = project
         self._in_any_model: set[int] = set()
@@ -191,8 +195,10 @@ class _Writer:
     def _write_report(self, model: Model, folder: Path) -> None:
         if self._journal is None:
             return
-        registered = set(model.reg_image_ids())
+        poses = {image.image_id: image.cam_from_world().matrix() for image in posed_images(model)}
         names = self._names | {image.image_id: image.name for image in posed_images(model)}
-        self._journal.write_report(id(model), names, registered, self._in_any_model, folder)
+        self._journal.write_report(
+            id(model), names, poses, self._priors, self._in_any_model, folder
+        )
         if self._input_path:
             carry_over(self._input_path, folder)

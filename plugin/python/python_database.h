@@ -1,0 +1,91 @@
+// A Database whose methods are those of a Python object.
+
+#pragma once
+
+#include <nanobind/stl/tuple.h>
+
+#include <stdexcept>
+#include <utility>
+
+#include "bindings.h"
+#include "semigen/view_graph/database.h"
+
+namespace semigen::python {
+
+using internal::CameraId;
+using internal::CameraInfo;
+using internal::ImageId;
+using internal::ImageInfo;
+using internal::ImagePair;
+using internal::KeypointIndex;
+using internal::Params;
+
+// Carries Ctrl-C through the core, which would log a std::exception and go on.
+struct Interruption {};
+
+template <typename T>
+Column<T> ToColumn(const std::vector<T>& values) {
+  return Eigen::Map<const Column<T>>(values.data(), static_cast<Eigen::Index>(values.size()));
+}
+
+// `Interface` is Database, or one that extends it.
+template <typename Interface>
+class PythonDatabase : public Interface {
+ public:
+  explicit PythonDatabase(nb::object host) : host_(std::move(host)) {}
+
+  std::vector<CameraInfo> Cameras() const override {
+    return Call<std::vector<CameraInfo>>("cameras");
+  }
+
+  std::vector<ImageInfo> Images() const override { return Call<std::vector<ImageInfo>>("images"); }
+
+  std::vector<ImagePair> VerifiedPairs() const override {
+    std::vector<ImagePair> pairs;
+    for (const auto& [first, second, count] :
+         Call<std::vector<std::tuple<ImageId, ImageId, int>>>("verified_pairs")) {
+      pairs.push_back({first, second, count});
+    }
+    return pairs;
+  }
+
+  std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override {
+    const auto rows = Call<Rows<KeypointIndex, 2>>("matches", first, second);
+    std::vector<std::array<KeypointIndex, 2>> matches(rows.rows());
+    for (Eigen::Index i = 0; i < rows.rows(); ++i) matches[i] = {rows(i, 0), rows(i, 1)};
+    return matches;
+  }
+
+  std::vector<Eigen::Vector2d> Pixels(ImageId image,
+                                      const std::vector<KeypointIndex>& keypoints) const override {
+    return ToVectors<2>(Call<Rows<double, 2>>("pixels", image, ToColumn(keypoints)));
+  }
+
+  std::vector<Eigen::Vector3d> Unproject(
+      CameraId camera, const Params& params,
+      const std::vector<Eigen::Vector2d>& pixels) const override {
+    return ToVectors<3>(Call<Rows<double, 3>>("unproject", camera, params, ToRows<2>(pixels)));
+  }
+
+  bool IsPlausible(CameraId camera, const Params& params) const override {
+    return Call<bool>("is_plausible", camera, params);
+  }
+
+ protected:
+  template <typename Result, typename... Arguments>
+  Result Call(const char* method, Arguments&&... arguments) const {
+    const nb::gil_scoped_acquire gil;
+    try {
+      const nb::object result = host_.attr(method)(std::forward<Arguments>(arguments)...);
+      if constexpr (!std::is_void_v<Result>) return nb::cast<Result>(result);
+    } catch (const nb::python_error& error) {
+      if (error.matches(PyExc_KeyboardInterrupt)) throw Interruption();
+      throw std::runtime_error(nb::repr(error.value()).c_str());
+    }
+  }
+
+ private:
+  nb::object host_;
+};
+
+}  // namespace semigen::python

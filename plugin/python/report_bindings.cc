@@ -1,0 +1,88 @@
+// The database's plain types, and what is written about a model: its report and its check.
+
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/map.h>
+#include <nanobind/stl/set.h>
+
+#include "python_database.h"
+#include "semigen/registration/options.h"
+#include "semigen/registration/report.h"
+
+namespace semigen::python {
+namespace {
+
+using internal::Journal;
+using internal::PositionPrior;
+using Names = std::map<ImageId, std::string>;
+using PoseMatrices = std::map<ImageId, PoseMatrix>;
+using Priors = std::map<ImageId, PositionPrior>;
+
+std::map<ImageId, Pose> ToPoses(const PoseMatrices& matrices) {
+  std::map<ImageId, Pose> poses;
+  for (const auto& [image, matrix] : matrices) poses[image] = ToPose(matrix);
+  return poses;
+}
+
+nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices& poses,
+                     const internal::CameraParams& params, const Priors& priors,
+                     const internal::RegistrationOptions& options) {
+  const internal::PosedImages model{ToPoses(poses), params};
+  internal::Check check =
+      internal::CheckModel(PythonDatabase<internal::Database>(std::move(database)), model,
+                           internal::ToEstimatorOptions(options));
+  internal::CheckPositions(model.poses, priors, &check);
+  const std::string json = internal::DescribeCheck(check, names);
+  return nb::bytes(json.data(), json.size());
+}
+
+}  // namespace
+
+void BindReport(nb::module_& module) {
+  nb::register_exception_translator([](const std::exception_ptr& thrown, void* /*payload*/) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const Interruption&) {
+      PyErr_SetNone(PyExc_KeyboardInterrupt);
+    }
+  });
+
+  module.attr("REPORT_VERSION") = internal::kReportVersion;
+
+  nb::class_<CameraInfo>(module, "CameraInfo")
+      .def(nb::init<CameraId, int, int, Params, std::vector<int>, std::vector<int>, bool, bool,
+                    bool>(),
+           nb::arg("id"), nb::arg("width"), nb::arg("height"), nb::arg("params"),
+           nb::arg("focal_indices"), nb::arg("distortion_indices"), nb::arg("has_focal_prior"),
+           nb::arg("may_refine_focal"), nb::arg("may_refine_distortion"));
+
+  nb::class_<ImageInfo>(module, "ImageInfo")
+      .def(
+          "__init__",
+          [](ImageInfo* self, ImageId id, std::string name, CameraId camera, std::uint32_t frame,
+             bool fixed, const std::optional<PoseMatrix>& cam_from_rig) {
+            new (self) ImageInfo{id, std::move(name), camera, frame, fixed, std::nullopt};
+            if (cam_from_rig) self->cam_from_rig = ToPose(*cam_from_rig);
+          },
+          nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"), nb::arg("fixed"),
+          nb::arg("cam_from_rig").none());
+
+  nb::class_<PositionPrior>(module, "PositionPrior")
+      .def("__init__",
+           [](PositionPrior* self, const Eigen::Vector3d& position, int system, double sigma) {
+             new (self) PositionPrior{position, static_cast<PositionPrior::System>(system), sigma};
+           });
+
+  nb::class_<Journal>(module, "Journal")
+      .def(nb::init<>())
+      .def("write_report",
+           [](const Journal& journal, Journal::ModelKey model, const Names& names,
+              const PoseMatrices& poses, const Priors& priors,
+              const std::set<ImageId>& in_any_model, const std::filesystem::path& folder) {
+             internal::WriteReport(journal, {model, names, ToPoses(poses), priors, in_any_model},
+                                   folder);
+           });
+
+  module.def("check", CheckModel);
+}
+
+}  // namespace semigen::python

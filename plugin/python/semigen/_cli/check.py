@@ -1,0 +1,61 @@
+"""`semigen check`: whether a model from any mapper can be trusted."""
+
+import argparse
+import json
+import os
+from pathlib import Path
+
+from semigen._base.errors import InputError
+from semigen._cli import flags
+from semigen._cli.console import logging_to, say
+from semigen._io.files import write_text
+from semigen._io.models import MODEL_FILES, holds_model, numbered_models
+from semigen._mapping.checking import describe
+
+_VERSION = 1
+_SUSPECT = 2
+_MOST_SHOWN = 8
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--database_path", type=Path, required=True, help="the model's matches; left unchanged")
+    add("--input_path", type=Path, required=True, help="a model, or a folder of models 0, 1, ...")
+    add("--output_path", type=Path, help="a file for the verdict as JSON")
+    flags.add_our_flags(parser)
+
+
+def _shortened(items: list[str]) -> list[str]:
+    more = len(items) - _MOST_SHOWN
+    return items if more <= 0 else [*items[:_MOST_SHOWN], f"and {more} more"]
+
+
+def run(args: argparse.Namespace) -> int:
+    options = flags.our_options(args)
+    source: Path = args.input_path
+    folders = [source] if holds_model(source) else numbered_models(source)
+    output: Path | None = args.output_path
+    if output is not None:
+        inputs = [args.database_path, *(f / name for f in folders for name in MODEL_FILES)]
+        if output.is_dir() or output.resolve() in {path.resolve() for path in inputs}:
+            raise InputError(f"the output path {output} is a folder, or one of the inputs")
+    models = []
+    for folder in folders or [source]:
+        with logging_to(Path(os.devnull)):
+            found = describe(args.database_path, folder, options)
+        models.append({"path": str(folder)} | found)
+        say(f"{folder} is {'suspect:' if found['findings'] else found['summary']}")
+        lines = [
+            f"{finding['detail']}\n    images: {', '.join(_shortened(finding['images']))}"
+            for finding in found["findings"]
+        ]
+        for line in _shortened(lines):
+            say(f"  {line}")
+    is_sound = not any(model["findings"] for model in models)
+    if output is not None:
+        verdict = "sound" if is_sound else "suspect"
+        head = {"format": "semigen-check", "version": _VERSION, "verdict": verdict}
+        write_text(
+            output, json.dumps(head | {"models": models}, indent=1, ensure_ascii=False) + "\n"
+        )
+    return 0 if is_sound else _SUSPECT

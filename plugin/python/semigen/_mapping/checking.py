@@ -1,0 +1,134 @@
+"""Judges a finished model, from any mapper, against its database."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pycolmap
+
+from semigen import _core
+from semigen._base.errors import InputError
+from semigen._base.model_parts import camera_of, posed_images
+from semigen._base.options import Options, to_core
+from semigen._io.database import private_copy
+from semigen._io.priors import read_priors
+from semigen._io.reading import read_model
+from semigen._mapping.pairs import Pairs
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One reason to doubt a model."""
+
+    kind: str
+    """As in docs/report.md, such as "break"."""
+    detail: str
+    images: list[str]
+
+
+@dataclass(frozen=True)
+class Check:
+    verdict: str
+    """Either "sound" or "suspect"."""
+    summary: str
+    """One line for people."""
+    findings: list[Finding]
+
+    @property
+    def sound(self) -> bool:
+        return not self.findings
+
+
+def check(
+    database_path: os.PathLike[str] | str,
+    input_path: os.PathLike[str] | str,
+    options: Options | None = None,
+) -> Check:
+    """Compare the model in `input_path` with the database's verified pairs and position priors.
+
+    Images are matched by name, and the model needs no points. Neither input is changed.
+
+    Raises InputError for unusable files.
+    """
+    found = describe(Path(database_path), Path(input_path), options or Options())
+    findings = [Finding(f["kind"], f["detail"], f["images"]) for f in found["findings"]]
+    return Check(found["verdict"], found["summary"], findings)
+
+
+class _ModelPairs(Pairs):
+    """With the model's cameras. An image outside the model takes part if it shares one."""
+
+    def __init__(
+        self,
+        database: pycolmap.Database,
+        cache: pycolmap.DatabaseCache,
+        model: pycolmap.Reconstruction,
+        posed: dict[int, pycolmap.Image],
+    ) -> None:
+        super().__init__(database, cache, model.cameras, pycolmap.IncrementalMapperOptions())
+        cameras = {cache.image(i).camera_id: image.camera_id for i, image in posed.items()}
+        self._images = {
+            image_id: _core.ImageInfo(
+                id=image_id,
+                name=image.name,
+                camera=posed[image_id].camera_id if image_id in posed else cameras[image.camera_id],
+                frame=image.frame_id,
+                fixed=False,
+                cam_from_rig=None,
+            )
+            for image_id, image in cache.images.items()
+            if image.camera_id in cameras
+        }
+
+    def images(self) -> list[_core.ImageInfo]:
+        return list(self._images.values())
+
+    def verified_pairs(self) -> list[tuple[int, int, int]]:
+        return [pair for pair in super().verified_pairs() if set(pair[:2]) <= self._images.keys()]
+
+
+def _by_database_id(
+    model: pycolmap.Reconstruction, cache: pycolmap.DatabaseCache, folder: Path
+) -> dict[int, pycolmap.Image]:
+    stored = {image.name: image for image in cache.images.values()}
+    posed = {}
+    for image in posed_images(model):
+        if image.name not in stored:
+            raise InputError(f"{image.name} is in the model in {folder}, but not in the database")
+        cameras = (camera_of(image), cache.camera(stored[image.name].camera_id))
+        if len({(camera.width, camera.height) for camera in cameras}) > 1:
+            raise InputError(
+                f"{image.name} has another size in {folder} than in the database. "
+                "Check the model as it was before it was undistorted or scaled."
+            )
+        posed[stored[image.name].image_id] = image
+    return posed
+
+
+def describe(database_path: Path, folder: Path, options: Options) -> dict[str, Any]:
+    """The check as semigen.json has it."""
+    model = read_model(folder)
+    wanted = pycolmap.DatabaseCacheOptions(
+        min_num_matches=pycolmap.IncrementalPipelineOptions().min_num_matches, load_all_images=True
+    )
+    with private_copy(database_path) as private, pycolmap.Database.open(private) as database:
+        try:
+            cache = pycolmap.DatabaseCache.create(database, wanted)
+        except (ValueError, IndexError, RuntimeError) as error:
+            raise InputError(f"the database {database_path} is inconsistent: {error}") from None
+        posed = _by_database_id(model, cache, folder)
+        found: dict[str, Any] = json.loads(
+            _core.check(
+                _ModelPairs(database, cache, model, posed),
+                {image_id: image.name for image_id, image in posed.items()},
+                {image_id: image.cam_from_world().matrix() for image_id, image in posed.items()},
+                {image.camera_id: camera_of(image).params.tolist() for image in posed.values()},
+                read_priors(database_path),
+                to_core(options),
+            )
+        )
+    if found["num_pairs"] == 0 and not found["findings"]:
+        raise InputError(f"{database_path} has no usable pair between the images of {folder}")
+    return found

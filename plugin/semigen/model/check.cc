@@ -1,0 +1,148 @@
+#include "semigen/model/check.h"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "semigen/model/scale_steps.h"
+#include "semigen/util/text.h"
+#include "semigen/view_graph/survey.h"
+
+namespace semigen::internal {
+namespace {
+
+// A model's own focal length is taken to be this good when its cycles are weighed.
+constexpr double kFocalSigma = 0.02;
+// A smaller error bends a model less than its other errors do.
+constexpr double kHarmfulLogFocal = 0.1;
+
+class Checker {
+ public:
+  Checker(const Database& database, const PosedImages& model, const EstimatorOptions& options)
+      : database_(database), graph_(database), model_(model), source_{database_, graph_, options} {}
+
+  void CheckPairs() {
+    std::vector<Conflict> conflicts = Compare();
+    // What can excuse a pair takes time to find, and a model with no conflict has no need of it.
+    if (!conflicts.empty()) {
+      database_.Exclude(StaticMatches(database_, graph_, source_.options.max_error_px));
+      refuted_ =
+          WeighCycles(EstimateTwoViewGeometries(database_, graph_, model_.params, source_.options),
+                      kFocalSigma)
+              .refuted;
+      conflicts = Compare();
+    }
+    for (const PairComparison& one : comparisons_) {
+      if (one.fit == Fit::kUnknown) continue;
+      check_.pairs.push_back({one.pair, static_cast<int>(std::lround(one.num_inliers)),
+                              one.fit != Fit::kDisagrees,
+                              std::max(one.rotation_error_deg, one.direction_error_deg)});
+    }
+    for (const Conflict& conflict : conflicts) Describe(conflict);
+  }
+
+  void CheckScales() {
+    for (const auto& [from, hub, to, ratio] : FindScaleSteps(source_, model_, comparisons_)) {
+      check_.findings.push_back(
+          {"scale_step",
+           {from, hub, to},
+           "the scale changes at " + Name(hub) + ": its pair with " + Name(to) +
+               Format(" puts a surface %.2f times as far away as its pair with ", ratio) +
+               Name(from)});
+    }
+  }
+
+  void CheckIntrinsics() {
+    std::set<CameraId> cameras;
+    for (const auto& [camera, params] : model_.params) {
+      if (!database_.IsPlausible(camera, params)) {
+        check_.findings.push_back({"implausible_camera", ImagesOf({camera}),
+                                   Format("camera %u has implausible parameters", camera)});
+      } else if (!graph_.Camera(camera).focal_indices.empty()) {
+        cameras.insert(camera);
+      }
+    }
+    std::vector<PairId> pairs;
+    for (const PairComparison& one : comparisons_) pairs.push_back(one.pair);
+    const FocalFit fit = FitFocal(database_, graph_, SampleForCalibration(database_, pairs),
+                                  model_.params, cameras, source_.options.max_error_px);
+    if (!fit.contradicts || !std::isfinite(fit.sigma)) return;
+    if (std::abs(std::log(fit.scale)) < kHarmfulLogFocal) return;
+    check_.findings.push_back(
+        {"focal_length", ImagesOf(cameras),
+         Format("the pairs call for a focal length %.2f times the model's", fit.scale)});
+  }
+
+  const Check& result() const { return check_; }
+
+ private:
+  const std::string& Name(ImageId image) const { return graph_[image].info.name; }
+
+  std::vector<ImageId> ImagesOf(const std::set<CameraId>& cameras) const {
+    std::vector<ImageId> images;
+    for (const auto& [image, pose] : model_.poses) {
+      if (cameras.count(graph_[image].info.camera) > 0) images.push_back(image);
+    }
+    return images;
+  }
+
+  std::vector<Conflict> Compare() {
+    comparisons_ = ComparePairs(source_, model_);
+    std::vector<WeighedPair> weighed = Weigh(comparisons_, graph_, model_, Fit::kNear);
+    const auto is_refuted = [this](const WeighedPair& one) { return refuted_.count(one.pair) > 0; };
+    weighed.erase(std::remove_if(weighed.begin(), weighed.end(), is_refuted), weighed.end());
+    return FindConflicts(weighed);
+  }
+
+  void Describe(const Conflict& conflict) {
+    const auto worst = std::find_if(check_.pairs.begin(), check_.pairs.end(),
+                                    [&](auto& one) { return one.pair == conflict.opposing[0]; });
+    const std::size_t count = conflict.smaller_side.size();
+    check_.findings.push_back(
+        {"break", conflict.smaller_side,
+         "it is broken between " + Name(worst->pair.first) + " and " + Name(worst->pair.second) +
+             Format(", whose %d matches disagree with it by %.0f degrees. %zu %s tied to the rest "
+                    "by %.0f matches, against %.0f",
+                    worst->num_inliers, worst->error_deg, count,
+                    count == 1 ? "image is" : "images are", conflict.support,
+                    conflict.opposition)});
+  }
+
+  MovingMatches database_;
+  ViewGraph graph_;
+  const PosedImages& model_;
+  PairSource source_;
+  std::set<PairId> refuted_;
+  std::vector<PairComparison> comparisons_;
+  Check check_;
+};
+
+}  // namespace
+
+Check CheckPairs(const Database& database, const PosedImages& model,
+                 const EstimatorOptions& options) {
+  Checker checker(database, model, options);
+  checker.CheckPairs();
+  return checker.result();
+}
+
+Check CheckModel(const Database& database, const PosedImages& model,
+                 const EstimatorOptions& options) {
+  Checker checker(database, model, options);
+  checker.CheckPairs();
+  checker.CheckScales();
+  checker.CheckIntrinsics();
+  return checker.result();
+}
+
+void CheckPositions(const std::map<ImageId, Pose>& poses,
+                    const std::map<ImageId, PositionPrior>& priors, Check* check) {
+  const StrayImages strays = FindStrayImages(poses, priors);
+  if (strays.images.empty()) return;
+  check->findings.push_back(
+      {"positions", strays.images,
+       Format("%zu images are far from their position priors, by %.0f m or so",
+              strays.images.size(), strays.median_distance)});
+}
+
+}  // namespace semigen::internal

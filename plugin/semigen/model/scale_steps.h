@@ -1,0 +1,24 @@
+// Finds where a reconstruction changes its scale, which no rotation shows. Internal.
+//
+// Two pairs that share an image each give depths to the surfaces in it. Where they have matches at
+// nearly the same pixels, those depths must be the same.
+
+#pragma once
+
+#include <vector>
+
+#include "semigen/model/pair_comparison.h"
+
+namespace semigen::internal {
+
+struct ScaleStep {
+  ImageId from;
+  ImageId hub;
+  ImageId to;
+  double ratio;  // Of the hub's depths by its pair with `to`, over those by its pair with `from`.
+};
+
+std::vector<ScaleStep> FindScaleSteps(const PairSource& source, const PosedImages& model,
+                                      const std::vector<PairComparison>& comparisons);
+
+}  // namespace semigen::internal

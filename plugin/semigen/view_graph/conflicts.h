@@ -1,0 +1,42 @@
+// Weighs the pairs that disagree with some set of poses against those that hold it together.
+// Internal.
+//
+// A pair that disagrees closes a cycle with pairs that agree, and one of them is false. If it is
+// not this pair, then it is every pair across some cut between its two images. The lightest such
+// cut is the case for the poses, and the disagreeing pairs across it are the case against.
+
+#pragma once
+
+#include <vector>
+
+#include "semigen/view_graph/two_view_geometry.h"
+
+namespace semigen::internal {
+
+// One side wins with this many times the other's inliers.
+inline constexpr double kDecisiveWeight = 1.5;
+
+struct WeighedPair {
+  PairId pair;
+  double weight;
+  bool agrees;
+};
+
+struct Conflict {
+  std::vector<ImageId> smaller_side;
+  std::vector<ImageId> larger_side;
+  std::vector<PairId> supporting;
+  std::vector<PairId> opposing;  // The heaviest first.
+  double support = 0;
+  double opposition = 0;
+
+  // Whether the supporting pairs are the false ones.
+  bool IsLost() const { return opposition >= kDecisiveWeight * support; }
+};
+
+// The cuts whose opposition is at least `min_share` of their support, the heaviest first. By
+// default, a disagreeing pair that is in none of them has been outvoted.
+std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs,
+                                    double min_share = 1 / kDecisiveWeight);
+
+}  // namespace semigen::internal

@@ -1,0 +1,61 @@
+#include "semigen/view_graph/static_matches.h"
+
+#include <map>
+
+#include "semigen/view_graph/pair_sample.h"
+
+namespace semigen::internal {
+namespace {
+
+constexpr double kCellPx = 32;
+// Two photos may simply have been taken from one spot.
+constexpr std::size_t kMinImages = 3;
+
+}  // namespace
+
+StaticMatches::StaticMatches(const Database& database, const ViewGraph& graph, double max_error_px)
+    : max_shift_px_(max_error_px / 2) {
+  std::map<Cell, std::set<ImageId>> images;
+  for (const ImagePair& pair : graph.Pairs()) {
+    const PairSample sample = SamplePair(database, pair.first, pair.second);
+    for (std::size_t i = 0; i < sample.size(); ++i) {
+      if (const auto cell = CellOf(sample.pixels[0][i], sample.pixels[1][i])) {
+        images[*cell].insert({pair.first, pair.second});
+      }
+    }
+  }
+  for (const auto& [cell, found] : images) {
+    if (found.size() >= kMinImages) cells_.insert(cell);
+  }
+}
+
+std::optional<StaticMatches::Cell> StaticMatches::CellOf(const Eigen::Vector2d& first,
+                                                         const Eigen::Vector2d& second) const {
+  if (!((first - second).norm() < max_shift_px_ && first.norm() < 1e9)) return std::nullopt;
+  return Cell(static_cast<int>(first.x() / kCellPx), static_cast<int>(first.y() / kCellPx));
+}
+
+bool StaticMatches::Contains(const Eigen::Vector2d& first, const Eigen::Vector2d& second) const {
+  const auto cell = CellOf(first, second);
+  return cell && cells_.count(*cell) > 0;
+}
+
+std::vector<std::array<KeypointIndex, 2>> MovingMatches::Matches(ImageId first,
+                                                                 ImageId second) const {
+  std::vector<std::array<KeypointIndex, 2>> matches = all_.Matches(first, second);
+  if (excluded_.empty()) return matches;
+  std::array<std::vector<Eigen::Vector2d>, 2> pixels;
+  std::vector<KeypointIndex> keypoints(matches.size());
+  for (const int side : {0, 1}) {
+    for (std::size_t i = 0; i < matches.size(); ++i) keypoints[i] = matches[i][side];
+    pixels[side] = all_.Pixels(side == 0 ? first : second, keypoints);
+  }
+  std::size_t kept = 0;
+  for (std::size_t i = 0; i < matches.size(); ++i) {
+    if (!excluded_.Contains(pixels[0][i], pixels[1][i])) matches[kept++] = matches[i];
+  }
+  matches.resize(kept);
+  return matches;
+}
+
+}  // namespace semigen::internal

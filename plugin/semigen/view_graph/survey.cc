@@ -1,0 +1,67 @@
+#include "semigen/view_graph/survey.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "semigen/util/statistics.h"
+
+namespace semigen::internal {
+namespace {
+
+// A focal length that the pairs cannot confirm is taken to be this uncertain.
+constexpr double kUnconfirmedFocalSigma = 0.1;
+// More parallax than this makes a first pair no better.
+constexpr double kAmpleParallaxRad = 8 * kRadPerDeg;
+
+}  // namespace
+
+TwoViewGeometries EstimateTwoViewGeometries(const Database& database, const ViewGraph& graph,
+                                            const CameraParams& params,
+                                            const EstimatorOptions& options) {
+  TwoViewGeometries geometries;
+  for (const auto& [first, second, num_matches] : graph.Pairs()) {
+    if (params.count(graph[first].info.camera) == 0) continue;
+    if (params.count(graph[second].info.camera) == 0) continue;
+    geometries[{first, second}] =
+        EstimateTwoViewGeometry(UnprojectPair(database, graph, params, {first, second}), options);
+  }
+  return geometries;
+}
+
+Survey SurveyViewGraph(const Database& database, const CameraParams& given,
+                       const EstimatorOptions& options) {
+  ViewGraph graph(database);
+  Survey survey;
+  survey.static_matches = StaticMatches(database, graph, options.max_error_px);
+  MovingMatches moving(database);
+  moving.Exclude(survey.static_matches);
+  for (const auto& [first, second, num_matches] : graph.Pairs()) {
+    if (survey.static_matches.empty()) break;
+    const auto left = static_cast<int>(moving.Matches(first, second).size());
+    if (left >= std::min(num_matches / 2, options.min_inliers)) continue;
+    survey.static_pairs.emplace(first, second);
+    graph.SetAside(first, second);
+  }
+
+  survey.calibration = Calibrate(moving, graph, given, options.max_error_px);
+  CameraParams params;
+  std::vector<double> sigmas;
+  for (const auto& [camera, estimate] : survey.calibration) {
+    params[camera] = estimate.params;
+    sigmas.push_back(std::min(estimate.sigma, kUnconfirmedFocalSigma));
+  }
+  const TwoViewGeometries geometries = EstimateTwoViewGeometries(moving, graph, params, options);
+  CycleEvidence cycles = WeighCycles(geometries, Median(sigmas));
+  survey.refuted_pairs = cycles.refuted;
+
+  for (const auto& [first, second, num_matches] : graph.Pairs()) {
+    const PairId pair(first, second);
+    if (cycles.refuted.count(pair) == 0) survey.first_pairs.push_back(pair);
+    cycles.support[pair] *= std::min(1.0, geometries.at(pair).parallax_rad / kAmpleParallaxRad);
+  }
+  std::stable_sort(survey.first_pairs.begin(), survey.first_pairs.end(),
+                   [&](PairId a, PairId b) { return cycles.support[a] > cycles.support[b]; });
+  return survey;
+}
+
+}  // namespace semigen::internal

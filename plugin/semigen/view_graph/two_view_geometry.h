@@ -1,0 +1,51 @@
+// What one pair's matches say about its relative pose. Internal.
+
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "semigen/estimators/problem.h"
+#include "semigen/view_graph/focal_curve.h"
+#include "semigen/view_graph/relative_pose.h"
+
+namespace semigen::internal {
+
+// A sample of a pair's matches, as rays.
+struct PairRays {
+  std::vector<BearingMatch> matches;
+  double matches_per_sample = 1;
+};
+
+PairRays UnprojectPair(const Database& database, const ViewGraph& graph, const CameraParams& params,
+                       const PairId& pair);
+
+// For each match, its distances from the two centres, or nothing if its rays meet behind a camera
+// or at less than `min_angle_rad`. The pose is second_from_first.
+std::optional<Eigen::Vector2d> DepthsOf(const BearingMatch& match, const Pose& pose,
+                                        double min_angle_rad);
+
+// How many of the pair's matches fit a pose closely, and are not behind a camera.
+double CountInliers(const PairRays& rays, const Pose& pose, double max_error_px);
+
+struct TwoViewGeometry {
+  struct Solution {
+    Pose pose;  // With a translation of unit length.
+    // As RelativeFit::information, inverted. Matches share errors, and count as a few dozen.
+    Eigen::Matrix<double, 6, 6> covariance;
+    // The median distance of its points from each image, in baselines.
+    Eigen::Vector2d depths;
+
+    double RotationSigma() const { return std::sqrt(covariance.topLeftCorner<3, 3>().trace()); }
+  };
+
+  std::vector<Solution> solutions;  // None if no pose fits, and two if the scene is flat.
+  double num_inliers = 0;
+  double parallax_rad = 0;  // The median.
+  // Without parallax, the matches say nothing about the translation.
+  bool has_direction = false;
+};
+
+TwoViewGeometry EstimateTwoViewGeometry(const PairRays& rays, const EstimatorOptions& options);
+
+}  // namespace semigen::internal
