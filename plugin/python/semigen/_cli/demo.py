@@ -15,7 +15,7 @@ from semigen._cli.extraction import extract
 from semigen._cli.features import Pycolmap
 from semigen._cli.mapper import LOG, map_with_progress
 from semigen._io.files import write_text
-from semigen._io.models import holds_model
+from semigen._io.models import holds_model, numbered_models
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._report.page import write_page
@@ -83,7 +83,8 @@ def run(args: argparse.Namespace) -> None:
                 continue
             with Progress("Mapping with stock COLMAP", 1), Results(space / name) as results:
                 pycolmap.incremental_mapping(database, space / "images", results.folder, options)
-        write_page(space / "semigen" / "0", space / "report.html")
+        models = numbered_models(space / "semigen")
+        write_page(models or [space / "semigen" / "0"], space / "report.html")
         say(f"\n{'':24}images placed   median position error")
         for name, title in runs.items():
             say(f"{title:24}{_score(space / name / '0', centers)}")

@@ -13,13 +13,14 @@ from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.project_file import project_text
 from semigen._io.database import read_image_names
 from semigen._io.models import PROJECT, REPORT, count_images
-from semigen._io.provenance import read_report
+from semigen._io.provenance import Camera, Report, read_report
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
 from semigen._mapping.pipeline import Callbacks
 from semigen._mapping.run import run_mapper
 
 LOG = "colmap.log"
+_MOST_CAMERAS_NAMED = 3
 
 
 def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
@@ -117,20 +118,57 @@ def map_with_progress(
 
 
 def summarize(folders: list[Path], log: Path) -> None:
+    """Give each model a line with its verdict. The first, which is the largest, comes last."""
     if not folders:
         raise InputError(
             "no model could be started: no pair of images has enough matches, seen from far enough "
             f"apart. COLMAP's log is {log}"
         )
-    for folder in folders:
-        if not (folder / REPORT).exists():
-            say(f"{folder}: {count_images(folder)} images")
-            continue
-        images = read_report(folder)
-        placed = [image for image in images if image["registered"]]
-        ours = [image for image in placed if image["placed_by"] == "semigen"]
-        by_plane = sum(image.get("plane_only", False) for image in ours)
-        say(
-            f"{folder}: {len(placed)} of {len(images)} images, {len(ours)} placed by semigen "
-            f"({by_plane} by a plane alone)"
-        )
+    reports = {folder: read_report(folder) for folder in folders if (folder / REPORT).exists()}
+    for line in _doubted_priors(reports):
+        say(line)
+    first, *others = folders
+    for folder in reversed(others):
+        say(_model_line(folder, reports.get(folder)))
+    suspects = [
+        str(folder)
+        for folder, report in reports.items()
+        if folder != first and report.check and report.check.verdict == "suspect"
+    ]
+    warning = f". Suspect among the other models: {', '.join(suspects)}" if suspects else ""
+    say(_model_line(first, reports.get(first)) + warning)
+
+
+def _model_line(folder: Path, report: Report | None) -> str:
+    if report is None:
+        return f"{folder}: {count_images(folder)} images"
+    placed = [image for image in report.images if image["registered"]]
+    ours = [image for image in placed if image["placed_by"] == "semigen"]
+    by_plane = sum(image.get("plane_only", False) for image in ours)
+    verdict = f"; {report.check.summary}" if report.check else ""
+    return (
+        f"{folder}: {len(placed)} of {len(report.images)} images, {len(ours)} placed by semigen "
+        f"({by_plane} by a plane alone){verdict}"
+    )
+
+
+def _doubted_priors(reports: dict[Path, Report]) -> list[str]:
+    """Each camera once, by the largest model that gives a reason to doubt its prior."""
+    cameras = [(folder, camera) for folder, report in reports.items() for camera in report.cameras]
+    lines: dict[int, str] = {}
+    for folder, camera in sorted(cameras, key=lambda item: item[1].in_model is None):
+        if camera.prior and (camera.contradicts_prior or camera.is_far_from_prior):
+            lines.setdefault(camera.camera_id, _against_prior(camera, folder))
+    named = [f"Camera {camera_id} {line}." for camera_id, line in sorted(lines.items())]
+    if len(named) <= _MOST_CAMERAS_NAMED:
+        return named
+    return [f"{named[0]} The priors of {len(named) - 1} more cameras are in doubt: see {REPORT}."]
+
+
+def _against_prior(camera: Camera, folder: Path) -> str:
+    values = []
+    if camera.contradicts_prior and camera.from_pairs is not None:
+        values.append(f"its pairs call for {camera.from_pairs:.0f} px")
+    if camera.in_model is not None:
+        values.append(f"it has {camera.in_model:.0f} px in {folder}")
+    return f"has a prior focal length of {camera.prior:.0f} px, but {', and '.join(values)}"

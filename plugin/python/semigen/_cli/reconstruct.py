@@ -181,5 +181,5 @@ def run(args: argparse.Namespace) -> None:
         for model in models:
             set_unused(model, unused)
         summarize(models, space.log)
-        write_page(space.sparse / "0", space.page)
+        write_page(models, space.page)
     say(f"Report: {space.page}")

@@ -1,6 +1,7 @@
 """Reads semigen.json, which the core writes."""
 
 import json
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,31 +14,122 @@ from semigen._io.text import read_text
 Entry = dict[str, Any]
 
 
-def read_report(folder: Path) -> list[Entry]:
+_FAR_FROM_PRIOR = 0.1
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: str
+    detail: str
+    images: list[str]
+
+
+@dataclass(frozen=True)
+class CheckedPair:
+    images: tuple[str, str]
+    num_inliers: int
+    agrees: bool
+    error_deg: float | None
+
+
+@dataclass(frozen=True)
+class Check:
+    verdict: str
+    summary: str
+    findings: list[Finding] = field(default_factory=list)
+    pairs: list[CheckedPair] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Camera:
+    """What is known of a camera's focal length: pixels, and uncertainties as fractions."""
+
+    camera_id: int
+    prior: float | None
+    from_pairs: float | None
+    pairs_uncertainty: float | None
+    contradicts_prior: bool
+    in_model: float | None
+    uncertainty: float | None
+    held: bool
+
+    @property
+    def is_far_from_prior(self) -> bool:
+        if not self.prior or self.in_model is None:
+            return False
+        return abs(self.in_model / self.prior - 1) > _FAR_FROM_PRIOR
+
+
+@dataclass(frozen=True)
+class Report:
+    """The first release wrote neither a check nor cameras."""
+
+    images: list[Entry]
+    check: Check | None
+    cameras: list[Camera]
+
+
+def _number(entry: Entry, key: str) -> float | None:
+    return None if entry.get(key) is None else float(entry[key])
+
+
+def _check(entry: Entry) -> Check:
+    findings = [
+        Finding(str(one["kind"]), str(one["detail"]), [str(name) for name in one["images"]])
+        for one in entry.get("findings", [])
+    ]
+    pairs = []
+    for one in entry.get("pairs", []):
+        first, second = map(str, one["images"])
+        error = _number(one, "error_deg")
+        pairs.append(CheckedPair((first, second), int(one["num_inliers"]), one["agrees"], error))
+    return Check(str(entry["verdict"]), str(entry["summary"]), findings, pairs)
+
+
+def _camera(entry: Entry) -> Camera:
+    pairs = entry.get("from_pairs", {})
+    return Camera(
+        camera_id=int(entry["camera_id"]),
+        prior=_number(entry, "prior_focal_length"),
+        from_pairs=_number(pairs, "focal_length"),
+        pairs_uncertainty=_number(pairs, "uncertainty"),
+        contradicts_prior=bool(pairs.get("contradicts_prior")),
+        in_model=_number(entry, "focal_length"),
+        uncertainty=_number(entry, "uncertainty"),
+        held=bool(entry.get("held")),
+    )
+
+
+def read_report(folder: Path) -> Report:
     path = folder / REPORT
+    text = read_text(path)
     try:
-        report = json.loads(read_text(path))
-        if report["version"] > _core.REPORT_VERSION:
-            raise InputError(f"{path} has version {report['version']}, and needs a newer semigen")
-        return [
-            {**image, "name": str(image["name"]), "registered": image["registered"]}
-            for image in report["images"]
-        ]
-    except (json.JSONDecodeError, KeyError, TypeError):
+        report = json.loads(text)
+        if report["version"] <= _core.REPORT_VERSION:
+            images = [
+                {**image, "name": str(image["name"]), "registered": image["registered"]}
+                for image in report["images"]
+            ]
+            check = _check(report["check"]) if "check" in report else None
+            return Report(images, check, [_camera(one) for one in report.get("cameras", [])])
+    except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is not a semigen report") from None
+    raise InputError(f"{path} has version {report['version']}, and needs a newer semigen")
 
 
 def carry_over(input_folder: Path, folder: Path) -> None:
-    """Keep what the input model's own report says that its poses rest on."""
+    """Keep what the input model's own report says that its poses rest on.
+
+    The check and the cameras are about the whole of the new model, and stay the new run's.
+    """
     path = folder / REPORT
     if not (path.exists() and (input_folder / REPORT).exists()):
         return
     try:
-        earlier = {
-            entry["name"]: entry for entry in read_report(input_folder) if entry["registered"]
-        }
+        images = read_report(input_folder).images
     except InputError:
         return  # An unreadable report is no reason to lose the new model.
+    earlier = {entry["name"]: entry for entry in images if entry["registered"]}
     report = json.loads(read_text(path))
     for entry in report["images"]:
         if entry.get("placed_by") == "input":
@@ -49,7 +141,7 @@ def set_unused(folder: Path, entries: list[Entry]) -> None:
     """Put into a model's report the photos that never reached the database, and so have no id."""
     if not (folder / REPORT).exists():
         return
-    images = read_report(folder)
+    images = read_report(folder).images
     kept = [image for image in images if image.get("image_id", 0) is not None]
     updated = sorted(kept + entries, key=lambda image: image["name"])
     if updated != images and (entries or kept != images):

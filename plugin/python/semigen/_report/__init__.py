@@ -1,1 +1,1 @@
-"""The HTML page about a model. Internal."""
+"""The HTML page about the models of a run. Internal."""

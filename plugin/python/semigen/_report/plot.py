@@ -1,0 +1,198 @@
+"""Draws a model: its points, its cameras, and the view graph over them."""
+
+import html
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+import pycolmap
+
+from semigen._base.arrays import Floats
+from semigen._base.model_parts import posed_images
+from semigen._io.provenance import Check, Entry
+from semigen._report.subject import Subject
+from semigen._report.tables import details
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_KINDS = {
+    "Input model": "#555555",
+    "Placed by COLMAP": "#0072B2",
+    "Placed by semigen": "#009E73",
+    "Placed by semigen, on a plane alone": "#D55E00",
+    "Placed by another tool": "#CC79A7",
+}
+_GAP = np.full(3, np.nan)  # Lifts the pen.
+
+
+def _kind(entry: Entry) -> str:
+    if entry.get("plane_only"):
+        return "Placed by semigen, on a plane alone"
+    kinds = {
+        "input": "Input model",
+        "semigen": "Placed by semigen",
+        "other": "Placed by another tool",
+    }
+    return kinds.get(entry.get("placed_by", ""), "Placed by COLMAP")
+
+
+def _upright(model: pycolmap.Reconstruction, centers: Floats) -> Floats:
+    """A rotation that puts the cameras' layout flat on the page, the right way up."""
+    axes = np.linalg.svd(centers - centers.mean(axis=0), full_matrices=len(centers) < 3)[2]
+    rotations = [image.cam_from_world().rotation.matrix() for image in posed_images(model)]
+    # Cameras that look one way from a flat layout look down. Otherwise their image's top is up.
+    forward, image_down = (np.mean([r[row] for r in rotations], axis=0) for row in (2, 1))
+    down = forward if abs(forward @ axes[2]) > abs(image_down @ axes[2]) else image_down
+    up = -down / np.linalg.norm(down) if np.linalg.norm(down) > 0.1 else axes[2]
+    across = np.cross(up, axes[0] if abs(up @ axes[0]) < 0.9 else axes[1])
+    across /= np.linalg.norm(across)
+    return np.array([np.cross(across, up), across, up])
+
+
+def _frustum(image: pycolmap.Image, size: float) -> Floats:
+    corners = np.array([[-4, -3, 5], [4, -3, 5], [4, 3, 5], [-4, 3, 5], [0, 0, 0]]) * size / 5
+    outline = image.cam_from_world().inverse() * corners[[4, 0, 1, 4, 2, 3, 0, 3, 4, 1, 2]]
+    return np.vstack([outline, _GAP])
+
+
+def _label(parts: Iterable[object]) -> str:
+    """Plotly reads tags in a label."""
+    return "<br>".join(html.escape(str(part), quote=False) for part in parts if part)
+
+
+class _Drawing:
+    """Makes the traces, in a frame where the cameras lie upright within the unit sphere."""
+
+    def __init__(self, model: pycolmap.Reconstruction) -> None:
+        self._model = model
+        self._images = {image.name: image for image in posed_images(model)}
+        self._centers = {name: image.projection_center() for name, image in self._images.items()}
+        centers = np.array(list(self._centers.values()))
+        self._middle, self._turn = centers.mean(axis=0), _upright(model, centers)
+        self._radius = float(np.linalg.norm(centers - self._middle, axis=1).max()) or 1.0
+
+    def _scatter(self, points: Any, **style: Any) -> go.Scatter3d:
+        shown = (np.reshape(points, (-1, 3)) - self._middle) @ self._turn.T / self._radius
+        x, y, z = shown.astype(np.float32).T
+        return go.Scatter3d(x=x, y=y, z=z, **{"hoverinfo": "skip", **style})
+
+    def _links(self, pairs: Iterable[Sequence[str]], **style: Any) -> Iterator[go.Scatter3d]:
+        centers = self._centers
+        ends = [[centers[a], centers[b], _GAP] for a, b in pairs if a in centers and b in centers]
+        if ends:
+            yield self._scatter(ends, mode="lines", **style)
+
+    def points(self, most: int) -> Iterator[go.Scatter3d]:
+        ids = sorted(self._model.point3D_ids())[:: self._model.num_points3D() // most + 1]
+        if not ids:
+            return
+        sample = [self._model.point3D(i) for i in ids]
+        points = np.array([point.xyz for point in sample])
+        colors = np.array(["#{:02x}{:02x}{:02x}".format(*point.color) for point in sample])
+        distances = np.linalg.norm(points - self._middle, axis=1)
+        near = distances <= 1.5 * np.percentile(distances, 90)  # Strays would shrink the rest.
+        # Points without colours are black, which would drown the lines.
+        color = "#b5b5b5" if np.all(colors == "#000000") else colors[near].tolist()
+        marker = {"size": 1.5, "color": color}
+        yield self._scatter(points[near], mode="markers", marker=marker, name="Points")
+
+    def cameras(self, entries: dict[str, Entry]) -> Iterator[go.Scatter3d]:
+        size = self._radius * min(0.06, 0.5 / len(self._images) ** 0.5)
+        for kind, color in _KINDS.items():
+            names = [name for name in self._images if _kind(entries[name]) == kind]
+            if not names:
+                continue
+            yield self._scatter(
+                [_frustum(self._images[name], size) for name in names],
+                mode="lines",
+                line={"color": color, "width": 3},
+                legendgroup=kind,
+                showlegend=False,
+            )
+            yield self._scatter(
+                [self._centers[name] for name in names],
+                mode="markers",
+                marker={"size": 4, "color": color},
+                text=[_label(details(entries[name])) for name in names],
+                hoverinfo="text",
+                legendgroup=kind,
+                name=f"{kind} ({len(names)})",
+            )
+
+    def view_graph(self, check: Check, entries: dict[str, Entry]) -> Iterator[go.Scatter3d]:
+        pairs = [pair for pair in check.pairs if set(pair.images) <= self._centers.keys()]
+        on_plane = {
+            tuple(sorted([name, reference["name"]]))
+            for name in self._images
+            if entries[name].get("plane_only")
+            for reference in entries[name].get("references", [])
+        }
+        agreeing = {tuple(sorted(pair.images)) for pair in pairs if pair.agrees}
+        thin = {"color": "#56B4E9", "width": 3}
+        yield from self._links(sorted(agreeing - on_plane), line=thin, name="Pair that agrees")
+        dashed = {"color": "#D55E00", "width": 6, "dash": "dash"}
+        yield from self._links(sorted(on_plane), line=dashed, name="Link that rests on a plane")
+        if against := [pair for pair in pairs if not pair.agrees]:
+            yield from self._links(
+                [pair.images for pair in against],
+                line={"color": "#B0003A", "width": 5},
+                legendgroup="disagrees",
+                name=f"Pair that disagrees ({len(against)})",
+            )
+            # The diamonds tell these lines from the others without colour.
+            yield self._scatter(
+                [np.mean([self._centers[name] for name in p.images], axis=0) for p in against],
+                mode="markers",
+                marker={"size": 4, "color": "#B0003A", "symbol": "diamond"},
+                text=[_label([*p.images, f"{p.num_inliers} matches"]) for p in against],
+                hoverinfo="text",
+                legendgroup="disagrees",
+                showlegend=False,
+            )
+
+    def doubted(self, check: Check) -> Iterator[go.Scatter3d]:
+        names = {name for one in check.findings for name in one.images} & self._centers.keys()
+        if names:
+            yield self._scatter(
+                [self._centers[name] for name in sorted(names)],
+                mode="markers",
+                marker={"size": 10, "color": "#B0003A", "symbol": "circle-open"},
+                name=f"Named in a finding ({len(names)})",
+            )
+
+
+def _scene(traces: list[go.Scatter3d]) -> dict[str, Any]:
+    """Equal units on all axes, and all of it in sight. Plotly would cut off a long strip."""
+    points = np.vstack([np.column_stack([trace.x, trace.y, trace.z]) for trace in traces])
+    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    margin = 0.02 * (high - low).max()
+    low, high = low - margin, high + margin
+    size = (high - low).astype(float)
+    size *= min(2.6 / size[0], 2.2 / (size[1] + size[2]))
+    axes = {
+        f"{axis}axis": {"visible": False, "range": [float(start), float(end)]}
+        for axis, start, end in zip("xyz", low, high, strict=True)
+    }
+    return axes | {
+        "aspectmode": "manual",
+        "aspectratio": dict(zip("xyz", size.tolist(), strict=True)),
+        "camera": {"eye": {"x": 0, "y": -1.9, "z": 1.7}},
+    }
+
+
+def figure(subject: Subject, most_points: int) -> go.Figure:
+    drawing = _Drawing(subject.model)
+    traces = [
+        *drawing.points(most_points),
+        *drawing.cameras(subject.entries),
+        *drawing.view_graph(subject.check, subject.entries),
+        *drawing.doubted(subject.check),
+    ]
+    layout = {
+        "template": "none",
+        "scene": _scene(traces),
+        "legend": {"orientation": "h", "itemsizing": "constant", "y": 0.0, "yanchor": "top"},
+        "showlegend": True,
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 30},
+    }
+    return go.Figure(traces, layout)

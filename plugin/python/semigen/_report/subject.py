@@ -1,0 +1,79 @@
+"""A model, with as much of its semigen.json as is still true of it."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import pycolmap
+
+from semigen._base.errors import InputError
+from semigen._base.model_parts import posed_images
+from semigen._io.models import MODEL_FILES, REPORT
+from semigen._io.provenance import Camera, Check, Entry, Report, read_report
+from semigen._io.reading import read_model
+
+# A report is written after its model. Copying a folder can reverse that, but not by much.
+_COPYING_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Subject:
+    folder: Path
+    model: pycolmap.Reconstruction
+    entries: dict[str, Entry]
+    check: Check
+    cameras: list[Camera]
+    note: str = ""
+
+
+def read_subject(folder: Path) -> Subject:
+    model = read_model(folder)
+    placed = {image.name for image in posed_images(model)}
+    if not placed:
+        raise InputError(f"the model in {folder} has no registered images")
+    if not (folder / REPORT).exists():
+        bare: dict[str, Entry] = {name: {"name": name, "registered": True} for name in placed}
+        note = f"It has no {REPORT}, so how its images were placed is not known."
+        return Subject(folder, model, bare, _unchecked("it has no verdict"), [], note)
+    report = read_report(folder)
+    entries = {entry["name"]: entry for entry in report.images}
+    if edits := _edits(entries, placed):
+        entries = dict(sorted((entries | edits).items()))
+        added = len(edits.keys() & placed)
+        change = f"images added: {added}, removed: {len(edits) - added}"
+    elif not (change := _other_change(folder, model, report)):
+        check = report.check or _unchecked(f"an earlier semigen wrote its {REPORT}")
+        return Subject(folder, model, entries, check, report.cameras)
+    note = f"It was edited after its {REPORT} was written ({change})."
+    return Subject(folder, model, entries, _unchecked("another tool has edited it"), [], note)
+
+
+def _unchecked(why: str) -> Check:
+    return Check("unchecked", f"unchecked: {why}. Run `semigen check` on it")
+
+
+def _edits(entries: dict[str, Entry], placed: set[str]) -> dict[str, Entry]:
+    """New entries for the images that another tool has since added to the model or removed."""
+    reported = {name for name, entry in entries.items() if entry["registered"]}
+    added = {"registered": True, "placed_by": "other"}
+    removed = {
+        "registered": False,
+        "reason": "removed",
+        "detail": "It was placed, and another tool has since removed or renamed it.",
+    }
+    return {
+        name: {"name": name} | (added if name in placed else removed) for name in placed ^ reported
+    }
+
+
+def _other_change(folder: Path, model: pycolmap.Reconstruction, report: Report) -> str:
+    """A sign of an edit that kept the images, such as a bundle adjustment."""
+    for camera in report.cameras:
+        if camera.in_model is not None and camera.camera_id in model.cameras:
+            focal = model.cameras[camera.camera_id].mean_focal_length()
+            if not math.isclose(focal, camera.in_model, rel_tol=1e-3):
+                return f"camera {camera.camera_id} has another focal length"
+    ending = ".bin" if (folder / "images.bin").is_file() else ".txt"  # The one that was read.
+    files = [path for path in folder.glob(f"*{ending}") if path.name in MODEL_FILES]
+    lead = max(path.stat().st_mtime for path in files) - (folder / REPORT).stat().st_mtime
+    return "its files are newer" if report.check and lead > _COPYING_SECONDS else ""

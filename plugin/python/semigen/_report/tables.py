@@ -1,0 +1,84 @@
+"""The page's tables. Every name is escaped here."""
+
+import html
+from collections.abc import Iterable, Sequence
+
+from semigen._io.provenance import Camera, CheckedPair, Entry
+
+_MOST_ROWS_UNFOLDED = 12
+
+
+def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    def row(tag: str, cells: Sequence[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(str(c))}</{tag}>" for c in cells) + "</tr>\n"
+
+    body = "".join(row("td", cells) for cells in rows)
+    return f"<table>\n{row('th', head)}{body}</table>" if rows else "<p>None.</p>"
+
+
+def _folded(head: Sequence[str], rows: Sequence[Sequence[object]], what: str) -> str:
+    if len(rows) <= _MOST_ROWS_UNFOLDED:
+        return table(head, rows)
+    return f"<details><summary>{len(rows):,} {what}</summary>{table(head, rows)}</details>"
+
+
+def details(entry: Entry) -> list[object]:
+    sigma = entry.get("uncertainty", {}).get("center")
+    return [
+        entry["name"],
+        entry.get("solver", ""),
+        entry.get("num_inliers", ""),
+        entry.get("distance_from", "").replace("_", " "),
+        "" if sigma is None else f"{sigma:.1%} of the baseline",
+        ", ".join(reference["name"] for reference in entry.get("references", [])[:4]),
+    ]
+
+
+def placed_by_semigen(entries: Iterable[Entry]) -> str:
+    head = ["Image", "Solver", "Inliers", "Distance from", "Uncertainty", "References"]
+    return _folded(head, [details(e) for e in entries if e.get("placed_by") == "semigen"], "images")
+
+
+def left_out(entries: Iterable[Entry]) -> str:
+    rows = [
+        [e["name"], e.get("reason", "").replace("_", " "), e.get("detail", ""), e.get("advice", "")]
+        for e in entries
+    ]
+    return table(["Image", "Why", "Detail", "What would help"], rows)
+
+
+def disagreeing_pairs(pairs: Iterable[CheckedPair]) -> str:
+    rows = [
+        [*pair.images, pair.num_inliers, "" if pair.error_deg is None else f"{pair.error_deg:.0f}°"]
+        for pair in pairs
+    ]
+    return _folded(["Image", "Other image", "Matches", "Off by"], rows, "pairs")
+
+
+def cameras(entries: Iterable[Camera]) -> str:
+    head = ["Camera", "Prior", "From the pairs", "In the model", "Uncertainty", "Remarks"]
+    return _folded(head, [_camera_row(camera) for camera in entries], "cameras")
+
+
+def _camera_row(camera: Camera) -> list[object]:
+    def pixels(focal: float | None, otherwise: str) -> str:
+        return otherwise if focal is None else f"{focal:.0f} px"
+
+    from_pairs = pixels(camera.from_pairs, "not determined")
+    if camera.from_pairs is not None and camera.pairs_uncertainty is not None:
+        from_pairs += f" ± {camera.pairs_uncertainty:.1%}"
+    remarks = []
+    if camera.contradicts_prior:
+        remarks.append("The pairs contradict the prior.")
+    if camera.is_far_from_prior and camera.prior and camera.in_model:
+        remarks.append(f"The model has {camera.in_model / camera.prior:.2f} times the prior.")
+    if camera.held:
+        remarks.append("It was held fixed at the end.")
+    return [
+        camera.camera_id,
+        pixels(camera.prior, "none"),
+        from_pairs,
+        pixels(camera.in_model, ""),
+        "not known" if camera.uncertainty is None else f"± {camera.uncertainty:.1%}",
+        " ".join(remarks),
+    ]
