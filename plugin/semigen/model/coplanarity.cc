@@ -20,10 +20,10 @@ namespace {
 constexpr std::size_t kMaxSamples = 200;
 // Stiff enough that a tie gives way wherever real triangles fix the distance.
 constexpr double kDirectionSigmaRad = 0.03 * kRadPerDeg;
-constexpr double kRatioSigmaPerPoint = 0.01;
 // A tie's samples share one surface, and together count as this many.
 constexpr double kIndependentSamples = 2;
 constexpr double kLossScale = 1.5;
+constexpr double kOverlapOutlier = 0.1;
 
 using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, 3, Eigen::RowMajor>;
 
@@ -99,9 +99,9 @@ class DirectionCost : public BaselineCost {
 class RatioCost : public BaselineCost {
  public:
   RatioCost(const CenterGraph& graph, const std::array<int, 3>& cameras,
-            std::vector<RatioSample> samples)
+            std::vector<RatioSample> samples, double loss_scale = kLossScale)
       : BaselineCost(graph, {cameras[1], cameras[0], cameras[2]}, 2),
-        samples_(std::move(samples)) {}
+        samples_(std::move(samples)), loss_(loss_scale) {}
 
   bool Evaluate(double const* const* shifts, double* residuals, double** jacobians) const override {
     const Eigen::Vector3d from = Baseline(shifts, 1);
@@ -131,7 +131,7 @@ class RatioCost : public BaselineCost {
 
  private:
   std::vector<RatioSample> samples_;
-  ceres::CauchyLoss loss_{kLossScale};
+  ceres::CauchyLoss loss_;
 };
 
 }  // namespace
@@ -175,6 +175,11 @@ std::vector<Eigen::Vector3d> SolveCoplanarity(const CenterGraph& graph) {
                    kRatioSigmaPerPoint / std::sqrt(num_points)}});
   }
   for (const CenterGraph::Tie& tie : graph.ties) add_ratio(tie.cameras, tie.samples);
+  // An overlap may rightly ask for far more than its standard deviation, so its loss is wide.
+  for (const auto& [c, ratio] : graph.overlaps) {
+    if (!(length(c[0], c[1]) > 0 && length(c[1], c[2]) > 0)) continue;
+    add(std::make_unique<RatioCost>(graph, c, std::vector{ratio}, kOverlapOutlier / ratio.sigma));
+  }
   if (problem.NumResidualBlocks() == 0) return shifts;
 
   ceres::Solver::Options options;

@@ -26,6 +26,9 @@ std::vector<RatioSample> MeasureCoplanarity(const std::vector<Eigen::Vector3d>& 
                                             const std::vector<Eigen::Vector3d>& to_points,
                                             double log_ratio);
 
+// What one track through three views says about the log of the ratio of two baselines.
+inline constexpr double kRatioSigmaPerPoint = 0.01;
+
 struct CenterGraph {
   struct Camera {
     Eigen::Vector3d center;
@@ -39,12 +42,17 @@ struct CenterGraph {
     std::array<int, 3> cameras;
     std::vector<RatioSample> samples;
   };
+  struct Overlap {
+    std::array<int, 3> cameras;
+    RatioSample ratio;
+  };
 
   std::vector<Camera> cameras;
   int num_bodies = 0;
   std::vector<std::array<int, 2>> pairs;
   std::vector<Triple> triples;
   std::vector<Tie> ties;
+  std::vector<Overlap> overlaps;
 };
 
 // The shift of each body.

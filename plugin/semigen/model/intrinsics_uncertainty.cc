@@ -204,8 +204,9 @@ Eigen::SparseMatrix<double> Assemble(const Blocks& blocks, const std::vector<boo
 IntrinsicsUncertainty Summarize(const Block& covariance, const Vector6& step, const Vector6& offset,
                                 const CameraInfo& camera,
                                 const std::vector<const Measurement*>& measurements) {
-  const auto determine = [&](const Block& spread, const Vector6& shift) {
-    IntrinsicsDetermination found{{0, 0}, {0, 0}};
+  const Vector6 shift = offset + step;
+  const auto determine = [&](const Block& spread) {
+    IntrinsicsUncertainty found{{0, 0}, {0, 0}};
     Vector6 is_distortion = Vector6::Zero();
     for (const auto& [slot, index] : SlotsOf(camera)) {
       is_distortion[slot] = static_cast<double>(slot >= kFocalSlots);
@@ -221,13 +222,14 @@ IntrinsicsUncertainty Summarize(const Block& covariance, const Vector6& step, co
     }
     return found;
   };
-  const Block information = covariance.llt().solve(Block::Identity());
-  Block apart = information;
+  Block apart = covariance.llt().solve(Block::Identity());
   apart.topRightCorner<kFocalSlots, 6 - kFocalSlots>().setZero();
   apart.bottomLeftCorner<6 - kFocalSlots, kFocalSlots>().setZero();
-  const Block alone = apart.llt().solve(Block::Identity());
-  return {determine(covariance, offset + step),
-          determine(alone, offset + alone * (information * step))};
+  const IntrinsicsUncertainty alone = determine(apart.llt().solve(Block::Identity()));
+  IntrinsicsUncertainty together = determine(covariance);
+  together.focal.sigma_alone = alone.focal.sigma;
+  together.distortion.sigma_alone = alone.distortion.sigma;
+  return together;
 }
 
 }  // namespace

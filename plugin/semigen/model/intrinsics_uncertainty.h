@@ -18,16 +18,12 @@ namespace semigen::internal {
 struct Determination {
   double sigma = kUnknownSigma;
   double shift = 0;  // From the camera's starting parameters, by one Gauss-Newton step from here.
-};
-
-struct IntrinsicsDetermination {
-  Determination focal;
-  Determination distortion;
+  double sigma_alone = kUnknownSigma;  // With the other kind held.
 };
 
 struct IntrinsicsUncertainty {
-  IntrinsicsDetermination together;
-  IntrinsicsDetermination alone;  // Each with the other held.
+  Determination focal;
+  Determination distortion;
 };
 
 // `params` has the cameras of the model, and `start` what they started from. Parameters that may

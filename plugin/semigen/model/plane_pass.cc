@@ -7,6 +7,7 @@
 #include <unordered_map>
 
 #include "semigen/geometry/triangulation.h"
+#include "semigen/model/overlap.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -60,6 +61,43 @@ void AddTrackConstraints(const Snapshot& model, CenterGraph* graph) {
   });
   graph->pairs.assign(pairs.begin(), pairs.end());
   for (const auto& [cameras, count] : triples) graph->triples.push_back({cameras, count});
+}
+
+// What the overlaps of each image's largest pairs say, where their points are seen only twice.
+void AddOverlapConstraints(const Snapshot& model, CenterGraph* graph) {
+  constexpr std::size_t kMaxOverlapping = 4;
+  constexpr double kNearlyOnePixelRad = 0.5 * kRadPerDeg;
+  // Depths that scatter by more than a few tracks' worth count for less, and at last for nothing.
+  constexpr double kUsualScatter = 3 * kRatioSigmaPerPoint;
+  constexpr double kMaxScatter = 0.1;
+  const std::vector<Snapshot::Image>& images = model.images();
+  std::vector<std::map<int, std::vector<Eigen::Vector3d>>> shared(images.size());
+  model.ForEachTrack([&](const Snapshot::Sighting* track, std::size_t length) {
+    for (int side = 0; side < 2 && length == 2; ++side) {
+      shared[track[side].image][track[1 - side].image].push_back(
+          images[track[side].image].cam_from_world * track->observation->position);
+    }
+  });
+  for (int hub = 0; hub < static_cast<int>(images.size()); ++hub) {
+    std::vector<std::pair<std::size_t, int>> partners;
+    for (const auto& [other, points] : shared[hub]) partners.emplace_back(points.size(), other);
+    std::sort(partners.rbegin(), partners.rend());
+    partners.resize(std::min(partners.size(), kMaxOverlapping));
+    for (std::size_t b = 1; b < partners.size(); ++b) {
+      for (std::size_t a = 0; a < b; ++a) {
+        const int from = partners[a].second;
+        const int to = partners[b].second;
+        std::vector<double> ratios = LogDepthRatios(shared[hub][from], shared[hub][to], kNearlyOnePixelRad);
+        const double median = Median(ratios);
+        for (double& ratio : ratios) ratio = std::abs(ratio - median);
+        const double scatter = kSigmaPerMad * Median(ratios);
+        if (ratios.size() < kMinOverlap || scatter > kMaxScatter) continue;
+        const auto center = [graph](int i) { return graph->cameras[i].center; };
+        graph->overlaps.push_back({{from, hub, to}, {LogRatio(center(from), center(hub), center(to)) - median,
+             kRatioSigmaPerPoint * std::max(1.0, scatter / kUsualScatter) / std::sqrt(ratios.size())}});
+      }
+    }
+  }
 }
 
 // Every camera keeps seeing each point in the same direction.
@@ -139,6 +177,8 @@ Motion RestorePlaneScales(const Snapshot& model, const ViewGraph& graph,
         body_of_frame.emplace(graph[image].info.frame, body_of_frame.size()).first->second;
   }
   centers.num_bodies = static_cast<int>(body_of_frame.size());
+  AddOverlapConstraints(model, &centers);
+  if (constraints.empty() && centers.overlaps.empty()) return {};
   AddTrackConstraints(model, &centers);
   for (PlaneConstraint* constraint : constraints) {
     Measure(model, constraint);

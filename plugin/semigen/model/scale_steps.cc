@@ -4,6 +4,7 @@
 #include <cmath>
 #include <map>
 
+#include "semigen/model/overlap.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -14,45 +15,32 @@ constexpr std::size_t kPairsPerImage = 3;
 constexpr double kMinParallaxRad = 3 * kRadPerDeg;
 constexpr double kSamePlaceRad = 1 * kRadPerDeg;
 // Edges and foliage put different depths side by side, but not nearly all to one side.
-constexpr std::size_t kMinPlaces = 10;
 constexpr double kMinShare = 0.85;
 constexpr double kMinLogStep = 0.15;
 
-struct Depth {
-  Eigen::Vector3d ray;
-  double log_depth;
-};
-
-std::vector<Depth> DepthsIn(ImageId hub, ImageId other, const PairSource& source,
+std::vector<Eigen::Vector3d> PointsIn(ImageId hub, ImageId other, const PairSource& source,
                             const PosedImages& model) {
   const PairId pair(hub, other);
   const std::vector<BearingMatch> matches =
       UnprojectPair(source.database, source.graph, model.params, pair).matches;
   const Pose pose = RelativePose(model, pair);
   const std::vector<double> errors = EpipolarErrors(matches, pose);
-  std::vector<Depth> depths;
+  std::vector<Eigen::Vector3d> points;
   for (std::size_t i = 0; i < matches.size(); ++i) {
     const auto found = DepthsOf(matches[i], pose, kMinParallaxRad);
     if (!found || !(std::abs(errors[i]) < source.options.max_error_px)) continue;
-    depths.push_back({matches[i].first.ray, std::log((*found)[0])});
+    points.emplace_back((*found)[0] * matches[i].first.ray);
   }
-  return depths;
+  return points;
 }
 
-std::optional<double> StepBetween(const std::vector<Depth>& from, const std::vector<Depth>& to) {
-  std::vector<double> steps;
-  for (const Depth& one : to) {
-    const auto nearest = std::max_element(from.begin(), from.end(), [&](auto& a, auto& b) {
-      return a.ray.dot(one.ray) < b.ray.dot(one.ray);
-    });
-    if (nearest == from.end() || (nearest->ray - one.ray).norm() > kSamePlaceRad) continue;
-    steps.push_back(one.log_depth - nearest->log_depth);
-  }
+std::optional<double> StepBetween(const std::vector<Eigen::Vector3d>& from, const std::vector<Eigen::Vector3d>& to) {
+  const std::vector<double> steps = LogDepthRatios(from, to, kSamePlaceRad);
   const double median = Median(steps);
   const auto beyond = std::count_if(steps.begin(), steps.end(), [median](double step) {
     return std::copysign(1.0, median) * step > kMinLogStep;
   });
-  if (steps.size() < kMinPlaces || beyond < kMinShare * steps.size()) return std::nullopt;
+  if (steps.size() < kMinOverlap || beyond < kMinShare * steps.size()) return std::nullopt;
   return std::exp(median);
 }
 
@@ -69,10 +57,10 @@ std::vector<ScaleStep> FindScaleSteps(const PairSource& source, const PosedImage
   std::vector<ScaleStep> steps;
   for (const auto& [hub, others] : partners) {
     if (others.size() < 2) continue;
-    const std::vector<Depth> first = DepthsIn(hub, others[0], source, model);
+    const std::vector<Eigen::Vector3d> first = PointsIn(hub, others[0], source, model);
     std::optional<ScaleStep> step;
     for (std::size_t k = 1; k < std::min(others.size(), kPairsPerImage); ++k) {
-      const auto ratio = StepBetween(first, DepthsIn(hub, others[k], source, model));
+      const auto ratio = StepBetween(first, PointsIn(hub, others[k], source, model));
       if (ratio && !step) step = {others[0], hub, others[k], *ratio};
     }
     if (step) steps.push_back(*step);

@@ -1,7 +1,4 @@
 // Finds where a reconstruction changes its scale, which no rotation shows. Internal.
-//
-// Two pairs that share an image each give depths to the surfaces in it. Where they have matches at
-// nearly the same pixels, those depths must be the same.
 
 #pragma once
 

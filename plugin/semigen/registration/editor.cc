@@ -142,10 +142,13 @@ std::vector<ImageId> Editor::MakePoints(ImageId image, const std::vector<ImageId
       CheckPose(query.problem, context_.host.CamFromWorld(image), context_.options);
   AddInlierPoints(&context_.host, query, checked.inliers, context_.options.max_error_px,
                   max_per_pair);
+  std::vector<int> sizes(query.references.size(), 0);
+  for (const Match& match : query.problem.matches) ++sizes[match.reference_index];
   std::vector<ImageId> disagreeing;
   for (std::size_t r = 0; r < query.references.size(); ++r) {
-    NoteLink(image, query.references[r]);
-    if (checked.inliers_per_reference[r] == 0) disagreeing.push_back(query.references[r]);
+    const bool holds = 2 * checked.inliers_per_reference[r] > sizes[r];
+    NoteLink(image, query.references[r], holds);
+    if (!holds) disagreeing.push_back(query.references[r]);
   }
   return disagreeing;
 }
@@ -159,15 +162,20 @@ void Editor::Tie(const PairId& pair, const Pose& second_from_first) {
   AddInlierPoints(&context_.host, query,
                   CheckPose(own, second_from_first, context_.options).inliers, slack_px,
                   kPointsWhileGrowing);
-  NoteLink(pair.first, pair.second);
+  NoteLink(pair.first, pair.second, true);
+}
+
+bool Editor::Holds(const PairId& pair) const {
+  const auto found = linked_.find(StaysOf(pair.first, pair.second));
+  return found != linked_.end() && found->second;
 }
 
 std::pair<Stay, Stay> Editor::StaysOf(ImageId a, ImageId b) const {
   return std::minmax({context_.model.StayOf(a), context_.model.StayOf(b)});
 }
 
-void Editor::NoteLink(ImageId a, ImageId b) {
-  linked_.insert(StaysOf(a, b));
+void Editor::NoteLink(ImageId a, ImageId b, bool holds) {
+  linked_[StaysOf(a, b)] = holds;
   ever_linked_.insert({a, b});
 }
 

@@ -43,6 +43,8 @@ class Editor {
   // Makes points of the matches that fit a pair's own pose, though the model is not quite there.
   // Bundle adjustment then pulls the two images into place.
   void Tie(const PairId& pair, const Pose& second_from_first);
+  // Whether most of a pair's matches fitted when it was linked, or it was tied.
+  bool Holds(const PairId& pair) const;
   // Link leaves out some points of large pairs. This adds them, once the poses are final.
   void AddRemainingPoints();
   // The registered images that may have points from Link.
@@ -56,10 +58,10 @@ class Editor {
   std::vector<ImageId> MakePoints(ImageId image, const std::vector<ImageId>& neighbors,
                                   int max_per_pair);
   std::pair<Stay, Stay> StaysOf(ImageId a, ImageId b) const;
-  void NoteLink(ImageId a, ImageId b);
+  void NoteLink(ImageId a, ImageId b, bool holds);
 
   Context& context_;
-  std::set<std::pair<Stay, Stay>> linked_;
+  std::map<std::pair<Stay, Stay>, bool> linked_;  // With whether the link holds.
   std::set<ImageId> ever_linked_;
   // An image of each. The mapper still counts them as registered.
   std::map<std::uint32_t, ImageId> withdrawn_frames_;

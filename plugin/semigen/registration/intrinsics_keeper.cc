@@ -16,7 +16,8 @@ constexpr double kBetterThanAGuess = 0.05;
 constexpr double kFixedDistortion = 0.005;
 // So does a starting value that the model rules out, unless it has next to no idea of its own.
 constexpr double kRulingOutSigmas = 3;
-constexpr double kVaguestRuling = 6;
+constexpr double kVaguestRuling = 15;
+constexpr double kDistortionBesideFocal = 0.02;
 // Matches that leave a focal length this open are no better than the guess.
 constexpr double kHopelessSigma = 0.2;
 // COLMAP's own ratio between two global adjustments.
@@ -44,6 +45,8 @@ bool IntrinsicsKeeper::ReleasesFocal(CameraId camera, const Determination& focal
 
 void IntrinsicsKeeper::Measure() {
   const ModelState& model = context_.model;
+  // What has been released stays so, unless the model has lost images.
+  if (measured_at_size_ == 0 || model.images().size() < measured_at_size_) held_ = {true, true};
   measured_at_size_ = model.images().size();
   CameraParams start;
   for (const auto& [camera, users] : model.camera_users()) {
@@ -51,43 +54,35 @@ void IntrinsicsKeeper::Measure() {
   }
   uncertainty_ = MeasureIntrinsicsUncertainty(model.Copy(model.images()), context_.host,
                                               context_.graph, model.ParamsInUse(), start);
-  using U = IntrinsicsUncertainty;
-  const auto focal = [&](IntrinsicsDetermination U::*how) {
-    return HoldsForMost(model, [&](CameraId camera) {
-      return ReleasesFocal(camera, (uncertainty_.at(camera).*how).focal);
-    });
+  const auto for_most = [&](auto holds) {
+    return HoldsForMost(model, [&](CameraId camera) { return holds(camera, uncertainty_.at(camera)); });
   };
-  const auto distortion = [&](IntrinsicsDetermination U::*how) {
-    return HoldsForMost(model, [&](CameraId camera) {
-      return Releases((uncertainty_.at(camera).*how).distortion, kFixedDistortion);
-    });
-  };
-  if (focal(&U::together)) {
-    // A focal length that moves takes the distortion along.
-    held_ = {false, !distortion(&U::together) && !distortion(&U::alone)};
-  } else if (distortion(&U::alone)) {
-    held_ = {true, false};
-  } else {
-    held_ = {!focal(&U::alone), true};
-  }
+  const bool focal = for_most([this](CameraId camera, const IntrinsicsUncertainty& found) {
+    return ReleasesFocal(camera, found.focal);
+  });
+  // Distortion would soak up part of a wrong focal length, so the two are released together.
+  const bool distortion = for_most([focal](CameraId /*camera*/, const IntrinsicsUncertainty& found) {
+    if (focal && found.distortion.sigma <= kDistortionBesideFocal) return true;
+    return found.focal.shift <= found.focal.sigma && Releases(found.distortion, kFixedDistortion);
+  });
+  // Where the two trade off, one can still be found with the other held.
+  const bool distortion_alone = for_most([](CameraId /*camera*/, const IntrinsicsUncertainty& found) {
+    return found.distortion.sigma_alone <= kFixedDistortion;
+  });
+  const bool focal_alone = for_most([this](CameraId camera, const IntrinsicsUncertainty& found) {
+    return ReleasesFocal(camera, {found.focal.sigma_alone});
+  });
+  held_.distortion &= !distortion && !distortion_alone;
+  held_.focal &= !focal && !(focal_alone && held_.distortion);
   if (measured_at_size_ < held_until_size_) held_ = {true, true};
-  {
-    auto& u = uncertainty_.begin()->second;
-    context_.host.Log(Format(
-        "DEBUG n %zu f %.0f k %.3f | f %.3f>%.3f k %.4f>%.4f | f %.3f>%.3f k %.4f>%.4f held %d%d",
-        model.images().size(), model.ParamsInUse().begin()->second[0],
-        model.ParamsInUse().begin()->second.back(), u.together.focal.sigma, u.together.focal.shift,
-        u.together.distortion.sigma, u.together.distortion.shift, u.alone.focal.sigma,
-        u.alone.focal.shift, u.alone.distortion.sigma, u.alone.distortion.shift, held_.focal,
-        held_.distortion));
-  }  // DEBUG
+  { auto& u = uncertainty_.begin()->second; context_.host.Log(Format("DEBUG n %zu f %.0f k %.3f | f %.3f>%.3f k %.4f>%.4f | f %.3f k %.4f held %d%d", model.images().size(), model.ParamsInUse().begin()->second[0], model.ParamsInUse().begin()->second.back(), u.focal.sigma, u.focal.shift, u.distortion.sigma, u.distortion.shift, u.focal.sigma_alone, u.distortion.sigma_alone, held_.focal, held_.distortion)); }  // DEBUG
 }
 
 void IntrinsicsKeeper::Update() {
   const auto size = static_cast<double>(context_.model.images().size());
   const auto before = static_cast<double>(measured_at_size_);
-  const bool is_open = held_.focal || held_.distortion || uncertainty_.size() != 1;
-  if (size > 0 && (size < before || (is_open && size > kGrowth * before))) Measure();
+  const bool is_open = held_.focal || held_.distortion;
+  if (size > 0 && (size < before || before == 0 || (is_open && size > kGrowth * before))) Measure();
 }
 
 bool IntrinsicsKeeper::ReleasesMore() {
@@ -106,10 +101,11 @@ std::optional<std::string> IntrinsicsKeeper::Doubt() {
   };
   if (HoldsForMost(model, is_implausible)) return "its intrinsics are implausible";
   Measure();
+  measured_at_size_ = 0;  // The model may be replaced.
   const auto is_doubtful = [&](CameraId camera) {
     const CameraInfo& info = context_.graph.Camera(camera);
     if (params.at(camera) == model.StartingParams(camera)) return false;
-    const auto [focal, distortion] = uncertainty_.at(camera).together;
+    const auto [focal, distortion] = uncertainty_.at(camera);
     return (focal.sigma > kFixedFocal && focal.shift > kFixedFocal) ||
            distortion.sigma > kFixedDistortion ||
            model.calibration()->at(camera).RulesOut(info.Focal(params.at(camera)));
@@ -147,7 +143,7 @@ bool IntrinsicsKeeper::RestsOnAGuess(const Attempt& attempt) const {
   const CameraId camera = context_.graph[attempt.query.image].info.camera;
   if (!context_.model.IsGuess(camera) || attempt.focal != Focal::kKnown) return false;
   const auto found = uncertainty_.find(camera);
-  if (found != uncertainty_.end() && ReleasesFocal(camera, found->second.alone.focal)) return false;
+  if (found != uncertainty_.end() && ReleasesFocal(camera, {found->second.focal.sigma_alone})) return false;
   Problem problem = attempt.query.problem;
   problem.estimate_focal = true;
   return EstimatePose(problem, context_.options).focal_sigma > kHopelessSigma;
@@ -173,7 +169,7 @@ std::map<CameraId, CameraRecord> IntrinsicsKeeper::Summarize() {
     if (model.camera_users().count(id) == 0) continue;
     record.in_model = camera.Focal(context_.host.ModelParams(id));
     if (uncertainty_.count(id) > 0)
-      record.sigma_in_model = uncertainty_.at(id).together.focal.sigma;
+      record.sigma_in_model = uncertainty_.at(id).focal.sigma;
     record.is_held = held_.focal || !camera.FocalIsFree();
   }
   return records;

@@ -44,7 +44,11 @@ void Reviewer::NoteDisagreement(ImageId image, const std::vector<ImageId>& neigh
 bool Reviewer::Repair(std::optional<ImageId> newcomer) {
   is_due_ = false;
   const PosedImages model = context_.model.Poses(context_.model.images());
-  const std::vector<PairComparison> comparisons = ComparePairs(context_.Pairs(), model);
+  std::vector<PairComparison> comparisons = ComparePairs(context_.Pairs(), model);
+  for (PairComparison& one : comparisons) {
+    // Bundle adjustment has had its say on such a pair already.
+    if (one.fit == Fit::kNear && editor_.Holds(one.pair)) one.fit = Fit::kFits;
+  }
   if (CloseALoop(comparisons, model)) return true;
   const std::vector<Conflict> conflicts =
       FindConflicts(Weigh(comparisons, context_.graph, model, Fit::kNear));

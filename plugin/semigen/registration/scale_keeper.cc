@@ -86,7 +86,7 @@ void ScaleKeeper::HoldImage(ImageId image) {
 
 void ScaleKeeper::HoldModel() {
   DropLapsed();
-  if (entries_.empty()) return;
+  if (context_.settings.has_position_priors || context_.model.images().size() < 3) return;
   std::vector<PlaneConstraint*> constraints;
   constraints.reserve(entries_.size());
   for (Entry& entry : entries_) constraints.push_back(&entry.constraint);

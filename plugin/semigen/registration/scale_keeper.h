@@ -27,7 +27,7 @@ class ScaleKeeper {
   // After a local adjustment: moves this image alone. Does nothing unless it rests on a plane.
   void HoldImage(ImageId image);
 
-  // After a global adjustment. Does nothing unless some image rests on a plane.
+  // After a global adjustment. Does nothing where tracks through three views fix every scale.
   void HoldModel();
 
  private:
