@@ -1,13 +1,30 @@
 #include "semigen/estimators/partial_estimates.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "semigen/estimators/export.h"
 #include "semigen/estimators/matches/validation.h"
+#include "semigen/util/statistics.h"
 #include "semigen/estimators/ransac/search.h"
 #include "semigen/estimators/refinement/refinement.h"
 
 namespace semigen::internal {
+namespace {
+
+// In forward motion, matches near the epipole also fit cameras that face each other across a scene
+// between them. Features are hardly ever matched from so far round.
+bool IsSeenFromFarApart(const Hypothesis& pose, const Group& group) {
+  constexpr double kMaxParallaxRad = 70 * kRadPerDeg;
+  std::vector<double> cosines(group.sample_size);
+  for (int i = 0; i < group.sample_size; ++i) {
+    const RayMatch match = group.AsRayMatch(i);
+    cosines[i] = match.query.dot(pose.rotation * match.direction);
+  }
+  return Median(cosines) < std::cos(kMaxParallaxRad);
+}
+
+}  // namespace
 
 Result CheckPose(const Problem& problem, const Pose& cam_from_world,
                  const EstimatorOptions& options) {
@@ -40,6 +57,7 @@ std::vector<Result> EstimateTwoViewPoses(const Problem& problem, const Estimator
     const auto same = [&](const Hypothesis& other) {
       return !AreDistinct(pose, other, set.groups[0]);
     };
+    if (IsSeenFromFarApart(pose, set.groups[0])) continue;
     if (std::any_of(kept.begin(), kept.end(), same)) continue;
     kept.push_back(pose);
     Export(set, pose, MeasureSupport(set, pose), &results.emplace_back(EmptyResult(problem)));

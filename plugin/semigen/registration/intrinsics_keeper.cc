@@ -9,9 +9,10 @@
 namespace semigen::internal {
 namespace {
 
-// A parameter is released once the model knows it as well as a good prior does. A guess gives way
-// to less.
+// A parameter is released once the model knows it as well as a good prior does. What the pairs
+// gave, and a guess, give way to less.
 constexpr double kFixedFocal = 0.01;
+constexpr double kBetterThanPairs = 0.025;
 constexpr double kBetterThanAGuess = 0.05;
 constexpr double kFixedDistortion = 0.005;
 // So does a starting value that the model rules out, unless it has next to no idea of its own.
@@ -39,8 +40,11 @@ bool Releases(const Determination& found, double fixed_sigma) {
 }  // namespace
 
 bool IntrinsicsKeeper::ReleasesFocal(CameraId camera, const Determination& focal) const {
-  return Releases(focal, kFixedFocal) ||
-         (context_.model.IsGuess(camera) && focal.sigma <= kBetterThanAGuess);
+  const ModelState& model = context_.model;
+  const CameraInfo& info = context_.graph.Camera(camera);
+  const bool is_from_pairs = info.Focal(model.StartingParams(camera)) != info.Focal(info.params);
+  return Releases(focal, kFixedFocal) || (is_from_pairs && focal.sigma <= kBetterThanPairs) ||
+         (model.IsGuess(camera) && focal.sigma <= kBetterThanAGuess);
 }
 
 void IntrinsicsKeeper::Measure() {

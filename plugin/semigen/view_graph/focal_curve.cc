@@ -13,10 +13,11 @@
 namespace semigen::internal {
 namespace {
 
-// The rise of the curve that rules a value out: this for shared errors, and three standard
-// deviations of chance on top.
+// The rise of the curve that rules a value out: for errors that all matches share, for three
+// standard deviations of chance, and for errors that those of one pair share.
 constexpr double kSharedRise = 0.05;
 constexpr double kChanceRise = 9;
+constexpr double kPairRise = 0.2;
 // The grid, in the log of the focal length. It spans these fields of view, as the tangent of half
 // the diagonal one, and it ends early where the curve has clearly left its minimum behind.
 constexpr double kLogStep = 0.12;
@@ -72,7 +73,7 @@ class Curve {
     }
   }
 
-  double Rise() const { return kSharedRise + kChanceRise / num_matches_; }
+  double Rise() const { return kSharedRise + kChanceRise / num_matches_ + kPairRise / static_cast<double>(spans_.size()); }
 
   Params ParamsAt(CameraId id, double log_scale, double bend) const {
     const CameraInfo& camera = graph_.Camera(id);
@@ -223,6 +224,12 @@ FocalFit FitFocal(const Database& database, const ViewGraph& graph,
       std::fprintf(stderr, "%.2f:%.3f(%.3f) ", std::exp(p.log_scale), p.cost - best.cost, p.bend);
     std::fprintf(stderr, "\n");
   }  // DEBUG
+  // The focal length and the distortion trade off along a valley that is narrower than the grid.
+  for (double step = kLogStep / 2; step > 0.01 && given.cost > best.cost + rise / 2; step /= 2) {
+    const Point middle = curve.Fit(best.log_scale, best, 0);
+    best = std::min({middle, curve.Fit(middle.log_scale - step, middle, 0),
+                     curve.Fit(middle.log_scale + step, middle, 0)}, IsCheaper);
+  }
   fit.sigma = HalfWidth(points, best, rise) / 3;
   fit.contradicts = given.cost > best.cost + rise;
   if (!std::isfinite(fit.sigma)) {

@@ -57,7 +57,9 @@ Survey SurveyViewGraph(const Database& database, const CameraParams& given,
   for (const auto& [first, second, num_matches] : graph.Pairs()) {
     const PairId pair(first, second);
     if (cycles.refuted.count(pair) == 0) survey.first_pairs.push_back(pair);
-    cycles.support[pair] *= std::min(1.0, geometries.at(pair).parallax_rad / kAmpleParallaxRad);
+    const TwoViewGeometry& geometry = geometries.at(pair);
+    cycles.support[pair] *= std::min(1.0, geometry.parallax_rad / kAmpleParallaxRad) /
+                            std::max(1.0, static_cast<double>(geometry.solutions.size()));
   }
   std::stable_sort(survey.first_pairs.begin(), survey.first_pairs.end(),
                    [&](PairId a, PairId b) { return cycles.support[a] > cycles.support[b]; });

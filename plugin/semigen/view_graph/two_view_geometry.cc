@@ -14,6 +14,8 @@ namespace {
 constexpr double kIndependentMatches = 30;
 // Verified matches are mostly right. A pair that needs more samples than this says nothing.
 constexpr int kMaxIterations = 200;
+// Enough to come across each of the poses that fit about as well.
+constexpr int kMinIterations = 64;
 
 Ray ToRay(const Bearing& bearing) {
   const double solid_angle = bearing.by_pixel.col(0).cross(bearing.by_pixel.col(1)).norm();
@@ -93,6 +95,7 @@ TwoViewGeometry EstimateTwoViewGeometry(const PairRays& rays, const EstimatorOpt
   EstimatorOptions for_pairs;
   for_pairs.max_error_px = options.max_error_px;
   for_pairs.seed = options.seed;
+  for_pairs.min_iterations = kMinIterations;
   for_pairs.max_iterations = kMaxIterations;
   for (const Result& result : EstimateTwoViewPoses(problem, for_pairs)) {
     const Pose pose{result.cam_from_world.rotation, result.cam_from_world.translation.normalized()};

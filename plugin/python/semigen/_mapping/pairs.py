@@ -4,7 +4,6 @@ plugin/semigen/view_graph/database.h states what each method does.
 """
 
 import copy
-from collections.abc import Mapping
 
 import numpy as np
 import pycolmap
@@ -21,7 +20,7 @@ class Pairs:
         self,
         database: pycolmap.Database,
         cache: pycolmap.DatabaseCache,
-        cameras: Mapping[int, pycolmap.Camera],
+        cameras: pycolmap.CameraMap,
         options: pycolmap.IncrementalMapperOptions,
     ) -> None:
         self._database = database
