@@ -5,9 +5,9 @@
 
 #include "semigen/estimators/export.h"
 #include "semigen/estimators/matches/validation.h"
-#include "semigen/util/statistics.h"
 #include "semigen/estimators/ransac/search.h"
 #include "semigen/estimators/refinement/refinement.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {

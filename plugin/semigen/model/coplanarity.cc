@@ -101,7 +101,8 @@ class RatioCost : public BaselineCost {
   RatioCost(const CenterGraph& graph, const std::array<int, 3>& cameras,
             std::vector<RatioSample> samples, double loss_scale = kLossScale)
       : BaselineCost(graph, {cameras[1], cameras[0], cameras[2]}, 2),
-        samples_(std::move(samples)), loss_(loss_scale) {}
+        samples_(std::move(samples)),
+        loss_(loss_scale) {}
 
   bool Evaluate(double const* const* shifts, double* residuals, double** jacobians) const override {
     const Eigen::Vector3d from = Baseline(shifts, 1);

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstdio>
 #include <map>
 
 #include "semigen/util/statistics.h"
@@ -222,9 +221,6 @@ std::optional<LoopClosure> CloseLoop(const Snapshot& model, const ViewGraph& gra
       const Edge edge = poses.Closing(comparison, solution);
       // A further pair has not pulled on the solution yet, and so is allowed more.
       const double chi_square = closing.empty() ? poses.Solve({edge}) : poses.ChiSquare(edge) / 4;
-      std::fprintf(stderr, "semigen: DEBUG close %u %u n %.0f rot %.1f dir %.1f chi %.1f\n",
-                   pair.first, pair.second, comparison.num_inliers, comparison.rotation_error_deg,
-                   comparison.direction_error_deg, chi_square);  // DEBUG
       if (!(chi_square <= kMaxChiSquare)) continue;
       closing.push_back(edge);
       closure.pairs.emplace_back(pair, solution.pose);

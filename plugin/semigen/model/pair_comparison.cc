@@ -14,9 +14,9 @@ constexpr double kFittingShare = 0.75;
 // What a sound model and a true pair differ by beyond the pair's covariance, since neither has
 // quite the right intrinsics.
 constexpr double kRotationSigmaRad = 0.6 * kRadPerDeg;
-constexpr double kDirectionSigmaRad = 1.5 * kRadPerDeg;
+constexpr double kBaselineSigmaRad = 1.5 * kRadPerDeg;
 // Chi-square with five degrees of freedom exceeds this once in 10,000 times.
-constexpr double kMaxChiSquare = 25;
+constexpr double kNearChiSquare = 25;
 
 double ChiSquare(const TwoViewGeometry::Solution& own, const Pose& pose, bool has_direction) {
   const Eigen::AngleAxisd turn(pose.rotation * own.pose.rotation.transpose());
@@ -29,7 +29,7 @@ double ChiSquare(const TwoViewGeometry::Solution& own, const Pose& pose, bool ha
           (shift - shift.dot(along) * along + 1e-12 * along.unitOrthogonal()).normalized();
   Eigen::Matrix<double, 6, 6> covariance = own.covariance;
   covariance.diagonal().head<3>().array() += Square(kRotationSigmaRad);
-  covariance.diagonal().tail<3>().array() += has_direction ? Square(kDirectionSigmaRad) : 100;
+  covariance.diagonal().tail<3>().array() += has_direction ? Square(kBaselineSigmaRad) : 100;
   return error.dot(covariance.llt().solve(error));
 }
 
@@ -64,7 +64,7 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
   const TwoViewGeometry::Solution& nearer = own.solutions[0];
   const double cosine = std::clamp(nearer.pose.translation.dot(pose.translation), -1.0, 1.0);
   return {pair,
-          distance(nearer) <= kMaxChiSquare ? Fit::kNear : Fit::kDisagrees,
+          distance(nearer) <= kNearChiSquare ? Fit::kNear : Fit::kDisagrees,
           own.num_inliers,
           own,
           AngleBetweenRad(nearer.pose.rotation, pose.rotation) / kRadPerDeg,

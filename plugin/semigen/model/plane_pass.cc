@@ -87,14 +87,17 @@ void AddOverlapConstraints(const Snapshot& model, CenterGraph* graph) {
       for (std::size_t a = 0; a < b; ++a) {
         const int from = partners[a].second;
         const int to = partners[b].second;
-        std::vector<double> ratios = LogDepthRatios(shared[hub][from], shared[hub][to], kNearlyOnePixelRad);
+        std::vector<double> ratios =
+            LogDepthRatios(shared[hub][from], shared[hub][to], kNearlyOnePixelRad);
         const double median = Median(ratios);
         for (double& ratio : ratios) ratio = std::abs(ratio - median);
         const double scatter = kSigmaPerMad * Median(ratios);
         if (ratios.size() < kMinOverlap || scatter > kMaxScatter) continue;
         const auto center = [graph](int i) { return graph->cameras[i].center; };
-        graph->overlaps.push_back({{from, hub, to}, {LogRatio(center(from), center(hub), center(to)) - median,
-             kRatioSigmaPerPoint * std::max(1.0, scatter / kUsualScatter) / std::sqrt(ratios.size())}});
+        graph->overlaps.push_back({{from, hub, to},
+                                   {LogRatio(center(from), center(hub), center(to)) - median,
+                                    kRatioSigmaPerPoint * std::max(1.0, scatter / kUsualScatter) /
+                                        std::sqrt(ratios.size())}});
       }
     }
   }

@@ -19,7 +19,7 @@ constexpr double kMinShare = 0.85;
 constexpr double kMinLogStep = 0.15;
 
 std::vector<Eigen::Vector3d> PointsIn(ImageId hub, ImageId other, const PairSource& source,
-                            const PosedImages& model) {
+                                      const PosedImages& model) {
   const PairId pair(hub, other);
   const std::vector<BearingMatch> matches =
       UnprojectPair(source.database, source.graph, model.params, pair).matches;
@@ -34,7 +34,8 @@ std::vector<Eigen::Vector3d> PointsIn(ImageId hub, ImageId other, const PairSour
   return points;
 }
 
-std::optional<double> StepBetween(const std::vector<Eigen::Vector3d>& from, const std::vector<Eigen::Vector3d>& to) {
+std::optional<double> StepBetween(const std::vector<Eigen::Vector3d>& from,
+                                  const std::vector<Eigen::Vector3d>& to) {
   const std::vector<double> steps = LogDepthRatios(from, to, kSamePlaceRad);
   const double median = Median(steps);
   const auto beyond = std::count_if(steps.begin(), steps.end(), [median](double step) {

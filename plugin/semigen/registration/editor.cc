@@ -122,17 +122,51 @@ std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& nei
   return fresh.empty() ? fresh : MakePoints(image, fresh, kPointsWhileGrowing);
 }
 
-void Editor::AddRemainingPoints() {
+template <typename Predicate>
+void Editor::Relink(Predicate is_wanted, int max_per_pair) {
   for (const ImageId image : LinkedImages()) {
     std::vector<ImageId> others;
     for (const auto& [other, num_matches] : context_.graph[image].neighbors) {
-      if (image < other && num_matches > kPointsWhileGrowing &&
-          linked_.count(StaysOf(image, other)) > 0) {
+      if (image < other && linked_.count(StaysOf(image, other)) > 0 &&
+          is_wanted(PairId(image, other), num_matches)) {
         others.push_back(other);
       }
     }
-    if (!others.empty()) MakePoints(image, others, static_cast<int>(kMaxGatheredMatches));
+    if (!others.empty()) MakePoints(image, others, max_per_pair);
   }
+}
+
+void Editor::DeleteStaticObservations(const std::vector<ImageId>& images) {
+  const Survey* survey = context_.model.survey();
+  if (survey == nullptr) return;
+  for (const ImageId image : images) {
+    const auto found = survey->static_keypoints.find(image);
+    if (found == survey->static_keypoints.end() || !context_.model.Has(image)) continue;
+    context_.host.DeleteObservations(image, found->second);
+  }
+}
+
+bool Editor::ReplenishPoints() {
+  const Snapshot before = context_.model.Copy(LinkedImages());
+  std::set<ImageId> short_of_points;
+  Relink(
+      [&](const PairId& pair, int num_matches) {
+        const auto points = static_cast<int>(before.SharedPoints(pair.first, pair.second).size());
+        const bool is_short = 2 * points < std::min(num_matches, kPointsWhileGrowing);
+        if (is_short) short_of_points.insert(pair.first);
+        return is_short;
+      },
+      kPointsWhileGrowing);
+  return std::any_of(short_of_points.begin(), short_of_points.end(), [&](ImageId image) {
+    return context_.host.Observations(image).size() >=
+           before.images()[before.IndexOf(image)].observations.size() +
+               context_.options.min_inliers;
+  });
+}
+
+void Editor::AddRemainingPoints() {
+  Relink([](const PairId& /*pair*/, int num_matches) { return num_matches > kPointsWhileGrowing; },
+         static_cast<int>(kMaxGatheredMatches));
 }
 
 std::vector<ImageId> Editor::MakePoints(ImageId image, const std::vector<ImageId>& neighbors,

@@ -45,6 +45,11 @@ class Editor {
   void Tie(const PairId& pair, const Pose& second_from_first);
   // Whether most of a pair's matches fitted when it was linked, or it was tied.
   bool Holds(const PairId& pair) const;
+  // COLMAP's triangulator does not know which matches are static.
+  void DeleteStaticObservations(const std::vector<ImageId>& images);
+  // A pair that was linked while the intrinsics were still off got few points, or lost them. This
+  // makes them again, and returns whether that added enough to matter.
+  bool ReplenishPoints();
   // Link leaves out some points of large pairs. This adds them, once the poses are final.
   void AddRemainingPoints();
   // The registered images that may have points from Link.
@@ -55,6 +60,8 @@ class Editor {
   int NumCountedTwice() const { return num_counted_twice_; }
 
  private:
+  template <typename Predicate>
+  void Relink(Predicate is_wanted, int max_per_pair);
   std::vector<ImageId> MakePoints(ImageId image, const std::vector<ImageId>& neighbors,
                                   int max_per_pair);
   std::pair<Stay, Stay> StaysOf(ImageId a, ImageId b) const;

@@ -59,27 +59,29 @@ void IntrinsicsKeeper::Measure() {
   uncertainty_ = MeasureIntrinsicsUncertainty(model.Copy(model.images()), context_.host,
                                               context_.graph, model.ParamsInUse(), start);
   const auto for_most = [&](auto holds) {
-    return HoldsForMost(model, [&](CameraId camera) { return holds(camera, uncertainty_.at(camera)); });
+    return HoldsForMost(model,
+                        [&](CameraId camera) { return holds(camera, uncertainty_.at(camera)); });
   };
   const bool focal = for_most([this](CameraId camera, const IntrinsicsUncertainty& found) {
     return ReleasesFocal(camera, found.focal);
   });
   // Distortion would soak up part of a wrong focal length, so the two are released together.
-  const bool distortion = for_most([focal](CameraId /*camera*/, const IntrinsicsUncertainty& found) {
+  const bool distortion = for_most([focal](CameraId /*camera*/,
+                                           const IntrinsicsUncertainty& found) {
     if (focal && found.distortion.sigma <= kDistortionBesideFocal) return true;
     return found.focal.shift <= found.focal.sigma && Releases(found.distortion, kFixedDistortion);
   });
   // Where the two trade off, one can still be found with the other held.
-  const bool distortion_alone = for_most([](CameraId /*camera*/, const IntrinsicsUncertainty& found) {
-    return found.distortion.sigma_alone <= kFixedDistortion;
-  });
+  const bool distortion_alone =
+      for_most([](CameraId /*camera*/, const IntrinsicsUncertainty& found) {
+        return found.distortion.sigma_alone <= kFixedDistortion;
+      });
   const bool focal_alone = for_most([this](CameraId camera, const IntrinsicsUncertainty& found) {
     return ReleasesFocal(camera, {found.focal.sigma_alone});
   });
   held_.distortion &= !distortion && !distortion_alone;
   held_.focal &= !focal && !(focal_alone && held_.distortion);
   if (measured_at_size_ < held_until_size_) held_ = {true, true};
-  { auto& u = uncertainty_.begin()->second; context_.host.Log(Format("DEBUG n %zu f %.0f k %.3f | f %.3f>%.3f k %.4f>%.4f | f %.3f k %.4f held %d%d", model.images().size(), model.ParamsInUse().begin()->second[0], model.ParamsInUse().begin()->second.back(), u.focal.sigma, u.focal.shift, u.distortion.sigma, u.distortion.shift, u.focal.sigma_alone, u.distortion.sigma_alone, held_.focal, held_.distortion)); }  // DEBUG
 }
 
 void IntrinsicsKeeper::Update() {
@@ -147,7 +149,8 @@ bool IntrinsicsKeeper::RestsOnAGuess(const Attempt& attempt) const {
   const CameraId camera = context_.graph[attempt.query.image].info.camera;
   if (!context_.model.IsGuess(camera) || attempt.focal != Focal::kKnown) return false;
   const auto found = uncertainty_.find(camera);
-  if (found != uncertainty_.end() && ReleasesFocal(camera, {found->second.focal.sigma_alone})) return false;
+  if (found != uncertainty_.end() && ReleasesFocal(camera, {found->second.focal.sigma_alone}))
+    return false;
   Problem problem = attempt.query.problem;
   problem.estimate_focal = true;
   return EstimatePose(problem, context_.options).focal_sigma > kHopelessSigma;
@@ -172,8 +175,7 @@ std::map<CameraId, CameraRecord> IntrinsicsKeeper::Summarize() {
     if (model.calibration() != nullptr) record.from_pairs = model.calibration()->at(id);
     if (model.camera_users().count(id) == 0) continue;
     record.in_model = camera.Focal(context_.host.ModelParams(id));
-    if (uncertainty_.count(id) > 0)
-      record.sigma_in_model = uncertainty_.at(id).focal.sigma;
+    if (uncertainty_.count(id) > 0) record.sigma_in_model = uncertainty_.at(id).focal.sigma;
     record.is_held = held_.focal || !camera.FocalIsFree();
   }
   return records;

@@ -1,11 +1,16 @@
 #include "semigen/registration/model_state.h"
 
 #include <algorithm>
-#include <cmath>
 #include <iterator>
 #include <utility>
 
 namespace semigen::internal {
+namespace {
+
+// A focal length from the pairs counts as a prior if it is this good.
+constexpr double kMeasuredSigma = 0.05;
+
+}  // namespace
 
 void ModelState::Sync() {
   std::vector<ImageId> now = host_.RegisteredImages();
@@ -67,7 +72,7 @@ const Params& ModelState::StartingParams(CameraId camera) const {
 
 bool ModelState::IsGuess(CameraId camera) const {
   const CameraInfo& info = graph_.Camera(camera);
-  const bool is_measured = survey_ && std::isfinite(survey_->calibration.at(camera).sigma);
+  const bool is_measured = survey_ && survey_->calibration.at(camera).sigma <= kMeasuredSigma;
   return info.FocalIsFree() && !info.has_focal_prior && !is_measured;
 }
 

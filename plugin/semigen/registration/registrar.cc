@@ -84,6 +84,7 @@ bool Registrar::IsBroken() {
 void Registrar::TakeOver() {
   has_taken_over_ = is_active_ = true;
   SurveyGraph();
+  editor_.DeleteStaticObservations(context_.model.images());
   const std::size_t size = context_.model.images().size();
   if (!has_input_) {
     std::optional<std::string> doubt = intrinsics_.Doubt();
@@ -142,7 +143,7 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
 
 std::optional<ImageId> Registrar::Grow(bool last_try) {
   if (last_try) candidates_.GrantRetries();
-  if (reviewer_.IsDue()) Repair(std::nullopt);
+  if (reviewer_.IsDue()) Repair();
   while (true) {
     if (const auto image = grower_.RegisterBest()) return image;
     if (!last_try) return std::nullopt;
@@ -152,17 +153,32 @@ std::optional<ImageId> Registrar::Grow(bool last_try) {
       is_reviewed_ = false;
       continue;
     }
-    if (!is_reviewed_ && Repair(std::nullopt)) continue;
-    const auto image = grower_.RegisterAtOneEnd();
-    if (!image) return std::nullopt;
-    Repair(image);
-    if (context_.model.Has(*image)) return image;
+    if (!is_reviewed_) {
+      if (editor_.ReplenishPoints()) AdjustGlobally();
+      if (Repair()) continue;
+    }
+    const std::vector<ImageId> newcomers = BridgeGaps();
+    if (newcomers.empty()) return std::nullopt;
+    for (const ImageId image : newcomers) {
+      if (context_.model.Has(image)) return image;
+    }
   }
 }
 
-bool Registrar::Repair(std::optional<ImageId> newcomer) {
+std::vector<ImageId> Registrar::BridgeGaps() {
+  std::vector<ImageId> newcomers;
+  while (const std::optional<ImageId> image = grower_.RegisterAtOneEnd()) {
+    newcomers.push_back(*image);
+    Repair();
+    if (!reviewer_.HasOpenConflict()) return newcomers;
+  }
+  if (!newcomers.empty()) Repair(newcomers);
+  return newcomers;
+}
+
+bool Registrar::Repair(const std::vector<ImageId>& newcomers) {
   bool has_changed = false;
-  while (reviewer_.Repair(newcomer)) {
+  while (reviewer_.Repair(newcomers)) {
     has_changed = true;
     scales_.Renew();
     intrinsics_.Update();
@@ -188,6 +204,7 @@ std::optional<ImageId> Registrar::NextWithoutAdjustment() {
 void Registrar::AfterLocalAdjustment(ImageId image) {
   if (!is_active_) return;
   Guarded("holding a scale", [&] {
+    editor_.DeleteStaticObservations(context_.graph.FrameOf(image));
     scales_.HoldImage(image);
     const std::size_t size = context_.model.images().size();
     const bool is_overdue = size <= size_before_restart_ && 10 * size >= 11 * size_at_adjustment_;
@@ -207,6 +224,7 @@ void Registrar::AdjustGlobally() {
 void Registrar::AfterAdjustment() {
   size_at_adjustment_ = context_.model.images().size();
   if (intrinsics_.RestoreImplausible()) editor_.AdjustGlobally(intrinsics_.held());
+  editor_.DeleteStaticObservations(context_.model.images());
   scales_.HoldModel();
 }
 

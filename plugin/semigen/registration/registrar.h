@@ -57,7 +57,10 @@ class Registrar {
   // Whether the pairs contradict the model. Asked again, it answers from memory.
   bool IsBroken();
   std::optional<ImageId> Grow(bool last_try);
-  bool Repair(std::optional<ImageId> newcomer);
+  // Registers an image whose references disagree, so that the gap shows as a pair and can be
+  // judged. Where that is a tie, further such images may break it. Returns all that were tried.
+  std::vector<ImageId> BridgeGaps();
+  bool Repair(const std::vector<ImageId>& newcomers = {});
   // When COLMAP is first stuck. Its model stays if there is no reason to doubt it.
   void TakeOver();
   // Before the first bundle adjustment, which would let a thin model slip.

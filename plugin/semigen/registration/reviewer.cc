@@ -1,6 +1,7 @@
 #include "semigen/registration/reviewer.h"
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "semigen/model/loop_closure.h"
@@ -41,7 +42,7 @@ void Reviewer::NoteDisagreement(ImageId image, const std::vector<ImageId>& neigh
   is_due_ |= against > kTellingShare * context_.model.ReachOf(image).num_matches;
 }
 
-bool Reviewer::Repair(std::optional<ImageId> newcomer) {
+bool Reviewer::Repair(const std::vector<ImageId>& newcomers) {
   is_due_ = false;
   const PosedImages model = context_.model.Poses(context_.model.images());
   std::vector<PairComparison> comparisons = ComparePairs(context_.Pairs(), model);
@@ -52,8 +53,9 @@ bool Reviewer::Repair(std::optional<ImageId> newcomer) {
   if (CloseALoop(comparisons, model)) return true;
   const std::vector<Conflict> conflicts =
       FindConflicts(Weigh(comparisons, context_.graph, model, Fit::kNear));
+  has_open_conflict_ = !conflicts.empty();
   return std::any_of(conflicts.begin(), conflicts.end(),
-                     [&](const Conflict& conflict) { return Resolve(conflict, newcomer); });
+                     [&](const Conflict& conflict) { return Resolve(conflict, newcomers); });
 }
 
 bool Reviewer::CloseALoop(const std::vector<PairComparison>& comparisons,
@@ -75,15 +77,18 @@ bool Reviewer::CloseALoop(const std::vector<PairComparison>& comparisons,
   return false;
 }
 
-bool Reviewer::Resolve(const Conflict& conflict, std::optional<ImageId> newcomer) {
+bool Reviewer::Resolve(const Conflict& conflict, const std::vector<ImageId>& newcomers) {
   const auto [first, second] = conflict.opposing[0];
   const std::string why = "the pair of " + context_.graph[first].info.name + " and " +
                           context_.graph[second].info.name +
                           Format(" contradicts its place, with %.0f matches against %.0f",
                                  conflict.opposition, conflict.support);
   if (!conflict.IsLost()) {
-    if (!newcomer || (first != *newcomer && second != *newcomer)) return false;
-    TakeOut(*newcomer, why);
+    const std::array<ImageId, 2> ends = {first, second};
+    const auto latest =
+        std::find_first_of(newcomers.rbegin(), newcomers.rend(), ends.begin(), ends.end());
+    if (latest == newcomers.rend()) return false;
+    TakeOut(*latest, why);
     return true;
   }
   const auto has_input = [this](const std::vector<ImageId>& images) {

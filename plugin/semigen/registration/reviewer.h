@@ -28,21 +28,24 @@ class Reviewer {
   void NoteDisagreement(ImageId image, const std::vector<ImageId>& neighbors);
   bool IsDue() const { return is_due_; }
 
-  // Makes one repair, if one is called for. The model then needs a global adjustment. `newcomer`
-  // gives way where nothing else decides.
-  bool Repair(std::optional<ImageId> newcomer);
+  // Makes one repair, if one is called for. The model then needs a global adjustment. `newcomers`
+  // give way where nothing else decides.
+  bool Repair(const std::vector<ImageId>& newcomers);
+  // Whether the last call left pairs that contradict each other, with neither side the heavier.
+  bool HasOpenConflict() const { return has_open_conflict_; }
 
   void TakeOut(ImageId image, const std::string& why);
 
  private:
   bool CloseALoop(const std::vector<PairComparison>& comparisons, const PosedImages& model);
-  bool Resolve(const Conflict& conflict, std::optional<ImageId> newcomer);
+  bool Resolve(const Conflict& conflict, const std::vector<ImageId>& newcomers);
 
   Context& context_;
   Editor& editor_;
   History& history_;
   Candidates& candidates_;
   bool is_due_ = false;
+  bool has_open_conflict_ = false;
   std::set<std::pair<Stay, Stay>> tried_to_close_;
 };
 

@@ -8,7 +8,7 @@ namespace semigen::internal {
 namespace {
 
 constexpr std::size_t kMaxHubs = 2;
-constexpr std::size_t kMaxPartners = 2;
+constexpr std::size_t kPartnersPerHub = 2;
 
 }  // namespace
 
@@ -26,13 +26,13 @@ void ScaleKeeper::Constrain(ImageId image, const std::vector<ImageId>& reference
     const ImageId hub = references[r];
     std::vector<ImageId> images = context_.model.References(hub);
     images.erase(std::remove(images.begin(), images.end(), image), images.end());
-    images.resize(std::min(images.size(), 2 * kMaxPartners));
+    images.resize(std::min(images.size(), 2 * kPartnersPerHub));
     const std::vector<ImageId> partners = images;
     images.push_back(hub);
     const Snapshot model = context_.model.Copy(images);
     std::size_t added = 0;
     for (const ImageId partner : partners) {
-      if (added == kMaxPartners || model.SharedPoints(hub, partner).size() < kMinPlanePoints) {
+      if (added == kPartnersPerHub || model.SharedPoints(hub, partner).size() < kMinPlanePoints) {
         continue;
       }
       Add(image, {partner, hub, image});

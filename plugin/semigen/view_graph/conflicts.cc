@@ -24,17 +24,21 @@ class Network {
     }
   }
 
-  // The images on the source's side of the lightest cut, unless that weighs more than `limit`.
-  std::optional<std::set<ImageId>> Cut(ImageId source, ImageId sink, double limit) {
+  // The images on the sources' side of the lightest cut, unless that weighs more than `limit`.
+  std::optional<std::set<ImageId>> Cut(const std::set<ImageId>& sources,
+                                       const std::set<ImageId>& sinks, double limit) {
     flow_.clear();
     for (double total = 0; total <= limit;) {
-      const std::unordered_map<ImageId, std::size_t> via = Search(source, sink);
-      if (via.count(sink) == 0) return ImagesOf(via);
+      const std::unordered_map<ImageId, std::size_t> via = Search(sources, sinks);
+      const auto reached = std::find_if(sinks.begin(), sinks.end(),
+                                        [&via](ImageId image) { return via.count(image) > 0; });
+      if (reached == sinks.end()) return ImagesOf(via);
+      const ImageId sink = *reached;
       double room = limit + 1;
-      for (ImageId at = sink; at != source; at = Other(via.at(at), at)) {
+      for (ImageId at = sink; sources.count(at) == 0; at = Other(via.at(at), at)) {
         room = std::min(room, RoomTowards(via.at(at), at));
       }
-      for (ImageId at = sink; at != source; at = Other(via.at(at), at)) {
+      for (ImageId at = sink; sources.count(at) == 0; at = Other(via.at(at), at)) {
         flow_[via.at(at)] += pairs_[via.at(at)].pair.second == at ? room : -room;
       }
       total += room;
@@ -45,9 +49,7 @@ class Network {
   // All the images that agreeing pairs join to one of these two.
   std::set<ImageId> Around(const PairId& pair) {
     flow_.clear();
-    std::set<ImageId> images = ImagesOf(Search(pair.first, std::nullopt));
-    images.merge(ImagesOf(Search(pair.second, std::nullopt)));
-    return images;
+    return ImagesOf(Search({pair.first, pair.second}, {}));
   }
 
  private:
@@ -69,15 +71,16 @@ class Network {
   }
 
   // The edge by which each image was reached.
-  std::unordered_map<ImageId, std::size_t> Search(ImageId source,
-                                                  std::optional<ImageId> sink) const {
-    std::unordered_map<ImageId, std::size_t> via = {{source, 0}};
-    std::vector<ImageId> queue = {source};
+  std::unordered_map<ImageId, std::size_t> Search(const std::set<ImageId>& sources,
+                                                  const std::set<ImageId>& sinks) const {
+    std::unordered_map<ImageId, std::size_t> via;
+    for (const ImageId source : sources) via[source] = 0;
+    std::vector<ImageId> queue(sources.begin(), sources.end());
     for (std::size_t next = 0; next < queue.size(); ++next) {
       for (const std::size_t edge : edges_.at(queue[next])) {
         const ImageId other = Other(edge, queue[next]);
         if (RoomTowards(edge, other) < 1e-6 || !via.emplace(other, edge).second) continue;
-        if (other == sink) return via;
+        if (sinks.count(other) > 0) return via;
         queue.push_back(other);
       }
     }
@@ -107,6 +110,26 @@ Conflict Across(const std::set<ImageId>& side, const std::set<ImageId>& all,
   return conflict;
 }
 
+// A false pair that lies on two cycles makes a pair of each disagree. Neither outweighs it alone,
+// so this looks for a lost cut across both `pair` and another.
+std::optional<Conflict> LostTogether(const PairId& pair, const std::vector<WeighedPair>& pairs,
+                                     double limit, Network* network) {
+  const std::set<ImageId> all = network->Around(pair);
+  int tries = 0;
+  for (const WeighedPair& other : pairs) {
+    if (other.agrees || other.pair == pair || all.count(other.pair.first) == 0) continue;
+    if (++tries > kMaxOpposingPairs) break;
+    for (const auto& [near, far] : {other.pair, PairId(other.pair.second, other.pair.first)}) {
+      if (near == pair.second || far == pair.first) continue;
+      const auto side = network->Cut({pair.first, near}, {pair.second, far}, limit);
+      if (!side) continue;
+      Conflict conflict = Across(*side, all, pairs);
+      if (conflict.IsLost()) return conflict;
+    }
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_share) {
@@ -120,10 +143,12 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
   for (const auto& [pair, weight, agrees] : pairs) {
     if (agrees || settled.count(pair) > 0) continue;
     const double limit = std::min(all_opposition, kMaxOpposingPairs * weight) / min_share;
-    const auto side = network.Cut(pair.first, pair.second, limit);
+    const auto side = network.Cut({pair.first}, {pair.second}, limit);
     if (!side) continue;
     Conflict conflict = Across(*side, network.Around(pair), pairs);
     if (conflict.opposition < min_share * conflict.support) continue;
+    if (!conflict.IsLost())
+      conflict = LostTogether(pair, pairs, limit, &network).value_or(conflict);
     settled.insert(conflict.opposing.begin(), conflict.opposing.end());
     conflicts.push_back(std::move(conflict));
   }

@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <deque>
+#include <utility>
 
 #include "semigen/util/statistics.h"
 #include "semigen/view_graph/relative_pose.h"
@@ -35,6 +34,7 @@ struct Point {
   double bend = 0;
   double cost = 0;
   std::vector<Pose> poses;
+  std::vector<double> match_costs = {};
 };
 
 // The offset of a parabola's vertex from the middle of three evenly spaced values, in steps.
@@ -73,7 +73,10 @@ class Curve {
     }
   }
 
-  double Rise() const { return kSharedRise + kChanceRise / num_matches_ + kPairRise / static_cast<double>(spans_.size()); }
+  double Rise() const {
+    return kSharedRise + kChanceRise / num_matches_ +
+           kPairRise / static_cast<double>(spans_.size());
+  }
 
   Params ParamsAt(CameraId id, double log_scale, double bend) const {
     const CameraInfo& camera = graph_.Camera(id);
@@ -105,6 +108,9 @@ class Curve {
         fit = RefineRelativePose(matches, sampled, scale_px_, 12);
       }
       point.poses[i] = fit.pose;
+      for (const double error : EpipolarErrors(matches, fit.pose)) {
+        point.match_costs.push_back(std::log1p(Square(error / scale_px_)));
+      }
       // A match that has lost its ray costs as much as an outlier.
       sum += fit.cost + 3 * static_cast<double>(span.size - matches.size());
     }
@@ -158,7 +164,11 @@ bool IsCheaper(const Point& a, const Point& b) { return a.cost < b.cost; }
 // From the given focal length outwards, towards wider angles first.
 std::deque<Point> Trace(Curve* curve, const Point& given) {
   constexpr int kSamples = 6;
-  std::deque<Point> points = {curve->Fit(0, curve->Fit(0, given, kSamples), kSamples)};
+  std::deque<Point> points = {given};
+  for (int round = 0; round < 8; ++round) {
+    const double bend = std::exchange(points[0], curve->Fit(0, points[0], kSamples)).bend;
+    if (std::abs(points[0].bend - bend) < kBendStep / 4) break;
+  }
   const auto is_clear = [&](const Point& end) {
     const double least = std::min_element(points.begin(), points.end(), IsCheaper)->cost;
     return end.cost > least + kClearRises * curve->Rise();
@@ -179,6 +189,18 @@ std::deque<Point> Trace(Curve* curve, const Point& given) {
     points[i] = std::min(points[i], curve->Fit(points[i].log_scale, near, 0), IsCheaper);
   }
   return points;
+}
+
+// The standard deviation of the difference between two costs, from those of the single matches.
+// On a plane, each focal length has other epipolar lines and so meets other noise, and this is
+// large. Elsewhere both meet the same noise.
+double ChanceDifference(const Point& a, const Point& b) {
+  if (a.match_costs.size() != b.match_costs.size()) return 0;
+  const Eigen::Map<const Eigen::ArrayXd> first(a.match_costs.data(),
+                                               static_cast<Eigen::Index>(a.match_costs.size()));
+  const Eigen::Map<const Eigen::ArrayXd> second(b.match_costs.data(), first.size());
+  const Eigen::ArrayXd difference = first - second;
+  return std::sqrt((difference - difference.mean()).square().sum()) / (first + second).sum() * 2;
 }
 
 // Half the width of the range that is not ruled out, or infinity if it reaches an end of the grid.
@@ -210,7 +232,7 @@ FocalFit FitFocal(const Database& database, const ViewGraph& graph,
   if (pairs.empty() || varied.empty()) return fit;
   Curve curve(database, graph, pairs, params, varied, max_error_px);
   const double rise = curve.Rise();
-  const std::deque<Point> points = Trace(&curve, curve.Evaluate(0, 0, {}, 24));
+  std::deque<Point> points = Trace(&curve, curve.Evaluate(0, 0, {}, 24));
   const Point& given = points[std::lround(-points.front().log_scale / kLogStep)];
 
   const auto lowest = std::min_element(points.begin(), points.end(), IsCheaper);
@@ -219,16 +241,19 @@ FocalFit FitFocal(const Database& database, const ViewGraph& graph,
     const double shift = kLogStep * Vertex(lowest[-1].cost, lowest->cost, lowest[1].cost, 1);
     best = std::min(best, curve.Fit(best.log_scale + shift, best, 0), IsCheaper);
   }
-  if (std::getenv("CURVE")) {
-    for (auto& p : points)
-      std::fprintf(stderr, "%.2f:%.3f(%.3f) ", std::exp(p.log_scale), p.cost - best.cost, p.bend);
-    std::fprintf(stderr, "\n");
-  }  // DEBUG
   // The focal length and the distortion trade off along a valley that is narrower than the grid.
   for (double step = kLogStep / 2; step > 0.01 && given.cost > best.cost + rise / 2; step /= 2) {
     const Point middle = curve.Fit(best.log_scale, best, 0);
     best = std::min({middle, curve.Fit(middle.log_scale - step, middle, 0),
-                     curve.Fit(middle.log_scale + step, middle, 0)}, IsCheaper);
+                     curve.Fit(middle.log_scale + step, middle, 0)},
+                    IsCheaper);
+  }
+  // What chance explains stays below the rise.
+  for (Point& point : points) {
+    const double chance = 3 * ChanceDifference(point, best);
+    if (chance > rise && point.cost < best.cost + chance) {
+      point.cost = best.cost + (point.cost - best.cost) * rise / chance;
+    }
   }
   fit.sigma = HalfWidth(points, best, rise) / 3;
   fit.contradicts = given.cost > best.cost + rise;

@@ -13,6 +13,29 @@ constexpr double kUnconfirmedFocalSigma = 0.1;
 // More parallax than this makes a first pair no better.
 constexpr double kAmpleParallaxRad = 8 * kRadPerDeg;
 
+void SetAsideStatic(const Database& all, const Database& moving, const EstimatorOptions& options,
+                    ViewGraph* graph, Survey* survey) {
+  std::map<ImageId, std::set<KeypointIndex>> keypoints;
+  for (const auto& [first, second, num_matches] : graph->Pairs()) {
+    const auto kept = moving.Matches(first, second);
+    auto next = kept.begin();
+    for (const auto& match : all.Matches(first, second)) {
+      if (next != kept.end() && *next == match) {
+        ++next;
+        continue;
+      }
+      keypoints[first].insert(match[0]);
+      keypoints[second].insert(match[1]);
+    }
+    if (static_cast<int>(kept.size()) >= std::min(num_matches / 2, options.min_inliers)) continue;
+    survey->static_pairs.emplace(first, second);
+    graph->SetAside(first, second);
+  }
+  for (const auto& [image, found] : keypoints) {
+    survey->static_keypoints[image].assign(found.begin(), found.end());
+  }
+}
+
 }  // namespace
 
 TwoViewGeometries EstimateTwoViewGeometries(const Database& database, const ViewGraph& graph,
@@ -35,13 +58,7 @@ Survey SurveyViewGraph(const Database& database, const CameraParams& given,
   survey.static_matches = StaticMatches(database, graph, options.max_error_px);
   MovingMatches moving(database);
   moving.Exclude(survey.static_matches);
-  for (const auto& [first, second, num_matches] : graph.Pairs()) {
-    if (survey.static_matches.empty()) break;
-    const auto left = static_cast<int>(moving.Matches(first, second).size());
-    if (left >= std::min(num_matches / 2, options.min_inliers)) continue;
-    survey.static_pairs.emplace(first, second);
-    graph.SetAside(first, second);
-  }
+  if (!survey.static_matches.empty()) SetAsideStatic(database, moving, options, &graph, &survey);
 
   survey.calibration = Calibrate(moving, graph, given, options.max_error_px);
   CameraParams params;

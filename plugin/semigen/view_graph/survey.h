@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <map>
 #include <set>
 #include <vector>
 
@@ -13,6 +14,7 @@ namespace semigen::internal {
 
 struct Survey {
   StaticMatches static_matches;
+  std::map<ImageId, std::vector<KeypointIndex>> static_keypoints;
   Calibration calibration;
   // Pairs that consist of static matches, and pairs that their cycles refute.
   std::set<PairId> static_pairs;
