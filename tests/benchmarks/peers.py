@@ -122,9 +122,9 @@ def mapper_before(scene, query, others, seed):
 
 def our_step(scene, query, others, seed):
     mapper, options, cache = mapper_before(scene, query, others, seed)
-    host = Host(mapper, options, scene.database, cache)
+    host = Host(mapper, options, scene.database, cache, adjust_globally=None)
     ours = to_core(semigen.Options(random_seed=seed))
-    return mapper, _core.Registrar(host, _core.Journal(), ours, 1, False, True)
+    return mapper, _core.Registrar(host, _core.Journal(), ours, _core.MapperSettings())
 
 
 def steps(scene, query, others, seed):

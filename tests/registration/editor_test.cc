@@ -2,7 +2,6 @@
 
 #include <gtest/gtest.h>
 
-#include "semigen/registration/contradictions.h"
 #include "semigen/registration/reviewer.h"
 #include "support/flight_host.h"
 
@@ -35,19 +34,28 @@ TEST_F(LinkedStrip, AnImageThatComesBackGetsItsPointsAgain) {
   EXPECT_EQ(host.points.size(), points);
 }
 
-TEST_F(LinkedStrip, ImagesThatColmapRegisteredFromARemovedOneGoWithIt) {
-  history.Clear();  // So that none is the input model's.
+TEST(Reviewer, TakesOutAllThatRestsOnAFalsePairWhoeverRegisteredIt) {
+  FlightHost host = FlightHost::Strip(7);
+  host.MatchFalsely(1, 6, 40, 60);
+  Context context(&host, {}, {});
+  History history(context);
+  const Pose beside = Pose::FromCenter(
+      Eigen::AngleAxisd(M_PI / 3, Eigen::Vector3d::UnitZ()) * host.truth[1].rotation,
+      host.truth[1].Center() + Eigen::Vector3d(1, 3, 0));
+  for (ImageId image = 0; image < 7; ++image) {
+    host.poses[image] =
+        image < 5 ? host.truth[image] : host.truth[image] * host.truth[6].Inverse() * beside;
+  }
+  context.model.Sync();
+  Editor editor(&context);
+  for (const ImageId image : context.model.images())
+    editor.Link(image, context.model.References(image));
   Candidates candidates(context);
-  Reviewer(&context, &editor, &history, &candidates).TakeOut(2, "for the test");
-  EXPECT_EQ(context.model.images(), std::vector<ImageId>({0, 1}));
-}
-
-TEST(Contradiction, ARefusedPoseOutvotesNothing) {
-  FlightHost host = FlightHost::Strip(2);
-  host.poses = {{0, host.truth[0]}, {1, host.truth[0]}};
-  host.poses[1].translation.y() += 5;
-  // One reference gives no scale, so the pose that its matches prefer is refused.
-  EXPECT_FALSE(FindContradiction(Context(&host, {}, {}), 1));
+  Reviewer reviewer(&context, &editor, &history, &candidates);
+  EXPECT_TRUE(reviewer.Repair(std::nullopt));
+  EXPECT_EQ(context.model.images(), std::vector<ImageId>({0, 1, 2, 3, 4}));
+  EXPECT_EQ(context.model.References(6), std::vector<ImageId>());
+  EXPECT_FALSE(reviewer.Repair(std::nullopt));
 }
 
 TEST_F(LinkedStrip, AMotionThatFailsHalfwayIsUndone) {

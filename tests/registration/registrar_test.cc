@@ -88,8 +88,27 @@ TEST(Registrar, AThirdImageCorrectsTheWrongPlanarPose) {
     Registrar registrar(&host, &journal, {}, {});
     host.RegisterPair(0, 1, solution.cam_from_world);
     ASSERT_TRUE(registrar.Start(true));
-    EXPECT_LT(AngleBetweenRad(host.poses[1].rotation, truth.rotation), 0.01);
+    PlaceAll(&registrar);
+    ASSERT_EQ(host.poses.size(), 3U);
+    EXPECT_LT(AngleBetweenRad((host.poses[1] * host.poses[0].Inverse()).rotation, truth.rotation),
+              0.01);
   }
+}
+
+TEST(Registrar, ImplausibleIntrinsicsGiveWayToTheLastPlausibleOnes) {
+  FlightHost host = FlightHost::Zigzag(6);
+  Journal journal;
+  Registrar registrar(&host, &journal, {}, {});
+  ASSERT_TRUE(registrar.Start(false));
+  ASSERT_TRUE(registrar.Next(std::nullopt, true));
+  const Params plausible = host.params = {queries::kFocalPx + 1, 0.001};
+  registrar.AfterGlobalAdjustment();
+  host.params = {queries::kFocalPx, 400};
+  registrar.AfterGlobalAdjustment();
+  EXPECT_EQ(host.params, plausible);
+  EXPECT_TRUE(registrar.IntrinsicsToHold().distortion);
+  PlaceAll(&registrar);
+  EXPECT_EQ(host.poses.size(), 6U);
 }
 
 TEST(Registrar, AnImageThatTheHostTurnsDownLeavesNoTrace) {

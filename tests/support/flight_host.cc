@@ -1,7 +1,9 @@
 #include "support/flight_host.h"
 
 #include <algorithm>
+#include <cmath>
 #include <stdexcept>
+#include <utility>
 
 namespace semigen::internal {
 
@@ -15,6 +17,44 @@ FlightHost FlightHost::Strip(int count) {
   FlightHost host(poses);
   for (int i = 1; i < count; ++i) host.Match(i - 1, i, 200);
   return host;
+}
+
+FlightHost FlightHost::Zigzag(int count) {
+  minimal::Random random(1);
+  std::vector<Pose> poses;
+  for (int i = 0; i < count; ++i) {
+    const Eigen::Vector3d center(2.0 * i, 3.0 * (i % 2), 10 + random.Uniform(-1, 1));
+    poses.push_back(Pose::FromCenter(queries::LookingDown(0, 15, &random), center));
+  }
+  FlightHost host(poses);
+  host.relief = 3;
+  for (int i = 1; i < count; ++i) host.Match(i - 1, i, 150);
+  for (int i = 2; i < count; ++i) host.Match(i - 2, i, 150);
+  return host;
+}
+
+FlightHost FlightHost::Ring(int count) {
+  minimal::Random random(1);
+  std::vector<Pose> poses;
+  for (int i = 0; i < count; ++i) {
+    const double angle_rad = 2 * M_PI * i / count;
+    const Eigen::Vector3d center(0.8 * count * std::cos(angle_rad),
+                                 0.8 * count * std::sin(angle_rad), 10);
+    poses.push_back(Pose::FromCenter(queries::LookingDown(0, 3, &random), center));
+  }
+  FlightHost host(poses);
+  for (int i = 1; i < count; ++i) host.Match(i - 1, i, 100);
+  host.Match(0, count - 1, 100);
+  return host;
+}
+
+void FlightHost::MatchFalsely(ImageId first, ImageId second, int count, double turn_deg) {
+  const Eigen::AngleAxisd turn(turn_deg * M_PI / 180, Eigen::Vector3d::UnitZ());
+  const Pose beside = Pose::FromCenter(turn * truth[first].rotation,
+                                       truth[first].Center() + Eigen::Vector3d(1, 3, 0));
+  const Pose true_pose = std::exchange(truth[second], beside);
+  Match(first, second, count);
+  truth[second] = true_pose;
 }
 
 void FlightHost::Match(ImageId first, ImageId second, int count, double outlier_share) {

@@ -20,7 +20,14 @@ class FlightHost : public Host {
   // A straight, level flight at height 10, with each image matched to the next.
   static FlightHost Strip(int count);
 
+  // Two rows of tilted views over relief, with each image matched to the next two.
+  static FlightHost Zigzag(int count);
+  // As Strip, round a circle and back to the first image.
+  static FlightHost Ring(int count);
+
   void Match(ImageId first, ImageId second, int count, double outlier_share = 0);
+  // As if the second image had been taken beside the first, and turned about its axis.
+  void MatchFalsely(ImageId first, ImageId second, int count, double turn_deg);
 
   std::vector<CameraInfo> Cameras() const override;
   std::vector<ImageInfo> Images() const override;

@@ -1,0 +1,60 @@
+#include <gtest/gtest.h>
+
+#include <algorithm>
+
+#include "semigen/view_graph/conflicts.h"
+#include "semigen/view_graph/rotation_averaging.h"
+#include "semigen/view_graph/survey.h"
+#include "support/flight_host.h"
+
+namespace semigen::internal {
+namespace {
+
+TEST(Conflicts, TheLightestCutIsWeighedAgainstThePairsAcrossIt) {
+  std::vector<WeighedPair> pairs = {{{0, 1}, 500, true}, {{1, 2}, 400, true}, {{2, 3}, 30, true},
+                                    {{1, 3}, 10, true},  {{3, 4}, 500, true}, {{0, 4}, 70, false},
+                                    {{1, 4}, 20, false}, {{0, 2}, 50, false}};
+  for (int order = 0; order < 2; ++order) {
+    const std::vector<Conflict> conflicts = FindConflicts(pairs);
+    ASSERT_EQ(conflicts.size(), 1U);
+    EXPECT_EQ(conflicts[0].smaller_side, std::vector<ImageId>({3, 4}));
+    EXPECT_EQ(conflicts[0].support, 40);
+    EXPECT_EQ(conflicts[0].opposition, 90);
+    EXPECT_TRUE(conflicts[0].IsLost());
+    std::reverse(pairs.begin(), pairs.end());
+  }
+}
+
+TEST(RotationAveraging, SpreadsNoiseAndIgnoresAnOutlier) {
+  minimal::Random random(0);
+  std::vector<Eigen::Matrix3d> truth;
+  truth.reserve(12);
+  for (int i = 0; i < 12; ++i) truth.push_back(queries::LookingDown(30.0 * i, 20, &random));
+  std::vector<RelativeRotation> pairs;
+  for (const ImageId step : {1, 2, 3}) {
+    for (ImageId i = 0; i + step < 12; ++i) {
+      const Eigen::AngleAxisd noise(0.01, random.InCube(1).normalized());
+      pairs.push_back({{i, i + step}, noise * truth[i + step] * truth[i].transpose(), 0.01});
+    }
+  }
+  pairs.push_back({{2, 9}, Eigen::Matrix3d::Identity(), 0.01});
+  const std::map<ImageId, AveragedRotation> found = AverageRotations(pairs);
+  for (ImageId i = 1; i < 12; ++i) {
+    EXPECT_LT(AngleBetweenRad(found.at(i).cam_from_world * found.at(0).cam_from_world.transpose(),
+                              truth[i] * truth[0].transpose()),
+              0.015);
+  }
+}
+
+TEST(Survey, RefutesAFalsePairEvenIfItIsTheLargest) {
+  for (const int num_matches : {40, 180}) {
+    FlightHost host = FlightHost::Zigzag(8);
+    host.MatchFalsely(1, 7, num_matches, 40);
+    const Survey survey = SurveyViewGraph(host, {{0, host.stated}}, {});
+    EXPECT_EQ(survey.refuted_pairs, std::set<PairId>({{1, 7}})) << num_matches;
+    EXPECT_EQ(survey.first_pairs.size(), 13U);
+  }
+}
+
+}  // namespace
+}  // namespace semigen::internal
