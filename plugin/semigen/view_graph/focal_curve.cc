@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 #include <deque>
-#include <utility>
 
 #include "semigen/util/statistics.h"
 #include "semigen/view_graph/relative_pose.h"
@@ -36,6 +35,8 @@ struct Point {
   std::vector<Pose> poses;
   std::vector<double> match_costs = {};
 };
+
+bool IsCheaper(const Point& a, const Point& b) { return a.cost < b.cost; }
 
 // The offset of a parabola's vertex from the middle of three evenly spaced values, in steps.
 double Vertex(double before, double middle, double after, double reach) {
@@ -120,17 +121,24 @@ class Curve {
     return point;
   }
 
-  // The same, with one step of Newton's method on the distortion.
+  // The same, with Newton's method on the distortion for as long as that helps.
   Point Fit(double log_scale, const Point& near, int num_samples) {
     Point point = Evaluate(log_scale, near.bend, near, num_samples);
-    if (!may_bend_) return point;
-    const auto at = [&](double steps) {
-      return Evaluate(log_scale, near.bend + steps * kBendStep, point, 0);
-    };
-    const double steps = Vertex(at(-1).cost, point.cost, at(1).cost, 3);
-    if (std::abs(steps) < 0.05) return point;
-    Point moved = at(steps);
-    return moved.cost < point.cost ? moved : point;
+    double step = kBendStep;
+    for (int round = 0; may_bend_ && round < 6; ++round) {
+      const auto at = [&](double steps) {
+        return Evaluate(log_scale, point.bend + steps * step, point, 0);
+      };
+      const Point less = at(-1);
+      const Point more = at(1);
+      const double steps =
+          Vertex(std::exp(less.cost), std::exp(point.cost), std::exp(more.cost), 3);
+      const double before = point.cost;
+      point = std::min({point, less, more, at(steps)}, IsCheaper);
+      if (point.cost > before - Rise() / 4) break;
+      if (std::abs(steps) < 1) step /= 3;
+    }
+    return point;
   }
 
   // Of half the diagonal field of view, for a pinhole.
@@ -159,16 +167,10 @@ class Curve {
   Random random_{0};
 };
 
-bool IsCheaper(const Point& a, const Point& b) { return a.cost < b.cost; }
-
 // From the given focal length outwards, towards wider angles first.
 std::deque<Point> Trace(Curve* curve, const Point& given) {
   constexpr int kSamples = 6;
-  std::deque<Point> points = {given};
-  for (int round = 0; round < 8; ++round) {
-    const double bend = std::exchange(points[0], curve->Fit(0, points[0], kSamples)).bend;
-    if (std::abs(points[0].bend - bend) < kBendStep / 4) break;
-  }
+  std::deque<Point> points = {curve->Fit(0, curve->Fit(0, given, kSamples), kSamples)};
   const auto is_clear = [&](const Point& end) {
     const double least = std::min_element(points.begin(), points.end(), IsCheaper)->cost;
     return end.cost > least + kClearRises * curve->Rise();
