@@ -119,7 +119,12 @@ std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& nei
   std::vector<ImageId> fresh;
   std::copy_if(neighbors.begin(), neighbors.end(), std::back_inserter(fresh),
                [&](ImageId neighbor) { return linked_.count(StaysOf(image, neighbor)) == 0; });
-  return fresh.empty() ? fresh : MakePoints(image, fresh, kPointsWhileGrowing);
+  // A focal length that rests on this image alone trades off against its position, and needs all.
+  const CameraId camera = context_.graph[image].info.camera;
+  const bool needs_all =
+      context_.model.IsGuess(camera) && context_.model.camera_users().at(camera) == 1;
+  const int max_per_pair = needs_all ? static_cast<int>(kMaxGatheredMatches) : kPointsWhileGrowing;
+  return fresh.empty() ? fresh : MakePoints(image, fresh, max_per_pair);
 }
 
 template <typename Predicate>
