@@ -6,13 +6,16 @@ import numpy as np
 import pycolmap
 import pytest
 from captures import HEIGHT, Capture, bumpy, look_down, make_camera, strip
+from running import run
 
 
 def orbit(count, camera):
     """A chain over relief, with views that turn enough for a pair to show the focal length."""
     rng, tilt = np.random.default_rng(0), 8
     centers = [[2.5 * i, 3.0 * (i % 2), HEIGHT + rng.uniform(-1, 1)] for i in range(count)]
-    poses = [look_down(c, rng, tilt * (1 - 2 * (i % 2)), wobble_deg=10) for i, c in enumerate(centers)]
+    poses = [
+        look_down(c, rng, tilt * (1 - 2 * (i % 2)), wobble_deg=10) for i, c in enumerate(centers)
+    ]
     return Capture(poses, bumpy, camera).match_pairs(reach=2, count=120)
 
 
@@ -75,6 +78,21 @@ def test_distortion_does_not_run_away_on_a_drive(mapper):
     assert model.num_reg_images() == 8
     assert capture.errors(model).max() < 0.1
     assert abs(model.camera(1).params[3]) < 0.05
+
+
+def test_the_command_says_when_the_focal_length_stops_a_run(command):
+    capture = strip(5, camera=make_camera("SIMPLE_PINHOLE")).match_pairs()
+    capture.stated_cameras = [make_camera("SIMPLE_PINHOLE", 1440, prior=False)] * 5
+    assert "The focal length kept" in run(*command.line(command.write(capture))).stdout
+
+
+def test_an_input_models_focal_length_is_no_guess(mapper, tmp_path):
+    capture = strip(6).match_pairs(count=100)
+    capture.stated_cameras = [make_camera(focal=1440, prior=False)] * 6
+    capture.model(range(4), first_id=1, step=1, camera_id=1).write(tmp_path)
+    model = mapper(capture, "--input_path", tmp_path).model
+    assert model.num_reg_images() == 6
+    assert model.camera(1).mean_focal_length() == 1000
 
 
 def test_continued_model_keeps_its_focal_length_and_its_plane_constraints(mapper, tmp_path):

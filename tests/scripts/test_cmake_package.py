@@ -24,6 +24,7 @@ def test_installed_package(tmp_path):
     assert {path.name for path in headers} == {
         "estimator.h",
         "pose.h",
+        "problem.h",
         "solvers.h",
         "small_vector.h",
     }

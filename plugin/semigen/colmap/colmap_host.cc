@@ -42,10 +42,11 @@ std::vector<CameraInfo> ColmapHost::Cameras() const {
     info.id = id;
     info.width = static_cast<int>(camera.width);
     info.height = static_cast<int>(camera.height);
-    info.params = database_.ExistsCamera(id) ? database_.Camera(id).params : camera.params;
+    const colmap::Camera& stated = database_.ExistsCamera(id) ? database_.Camera(id) : camera;
+    info.params = stated.params;
     for (const std::size_t i : camera.FocalLengthIdxs()) info.focal_indices.push_back(i);
     for (const std::size_t i : camera.ExtraParamsIdxs()) info.distortion_indices.push_back(i);
-    info.has_focal_prior = camera.has_prior_focal_length;
+    info.has_focal_prior = stated.has_prior_focal_length;
     const bool is_free = !IsConstant(options_, id);
     info.may_refine_focal = is_free && options_.abs_pose_refine_focal_length;
     info.may_refine_distortion = is_free && options_.abs_pose_refine_extra_params;

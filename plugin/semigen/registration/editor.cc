@@ -13,7 +13,7 @@ namespace semigen::internal {
 namespace {
 
 // More points of one pair slow every adjustment down, and add little to the poses.
-constexpr int kPointsWhileGrowing = 400;
+constexpr int kPointsWhileGrowing = 1000;
 
 template <typename Change>
 void OrBreak(Change change) {
@@ -119,12 +119,7 @@ std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& nei
   std::vector<ImageId> fresh;
   std::copy_if(neighbors.begin(), neighbors.end(), std::back_inserter(fresh),
                [&](ImageId neighbor) { return linked_.count(StaysOf(image, neighbor)) == 0; });
-  // A focal length that rests on this image alone trades off against its position, and needs all.
-  const CameraId camera = context_.graph[image].info.camera;
-  const bool needs_all =
-      context_.model.IsGuess(camera) && context_.model.camera_users().at(camera) == 1;
-  const int max_per_pair = needs_all ? static_cast<int>(kMaxGatheredMatches) : kPointsWhileGrowing;
-  return fresh.empty() ? fresh : MakePoints(image, fresh, max_per_pair);
+  return fresh.empty() ? fresh : MakePoints(image, fresh, kPointsWhileGrowing);
 }
 
 template <typename Predicate>

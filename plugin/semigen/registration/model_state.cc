@@ -12,6 +12,15 @@ constexpr double kMeasuredSigma = 0.05;
 
 }  // namespace
 
+ModelState::ModelState(const Host& host, const ViewGraph& graph) : host_(host), graph_(graph) {
+  Sync();
+  for (const auto& [id, params] : ParamsInUse()) {
+    const CameraInfo& camera = graph_.Camera(id);
+    if (!camera.FocalIsFree()) continue;
+    if (camera.Focal(params) != camera.Focal(camera.params)) given_cameras_.insert(id);
+  }
+}
+
 void ModelState::Sync() {
   std::vector<ImageId> now = host_.RegisteredImages();
   std::sort(now.begin(), now.end());
@@ -73,7 +82,8 @@ const Params& ModelState::StartingParams(CameraId camera) const {
 bool ModelState::IsGuess(CameraId camera) const {
   const CameraInfo& info = graph_.Camera(camera);
   const bool is_measured = survey_ && survey_->calibration.at(camera).sigma <= kMeasuredSigma;
-  return info.FocalIsFree() && !info.has_focal_prior && !is_measured;
+  return info.FocalIsFree() && !info.has_focal_prior && !is_measured &&
+         given_cameras_.count(camera) == 0;
 }
 
 Params ModelState::ParamsOf(ImageId image) const {

@@ -4,6 +4,7 @@
 
 #include <map>
 #include <memory>
+#include <set>
 #include <unordered_map>
 #include <utility>
 #include <vector>
@@ -23,7 +24,7 @@ inline constexpr Stay kNotRegistered = -1;
 
 class ModelState {
  public:
-  ModelState(const Host& host, const ViewGraph& graph) : host_(host), graph_(graph) { Sync(); }
+  ModelState(const Host& host, const ViewGraph& graph);
 
   // Catches up with what the host has registered or dropped.
   void Sync();
@@ -59,7 +60,7 @@ class ModelState {
   const Calibration* calibration() const { return survey_ ? &survey_->calibration : nullptr; }
   // The calibration's if there is one yet, and else the database's.
   const Params& StartingParams(CameraId camera) const;
-  // Whether neither a prior nor its pairs say what a camera's focal length is.
+  // Whether no prior, no input model and no pairs say what a camera's focal length is.
   bool IsGuess(CameraId camera) const;
 
   // A camera that registered images use is taken as it is in the model, so that a new image cannot
@@ -76,6 +77,8 @@ class ModelState {
   std::vector<ImageId> images_;
   std::unordered_map<ImageId, Stay> stays_;
   std::map<CameraId, int> camera_users_;
+  // Those that came with an input model, and with another focal length than the database has.
+  std::set<CameraId> given_cameras_;
   std::shared_ptr<const Survey> survey_;
   Stay next_stay_ = 0;
 };

@@ -21,9 +21,8 @@ class Registrar {
   Registrar(Host* host, Journal* journal, const RegistrationOptions& options,
             const MapperSettings& settings);
 
-  // After COLMAP's try at a first pair. Gives points to a pair that
-  // got too few, and finds a pair where COLMAP found none. Returns whether
-  // the model can go on.
+  // After COLMAP's try at a first pair. Gives points to a pair that got too few, and finds a pair
+  // where COLMAP found none. Returns whether the model can go on.
   bool Start(bool colmap_succeeded);
 
   // Whether Next could have anything to try.

@@ -128,6 +128,12 @@ def summarize(folders: list[Path], log: Path) -> None:
     for line in _doubted_priors(reports):
         say(line)
     first, *others = folders
+    images = reports[first].images if first in reports else []
+    if stopped := sum(image.get("reason") == "focal_undetermined" for image in images):
+        say(
+            f"The focal length kept {stopped} of the images out: the database has none for their "
+            "camera, and the scene does not determine it. Give the camera a prior focal length."
+        )
     for folder in reversed(others):
         say(_model_line(folder, reports.get(folder)))
     suspects = [
