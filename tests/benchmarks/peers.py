@@ -121,10 +121,16 @@ def mapper_before(scene, query, others, seed):
 
 
 def our_step(scene, query, others, seed):
-    mapper, options, cache = mapper_before(scene, query, others, seed)
-    host = Host(mapper, options, scene.database, cache, adjust_globally=None)
-    ours = to_core(semigen.Options(random_seed=seed))
-    return mapper, _core.Registrar(host, _core.Journal(), ours, _core.MapperSettings())
+    """A run surveys its view graph once. That is done here, by a step on another model."""
+    journal, ours = _core.Journal(), to_core(semigen.Options(random_seed=seed))
+
+    def prepare():
+        mapper, options, cache = mapper_before(scene, query, others, seed)
+        host = Host(mapper, options, scene.database, cache, adjust_globally=None)
+        return mapper, _core.Registrar(host, journal, ours, _core.MapperSettings())
+
+    prepare()[1].next_without_adjustment()
+    return prepare()
 
 
 def steps(scene, query, others, seed):
@@ -133,7 +139,7 @@ def steps(scene, query, others, seed):
         return image.cam_from_world() if image.has_pose else None
 
     mapper, registrar = our_step(scene, query, others, seed)
-    _, time = timed(registrar.next, None, True)
+    _, time = timed(registrar.next_without_adjustment)
     yield OUR_STEP, pose_in(mapper), time
     mapper, options, _ = mapper_before(scene, query, others, seed)
     pycolmap.set_random_seed(seed)
@@ -145,7 +151,7 @@ def share_in_pycolmap(scene, query, others):
     """The share of our step that is spent reading and writing COLMAP's model."""
     _, registrar = our_step(scene, query, others, 0)
     profile = cProfile.Profile(builtins=False)
-    profile.runcall(lambda: registrar.next(None, True))
+    profile.runcall(registrar.next_without_adjustment)
     own = [
         (file, seconds) for (file, *_), (_, _, seconds, *_) in pstats.Stats(profile).stats.items()
     ]

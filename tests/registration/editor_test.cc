@@ -52,10 +52,10 @@ TEST(Reviewer, TakesOutAllThatRestsOnAFalsePairWhoeverRegisteredIt) {
     editor.Link(image, context.model.References(image));
   Candidates candidates(context);
   Reviewer reviewer(&context, &editor, &history, &candidates);
-  EXPECT_TRUE(reviewer.Repair(std::nullopt));
+  EXPECT_TRUE(reviewer.Repair({}));
   EXPECT_EQ(context.model.images(), std::vector<ImageId>({0, 1, 2, 3, 4}));
   EXPECT_EQ(context.model.References(6), std::vector<ImageId>());
-  EXPECT_FALSE(reviewer.Repair(std::nullopt));
+  EXPECT_FALSE(reviewer.Repair({}));
 }
 
 TEST_F(LinkedStrip, AMotionThatFailsHalfwayIsUndone) {
