@@ -21,8 +21,9 @@ void ForEachRow(sqlite3* database, const char* query, Visitor visit) {
 template <typename Matrix>
 Matrix MatrixAt(sqlite3_stmt* row, int column) {
   Matrix matrix = Matrix::Constant(NAN);
-  if (sqlite3_column_bytes(row, column) == sizeof(double) * matrix.size()) {
-    std::memcpy(matrix.data(), sqlite3_column_blob(row, column), sizeof(double) * matrix.size());
+  constexpr int kBytes = sizeof(double) * Matrix::SizeAtCompileTime;
+  if (sqlite3_column_bytes(row, column) == kBytes) {
+    std::memcpy(matrix.data(), sqlite3_column_blob(row, column), kBytes);
   }
   return matrix;
 }
