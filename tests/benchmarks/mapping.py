@@ -22,6 +22,8 @@ import mapping_score
 import mapping_table
 from mapping_columns import BINARY_COLUMNS, COLUMNS, PLUGIN_COLUMNS
 
+import semigen
+
 BUILD = Path(__file__).resolve().parents[2] / "build"
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -103,7 +105,10 @@ def measure(run, args):
             kept = args.keep / run.case.replace(":", "-") / f"{run.column}-{run.seed}"
             shutil.rmtree(kept, ignore_errors=True)
             shutil.copytree(folder, kept)
-        return record | mapping_score.score(scene, output)
+        record |= mapping_score.score(scene, output)
+        if "folder" in record:
+            record["verdict"] = semigen.check(database, output / record["folder"]).verdict
+        return record
 
 
 def read_results(path):

@@ -94,6 +94,7 @@ def score(scene, output):
     images = sorted(map(largest.image, largest.reg_image_ids()), key=lambda image: image.name)
     cameras = {image.camera_id: image.camera for image in images}
     figures |= {
+        "folder": folder.name,
         "registered": len(images),
         "misplaced": len(images),
         "hash": _digest(folder),

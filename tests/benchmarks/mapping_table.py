@@ -22,8 +22,13 @@ def _median_of(key, form):
     return cell
 
 
+def _verdicts(runs):
+    return ", ".join(f"{run['verdict']} ({run['misplaced']})" for run in runs if "verdict" in run)
+
+
 TABLES = {
     "placed": ("Images placed (misplaced)", _counts),
+    "verdicts": ("The check's verdict on each seed (misplaced)", _verdicts),
     "seconds": ("CPU seconds", _median_of("cpu_seconds", ".1f")),
     "centers": ("Centre error, in the reference's units", _median_of("center_error", ".3g")),
     "degrees": ("Rotation error, in degrees", _median_of("degrees", ".2f")),
