@@ -13,6 +13,7 @@ CORE = [
     "geometry/",
     "solvers/",
     "estimators/problem.",
+    "estimators/similarity_problem.",
     "estimators/matches/",
     "estimators/scoring/",
     "estimators/refinement/",

@@ -39,7 +39,7 @@ if(SEMIGEN_INSTALL AND NOT SKBUILD)
   install(EXPORT semigen-targets NAMESPACE semigen:: DESTINATION ${package_dir})
   # The public headers, and the container that one of them needs. All others are internal.
   foreach(header geometry/pose.h util/small_vector.h solvers/solvers.h estimators/problem.h
-                 estimators/estimator.h)
+                 estimators/estimator.h estimators/similarity_problem.h estimators/similarity.h)
     get_filename_component(layer ${header} DIRECTORY)
     install(FILES ${header} DESTINATION include/semigen/${layer})
   endforeach()

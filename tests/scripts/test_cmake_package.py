@@ -25,6 +25,8 @@ def test_installed_package(tmp_path):
         "estimator.h",
         "pose.h",
         "problem.h",
+        "similarity.h",
+        "similarity_problem.h",
         "solvers.h",
         "small_vector.h",
     }

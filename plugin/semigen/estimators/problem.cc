@@ -38,6 +38,8 @@ const char* Name(DistanceSource source) {
       return "shared_plane";
     case DistanceSource::kModelPlane:
       return "model_plane";
+    case DistanceSource::kPositionPriors:
+      return "position_priors";
   }
   return "unknown";
 }

@@ -93,10 +93,11 @@ enum class Verdict {
 // What fixed the scale, which is the distance from the query to its references.
 enum class DistanceSource {
   kNone,
-  kReferences,   // Epipolar matches to references that are not in line with the query.
-  kPoints,       // Matches with 3D points.
-  kSharedPlane,  // One plane under the matches to two or more references.
-  kModelPlane,   // Planes among Reference::points.
+  kReferences,      // Epipolar matches to references that are not in line with the query.
+  kPoints,          // Matches with 3D points.
+  kSharedPlane,     // One plane under the matches to two or more references.
+  kModelPlane,      // Planes among Reference::points.
+  kPositionPriors,  // Only a mapper has those.
 };
 
 // Stable names in snake case, such as "distance_undetermined" and "model_plane".

@@ -2,6 +2,7 @@
 
 #include <Eigen/LU>
 #include <cmath>
+#include <set>
 #include <stdexcept>
 #include <string>
 
@@ -46,6 +47,25 @@ bool IsRotation(const Eigen::Matrix3d& matrix) {
          matrix.determinant() > 0;
 }
 
+void ValidateImages(const std::vector<Reference>& images, const char* what) {
+  for (std::size_t i = 0; i < images.size(); ++i) {
+    Require(IsRotation(images[i].cam_from_world.rotation), what, i,
+            "the rotation is not a rotation matrix");
+    Require(InRange(images[i].cam_from_world.translation), what, i,
+            "the translation is not finite, or beyond 1e15");
+    for (const Eigen::Vector3d& point : images[i].points) {
+      Require(InRange(point), what, i, "a point is not finite, or beyond 1e15");
+    }
+  }
+}
+
+void ValidateSide(const Ray& ray, const std::optional<Eigen::Vector3d>& point, const char* what,
+                  std::size_t index) {
+  Require(IsDirection(ray), what, index, "a ray is zero or not finite");
+  Require(HasScale(ray), what, index, "pixels_per_rad must be between 1e-3 and 1e9");
+  Require(!point || InRange(*point), what, index, "the point is not finite, or beyond 1e15");
+}
+
 }  // namespace
 
 void Validate(const EstimatorOptions& options) {
@@ -67,27 +87,35 @@ void Validate(const EstimatorOptions& options) {
 void Validate(const Problem& problem) {
   RequireAtMost(problem.matches.size(), kMaxMatches, "matches");
   RequireAtMost(problem.references.size(), kMaxReferences, "references");
-  for (std::size_t i = 0; i < problem.references.size(); ++i) {
-    const Reference& reference = problem.references[i];
-    Require(IsRotation(reference.cam_from_world.rotation), "reference", i,
-            "the rotation is not a rotation matrix");
-    Require(InRange(reference.cam_from_world.translation), "reference", i,
-            "the translation is not finite, or beyond 1e15");
-    for (const Eigen::Vector3d& point : reference.points) {
-      Require(InRange(point), "reference", i, "a point is not finite, or beyond 1e15");
-    }
-  }
+  ValidateImages(problem.references, "reference");
   for (std::size_t i = 0; i < problem.matches.size(); ++i) {
     const Match& match = problem.matches[i];
     Require(match.reference_index >= 0 &&
                 static_cast<std::size_t>(match.reference_index) < problem.references.size(),
             "match", i, "the reference index is out of range");
-    Require(IsDirection(match.query) && IsDirection(match.reference), "match", i,
-            "a ray is zero or not finite");
-    Require(HasScale(match.query) && HasScale(match.reference), "match", i,
-            "pixels_per_rad must be between 1e-3 and 1e9");
-    Require(!match.point || InRange(*match.point), "match", i,
-            "the point is not finite, or beyond 1e15");
+    ValidateSide(match.query, std::nullopt, "match", i);
+    ValidateSide(match.reference, match.point, "match", i);
+  }
+}
+
+void Validate(const SimilarityProblem& problem) {
+  ValidateImages(problem.images[0], "the first reconstruction's image");
+  ValidateImages(problem.images[1], "the second reconstruction's image");
+  std::size_t num_matches = 0;
+  for (const CrossPair& pair : problem.pairs) num_matches += pair.matches.size();
+  RequireAtMost(num_matches, kMaxMatches, "matches");
+  std::set<std::array<int, 2>> seen;
+  for (std::size_t i = 0; i < problem.pairs.size(); ++i) {
+    const CrossPair& pair = problem.pairs[i];
+    Require(seen.insert(pair.images).second, "pair", i, "an earlier pair has the same images");
+    for (int side = 0; side < 2; ++side) {
+      Require(pair.images[side] >= 0 &&
+                  static_cast<std::size_t>(pair.images[side]) < problem.images[side].size(),
+              "pair", i, "an image index is out of range");
+      for (const CrossMatch& match : pair.matches) {
+        ValidateSide(match.rays[side], match.points[side], "pair", i);
+      }
+    }
   }
 }
 

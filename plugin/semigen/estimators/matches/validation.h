@@ -2,11 +2,12 @@
 
 #pragma once
 
-#include "semigen/estimators/problem.h"
+#include "semigen/estimators/similarity_problem.h"
 
 namespace semigen::internal {
 
 void Validate(const EstimatorOptions& options);
 void Validate(const Problem& problem);
+void Validate(const SimilarityProblem& problem);
 
 }  // namespace semigen::internal
