@@ -5,13 +5,16 @@
 
 #include <nanobind/eigen/dense.h>
 #include <nanobind/nanobind.h>
+#include <nanobind/stl/function.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
 #include <Eigen/Core>
+#include <functional>
 #include <vector>
 
+#include "semigen/estimators/matches/rays.h"
 #include "semigen/geometry/pose.h"
 
 namespace semigen::python {
@@ -49,8 +52,19 @@ Rows<double, N> ToRows(const std::vector<Eigen::Matrix<double, N, 1>>& vectors) 
   return rows;
 }
 
+// Takes pixels and a factor for the camera's focal length.
+using Unproject = std::function<Rows<double, 3>(Rows<double, 2>, double)>;
+
+inline std::vector<Ray> RaysOf(const std::vector<Eigen::Vector2d>& pixels,
+                               const Unproject& unproject, double focal_scale) {
+  return internal::MakeRays(pixels, [&](const std::vector<Eigen::Vector2d>& batch) {
+    return ToVectors<3>(unproject(ToRows<2>(batch), focal_scale));
+  });
+}
+
 void BindSolvers(nb::module_& module);
 void BindEstimator(nb::module_& module);
+void BindSimilarity(nb::module_& module);
 void BindReport(nb::module_& module);
 void BindRegistration(nb::module_& module);
 

@@ -1,29 +1,15 @@
-#include <nanobind/stl/function.h>
-
 #include <algorithm>
-#include <functional>
 #include <stdexcept>
 
 #include "bindings.h"
 #include "semigen/estimators/estimator.h"
 #include "semigen/estimators/focal.h"
-#include "semigen/estimators/matches/rays.h"
 #include "semigen/registration/options.h"
 
 namespace semigen::python {
 namespace {
 
 using internal::Focal;
-
-// Takes pixels and a factor for the camera's focal length.
-using Unproject = std::function<Rows<double, 3>(Rows<double, 2>, double)>;
-
-std::vector<Ray> RaysOf(const std::vector<Eigen::Vector2d>& pixels, const Unproject& unproject,
-                        double focal_scale) {
-  return internal::MakeRays(pixels, [&](const std::vector<Eigen::Vector2d>& batch) {
-    return ToVectors<3>(unproject(ToRows<2>(batch), focal_scale));
-  });
-}
 
 // A Problem in pixels, built a reference at a time.
 class PixelProblem {

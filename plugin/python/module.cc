@@ -4,6 +4,7 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
   module.doc() = "The C++ core. Internal: use the semigen package.";
   semigen::python::BindSolvers(module);
   semigen::python::BindEstimator(module);
+  semigen::python::BindSimilarity(module);
   semigen::python::BindReport(module);
   semigen::python::BindRegistration(module);
 }

@@ -1,4 +1,5 @@
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/set.h>
 #include <nanobind/stl/tuple.h>
 
 #include <utility>
@@ -91,6 +92,8 @@ class PythonHost : public PythonDatabase<Host> {
     Call<void>("move_points", points, ToRows<3>(positions));
   }
 
+  void IgnorePositionPrior(ImageId image) override { Call<void>("ignore_position_prior", image); }
+
   void AdjustGlobally(const HeldIntrinsics& held) override {
     Call<void>("adjust_globally", held.focal, held.distortion);
   }
@@ -119,7 +122,12 @@ void BindRegistration(nb::module_& module) {
   nb::class_<MapperSettings>(module, "MapperSettings")
       .def(nb::init<>())
       .def_rw("num_threads", &MapperSettings::num_threads)
-      .def_rw("has_position_priors", &MapperSettings::has_position_priors)
+      .def("add_position_prior",
+           [](MapperSettings& settings, ImageId image, const Eigen::Vector3d& position,
+              const Eigen::Matrix3d& covariance) {
+             settings.locations[image] = Location::Of(position, covariance);
+           })
+      .def_rw("leaves_other_models_alone", &MapperSettings::leaves_other_models_alone)
       .def_rw("first_images", &MapperSettings::first_images)
       .def_rw("init_min_tri_angle", &MapperSettings::init_min_tri_angle)
       .def_rw("unrelaxed_init_min_tri_angle", &MapperSettings::unrelaxed_init_min_tri_angle);
@@ -137,6 +145,9 @@ void BindRegistration(nb::module_& module) {
              const HeldIntrinsics held = registrar.IntrinsicsToHold();
              return std::pair(held.focal, held.distortion);
            })
+      .def("offer", &R::Offer, without_gil)
+      .def("join_models", &R::JoinModels, without_gil)
+      .def("reserved_images", &R::reserved_images)
       .def("num_counted_twice", &R::NumCountedTwice)
       .def("after_local_adjustment", &R::AfterLocalAdjustment, without_gil)
       .def("after_global_adjustment", &R::AfterGlobalAdjustment, without_gil)

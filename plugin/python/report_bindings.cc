@@ -83,6 +83,10 @@ void BindReport(nb::module_& module) {
            });
 
   module.def("check", CheckModel);
+  module.def("are_degrees", [](const Rows<double, 3>& positions) {
+    return internal::AreDegrees(ToVectors<3>(positions));
+  });
+  module.def("find_redundant", internal::FindRedundant);
 }
 
 }  // namespace semigen::python

@@ -10,19 +10,31 @@ from semigen import solvers
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._estimation.pose import Reference, Result, estimate_pose
+from semigen._estimation.similarity import (
+    CrossPair,
+    PosedImage,
+    SimilarityResult,
+    estimate_similarity,
+)
 from semigen._mapping.checking import Check, Finding, check
+from semigen._mapping.merging import merge
 from semigen._mapping.run import incremental_mapping
 
 __version__ = version("semigen")
 __all__ = [
     "Check",
+    "CrossPair",
     "Finding",
     "InputError",
     "Options",
+    "PosedImage",
     "Reference",
     "Result",
+    "SimilarityResult",
     "check",
     "estimate_pose",
+    "estimate_similarity",
     "incremental_mapping",
+    "merge",
     "solvers",
 ]

@@ -200,6 +200,8 @@ void ColmapHost::MovePoints(const std::vector<PointId>& points,
   for (std::size_t i = 0; i < points.size(); ++i) model_.Point3D(points[i]).xyz = positions[i];
 }
 
+void ColmapHost::IgnorePositionPrior(ImageId image) { ErasePosition(database_, image); }
+
 void ColmapHost::Log(const std::string& line) const { LOG(INFO) << "semigen: " << line; }
 
 }  // namespace semigen::internal

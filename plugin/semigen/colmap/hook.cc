@@ -25,13 +25,14 @@ struct MapperHook::State {
                Hold(held);
                pipeline.adjust_globally();
              }),
-        registrar(&host, journal.get(), flags.options, SettingsOf(options, controller)) {}
+        registrar(&host, journal.get(), flags.options, SettingsOf(options, database, controller)) {}
 
   static internal::MapperSettings SettingsOf(const colmap::IncrementalMapper::Options& options,
+                                             const colmap::DatabaseCache& database,
                                              const Pipeline& controller) {
     internal::MapperSettings settings;
     settings.num_threads = colmap::GetEffectiveNumThreads(options.num_threads);
-    settings.has_position_priors = internal::UsesPositionPriors(options);
+    settings.locations = internal::LocationsInUse(options, database);
     for (const int id : controller.init_image_ids) {
       if (id != -1) settings.first_images.push_back(id);
     }

@@ -1,10 +1,13 @@
-// What the hook does to COLMAP's output folder: numbers the models by size, and adds the reports.
+// What the hook does to COLMAP's output folder: numbers the models by size, takes out those that
+// add nothing to another, and adds the reports.
 
 #include <algorithm>
 #include <cstdint>
 #include <exception>
 #include <filesystem>
 #include <fstream>
+#include <set>
+#include <utility>
 
 #include "colmap/util/endian.h"
 #include "colmap/util/logging.h"
@@ -22,6 +25,7 @@ namespace fs = std::filesystem;
 struct StoredModel {
   const colmap::Reconstruction* model;
   fs::path folder;
+  bool is_redundant = false;
 };
 
 std::uint64_t CountIn(const fs::path& binary_file) {
@@ -48,6 +52,25 @@ std::vector<StoredModel> FindModels(const colmap::ReconstructionManager& models,
   return stored;
 }
 
+void MarkRedundant(std::vector<StoredModel>* stored) {
+  std::vector<std::set<internal::ImageId>> images;
+  for (const StoredModel& one : *stored) {
+    const auto& ids = one.model->RegImageIds();
+    images.emplace_back(ids.begin(), ids.end());
+  }
+  const std::vector<bool> redundant = internal::FindRedundant(images);
+  for (std::size_t i = 0; i < redundant.size(); ++i) (*stored)[i].is_redundant = redundant[i];
+}
+
+// Takes only what COLMAP has just written there.
+void DeleteModel(const fs::path& folder) {
+  for (const char* name : {"images.bin", "cameras.bin", "points3D.bin", "rigs.bin", "frames.bin",
+                           "project.ini", "semigen.json"}) {
+    fs::remove(folder / name);
+  }
+  if (fs::is_empty(folder)) fs::remove(folder);
+}
+
 // Only renames, by way of free numbers, so that each is a numbered model at every moment.
 void PutLargestFirst(std::vector<StoredModel>* stored) {
   std::vector<fs::path> places;
@@ -57,7 +80,8 @@ void PutLargestFirst(std::vector<StoredModel>* stored) {
     return std::stoi(a.filename().string()) < std::stoi(b.filename().string());
   });
   std::stable_sort(stored->begin(), stored->end(), [](const StoredModel& a, const StoredModel& b) {
-    return a.model->NumRegImages() > b.model->NumRegImages();
+    return std::pair(!a.is_redundant, a.model->NumRegImages()) >
+           std::pair(!b.is_redundant, b.model->NumRegImages());
   });
   const auto move = [](StoredModel* one, const fs::path& target) {
     fs::rename(one->folder, target);
@@ -121,7 +145,11 @@ void WriteReports(const MapperFlags& flags, const std::string& database_path,
   if (layout == Folders::kInPlace) return WriteReport(flags, database_path, *models.Get(0), folder);
   IfEnabled(flags, [&] {
     std::vector<StoredModel> stored = FindModels(models, folder);
+    MarkRedundant(&stored);
     PutLargestFirst(&stored);
+    for (; !stored.empty() && stored.back().is_redundant; stored.pop_back()) {
+      DeleteModel(stored.back().folder);
+    }
     Write(flags, database_path, stored);
   });
 }

@@ -12,6 +12,7 @@
 
 #include "colmap/scene/database.h"
 #include "colmap/sfm/incremental_mapper.h"
+#include "semigen/model/prior_distances.h"
 #include "semigen/registration/host.h"
 
 namespace semigen::internal {
@@ -59,8 +60,26 @@ inline bool IsConstant(const Mapper::Options& options, CameraId camera) {
   return options.constant_cameras.count(camera) > 0;
 }
 
-inline bool UsesPositionPriors(const Mapper::Options& options) {
-  return options.use_prior_position;
+inline bool IsOfImage(const colmap::PosePrior& prior) {
+  return prior.corr_data_id.sensor_id.type == colmap::SensorType::CAMERA;
+}
+
+inline Locations LocationsInUse(const Mapper::Options& options,
+                                const colmap::DatabaseCache& cache) {
+  Locations locations;
+  for (const colmap::PosePrior& prior : cache.PosePriors()) {
+    if (!options.use_prior_position || !IsOfImage(prior) || !prior.HasPosition()) continue;
+    locations[prior.corr_data_id.id] = Location::Of(prior.position, prior.position_covariance);
+  }
+  return locations;
+}
+
+// The cache is the pipeline's own copy, and has no call that changes a prior.
+inline void ErasePosition(const colmap::DatabaseCache& cache, ImageId image) {
+  for (const colmap::PosePrior& prior : cache.PosePriors()) {
+    if (!IsOfImage(prior) || prior.corr_data_id.id != image) continue;
+    const_cast<colmap::PosePrior&>(prior).position.setConstant(NAN);
+  }
 }
 
 inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
@@ -120,7 +139,12 @@ inline Eigen::Vector3d RayOf(const colmap::Camera& camera, const Eigen::Vector2d
 
 inline bool IsConstant(const Mapper::Options& /*options*/, CameraId /*camera*/) { return false; }
 
-inline bool UsesPositionPriors(const Mapper::Options& /*options*/) { return false; }
+inline Locations LocationsInUse(const Mapper::Options& /*options*/,
+                                const colmap::DatabaseCache& /*cache*/) {
+  return {};
+}
+
+inline void ErasePosition(const colmap::DatabaseCache& /*cache*/, ImageId /*image*/) {}
 
 inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
                           const colmap::Image& image, ImageInfo* info) {

@@ -82,6 +82,13 @@ std::vector<double> Distances(const Points& from, const Points& to, const std::v
 
 }  // namespace
 
+bool AreDegrees(const std::vector<Eigen::Vector3d>& positions) {
+  if (positions.empty()) return false;
+  const Eigen::Vector3d middle = MedianOf(positions);
+  return SizeOf(positions, {1, 1, 0}) < 0.5 && middle.head<2>().norm() > 1 &&
+         std::abs(middle.x()) <= 90 && std::abs(middle.y()) <= 180;
+}
+
 StrayImages FindStrayImages(const std::map<ImageId, Pose>& poses,
                             const std::map<ImageId, PositionPrior>& priors) {
   std::vector<ImageId> images;
@@ -98,10 +105,8 @@ StrayImages FindStrayImages(const std::map<ImageId, Pose>& poses,
   }
   if (images.size() < kMinImages) return {};
   const PositionPrior::System system = priors.at(images[0]).system;
-  const bool is_gps =
-      system == PositionPrior::System::kWgs84 ||
-      (system == PositionPrior::System::kUndefined && SizeOf(positions, {1, 1, 0}) < 0.5 &&
-       MedianOf(positions).head<2>().norm() > 1);
+  const bool is_gps = system == PositionPrior::System::kWgs84 ||
+                      (system == PositionPrior::System::kUndefined && AreDegrees(positions));
   if (is_gps) DegreesToMetres(&positions);
   const Eigen::Vector3d axes(1, 1, is_gps ? kGpsHeightWeight : 1);
   const double size = SizeOf(positions, axes);

@@ -19,6 +19,9 @@ struct PositionPrior {
   double sigma = 0;  // Per axis, or 0 if the database does not say.
 };
 
+// For priors of no stated system: whether they are latitudes, longitudes and heights.
+bool AreDegrees(const std::vector<Eigen::Vector3d>& positions);
+
 struct StrayImages {
   std::vector<ImageId> images;
   double median_distance = 0;

@@ -15,14 +15,14 @@ constexpr double kWorthRetrying = 0.05;
 
 }  // namespace
 
-Tier TierOf(const Result& result) {
-  if (result.num_inliers < kFirmInliers) return Tier::kWeak;
-  return IsPlane(result.distance_source) ? Tier::kPlane : Tier::kFirm;
+Tier TierOf(int num_inliers, DistanceSource source) {
+  if (num_inliers < kFirmInliers || source == DistanceSource::kPositionPriors) return Tier::kWeak;
+  return IsPlane(source) ? Tier::kPlane : Tier::kFirm;
 }
 
 bool Candidates::Any() const {
   return std::any_of(graph_.nodes().begin(), graph_.nodes().end(), [this](const auto& entry) {
-    return !model_.Has(entry.first) && model_.ReachOf(entry.first).num_references > 0;
+    return IsOpen(entry.first) && model_.ReachOf(entry.first).num_references > 0;
   });
 }
 
@@ -30,7 +30,7 @@ std::vector<ImageId> Candidates::Untried() const {
   std::map<ImageId, int> matches;
   std::vector<ImageId> images;
   for (const auto& [image, node] : graph_.nodes()) {
-    if (model_.Has(image)) continue;
+    if (!IsOpen(image)) continue;
     const ModelState::Reach reach = model_.ReachOf(image);
     if (reach.num_references == 0) continue;
     if (const auto found = states_.find(image); found != states_.end()) {
@@ -76,7 +76,8 @@ void Candidates::NoteRefusal(ImageId image) {
 
 void Candidates::NoteWaiting(ImageId image, const Result& result) {
   NoteRefusal(image);
-  states_[image].waiting = {TierOf(result), -result.num_inliers};
+  states_[image].waiting = {TierOf(result.num_inliers, result.distance_source),
+                            -result.num_inliers};
 }
 
 void Candidates::NoteRemoval(ImageId image) {

@@ -13,11 +13,12 @@ namespace semigen::internal {
 
 // Accepted poses go into the model in this order. One that waits may gain better evidence.
 enum class Tier { kFirm, kPlane, kWeak };
-Tier TierOf(const Result& result);
+Tier TierOf(int num_inliers, DistanceSource source);
 
 class Candidates {
  public:
-  explicit Candidates(const Context& context) : graph_(context.graph), model_(context.model) {}
+  explicit Candidates(const Context& context)
+      : graph_(context.graph), model_(context.model), reserved_(context.reserved) {}
 
   // Whether any image outside the model has a neighbour inside.
   bool Any() const;
@@ -48,8 +49,11 @@ class Candidates {
     int removals = 0;
   };
 
+  bool IsOpen(ImageId image) const { return !model_.Has(image) && reserved_.count(image) == 0; }
+
   const ViewGraph& graph_;
   const ModelState& model_;
+  const std::set<ImageId>& reserved_;
   std::map<ImageId, State> states_;
 };
 

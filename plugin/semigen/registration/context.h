@@ -2,9 +2,11 @@
 
 #pragma once
 
+#include <set>
 #include <vector>
 
 #include "semigen/model/pair_comparison.h"
+#include "semigen/model/prior_distances.h"
 #include "semigen/registration/gathering.h"
 #include "semigen/registration/host.h"
 #include "semigen/registration/model_state.h"
@@ -16,13 +18,15 @@ namespace semigen::internal {
 // What the mapper's own settings mean for semigen.
 struct MapperSettings {
   int num_threads = 1;
-  // With position priors, bundle adjustment holds every scale itself.
-  bool has_position_priors = false;
+  // The position priors, if the mapper uses them.
+  Locations locations = {};
   // Mapper.init_image_id1 and 2, where they are set.
   std::vector<ImageId> first_images = {};
   // Mapper.init_min_tri_angle as it is now, and as the user gave it.
   double init_min_tri_angle = 0;
   double unrelaxed_init_min_tri_angle = 0;
+  // Whether the images of other models may come into this one only by a join.
+  bool leaves_other_models_alone = false;
 };
 
 struct Context {
@@ -46,6 +50,7 @@ struct Context {
   ViewGraph graph;
   ModelState model;
   Gatherer gatherer;
+  std::set<ImageId> reserved;  // For other models.
 };
 
 }  // namespace semigen::internal

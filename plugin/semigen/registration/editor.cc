@@ -7,6 +7,7 @@
 
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/registration/committing.h"
+#include "semigen/registration/transplant.h"
 
 namespace semigen::internal {
 
@@ -14,6 +15,8 @@ namespace {
 
 // More points of one pair slow every adjustment down, and add little to the poses.
 constexpr int kPointsWhileGrowing = 1000;
+// What a loop's closure or a join leaves of the gap at one pair, in thresholds at most.
+constexpr double kTieSlack = 10;
 
 template <typename Change>
 void OrBreak(Change change) {
@@ -92,6 +95,86 @@ void Editor::Withdraw(ImageId image) {
   OrBreak([&] { context_.host.Withdraw(image); });
   context_.model.Sync();
   withdrawn_frames_[context_.graph[image].info.frame] = image;
+}
+
+bool Editor::Insert(ImageId image, const Pose& cam_from_world) {
+  const std::vector<ImageId> references = context_.model.References(image);
+  Attempt attempt;
+  attempt.query = context_.gatherer.Matches(image, {references[0]});
+  const ObservationMap observed = ObservationsByKeypoint(context_.host, references[0]);
+  std::vector<Match>& matches = attempt.query.problem.matches;
+  for (std::size_t i = 0; i < matches.size(); ++i) {
+    const auto found = observed.find(attempt.query.keypoints[i][1]);
+    if (found != observed.end()) matches[i].point = found->second.position;
+  }
+  attempt.result.cam_from_world = cam_from_world;
+  attempt.result.inliers.assign(matches.size(), true);
+  try {
+    Register(attempt);
+    return true;
+  } catch (const BrokenModel&) {
+    throw;
+  } catch (const std::runtime_error&) {
+    return false;
+  }
+}
+
+std::vector<ImageId> Editor::Join(const ModelCopy& other, const Crossing& crossing,
+                                  const SimilarityResult& result) {
+  const ModelState& model = context_.model;
+  std::map<CameraId, int> lead = model.camera_users();
+  std::vector<ImageId> queue;
+  for (const auto& [image, copy] : other.images) --lead[context_.graph[image].info.camera];
+  for (const auto& [first, second] : crossing.images) queue.push_back(second);
+  const std::vector<ImageId> before = model.images();
+  for (const ImageId image : before) {
+    if (other.Has(image)) queue.push_back(image);
+  }
+  std::vector<ImageId> joined;
+  OrBreak([&] {
+    // An image that the host will not take comes up again with each further neighbour.
+    std::set<ImageId> visited;
+    for (std::size_t next = 0; next < queue.size(); ++next) {
+      const ImageId image = queue[next];
+      const Pose pose = result.first_from_second.Carry(other.images.at(image).cam_from_world);
+      if (!(model.Has(image) || Insert(image, pose)) || !visited.insert(image).second) continue;
+      for (const Neighbor& neighbor : context_.graph[image].neighbors) {
+        if (other.Has(neighbor.image)) queue.push_back(neighbor.image);
+      }
+    }
+    std::set_difference(model.images().begin(), model.images().end(), before.begin(), before.end(),
+                        std::back_inserter(joined));
+    if (joined.empty()) return;
+    TransplantPoints(&context_.host, other, {joined.begin(), joined.end()}, crossing, result);
+    TieAcross(crossing, result);
+    for (const auto& [camera, params] : other.params) {
+      if (lead[camera] < 0) SetParams(camera, params);
+    }
+  });
+  ever_linked_.insert(joined.begin(), joined.end());
+  num_counted_twice_ += static_cast<int>(other.images.size());
+  return joined;
+}
+
+// The rays are those of either model's own cameras, under which the pairs agree.
+void Editor::TieAcross(const Crossing& crossing, const SimilarityResult& result) {
+  for (std::size_t k = 0; k < crossing.images.size(); ++k) {
+    const auto [first, second] = crossing.images[k];
+    const std::vector<bool>& inliers = result.inliers[k];
+    if (!context_.model.Has(second) || std::count(inliers.begin(), inliers.end(), true) == 0)
+      continue;
+    Query query;
+    query.image = first;
+    query.references = {second};
+    query.keypoints = crossing.keypoints[k];
+    query.problem.references = {{context_.host.CamFromWorld(second), {}}};
+    for (const CrossMatch& match : crossing.problem.pairs[k].matches) {
+      query.problem.matches.push_back({match.rays[0], match.rays[1], 0, {}});
+    }
+    AddInlierPoints(&context_.host, query, inliers, kTieSlack * context_.options.max_error_px,
+                    kPointsWhileGrowing);
+    NoteLink(first, second, true);
+  }
 }
 
 void Editor::Move(const Motion& motion) {
@@ -188,8 +271,7 @@ std::vector<ImageId> Editor::MakePoints(ImageId image, const std::vector<ImageId
 }
 
 void Editor::Tie(const PairId& pair, const Pose& second_from_first) {
-  // What the pose graph leaves of a loop's gap at one pair, in pixels at most.
-  const double slack_px = 10 * context_.options.max_error_px;
+  const double slack_px = kTieSlack * context_.options.max_error_px;
   const Query query = context_.gatherer.Matches(pair.second, {pair.first});
   Problem own = query.problem;
   own.references[0].cam_from_world = Pose();

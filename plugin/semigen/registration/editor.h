@@ -32,6 +32,10 @@ class Editor {
   // For a frame that COLMAP has just registered.
   void NoteRegisteredByColmap(ImageId image);
   void Withdraw(ImageId image);
+  // Registers the images of another model, with their points and those across the gap. A camera
+  // keeps the parameters of the model that has more images of it. Returns the images that are new.
+  std::vector<ImageId> Join(const ModelCopy& other, const Crossing& crossing,
+                            const SimilarityResult& result);
 
   void Move(const Motion& motion);
   void SetParams(CameraId camera, const Params& params);
@@ -55,11 +59,13 @@ class Editor {
   // The registered images that may have points from Link.
   std::vector<ImageId> LinkedImages() const;
 
-  // Images that were withdrawn, and that COLMAP registered again. It counts them as shared with
-  // another model.
+  // Images that COLMAP counts as shared with another model, though they are not: those that came
+  // with a join, and those that were withdrawn and that it registered again.
   int NumCountedTwice() const { return num_counted_twice_; }
 
  private:
+  bool Insert(ImageId image, const Pose& cam_from_world);
+  void TieAcross(const Crossing& crossing, const SimilarityResult& result);
   template <typename Predicate>
   void Relink(Predicate is_wanted, int max_per_pair);
   std::vector<ImageId> MakePoints(ImageId image, const std::vector<ImageId>& neighbors,

@@ -44,8 +44,8 @@ std::optional<ImageId> Grower::RegisterBest() {
     next += static_cast<std::ptrdiff_t>(batch.size());
     for (Attempt& attempt : TryImages(batch, context_)) {
       const ImageId image = attempt.query.image;
-      if (!Admit(attempt)) continue;
-      if (TierOf(attempt.result) == Tier::kFirm) {
+      if (!Admit(&attempt)) continue;
+      if (TierOf(attempt.result.num_inliers, attempt.result.distance_source) == Tier::kFirm) {
         if (Commit(attempt)) return image;
         continue;
       }
@@ -57,7 +57,7 @@ std::optional<ImageId> Grower::RegisterBest() {
   for (const ImageId image : candidates_.Waiting()) {
     if (waiting.count(image) == 0) {
       waiting[image] = std::move(TryImages({image}, context_)[0]);
-      if (!Admit(waiting[image])) continue;
+      if (!Admit(&waiting[image])) continue;
     }
     if (Commit(waiting[image])) return image;
   }
@@ -69,8 +69,8 @@ std::optional<ImageId> Grower::RegisterAtOneEnd() {
     const std::vector<std::vector<ImageId>> ends =
         GroupByPairs(context_.model.References(*image), context_.graph);
     for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
-      const Attempt attempt = TryImage(*image, ends[k], context_);
-      if (attempt.refusal.empty() && Admit(attempt) && Commit(attempt)) return image;
+      Attempt attempt = TryImage(*image, ends[k], context_);
+      if (attempt.refusal.empty() && Admit(&attempt) && Commit(attempt)) return image;
     }
   }
   return std::nullopt;
@@ -92,6 +92,7 @@ bool Grower::Adopt(ImageId image) {
   }
   for (const ImageId member : context_.graph.FrameOf(image)) {
     history_.NoteArrival(member, PlacedBy::kColmap);
+    priors_.Review(member);
     std::vector<ImageId> references = context_.model.References(member);
     const auto is_colmaps = [this](ImageId other) { return !history_.PlacementFor(other); };
     references.erase(std::remove_if(references.begin(), references.end(), is_colmaps),
@@ -101,8 +102,10 @@ bool Grower::Adopt(ImageId image) {
   return true;
 }
 
-bool Grower::Admit(const Attempt& attempt) {
+bool Grower::Admit(Attempt* made) {
   ++num_attempts_;
+  priors_.Complete(made);
+  const Attempt& attempt = *made;
   if (attempt.refusal.empty() && intrinsics_.RestsOnAGuess(attempt)) {
     Refuse(attempt.query.image, Name(Verdict::kFocalUndetermined),
            "its camera's focal length is a guess, and the scene cannot correct it");
@@ -153,9 +156,8 @@ void Grower::Integrate(const Attempt& attempt) {
   for (std::size_t r = 0; r < std::min(references.size(), kLinkedReferences); ++r) {
     Link(references[r], model.References(references[r]));
   }
-  if (IsPlane(placement.distance_source) && !context_.settings.has_position_priors) {
-    scales_.Constrain(image, references);
-  }
+  for (const ImageId member : frame) priors_.Review(member);
+  if (IsPlane(placement.distance_source)) scales_.Constrain(image, references);
 }
 
 void Grower::Link(ImageId image, const std::vector<ImageId>& neighbors) {

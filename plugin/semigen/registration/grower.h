@@ -18,14 +18,15 @@ namespace semigen::internal {
 class Grower {
  public:
   Grower(Context* context, Editor* editor, History* history, Candidates* candidates,
-         Reviewer* reviewer, IntrinsicsKeeper* intrinsics, ScaleKeeper* scales)
+         Reviewer* reviewer, IntrinsicsKeeper* intrinsics, ScaleKeeper* scales, PriorKeeper* priors)
       : context_(*context),
         editor_(*editor),
         history_(*history),
         candidates_(*candidates),
         reviewer_(*reviewer),
         intrinsics_(*intrinsics),
-        scales_(*scales) {}
+        scales_(*scales),
+        priors_(*priors) {}
 
   // Registers the candidate with the best evidence, if any is accepted.
   std::optional<ImageId> RegisterBest();
@@ -41,7 +42,7 @@ class Grower {
   int num_attempts() const { return num_attempts_; }
 
  private:
-  bool Admit(const Attempt& attempt);
+  bool Admit(Attempt* made);
   void Refuse(ImageId image, const std::string& reason, const std::string& detail);
   bool Commit(const Attempt& attempt);
   // Gives a newly registered image its record, points and plane constraints.
@@ -55,6 +56,7 @@ class Grower {
   Reviewer& reviewer_;
   IntrinsicsKeeper& intrinsics_;
   ScaleKeeper& scales_;
+  PriorKeeper& priors_;
   int num_attempts_ = 0;
 };
 

@@ -56,6 +56,29 @@ bool Journal::HasModels() const {
   return !models_.empty();
 }
 
+void Journal::Offer(Part part) {
+  const auto is_within = [&part](const std::shared_ptr<const Part>& other) {
+    return std::all_of(other->model.images.begin(), other->model.images.end(),
+                       [&part](const auto& entry) { return part.model.Has(entry.first); });
+  };
+  const std::scoped_lock lock(mutex_);
+  parts_.erase(std::remove_if(parts_.begin(), parts_.end(), is_within), parts_.end());
+  parts_.push_back(std::make_shared<const Part>(std::move(part)));
+}
+
+std::vector<std::shared_ptr<const Part>> Journal::PartsWithin(const ViewGraph& graph) const {
+  const auto is_in_graph = [&graph](const auto& entry) {
+    return graph.nodes().count(entry.first) > 0;
+  };
+  std::vector<std::shared_ptr<const Part>> parts;
+  const std::scoped_lock lock(mutex_);
+  for (const std::shared_ptr<const Part>& part : parts_) {
+    const auto& images = part->model.images;
+    if (std::all_of(images.begin(), images.end(), is_in_graph)) parts.push_back(part);
+  }
+  return parts;
+}
+
 bool Journal::ClaimFirstPair(ImageId first, ImageId second) {
   const std::scoped_lock lock(mutex_);
   return ever_placed_.count(first) == 0 && ever_placed_.count(second) == 0 &&

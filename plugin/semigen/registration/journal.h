@@ -14,6 +14,7 @@
 
 #include "semigen/estimators/problem.h"
 #include "semigen/model/check.h"
+#include "semigen/model/crossing.h"
 #include "semigen/view_graph/survey.h"
 
 namespace semigen::internal {
@@ -59,11 +60,37 @@ struct CameraRecord {
   bool is_held = false;
 };
 
+// What came of a try to join another model.
+struct JoinRecord {
+  std::string name;
+  std::vector<ImageId> images;
+  bool is_joined = false;
+  Verdict verdict = Verdict::kAccepted;
+  DistanceSource distance_source = DistanceSource::kNone;
+  std::string detail;
+};
+
+// As PlaneConstraint::images, for the image that was registered on that plane.
+struct PlaneTie {
+  ImageId registered;
+  std::array<ImageId, 3> images;
+};
+
+// A finished model, as a later one needs it for a join.
+struct Part {
+  std::string name;  // Empty unless it was read from a folder.
+  ModelCopy model;
+  Records records;
+  std::vector<PlaneTie> planes;
+  std::vector<JoinRecord> joins;
+};
+
 struct ModelRecord {
   Records images;
   std::size_t num_registered = 0;
   std::map<CameraId, CameraRecord> cameras = {};
   std::optional<Check> check = {};
+  std::vector<JoinRecord> joins = {};
 };
 
 // Mappers that run in parallel may share one.
@@ -83,6 +110,11 @@ class Journal {
 
   bool HasModels() const;
 
+  // Keeps a model for later ones, in place of those whose images it has.
+  void Offer(Part part);
+  // Mappers that run in parallel have other images, and get other parts.
+  std::vector<std::shared_ptr<const Part>> PartsWithin(const ViewGraph& graph) const;
+
   // The models of one run share what was made for their set of images.
   std::shared_ptr<const Survey> SurveyFor(const ViewGraph& graph,
                                           const std::function<Survey()>& make);
@@ -94,6 +126,7 @@ class Journal {
   mutable std::mutex mutex_;
   std::vector<std::pair<ModelKey, ModelRecord>> models_;
   std::map<std::vector<ImageId>, std::shared_ptr<const Survey>> surveys_;
+  std::vector<std::shared_ptr<const Part>> parts_;
   std::set<ImageId> ever_placed_;
   std::set<std::pair<ImageId, ImageId>> claimed_;
 };

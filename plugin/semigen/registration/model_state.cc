@@ -116,4 +116,12 @@ Snapshot ModelState::Copy(const std::vector<ImageId>& images) const {
   return Snapshot(std::move(copies));
 }
 
+ModelCopy ModelState::CopyWithCameras(const std::vector<ImageId>& images) const {
+  ModelCopy copy{{}, ParamsInUse()};
+  for (const ImageId image : images) {
+    copy.images[image] = {image, host_.CamFromWorld(image), host_.Observations(image)};
+  }
+  return copy;
+}
+
 }  // namespace semigen::internal

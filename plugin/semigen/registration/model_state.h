@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "semigen/estimators/focal.h"
+#include "semigen/model/crossing.h"
 #include "semigen/model/pair_comparison.h"
 #include "semigen/model/snapshot.h"
 #include "semigen/registration/host.h"
@@ -70,6 +71,7 @@ class ModelState {
 
   PosedImages Poses(const std::vector<ImageId>& images) const;
   Snapshot Copy(const std::vector<ImageId>& images) const;
+  ModelCopy CopyWithCameras(const std::vector<ImageId>& images) const;
 
  private:
   const Host& host_;

@@ -16,10 +16,13 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
       history_(context_),
       candidates_(context_),
       intrinsics_(context_, &editor_),
-      scales_(context_, &editor_),
+      priors_(context_),
+      scales_(context_, &editor_, priors_),
       starter_(context_, &editor_, &history_, journal),
       reviewer_(&context_, &editor_, &history_, &candidates_),
-      grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, &intrinsics_, &scales_),
+      grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, &intrinsics_, &scales_,
+              &priors_),
+      joiner_(&context_, &editor_, &history_, &scales_, priors_, *journal),
       has_input_(!context_.model.images().empty()) {}
 
 template <typename Step>
@@ -115,8 +118,9 @@ HeldIntrinsics Registrar::IntrinsicsToHold() const {
 
 bool Registrar::HasCandidates() {
   bool any = false;
-  Guarded("looking for work",
-          [&] { any = candidates_.Any() || (is_active_ ? !is_reviewed_ : IsBroken()); });
+  Guarded("looking for work", [&] {
+    any = candidates_.Any() || joiner_.IsDue(true) || (is_active_ ? !is_reviewed_ : IsBroken());
+  });
   return any;
 }
 
@@ -147,6 +151,7 @@ std::optional<ImageId> Registrar::Grow(bool last_try) {
   while (true) {
     if (const auto image = grower_.RegisterBest()) return image;
     if (!last_try) return std::nullopt;
+    if (const auto image = Join(true)) return image;
     if (intrinsics_.ReleasesMore()) {
       AdjustGlobally();
       candidates_.GrantRetries();
@@ -176,6 +181,41 @@ std::vector<ImageId> Registrar::BridgeGaps() {
   return newcomers;
 }
 
+std::optional<ImageId> Registrar::Join(bool is_stuck) {
+  std::optional<ImageId> newcomer;
+  while (joiner_.IsDue(is_stuck)) {
+    SurveyGraph();
+    const std::vector<ImageId> joined = joiner_.JoinOne(is_stuck);
+    if (joined.empty()) break;
+    has_taken_over_ = is_active_ = true;
+    intrinsics_.Update();
+    AdjustGlobally();
+    joiner_.LinkAcross(joined);
+    candidates_.GrantRetries();
+    Repair();
+    for (const ImageId image : joined) {
+      if (context_.model.Has(image)) newcomer = image;
+    }
+  }
+  return newcomer && context_.model.Has(*newcomer) ? newcomer : std::nullopt;
+}
+
+void Registrar::JoinModels(const std::string& name) {
+  name_ = name;
+  Guarded("reading the input model", [this] { ProtectInput(); });
+  Guarded("joining models", [this] { Join(true); });
+}
+
+Part Registrar::AsPart(const std::string& name) const {
+  return {name, context_.model.CopyWithCameras(context_.model.images()), history_.Summarize(),
+          scales_.Ties(), joiner_.Summarize()};
+}
+
+void Registrar::Offer(const std::string& name) {
+  scales_.ConstrainInput();
+  journal_.Offer(AsPart(name));
+}
+
 bool Registrar::Repair(const std::vector<ImageId>& newcomers) {
   bool has_changed = false;
   while (reviewer_.Repair(newcomers)) {
@@ -202,7 +242,11 @@ std::optional<ImageId> Registrar::NextWithoutAdjustment() {
 }
 
 void Registrar::AfterLocalAdjustment(ImageId image) {
-  if (!is_active_) return;
+  if (is_active_) HoldAround(image);
+  if (joiner_.HasOthers()) Guarded("joining models", [this] { Join(false); });
+}
+
+void Registrar::HoldAround(ImageId image) {
   Guarded("holding a scale", [&] {
     editor_.DeleteStaticObservations(context_.graph.FrameOf(image));
     scales_.HoldImage(image);
@@ -251,6 +295,10 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
     record.check =
         CheckModel(context_.host, context_.model.Poses(context_.model.images()), context_.options);
   });
+  record.joins = joiner_.Summarize();
+  if (size + 2 <= context_.graph.nodes().size()) {
+    Guarded("keeping the model for a join", [this] { journal_.Offer(AsPart(name_)); });
+  }
   journal_.Store(model, std::move(record));
   return editor_.LinkedImages();
 }

@@ -8,9 +8,12 @@
 
 #include <chrono>
 #include <optional>
+#include <set>
+#include <string>
 #include <vector>
 
 #include "semigen/registration/grower.h"
+#include "semigen/registration/joiner.h"
 #include "semigen/registration/starter.h"
 
 namespace semigen::internal {
@@ -36,6 +39,13 @@ class Registrar {
   // In place of Next, for a caller that adjusts nothing. What is in the model stays as it is.
   std::optional<ImageId> NextWithoutAdjustment();
 
+  // For a host that merges stored models. It first offers each under a name, with a Registrar that
+  // it uses for nothing else. It then continues one, and calls JoinModels before Next.
+  void Offer(const std::string& name);
+  void JoinModels(const std::string& name);
+  // Those that COLMAP must not register, by MapperSettings::leaves_other_models_alone.
+  const std::set<ImageId>& reserved_images() const { return context_.reserved; }
+
   // Any call may change this.
   HeldIntrinsics IntrinsicsToHold() const;
 
@@ -59,11 +69,15 @@ class Registrar {
   // Registers an image whose references disagree, so that the gap shows as a pair and can be
   // judged. Where that is a tie, further such images may break it. Returns all that were tried.
   std::vector<ImageId> BridgeGaps();
+  // Joins every model that is due. Returns one of the images that came, if any did.
+  std::optional<ImageId> Join(bool is_stuck);
+  Part AsPart(const std::string& name) const;
   bool Repair(const std::vector<ImageId>& newcomers = {});
   // When COLMAP is first stuck. Its model stays if there is no reason to doubt it.
   void TakeOver();
   // Before the first bundle adjustment, which would let a thin model slip.
   void ProtectInput();
+  void HoldAround(ImageId image);
   void AdjustGlobally();
   void AfterAdjustment();
 
@@ -73,11 +87,14 @@ class Registrar {
   History history_;
   Candidates candidates_;
   IntrinsicsKeeper intrinsics_;
+  PriorKeeper priors_;
   ScaleKeeper scales_;
   Starter starter_;
   Reviewer reviewer_;
   Grower grower_;
+  Joiner joiner_;
 
+  std::string name_;
   bool has_input_;
   bool input_is_protected_ = false;
   // Until then, the model is as COLMAP alone would have made it.

@@ -22,7 +22,7 @@ void DescribePlaced(const ImageRecord& record, const ReportInput& input, Json* i
   if (record.placed_by == PlacedBy::kFirstPair) json["solver"] = "first pair";
   if (!record.placement) return;
   const Placement& placement = *record.placement;
-  json["solver"] = Name(placement.solver);
+  json["solver"] = placement.solver == Solver::kNone ? "E5" : Name(placement.solver);
   json["num_inliers"] = placement.num_inliers;
   json["references"] = Json::array();
   for (const auto& [reference, inliers] : placement.references) {
@@ -70,6 +70,22 @@ Json DescribeCamera(CameraId id, const CameraRecord& record) {
   return camera;
 }
 
+Json DescribeJoin(const JoinRecord& record, const ReportInput& input) {
+  std::string first = input.names.at(record.images[0]);
+  for (const ImageId image : record.images) first = std::min(first, input.names.at(image));
+  Json join = {{"name", record.name.empty() ? Json() : Json(record.name)},
+               {"num_images", record.images.size()},
+               {"first_image", first},
+               {"joined", record.is_joined}};
+  if (record.is_joined) {
+    join["distance_from"] = Name(record.distance_source);
+  } else {
+    join["reason"] = record.verdict == Verdict::kAccepted ? kError : Name(record.verdict);
+  }
+  join["detail"] = record.detail;
+  return join;
+}
+
 // A large model's view graph would swamp the file, so it gets each image's best pairs that agree.
 Json PairsToJson(const Check& check, const std::map<ImageId, std::string>& names) {
   constexpr int kPairsPerImage = 4;
@@ -115,7 +131,7 @@ const char* Advice(const std::string& reason) {
   const std::vector<std::pair<const char*, const char*>> advice = {
       {kNoVerifiedPair, "Match it against more images, or add photos that overlap it."},
       {kNoRegisteredNeighbor, "Add photos that join its neighbours to this model."},
-      {kInOtherModel, "Add photos that overlap both models."},
+      {kInOtherModel, "Add photos that overlap both models, or match more pairs between them."},
       {kContradicted, "Its neighbours disagree on where it is. Remove its false pairs."},
       {kUnsupportedFrame, "Give its rig relative poses and focal lengths."},
       {kDroppedByColmap, "COLMAP placed it, then dropped it. Check its camera parameters."},
@@ -153,6 +169,8 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
   for (const auto& [id, record] : stored.cameras) {
     report["cameras"].push_back(DescribeCamera(id, record));
   }
+  report["models"] = Json::array();
+  for (const JoinRecord& join : stored.joins) report["models"].push_back(DescribeJoin(join, input));
   report["check"] = {{"verdict", "unchecked"}, {"summary", "unchecked: run `semigen check` on it"}};
   if (stored.check && stored.num_registered == input.poses.size()) {
     CheckPositions(input.poses, input.priors, &*stored.check);

@@ -13,6 +13,7 @@ constexpr std::size_t kPartnersPerHub = 2;
 }  // namespace
 
 void ScaleKeeper::Add(ImageId registered, const std::array<ImageId, 3>& images) {
+  if (priors_.Holds(registered)) return;
   const auto center = [&](int i) { return context_.host.CamFromWorld(images[i]).Center(); };
   const auto stay = [&](int i) { return context_.model.StayOf(images[i]); };
   if (const auto constraint = PlaneConstraint::At(images, {center(0), center(1), center(2)})) {
@@ -47,6 +48,20 @@ bool ScaleKeeper::ConstrainInput() {
   const LooseScales loose = FindLooseScales(snapshot);
   for (const std::array<ImageId, 3>& images : loose.triples) Add(images[2], images);
   return loose.is_thin;
+}
+
+std::vector<PlaneTie> ScaleKeeper::Ties() const {
+  std::vector<PlaneTie> ties;
+  ties.reserve(entries_.size());
+  for (const Entry& entry : entries_) ties.push_back({entry.registered, entry.constraint.images});
+  return ties;
+}
+
+void ScaleKeeper::Adopt(const std::vector<PlaneTie>& ties) {
+  const auto has = [this](ImageId image) { return context_.model.Has(image); };
+  for (const auto& [registered, images] : ties) {
+    if (std::all_of(images.begin(), images.end(), has)) Add(registered, images);
+  }
 }
 
 void ScaleKeeper::Renew() {
@@ -86,7 +101,16 @@ void ScaleKeeper::HoldImage(ImageId image) {
 
 void ScaleKeeper::HoldModel() {
   DropLapsed();
-  if (context_.settings.has_position_priors || context_.model.images().size() < 3) return;
+  if (context_.model.images().size() < 3) return;
+  if (!context_.settings.locations.empty()) {
+    // The priors hold the model's shape, and only an image that has none is put back.
+    std::set<ImageId> loose;
+    for (const Entry& entry : entries_) loose.insert(entry.registered);
+    for (const ImageId image : loose) {
+      if (!context_.graph[image].info.fixed) HoldImage(image);
+    }
+    return;
+  }
   std::vector<PlaneConstraint*> constraints;
   constraints.reserve(entries_.size());
   for (Entry& entry : entries_) constraints.push_back(&entry.constraint);

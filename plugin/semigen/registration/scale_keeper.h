@@ -7,12 +7,15 @@
 
 #include "semigen/model/plane_pass.h"
 #include "semigen/registration/editor.h"
+#include "semigen/registration/journal.h"
+#include "semigen/registration/prior_keeper.h"
 
 namespace semigen::internal {
 
 class ScaleKeeper {
  public:
-  ScaleKeeper(const Context& context, Editor* editor) : context_(context), editor_(*editor) {}
+  ScaleKeeper(const Context& context, Editor* editor, const PriorKeeper& priors)
+      : context_(context), editor_(*editor), priors_(priors) {}
 
   // For an image just registered on a plane. `references` are those that agree, best first.
   void Constrain(ImageId image, const std::vector<ImageId>& references);
@@ -20,6 +23,10 @@ class ScaleKeeper {
   // For an input model: constrains each scale that neither tracks nor triangles fix. Returns
   // whether there is any image with no track through three views.
   bool ConstrainInput();
+
+  // For a model that may be joined to another, and for one that has been joined to this.
+  std::vector<PlaneTie> Ties() const;
+  void Adopt(const std::vector<PlaneTie>& ties);
 
   // After a loop was closed, which changes the ratios that the constraints were made at.
   void Renew();
@@ -42,6 +49,7 @@ class ScaleKeeper {
 
   const Context& context_;
   Editor& editor_;
+  const PriorKeeper& priors_;
   std::vector<Entry> entries_;
 };
 

@@ -5,7 +5,7 @@ import sys
 
 from semigen import __version__
 from semigen._base.errors import InputError
-from semigen._cli import check, demo, localize, mapper, reconstruct, report
+from semigen._cli import check, demo, localize, mapper, merge, reconstruct, report
 from semigen._cli.flags import Parser
 from semigen._cli.project_file import with_project_file
 
@@ -13,6 +13,7 @@ _COMMANDS = {
     "reconstruct": (reconstruct.declare, reconstruct.run, "from photos to a model and a report"),
     "mapper": (mapper.declare_mapper, mapper.run_mapping, "a drop-in for `colmap mapper`"),
     "register": (mapper.declare_register, mapper.run_register, "add images to a model that stays"),
+    "merge": (merge.declare, merge.run, "join models from any mapper, which need share no image"),
     "check": (check.declare, check.run, "whether a model from any mapper can be trusted"),
     "localize": (localize.declare, localize.run, "place queries among posed images"),
     "report": (report.declare, report.run, "an HTML page about a model"),

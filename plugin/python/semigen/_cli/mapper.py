@@ -13,7 +13,7 @@ from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.project_file import project_text
 from semigen._io.database import read_image_names
 from semigen._io.models import PROJECT, REPORT, count_images
-from semigen._io.provenance import Camera, Report, read_report
+from semigen._io.provenance import Camera, Entry, Report, read_report
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
 from semigen._mapping.pipeline import Callbacks
@@ -75,7 +75,7 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
     lists = {f"Mapper.{flag}": vars(args).get(f"Mapper.{flag}") for flag in flags.ID_LISTS.values()}
     lists["Mapper.image_list_path"] = args.image_list_path
     project = project_text(args.database_path, options, ours, lists)
-    log = _log_file(args.log_path, output)
+    log = log_file(args.log_path, output)
     with logging_to(log), Progress("Registering images", len(names)) as progress:
         models = run_mapper(
             args.database_path,
@@ -91,7 +91,7 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
     summarize([output] if args.input_path else [output / str(i) for i in range(len(models))], log)
 
 
-def _log_file(given: str | None, output: Path) -> Path:
+def log_file(given: str | None, output: Path) -> Path:
     if not given:
         return output / LOG
     return Path(given, LOG) if given.endswith(os.sep) or Path(given).is_dir() else Path(given)
@@ -134,6 +134,8 @@ def summarize(folders: list[Path], log: Path) -> None:
             f"The focal length kept {stopped} of the images out: the database has none for their "
             "camera, and the scene does not determine it. Give the camera a prior focal length."
         )
+    for join in reports[first].models if first in reports else []:
+        say(_join_line(join))
     for folder in reversed(others):
         say(_model_line(folder, reports.get(folder)))
     suspects = [
@@ -143,6 +145,12 @@ def summarize(folders: list[Path], log: Path) -> None:
     ]
     warning = f". Suspect among the other models: {', '.join(suspects)}" if suspects else ""
     say(_model_line(first, reports.get(first)) + warning)
+
+
+def _join_line(join: Entry) -> str:
+    size = f"{join['num_images']} images from {join['first_image']}"
+    which = f"Model {join['name']} ({size})" if join["name"] else f"A model of {size}"
+    return f"{which} {'was joined' if join['joined'] else 'stays apart'}: {join['detail']}."
 
 
 def _model_line(folder: Path, report: Report | None) -> str:

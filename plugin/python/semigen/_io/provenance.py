@@ -62,11 +62,12 @@ class Camera:
 
 @dataclass(frozen=True)
 class Report:
-    """The first release wrote neither a check nor cameras."""
+    """The first release wrote only the images."""
 
     images: list[Entry]
     check: Check | None
     cameras: list[Camera]
+    models: list[Entry]
 
 
 def _number(entry: Entry, key: str) -> float | None:
@@ -111,7 +112,8 @@ def read_report(folder: Path) -> Report:
                 for image in report["images"]
             ]
             check = _check(report["check"]) if "check" in report else None
-            return Report(images, check, [_camera(one) for one in report.get("cameras", [])])
+            cameras = [_camera(one) for one in report.get("cameras", [])]
+            return Report(images, check, cameras, list(report.get("models", [])))
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path} is not a semigen report") from None
     raise InputError(f"{path} has version {report['version']}, and needs a newer semigen")

@@ -84,6 +84,10 @@ class Results:
             write(draft)
         return target
 
+    def withdraw(self, model: Path) -> None:
+        """Take back what `add` returned, once the last model has been added."""
+        shutil.rmtree(model)
+
     def mark_unfinished(self) -> None:
         """For a run that was stopped, and ends without an exception."""
         self._is_finished = False

@@ -104,9 +104,20 @@ def fixed_in_place(model: pycolmap.Reconstruction) -> Iterator[None]:
             model.rig(rig).set_sensor_from_rig(sensor, pose)
 
 
+def move_back(model: pycolmap.Reconstruction, original: pycolmap.Reconstruction) -> None:
+    """Give a model the frame of the one that it was made from, as nearly as it fits."""
+    before = {image.name: image.cam_from_world() for image in posed_images(original)}
+    kept = [image for image in posed_images(model) if image.name in before]
+    if kept:
+        now = [image.cam_from_world() for image in kept]
+        model.transform(_similarity([before[image.name] for image in kept], now))
+
+
 def _similarity(targets: list[pycolmap.Rigid3d], sources: list[pycolmap.Rigid3d]) -> pycolmap.Sim3d:
-    """Between two exact copies of some poses. Their centres may be in line, or all one."""
-    rotation = targets[0].rotation.inverse() * sources[0].rotation
+    """Between two copies of some poses. Their centres may be in line, or all one."""
+    turns = [t.rotation.inverse() * s.rotation for t, s in zip(targets, sources, strict=True)]
+    quaternions = np.array([turn.quat for turn in turns])
+    rotation = pycolmap.Rotation3d(np.linalg.eigh(quaternions.T @ quaternions)[1][:, -1].copy())
     target, source = (np.array([p.inverse().translation for p in s]) for s in (targets, sources))
     wanted, present = (np.linalg.norm(c - c.mean(axis=0)) for c in (target, source))
     scale = wanted / present if wanted > 1e-9 * np.linalg.norm(target.mean(axis=0)) else 1.0

@@ -87,6 +87,7 @@ class Pipeline:
         self._started_at = time.monotonic()
         self.journal = _core.Journal()
         self._num_models = 0
+        self._is_merging = False
 
     def make_models(self) -> Iterator[Model]:
         """Give each model as soon as it is finished."""
@@ -103,13 +104,22 @@ class Pipeline:
             if is_over or self._mapper.num_total_reg_images() == self.cache.num_images():
                 return
 
-    def extend(self, model: Model) -> None:
+    def offer(self, model: Model, name: str) -> None:
+        """Make a stored model one that `extend` may join to another."""
+        self._check(model.rigs.values())
+        self._is_merging = True
+        self._mapper.begin_reconstruction(model)
+        if registrar := self._registrar():
+            registrar.offer(name)
+        self._mapper = pycolmap.IncrementalMapper(self.cache)
+
+    def extend(self, model: Model, name: str = "") -> None:
         self._check(model.rigs.values())
         if self._options.fix_existing_frames:
             # Or else the images of a fixed frame would move within it.
             rigs = {model.frame(frame).rig_id for frame in model.reg_frame_ids()}
             self._mapper_options.constant_rigs |= rigs
-        self._make_model(model)
+        self._make_model(model, name)
         self._keep(model)
 
     def _check(self, rigs: Iterable[pycolmap.Rig]) -> None:
@@ -131,7 +141,7 @@ class Pipeline:
         self._mapper.begin_reconstruction(model)
         registrar = self._registrar()
         while not self._should_stop():
-            image = self._register_by_colmap(model)
+            image = self._register_by_colmap(model, registrar)
             if registrar and image is None:
                 image = registrar.next_without_adjustment()
             if image is None:
@@ -183,7 +193,11 @@ class Pipeline:
         options = self._options
         settings = _core.MapperSettings()
         settings.num_threads = count_threads(options.num_threads)
-        settings.has_position_priors = options.use_prior_position
+        settings.leaves_other_models_alone = self._is_merging
+        for prior in self.cache.pose_priors if options.use_prior_position else []:
+            data = prior.corr_data_id
+            if prior.has_position() and data.sensor_id.type == pycolmap.SensorType.CAMERA:
+                settings.add_position_prior(data.id, prior.position, prior.position_covariance)
         ids = (options.init_image_id1, options.init_image_id2)
         settings.first_images = [image for image in ids if image != -1]
         settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
@@ -193,7 +207,7 @@ class Pipeline:
         )
         return _core.Registrar(host, self.journal, self._ours, settings)
 
-    def _make_model(self, model: Model) -> _Outcome:
+    def _make_model(self, model: Model, name: str = "") -> _Outcome:
         self._mapper.begin_reconstruction(model)
         registrar = self._registrar()
         if model.num_reg_frames() == 0:
@@ -203,6 +217,8 @@ class Pipeline:
             started = status == Status.SUCCESS
             if not (registrar.start(started) if registrar else started):
                 return _Outcome.NO_PAIR if status == Status.NO_INITIAL_PAIR else _Outcome.BAD_PAIR
+        elif registrar and self._is_merging:
+            registrar.join_models(name)
         self._callbacks.first_pair()
         self._grow(model, registrar)
         self._finish(registrar, model)
@@ -218,7 +234,7 @@ class Pipeline:
         at_adjustment = model.num_reg_frames(), model.num_points3D()
         last_try = False
         while not self._should_stop():
-            image = self._register_by_colmap(model)
+            image = self._register_by_colmap(model, registrar)
             if registrar:
                 image = registrar.next(image, last_try)
             if image is not None:
@@ -252,8 +268,9 @@ class Pipeline:
             align_finished(model, self.cache, self._options, self._origin)
         write_whole(model, Path(self._options.snapshot_path) / f"{time.time_ns() // 10**6:010}")
 
-    def _register_by_colmap(self, model: Model) -> int | None:
+    def _register_by_colmap(self, model: Model, registrar: _core.Registrar | None) -> int | None:
         options = self._options
+        reserved = registrar.reserved_images() if registrar else set()
         # Where semigen is on, it takes the place of COLMAP's structure-less registration.
         modes = [] if options.structure_less_registration_only else [False]
         if self._ours is None and (not modes or options.structure_less_registration_fallback):
@@ -266,7 +283,7 @@ class Pipeline:
             if model.num_reg_images() < options.min_model_size:
                 images = images[: _TRIALS_OF_A_SMALL_MODEL + 1]
             for image in images:
-                if register(self._mapper_options, image):
+                if image not in reserved and register(self._mapper_options, image):
                     pycolmap.logging.info(f"Registered image #{image} ({model.num_reg_images()})")
                     return image
         return None

@@ -10,19 +10,16 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen import _core
 from semigen._base.errors import InputError
-from semigen._base.model_parts import posed_images
 from semigen._base.options import Options, to_core
 from semigen._io.database import image_names, private_copy
-from semigen._io.models import PROJECT, write_whole
-from semigen._io.priors import read_priors
-from semigen._io.provenance import carry_over
+from semigen._io.priors import add_old_priors, read_priors
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.coordinates import fixed_in_place, move_near_origin
 from semigen._mapping.pipeline import Callbacks, Model, Pipeline
 from semigen._mapping.renumbering import with_database_ids
+from semigen._mapping.writer import Writer
 
 AnyPath = os.PathLike[str] | str | bytes
 
@@ -83,11 +80,47 @@ def run_mapper(
     project: str | None = None,
 ) -> list[Model]:
     """Return the models, the largest first. `project` is the text of their project.ini."""
+    check_options(options)
+    given = read_model(input_path) if input_path else None
+    options = copy.copy(options)
+    options.fix_existing_frames = given is not None and (
+        register_only or options.fix_existing_frames
+    )
+    inputs = {input_path: given} if input_path and given is not None else {}
+    with running(database_path, results, options, ours, callbacks, inputs, project) as run:
+        pipeline, writer = run
+        if not inputs:
+            for model in pipeline.make_models():
+                writer.add(model)
+        for path, given in inputs.items():
+            model = with_database_ids(given, pipeline.cache, path)
+            with fixed_in_place(model) if options.fix_existing_frames else nullcontext():
+                move_near_origin(model)
+                (pipeline.register if register_only else pipeline.extend)(model)
+            if model.num_reg_images() == 0:
+                raise InputError(f"COLMAP dropped every image of {path}, as none has points")
+            writer.add(model)
+        return writer.finish()
+
+
+def check_options(options: pycolmap.IncrementalPipelineOptions) -> None:
     if not options.check():
         raise InputError("a Mapper option is out of range; COLMAP's log names it")
     if options.extract_colors and not Path(options.image_path).is_dir():
         raise InputError(f"the image folder {options.image_path} does not exist")
-    given = read_model(input_path) if input_path else None
+
+
+@contextmanager
+def running(
+    database_path: Path,
+    results: Results,
+    options: pycolmap.IncrementalPipelineOptions,
+    ours: Options | None,
+    callbacks: Callbacks,
+    inputs: dict[Path, Model],
+    project: str | None,
+) -> Iterator[tuple[Pipeline, Writer]]:
+    """One run on a private copy of the database. Its models go into place if it ends well."""
     with (
         private_copy(database_path) as private,
         pycolmap.Database.open(private) as database,
@@ -96,36 +129,23 @@ def run_mapper(
     ):
         names = image_names(database)
         options = copy.copy(options)
-        options.fix_existing_frames = given is not None and (
-            register_only or options.fix_existing_frames
-        )
-        if given is not None:
-            options.load_all_images = True  # A posed image stays, matched or not.
+        options.load_all_images |= bool(inputs)  # A posed image stays, matched or not.
         if options.image_names:
-            posed = [image.name for image in given.images.values()] if given else []
+            posed = [image.name for model in inputs.values() for image in model.images.values()]
             options.image_names = [*options.image_names, *posed]
             wanted = set(options.image_names)
             names = {image: name for image, name in names.items() if name in wanted}
         try:
+            if options.use_prior_position:
+                add_old_priors(database_path, database)
             pipeline = Pipeline(options, to_core(ours) if ours else None, database, callbacks)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
         journal = pipeline.journal if ours else None
-        writer = _Writer(results, journal, names, read_priors(database_path), input_path, project)
-        if given is None or input_path is None:
-            for model in pipeline.make_models():
-                writer.add(model)
-        else:
-            model = with_database_ids(given, pipeline.cache, input_path)
-            with fixed_in_place(model) if options.fix_existing_frames else nullcontext():
-                move_near_origin(model)
-                (pipeline.register if register_only else pipeline.extend)(model)
-            if model.num_reg_images() == 0:
-                raise InputError(f"COLMAP dropped every image of {input_path}, as none has points")
-            writer.add(model)
+        priors = read_priors(database_path)
+        yield pipeline, Writer(results, journal, names, priors, list(inputs), project)
         if callbacks.should_stop():
             results.mark_unfinished()
-    return sorted(writer.models.values(), key=lambda model: -model.num_reg_images())
 
 
 @contextmanager
@@ -152,53 +172,3 @@ def _deferred_interrupt(callbacks: Callbacks) -> Iterator[Callbacks]:
             signal.signal(signal.SIGINT, signal.default_int_handler)
     if interrupted.is_set():
         raise KeyboardInterrupt
-
-
-class _Writer:
-    """Stores each model as it is finished, with its report."""
-
-    def __init__(
-        self,
-        results: Results,
-        journal: _core.Journal | None,
-        names: dict[int, str],
-        priors: dict[int, _core.PositionPrior],
-        input_path: Path | None,
-        project: str | None,
-    ) -> None:
-        self._results = results
-        self._journal = journal
-        self._names = names
-        self._priors = priors
-        self._input_path = input_path
-        self._project = project
-        self._in_any_model: set[int] = set()
-        self.models: dict[Path, Model] = {}
-
-    def add(self, model: Model) -> None:
-        self._in_any_model |= set(model.reg_image_ids())
-
-        def write(folder: Path) -> None:
-            write_whole(model, folder)
-            self._write_report(model, folder)
-            if self._project is not None:
-                (folder / PROJECT).write_text(self._project, encoding="utf-8")
-
-        try:
-            folder = self._results.add(write)
-            for path, earlier in self.models.items():  # They name the images of this one.
-                self._write_report(earlier, path)
-        except RuntimeError as error:
-            raise OSError(str(error)) from None
-        self.models[folder] = model
-
-    def _write_report(self, model: Model, folder: Path) -> None:
-        if self._journal is None:
-            return
-        poses = {image.image_id: image.cam_from_world().matrix() for image in posed_images(model)}
-        names = self._names | {image.image_id: image.name for image in posed_images(model)}
-        self._journal.write_report(
-            id(model), names, poses, self._priors, self._in_any_model, folder
-        )
-        if self._input_path:
-            carry_over(self._input_path, folder)

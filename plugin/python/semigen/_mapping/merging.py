@@ -1,0 +1,123 @@
+"""Joins stored models, from any mapper, by the matches between them."""
+
+import copy
+import os
+from pathlib import Path
+
+import numpy as np
+import pycolmap
+
+from semigen._base.errors import InputError
+from semigen._base.model_parts import posed_images
+from semigen._base.options import Options
+from semigen._io.models import holds_model, numbered_models
+from semigen._io.reading import read_model
+from semigen._io.results import Results
+from semigen._mapping.coordinates import move_back, move_near_origin
+from semigen._mapping.pipeline import Callbacks, Model
+from semigen._mapping.renumbering import with_database_ids
+from semigen._mapping.run import AnyPath, check_options, running
+
+
+def merge(
+    database_path: AnyPath,
+    input_path: AnyPath,
+    output_path: AnyPath,
+    options: pycolmap.IncrementalPipelineOptions | dict[str, object] | None = None,
+    *,
+    image_path: AnyPath = "",
+    semi_generalized: Options | None = None,
+) -> dict[int, pycolmap.Reconstruction]:
+    """Join the models 0, 1 and so on in `input_path`, and register the images that none has.
+
+    The models need share no image, and are matched to the database by name. The results replace
+    the numbered models in `output_path`, with the most images first. Each is in the frame of its
+    largest input, and its `semigen.json` says which models were joined, which stay apart and why.
+    The photos in `image_path` give new points their colours. No input is changed.
+
+    Raises InputError for unusable files or options.
+    """
+    if isinstance(options, dict):
+        options = pycolmap.IncrementalPipelineOptions(options)
+    options = copy.copy(options or pycolmap.IncrementalPipelineOptions())
+    options.image_path = Path(os.fsdecode(image_path))
+    options.extract_colors &= bool(image_path)
+    database, source, output = (
+        Path(os.fsdecode(p)) for p in (database_path, input_path, output_path)
+    )
+    ours = semi_generalized or Options()
+    folders = input_models(source, output)
+    return dict(
+        enumerate(run_merge(database, folders, Results(output), options, ours, Callbacks()))
+    )
+
+
+def input_models(source: Path, output: Path) -> list[Path]:
+    folders = numbered_models(source)
+    if not folders:
+        if not source.is_dir():
+            raise InputError(f"the input folder {source} does not exist")
+        found = "is one model" if holds_model(source) else "holds no model"
+        raise InputError(f"{source} {found}. Name the folder that holds the models 0, 1 and so on.")
+    # An input may be a link into the output folder.
+    homes = {path for folder in folders for path in (folder.resolve(), folder.resolve().parent)}
+    if output.resolve() in homes | {source.resolve()}:
+        raise InputError(f"the output path {output} holds an input model. Choose another folder.")
+    return folders
+
+
+def run_merge(
+    database_path: Path,
+    folders: list[Path],
+    results: Results,
+    options: pycolmap.IncrementalPipelineOptions,
+    ours: Options,
+    callbacks: Callbacks,
+) -> list[Model]:
+    """Return the models, the largest first."""
+    check_options(options)
+    if options.fix_existing_frames:
+        raise InputError("Mapper.fix_existing_frames does not go with a merge, which moves models")
+    inputs = {folder: read_model(folder) for folder in folders}
+    with running(database_path, results, options, ours, callbacks, inputs, None) as run:
+        pipeline, writer = run
+        models = {}
+        for folder in sorted(inputs, key=lambda folder: -inputs[folder].num_reg_images()):
+            models[folder] = with_database_ids(inputs[folder], pipeline.cache, folder)
+            move_near_origin(models[folder])
+        # A model whose images a later one has is forgotten, so the largest comes last.
+        for folder in reversed(models):
+            pipeline.offer(models[folder], folder.name)
+        done: list[set[int]] = []
+        for folder, model in models.items():
+            if any(images >= set(model.reg_image_ids()) for images in done):
+                continue
+            pipeline.extend(model, folder.name)
+            if model.num_reg_images() == 0:
+                raise InputError(f"COLMAP dropped every image of {folder}, as none has points")
+            if not options.use_prior_position:
+                move_back(model, inputs[folder])
+            _copy_colors(model, [other for path, other in inputs.items() if path != folder])
+            done.append(set(model.reg_image_ids()))
+            writer.add(model)
+        return writer.finish()
+
+
+def _copy_colors(model: Model, sources: list[Model]) -> None:
+    """A join brings the points' positions and tracks alone."""
+    ids = {image.name: image.image_id for image in posed_images(model)}
+    for source in sources:
+        images = {
+            one.image_id: model.image(ids[one.name])
+            for one in posed_images(source)
+            if one.name in ids
+        }
+        for point in source.points3D.values() if images else []:
+            if point.track.length() == 0 or not np.any(point.color):
+                continue
+            element = point.track.element(0)
+            if element.image_id not in images:
+                continue
+            keypoint = images[element.image_id].point2D(element.point2D_idx)
+            if keypoint.has_point3D():
+                model.point3D(keypoint.point3D_id).color = point.color

@@ -1,0 +1,71 @@
+"""Stores a run's models, each with its report."""
+
+from pathlib import Path
+
+from semigen import _core
+from semigen._base.model_parts import posed_images
+from semigen._io.models import PROJECT, write_whole
+from semigen._io.provenance import carry_over
+from semigen._io.results import Results
+from semigen._mapping.pipeline import Model
+
+
+class Writer:
+    """Stores each model as it is finished, with its report."""
+
+    def __init__(
+        self,
+        results: Results,
+        journal: _core.Journal | None,
+        names: dict[int, str],
+        priors: dict[int, _core.PositionPrior],
+        inputs: list[Path],
+        project: str | None,
+    ) -> None:
+        self._results = results
+        self._journal = journal
+        self._names = names
+        self._priors = priors
+        self._inputs = inputs
+        self._project = project
+        self._in_any_model: set[int] = set()
+        self._models: dict[Path, Model] = {}
+
+    def add(self, model: Model) -> None:
+        self._in_any_model |= set(model.reg_image_ids())
+
+        def write(folder: Path) -> None:
+            write_whole(model, folder)
+            self._write_report(model, folder)
+            if self._project is not None:
+                (folder / PROJECT).write_text(self._project, encoding="utf-8")
+
+        try:
+            folder = self._results.add(write)
+            for path, earlier in self._models.items():  # They name the images of this one.
+                self._write_report(earlier, path)
+        except RuntimeError as error:
+            raise OSError(str(error)) from None
+        self._models[folder] = model
+
+    def finish(self) -> list[Model]:
+        """Take back each model that adds nothing to another, and give the rest, largest first."""
+        images = [set(model.reg_image_ids()) for model in self._models.values()]
+        for folder, is_redundant in zip(
+            list(self._models), _core.find_redundant(images), strict=True
+        ):
+            if is_redundant and self._journal is not None:
+                self._results.withdraw(folder)
+                del self._models[folder]
+        return sorted(self._models.values(), key=lambda model: -model.num_reg_images())
+
+    def _write_report(self, model: Model, folder: Path) -> None:
+        if self._journal is None:
+            return
+        poses = {image.image_id: image.cam_from_world().matrix() for image in posed_images(model)}
+        names = self._names | {image.image_id: image.name for image in posed_images(model)}
+        self._journal.write_report(
+            id(model), names, poses, self._priors, self._in_any_model, folder
+        )
+        for source in self._inputs:
+            carry_over(source, folder)

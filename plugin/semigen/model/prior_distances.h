@@ -1,0 +1,51 @@
+// Turns position priors into distances in a reconstruction's units. Internal.
+
+#pragma once
+
+#include <Eigen/Core>
+#include <functional>
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "semigen/estimators/joining/spans.h"
+#include "semigen/view_graph/view_graph.h"
+
+namespace semigen::internal {
+
+// A prior as bundle adjustment has it: Cartesian, and with a covariance.
+struct Location {
+  // COLMAP gives a prior that states no covariance a standard deviation of 1.
+  static Location Of(const Eigen::Vector3d& position, const Eigen::Matrix3d& stated) {
+    const bool is_stated = stated.allFinite() && stated.trace() > 0;
+    return {position, is_stated ? stated : Eigen::Matrix3d::Identity()};
+  }
+
+  Eigen::Vector3d position;
+  Eigen::Matrix3d covariance;
+};
+using Locations = std::map<ImageId, Location>;
+
+struct LocatedCenter {
+  Eigen::Vector3d center;  // In the reconstruction.
+  Location prior;
+};
+
+// An image's centre, or nothing if the reconstruction lacks it.
+using CenterOf = std::function<std::optional<Eigen::Vector3d>(ImageId)>;
+
+// Some images with priors, the fewest pairs away from `start` first.
+std::vector<LocatedCenter> LocatedNear(ImageId start, const ViewGraph& graph,
+                                       const Locations& locations, const CenterOf& center_of);
+
+// The reconstruction's units for each of the priors'. It takes two images.
+std::optional<Measured> MeasureScale(const std::vector<LocatedCenter>& images);
+
+// From each of `first` to each of `second`. `scale` is that of `first`.
+std::vector<Span> SpansBetween(const std::vector<LocatedCenter>& first,
+                               const std::vector<LocatedCenter>& second, const Measured& scale);
+
+// Whether an image's prior is far from where the priors of `others` would have it.
+bool IsWild(const LocatedCenter& image, const std::vector<LocatedCenter>& others);
+
+}  // namespace semigen::internal

@@ -1,0 +1,56 @@
+// Joins the run's earlier models to the present one. Internal.
+
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "semigen/registration/editor.h"
+#include "semigen/registration/history.h"
+#include "semigen/registration/prior_keeper.h"
+#include "semigen/registration/scale_keeper.h"
+
+namespace semigen::internal {
+
+class Joiner {
+ public:
+  Joiner(Context* context, Editor* editor, History* history, ScaleKeeper* scales,
+         const PriorKeeper& priors, const Journal& journal);
+
+  bool HasOthers() const { return !others_.empty(); }
+
+  // Whether the matches to some other model have changed enough for another try. While the model
+  // still grows, they must have doubled.
+  bool IsDue(bool is_stuck) const;
+
+  // Joins one model that is due, and returns the images that came with it. While the model still
+  // grows, a join on thin evidence waits. Bundle adjustment must follow, and then LinkAcross.
+  std::vector<ImageId> JoinOne(bool is_stuck);
+  void LinkAcross(const std::vector<ImageId>& joined);
+
+  // What became of each model that was tried, and of those that were joined to them.
+  std::vector<JoinRecord> Summarize() const;
+
+ private:
+  struct Other {
+    std::shared_ptr<const Part> part;
+    int tried_with = 0;  // The matches across the gap at the time.
+    bool was_stuck = false;
+    std::optional<JoinRecord> record = {};
+  };
+
+  // Empty unless it is due.
+  std::vector<ImagePair> DuePairs(const Other& other, bool is_stuck) const;
+  std::vector<ImageId> Commit(const Part& part, const Crossing& crossing,
+                              const SimilarityResult& result);
+
+  Context& context_;
+  Editor& editor_;
+  History& history_;
+  ScaleKeeper& scales_;
+  const PriorKeeper& priors_;
+  std::vector<Other> others_;
+};
+
+}  // namespace semigen::internal
