@@ -69,6 +69,7 @@ class Capture:
         self.keypoints = [np.empty((0, 2)) for _ in self.poses]
         self.matches = {}
         self.configs = {}
+        self.positions = []
 
     def project(self, pose, points):
         pixels = self.camera.img_from_cam(pose * points)
@@ -110,6 +111,12 @@ class Capture:
                 self.add_tracks([a, b], count)
         return self
 
+    def locate(self, sigma, origin=(0, 0, 0)):
+        """Give each image a position prior with this noise, in the layout of COLMAP 3.9."""
+        noise = self.rng.normal(0, sigma, (len(self.poses), 3))
+        self.positions = np.array([center_of(pose) for pose in self.poses]) + noise + origin
+        return self
+
     def write(self, path):
         cameras = list({id(camera): camera for camera in self.stated_cameras}.values())
         camera_ids = {id(camera): number for number, camera in enumerate(cameras, 1)}
@@ -130,6 +137,11 @@ class Capture:
                 db.execute(
                     "INSERT INTO keypoints VALUES (?,?,2,?)",
                     (index + 1, len(pixels), pixels.tobytes()),
+                )
+            for index, position in enumerate(self.positions):
+                db.execute(
+                    "UPDATE images SET prior_tx = ?, prior_ty = ?, prior_tz = ? WHERE image_id = ?",
+                    (*position, index + 1),
                 )
             for (a, b), matches in self.matches.items():
                 row = ((a + 1) * PAIR_BASE + b + 1, len(matches), matches.astype("u4").tobytes())

@@ -166,12 +166,13 @@ class SimilarityTest {
       all.surfaces[side] = best.surfaces[side].Holds(kMinOnSurface, kMinOnSurfaceShare);
     }
     const double limit = has_priors ? kMaxSigmaFromPriors : options_.max_center_sigma;
+    fit->Polish(all);
     const DistanceSource source = has_priors                     ? DistanceSource::kPositionPriors
                                   : Measure(*fit, none, limit)   ? DistanceSource::kReferences
                                   : Measure(*fit, points, limit) ? DistanceSource::kPoints
                                                                  : DistanceSource::kModelPlane;
     const bool needs_planes = IsPlane(source) || !Measure(*fit, points, kGoodWithoutPlanes);
-    fit->Polish(needs_planes ? all : points);
+    if (!needs_planes) fit->Polish(points);
     if (Measure(*fit, needs_planes ? all : points, limit)) result_.distance_source = source;
   }
 

@@ -71,7 +71,7 @@ struct NormalEquations {
 };
 
 NormalEquations FitMatches(const GapPair& pair, const Link& link, double unit,
-                           const DepthsInUse& depths, double loss_scale) {
+                           const DepthsInUse& depths, double loss_scale, double noise) {
   constexpr double kDelta = 1e-6;
   std::vector<Link> nudged;
   nudged.reserve(7);
@@ -88,7 +88,7 @@ NormalEquations FitMatches(const GapPair& pair, const Link& link, double unit,
     for (int k = 0; k < 7; ++k) slopes.row(k) = (ErrorsOf(match, nudged[k]) - errors) / kDelta;
     const double weight = CauchyWeight(errors[0], loss_scale);
     if (!(weight > 0)) continue;
-    equations.Add(slopes.col(0), errors[0], weight);
+    equations.Add(slopes.col(0), errors[0], weight / Square(noise));
     for (int side = 0; side < 2; ++side) {
       if (!depths.Has(match, side)) continue;
       const DepthKind kind = match.sides[side].depth;
@@ -138,7 +138,7 @@ SimilarityFit::PairSystem SimilarityFit::Linearize(int pair, const DepthsInUse& 
   const Link link = LinkOf(pair);
   const Eigen::Vector3d baseline = Link(similarity_, own.centers).baseline;
   const double unit = baseline.norm();
-  NormalEquations equations = FitMatches(own, link, unit, depths, loss_scale);
+  NormalEquations equations = FitMatches(own, link, unit, depths, loss_scale, noise_);
   if (priors_ && priors_->pair == pair) {
     Vector7 lengthwise = Vector7::Zero();
     lengthwise.segment<3>(3) = unit * link.baseline / link.baseline.squaredNorm();
@@ -214,13 +214,30 @@ void SimilarityFit::KeepAgreeingPairs() {
   for (const auto& [negated_inliers, pair] : agreeing) pairs_.push_back(pair);
 }
 
+void SimilarityFit::MeasureNoise() {
+  constexpr double kLeastNoise = 0.15;
+  std::vector<double> errors;
+  for (const int pair : pairs_) {
+    const Link link = LinkOf(pair);
+    for (const GapMatch& match : (*gap_)[pair].matches) {
+      if (FitsOf(match, link)[0]) errors.push_back(std::abs(ErrorsOf(match, link)[0]));
+    }
+  }
+  // The fit has taken up seven degrees of freedom.
+  const auto count = static_cast<double>(errors.size());
+  const double shrinkage = std::sqrt(std::max(1.0, count - 7) / std::max(1.0, count));
+  noise_ = std::max(kLeastNoise, kSigmaPerMad * Median(errors) / shrinkage);
+}
+
 void SimilarityFit::Converge() {
   for (const double factor : {4, 4, 4, 2, 2, 2, 1, 1}) Step({}, factor * kFinalLossScale);
   KeepAgreeingPairs();
-  Polish({});
+  for (int step = 0; step < 3 && !pairs_.empty(); ++step) Step({}, kFinalLossScale);
+  KeepAgreeingPairs();
 }
 
 void SimilarityFit::Polish(const DepthsInUse& depths) {
+  MeasureNoise();
   for (int step = 0; step < 5 && !pairs_.empty(); ++step) Step(depths, kFinalLossScale);
   KeepAgreeingPairs();
 }

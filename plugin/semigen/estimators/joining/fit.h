@@ -42,7 +42,7 @@ class SimilarityFit {
 
   // From a rough start, with a loss that narrows. Then only the pairs that agree stay in.
   void Converge();
-  // A few more steps, on these depths alone.
+  // A few more steps, on these depths alone, and with the noise that the inliers show.
   void Polish(const DepthsInUse& depths);
 
   const Similarity& similarity() const { return similarity_; }
@@ -60,10 +60,12 @@ class SimilarityFit {
   PairSystem Linearize(int pair, const DepthsInUse& depths, double loss_scale) const;
   void Step(const DepthsInUse& depths, double loss_scale);
   void KeepAgreeingPairs();
+  void MeasureNoise();
 
   const Gap* gap_;
   Similarity similarity_;
   std::optional<AnchoredPriors> priors_;
+  double noise_ = 1;  // Of the epipolar errors, as ErrorsOf gives them.
   std::vector<int> pairs_;
   std::vector<Vector7> corrections_;  // For each pair of the gap.
 };
