@@ -92,7 +92,9 @@ class PythonHost : public PythonDatabase<Host> {
     Call<void>("move_points", points, ToRows<3>(positions));
   }
 
-  void IgnorePositionPrior(ImageId image) override { Call<void>("ignore_position_prior", image); }
+  void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) override {
+    Call<void>("set_position_prior", image, position);
+  }
 
   void AdjustGlobally(const HeldIntrinsics& held) override {
     Call<void>("adjust_globally", held.focal, held.distortion);

@@ -52,7 +52,7 @@ class FlightHost : public Host {
   void Reinstate(ImageId image, const Pose& pose) override { poses[image] = pose; }
   void SetCamFromWorld(ImageId image, const Pose& pose) override;
   void SetModelParams(CameraId /*camera*/, const Params& values) override { params = values; }
-  void IgnorePositionPrior(ImageId image) override { ignored_priors.insert(image); }
+  void SetPositionPrior(ImageId /*image*/, const Eigen::Vector3d& /*position*/) override {}
   void AdjustGlobally(const HeldIntrinsics& /*held*/) override {}
   void AddPoints(const std::vector<NewPoint>& added) override;
   void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
@@ -73,7 +73,6 @@ class FlightHost : public Host {
   std::map<PointId, NewPoint> points;
   std::set<ImageId> unwelcome;   // RegisterFromPoints fails for these.
   int calls_until_failure = -1;  // Of SetCamFromWorld and RegisterPair. One call then throws.
-  std::set<ImageId> ignored_priors;
   mutable std::string log;
 
  private:

@@ -200,7 +200,9 @@ void ColmapHost::MovePoints(const std::vector<PointId>& points,
   for (std::size_t i = 0; i < points.size(); ++i) model_.Point3D(points[i]).xyz = positions[i];
 }
 
-void ColmapHost::IgnorePositionPrior(ImageId image) { ErasePosition(database_, image); }
+void ColmapHost::SetPositionPrior(ImageId image, const Eigen::Vector3d& position) {
+  SetPosition(database_, image, position);
+}
 
 void ColmapHost::Log(const std::string& line) const { LOG(INFO) << "semigen: " << line; }
 

@@ -48,7 +48,7 @@ class ColmapHost : public Host {
   void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;
   void MovePoints(const std::vector<PointId>& points,
                   const std::vector<Eigen::Vector3d>& positions) override;
-  void IgnorePositionPrior(ImageId image) override;
+  void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) override;
   void AdjustGlobally(const HeldIntrinsics& held) override { adjust_globally_(held); }
   void Log(const std::string& line) const override;
 

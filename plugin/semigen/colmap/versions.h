@@ -75,10 +75,11 @@ inline Locations LocationsInUse(const Mapper::Options& options,
 }
 
 // The cache is the pipeline's own copy, and has no call that changes a prior.
-inline void ErasePosition(const colmap::DatabaseCache& cache, ImageId image) {
+inline void SetPosition(const colmap::DatabaseCache& cache, ImageId image,
+                        const Eigen::Vector3d& position) {
   for (const colmap::PosePrior& prior : cache.PosePriors()) {
     if (!IsOfImage(prior) || prior.corr_data_id.id != image) continue;
-    const_cast<colmap::PosePrior&>(prior).position.setConstant(NAN);
+    const_cast<colmap::PosePrior&>(prior).position = position;
   }
 }
 
@@ -144,7 +145,8 @@ inline Locations LocationsInUse(const Mapper::Options& /*options*/,
   return {};
 }
 
-inline void ErasePosition(const colmap::DatabaseCache& /*cache*/, ImageId /*image*/) {}
+inline void SetPosition(const colmap::DatabaseCache& /*cache*/, ImageId /*image*/,
+                        const Eigen::Vector3d& /*position*/) {}
 
 inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
                           const colmap::Image& image, ImageInfo* info) {

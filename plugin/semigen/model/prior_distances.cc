@@ -1,6 +1,7 @@
 #include "semigen/model/prior_distances.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <set>
 
@@ -12,14 +13,30 @@ namespace {
 constexpr std::size_t kNearbyLocated = 10;
 // A reconstruction's own distances are off by about this share.
 constexpr double kModelDistanceSigma = 0.02;
-// It takes three others to outvote a prior, and a margin that its stated noise never reaches.
-constexpr std::size_t kMinOutvoting = 3;
-constexpr double kWildSigmas = 5;
+// It takes three others to outvote each prior, and a margin that its stated noise never reaches.
+constexpr std::size_t kOutvoting = 3;
+constexpr double kWildSigmas = 4;
 
 Measured DistanceBetween(const Location& a, const Location& b) {
   const Eigen::Vector3d between = b.position - a.position;
   const double variance = between.dot((a.covariance + b.covariance) * between);
   return {between.norm(), std::sqrt(variance) / between.squaredNorm()};
+}
+
+// The pairs of `images` whose distance is not their priors' at this scale.
+std::vector<std::array<std::size_t, 2>> Strained(const std::vector<LocatedCenter>& images,
+                                                 double scale) {
+  std::vector<std::array<std::size_t, 2>> strained;
+  for (std::size_t b = 1; b < images.size(); ++b) {
+    for (std::size_t a = 0; a < b; ++a) {
+      const Measured stated = DistanceBetween(images[a].prior, images[b].prior);
+      const double ratio = (images[a].center - images[b].center).norm() / (scale * stated.value);
+      if (std::abs(ratio - 1) > kWildSigmas * std::hypot(stated.sigma, kModelDistanceSigma)) {
+        strained.push_back({a, b});
+      }
+    }
+  }
+  return strained;
 }
 
 }  // namespace
@@ -33,7 +50,8 @@ std::vector<LocatedCenter> LocatedNear(ImageId start, const ViewGraph& graph,
     const ImageId image = queue[next];
     const std::optional<Eigen::Vector3d> center = center_of(image);
     if (!center && next > 0) continue;
-    if (center && locations.count(image) > 0) found.push_back({*center, locations.at(image)});
+    if (center && locations.count(image) > 0)
+      found.push_back({image, *center, locations.at(image)});
     for (const Neighbor& neighbor : graph[image].neighbors) {
       if (seen.insert(neighbor.image).second) queue.push_back(neighbor.image);
     }
@@ -82,15 +100,32 @@ std::vector<Span> SpansBetween(const std::vector<LocatedCenter>& first,
   return spans;
 }
 
-bool IsWild(const LocatedCenter& image, const std::vector<LocatedCenter>& others) {
-  const std::optional<Measured> scale = MeasureScale(others);
-  if (others.size() < kMinOutvoting || !scale) return false;
-  const std::vector<Span> spans = SpansBetween(others, {image}, *scale);
-  const auto far = std::count_if(spans.begin(), spans.end(), [](const Span& span) {
-    return std::abs((span.centers[1] - span.centers[0]).norm() - span.length) >
-           kWildSigmas * span.sigma;
-  });
-  return 2 * static_cast<std::size_t>(far) > spans.size();
+std::vector<bool> FindWild(const std::vector<LocatedCenter>& images) {
+  // One wild prior spoils half of the distances among four, so each is left out in turn.
+  std::optional<std::vector<std::array<std::size_t, 2>>> strained;
+  for (std::size_t out = 0; out < images.size(); ++out) {
+    std::vector<LocatedCenter> others = images;
+    others.erase(others.begin() + static_cast<std::ptrdiff_t>(out));
+    const std::optional<Measured> scale = MeasureScale(others);
+    if (!scale) continue;
+    auto found = Strained(images, scale->value);
+    if (!strained || found.size() < strained->size()) strained = std::move(found);
+  }
+  std::vector<bool> wild(images.size(), false);
+  for (std::size_t count = 1; strained; ++count) {
+    std::vector<int> strain(images.size(), 0);
+    for (const auto& [a, b] : *strained) {
+      if (wild[a] || wild[b]) continue;
+      ++strain[a];
+      ++strain[b];
+    }
+    const auto worst = std::max_element(strain.begin(), strain.end());
+    if (*worst < 2) return wild;  // One strained pair does not say which of its two is to blame.
+    if ((kOutvoting + 1) * count > images.size()) break;
+    wild[worst - strain.begin()] = true;
+  }
+  wild.assign(images.size(), false);
+  return wild;
 }
 
 }  // namespace semigen::internal

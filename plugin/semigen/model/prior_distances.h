@@ -27,6 +27,7 @@ struct Location {
 using Locations = std::map<ImageId, Location>;
 
 struct LocatedCenter {
+  ImageId image;
   Eigen::Vector3d center;  // In the reconstruction.
   Location prior;
 };
@@ -45,7 +46,8 @@ std::optional<Measured> MeasureScale(const std::vector<LocatedCenter>& images);
 std::vector<Span> SpansBetween(const std::vector<LocatedCenter>& first,
                                const std::vector<LocatedCenter>& second, const Measured& scale);
 
-// Whether an image's prior is far from where the priors of `others` would have it.
-bool IsWild(const LocatedCenter& image, const std::vector<LocatedCenter>& others);
+// Marks the priors that must go for all others to be at their distances, if they are few. Where
+// many disagree, it is the reconstruction that is wrong, and none is marked.
+std::vector<bool> FindWild(const std::vector<LocatedCenter>& images);
 
 }  // namespace semigen::internal

@@ -92,7 +92,6 @@ bool Grower::Adopt(ImageId image) {
   }
   for (const ImageId member : context_.graph.FrameOf(image)) {
     history_.NoteArrival(member, PlacedBy::kColmap);
-    priors_.Review(member);
     std::vector<ImageId> references = context_.model.References(member);
     const auto is_colmaps = [this](ImageId other) { return !history_.PlacementFor(other); };
     references.erase(std::remove_if(references.begin(), references.end(), is_colmaps),
@@ -156,7 +155,6 @@ void Grower::Integrate(const Attempt& attempt) {
   for (std::size_t r = 0; r < std::min(references.size(), kLinkedReferences); ++r) {
     Link(references[r], model.References(references[r]));
   }
-  for (const ImageId member : frame) priors_.Review(member);
   if (IsPlane(placement.distance_source)) scales_.Constrain(image, references);
 }
 

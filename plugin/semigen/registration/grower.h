@@ -18,7 +18,8 @@ namespace semigen::internal {
 class Grower {
  public:
   Grower(Context* context, Editor* editor, History* history, Candidates* candidates,
-         Reviewer* reviewer, IntrinsicsKeeper* intrinsics, ScaleKeeper* scales, PriorKeeper* priors)
+         Reviewer* reviewer, IntrinsicsKeeper* intrinsics, ScaleKeeper* scales,
+         const PriorKeeper& priors)
       : context_(*context),
         editor_(*editor),
         history_(*history),
@@ -26,7 +27,7 @@ class Grower {
         reviewer_(*reviewer),
         intrinsics_(*intrinsics),
         scales_(*scales),
-        priors_(*priors) {}
+        priors_(priors) {}
 
   // Registers the candidate with the best evidence, if any is accepted.
   std::optional<ImageId> RegisterBest();
@@ -56,7 +57,7 @@ class Grower {
   Reviewer& reviewer_;
   IntrinsicsKeeper& intrinsics_;
   ScaleKeeper& scales_;
-  PriorKeeper& priors_;
+  const PriorKeeper& priors_;
   int num_attempts_ = 0;
 };
 

@@ -58,8 +58,8 @@ class Host : public Database {
   virtual void MovePoints(const std::vector<PointId>& points,
                           const std::vector<Eigen::Vector3d>& positions) = 0;
 
-  // From now on, bundle adjustment is not to use this image's position prior.
-  virtual void IgnorePositionPrior(ImageId image) = 0;
+  // Of an image that has one. Bundle adjustment ignores a position that is not finite.
+  virtual void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) = 0;
 
   // The mapper's own global bundle adjustment, with its retriangulation and filters.
   virtual void AdjustGlobally(const HeldIntrinsics& held) = 0;

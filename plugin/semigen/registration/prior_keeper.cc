@@ -1,6 +1,7 @@
 #include "semigen/registration/prior_keeper.h"
 
 #include <cmath>
+#include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/util/statistics.h"
@@ -24,11 +25,10 @@ double MedianDepth(const Reference& reference) {
 
 }  // namespace
 
-std::vector<LocatedCenter> PriorKeeper::Around(ImageId image, bool with_itself) const {
+std::vector<LocatedCenter> PriorKeeper::Around(ImageId image) const {
   return LocatedNear(image, context_.graph, locations_,
                      [&](ImageId other) -> std::optional<Eigen::Vector3d> {
-                       if (!context_.model.Has(other) || (other == image && !with_itself))
-                         return std::nullopt;
+                       if (!context_.model.Has(other)) return std::nullopt;
                        return context_.host.CamFromWorld(other).Center();
                      });
 }
@@ -38,13 +38,13 @@ void PriorKeeper::Complete(Attempt* attempt) const {
   const bool lacks_distance = attempt->refusal == Name(Verdict::kDistanceUndetermined) ||
                               attempt->refusal == Name(Verdict::kPlaneOnly);
   if (!lacks_distance || !Holds(query.image) || attempt->focal == Focal::kUnknown) return;
-  const std::vector<LocatedCenter> others = Around(query.image, false);
+  const std::vector<LocatedCenter> others = Around(query.image);
   const std::optional<Measured> scale = MeasureScale(others);
   if (!scale) return;
   const Reference& reference = query.problem.references[0];
   const Eigen::Vector3d start = reference.cam_from_world.Center();
   const std::vector<Span> spans =
-      SpansBetween(others, {{start, locations_.at(query.image)}}, *scale);
+      SpansBetween(others, {{query.image, start, locations_.at(query.image)}}, *scale);
 
   CameraParams params = context_.model.ParamsInUse();
   params[context_.graph[query.image].info.camera] = query.params;
@@ -82,18 +82,31 @@ void PriorKeeper::Complete(Attempt* attempt) const {
 }
 
 void PriorKeeper::Review(ImageId image) {
-  if (!Holds(image)) return;
-  const LocatedCenter own{context_.host.CamFromWorld(image).Center(), locations_.at(image)};
-  if (!IsWild(own, Around(image, false))) return;
-  context_.host.Log(context_.graph.Label(image) + ": its matches rule out its position prior");
-  context_.host.IgnorePositionPrior(image);
-  locations_.erase(image);
+  if (locations_.count(image) == 0) return;
+  const std::vector<LocatedCenter> images = Around(image);
+  const std::vector<bool> wild = FindWild(images);
+  for (std::size_t i = 0; i < images.size(); ++i) {
+    const ImageId id = images[i].image;
+    if (wild[i] != Holds(id)) continue;
+    context_.host.Log(context_.graph.Label(id) + (wild[i]
+                                                      ? ": the matches rule out its position prior"
+                                                      : ": its position prior counts again"));
+    context_.host.SetPositionPrior(
+        id, wild[i] ? Eigen::Vector3d::Constant(NAN) : images[i].prior.position);
+    if (wild_.erase(id) == 0) wild_.insert(id);
+  }
+}
+
+void PriorKeeper::Restore() {
+  for (const ImageId image : std::exchange(wild_, {})) {
+    context_.host.SetPositionPrior(image, locations_.at(image).position);
+  }
 }
 
 std::optional<SpansAcross> PriorKeeper::Across(const ImagePair& pair,
                                                const ModelCopy& other) const {
   if (locations_.empty()) return std::nullopt;
-  const std::vector<LocatedCenter> first = Around(pair.first, true);
+  const std::vector<LocatedCenter> first = Around(pair.first);
   const std::vector<LocatedCenter> second = LocatedNear(
       pair.second, context_.graph, locations_, [&](ImageId id) -> std::optional<Eigen::Vector3d> {
         if (!other.Has(id)) return std::nullopt;

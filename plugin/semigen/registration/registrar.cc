@@ -21,7 +21,7 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
       starter_(context_, &editor_, &history_, journal),
       reviewer_(&context_, &editor_, &history_, &candidates_),
       grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, &intrinsics_, &scales_,
-              &priors_),
+              priors_),
       joiner_(&context_, &editor_, &history_, &scales_, priors_, *journal),
       has_input_(!context_.model.images().empty()) {}
 
@@ -107,6 +107,7 @@ void Registrar::ProtectInput() {
   for (const ImageId image : model.images()) {
     if (context_.host.Observations(image).empty()) bare.push_back(image);
   }
+  ReviewPriors(model.images());
   is_active_ = scales_.ConstrainInput();
   for (const ImageId image : bare) editor_.Link(image, model.References(image));
   if (is_active_) intrinsics_.Update();
@@ -188,6 +189,7 @@ std::optional<ImageId> Registrar::Join(bool is_stuck) {
     const std::vector<ImageId> joined = joiner_.JoinOne(is_stuck);
     if (joined.empty()) break;
     has_taken_over_ = is_active_ = true;
+    ReviewPriors(joined);
     intrinsics_.Update();
     AdjustGlobally();
     joiner_.LinkAcross(joined);
@@ -243,7 +245,14 @@ std::optional<ImageId> Registrar::NextWithoutAdjustment() {
 
 void Registrar::AfterLocalAdjustment(ImageId image) {
   if (is_active_) HoldAround(image);
+  if (priors_.IsInUse()) {
+    Guarded("weighing the position priors", [&] { ReviewPriors(context_.graph.FrameOf(image)); });
+  }
   if (joiner_.HasOthers()) Guarded("joining models", [this] { Join(false); });
+}
+
+void Registrar::ReviewPriors(const std::vector<ImageId>& images) {
+  for (const ImageId image : images) priors_.Review(image);
 }
 
 void Registrar::HoldAround(ImageId image) {
@@ -295,6 +304,7 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
     record.check =
         CheckModel(context_.host, context_.model.Poses(context_.model.images()), context_.options);
   });
+  Guarded("restoring the position priors", [this] { priors_.Restore(); });
   record.joins = joiner_.Summarize();
   if (size + 2 <= context_.graph.nodes().size()) {
     Guarded("keeping the model for a join", [this] { journal_.Offer(AsPart(name_)); });

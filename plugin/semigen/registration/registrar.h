@@ -77,6 +77,7 @@ class Registrar {
   void TakeOver();
   // Before the first bundle adjustment, which would let a thin model slip.
   void ProtectInput();
+  void ReviewPriors(const std::vector<ImageId>& images);
   void HoldAround(ImageId image);
   void AdjustGlobally();
   void AfterAdjustment();

@@ -13,7 +13,6 @@ constexpr std::size_t kPartnersPerHub = 2;
 }  // namespace
 
 void ScaleKeeper::Add(ImageId registered, const std::array<ImageId, 3>& images) {
-  if (priors_.Holds(registered)) return;
   const auto center = [&](int i) { return context_.host.CamFromWorld(images[i]).Center(); };
   const auto stay = [&](int i) { return context_.model.StayOf(images[i]); };
   if (const auto constraint = PlaneConstraint::At(images, {center(0), center(1), center(2)})) {
@@ -81,13 +80,16 @@ void ScaleKeeper::DropLapsed() {
 }
 
 void ScaleKeeper::HoldImage(ImageId image) {
+  if (priors_.Holds(image) || context_.graph[image].info.fixed) return;
   DropLapsed();
   std::vector<PlaneConstraint*> constraints;
   std::set<ImageId> images;
   for (Entry& entry : entries_) {
-    if (entry.registered != image) continue;
+    const std::array<ImageId, 3>& tied = entry.constraint.images;
+    const bool is_tied = std::count(tied.begin(), tied.end(), image) > 0;
+    if (entry.registered != image && !(is_tied && priors_.IsInUse())) continue;
     constraints.push_back(&entry.constraint);
-    images.insert(entry.constraint.images.begin(), entry.constraint.images.end());
+    images.insert(tied.begin(), tied.end());
   }
   if (constraints.empty()) return;
   const std::vector<ImageId>& frame = context_.graph.FrameOf(image);
@@ -102,13 +104,9 @@ void ScaleKeeper::HoldImage(ImageId image) {
 void ScaleKeeper::HoldModel() {
   DropLapsed();
   if (context_.model.images().size() < 3) return;
-  if (!context_.settings.locations.empty()) {
+  if (priors_.IsInUse()) {
     // The priors hold the model's shape, and only an image that has none is put back.
-    std::set<ImageId> loose;
-    for (const Entry& entry : entries_) loose.insert(entry.registered);
-    for (const ImageId image : loose) {
-      if (!context_.graph[image].info.fixed) HoldImage(image);
-    }
+    for (const ImageId image : context_.model.images()) HoldImage(image);
     return;
   }
   std::vector<PlaneConstraint*> constraints;

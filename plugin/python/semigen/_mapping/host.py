@@ -121,10 +121,10 @@ class Host(Pairs):
         for point, position in zip(points, positions, strict=True):
             point_of(point).xyz = position
 
-    def ignore_position_prior(self, image: int) -> None:
+    def set_position_prior(self, image: int, position: Floats) -> None:
         for prior in self._cache.pose_priors:
             if prior.corr_data_id == self._cache.image(image).data_id:
-                prior.position = np.full(3, np.nan)
+                prior.position = position
 
     def log(self, line: bytes) -> None:
         pycolmap.logging.info("semigen: " + line.decode(errors="replace"))

@@ -50,7 +50,7 @@ std::optional<Measured> FitLength(const std::vector<Span>& spans,
   }
   if (!best || !(best->information > 0)) return std::nullopt;
   const LengthFit fit = FitAt(best->length - best->gradient / best->information, spans, direction);
-  if (2 * fit.num_agreeing <= spans.size() || !(fit.length > 0)) return std::nullopt;
+  if (4 * fit.num_agreeing < 3 * spans.size() || !(fit.length > 0)) return std::nullopt;
   // Spans share their cameras' errors, and together count as one.
   const double sigma = std::sqrt(static_cast<double>(fit.num_agreeing) / fit.information);
   return Measured{fit.length, sigma / fit.length};
