@@ -7,18 +7,25 @@ global2       the same, with two-view tracks
 unhooked      the hooked binary's mapper, without the plugin's flag
 hooked        the hooked binary's mapper, with it
 semigen       semigen mapper
+merged        semigen mapper on each third of the images, by name, and then semigen merge
 """
 
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from functools import cache
+from pathlib import Path
 
+import numpy as np
 import pycolmap
+
+import semigen
 
 PYCOLMAP_COLUMNS = ("incremental", "incremental2", "global", "global2")
 BINARY_COLUMNS = ("unhooked", "hooked")
 PLUGIN_COLUMNS = ("hooked", "semigen")
-COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen")
+COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen", "merged")
 
 _SEMIGEN = "import sys; from semigen._cli.main import main; sys.exit(main())"
 
@@ -32,7 +39,7 @@ def _seed_flag(colmap):
 
 
 def command(column, seed, database, images, output, colmap):
-    if column in PYCOLMAP_COLUMNS:
+    if column in (*PYCOLMAP_COLUMNS, "merged"):
         return [sys.executable, __file__, column, str(seed), database, images, output]
     flags = {
         "--database_path": database,
@@ -67,5 +74,21 @@ def _run_pycolmap(column, seed, *paths):
         pycolmap.incremental_mapping(*paths, pycolmap.IncrementalPipelineOptions(options))
 
 
+def _run_in_parts(_, seed, database, images, output):
+    options = {"num_threads": 1, "random_seed": int(seed), "min_model_size": 3}
+    ours = {"semi_generalized": semigen.Options(random_seed=int(seed))}
+    with closing(sqlite3.connect(database)) as db:
+        names = sorted(name for (name,) in db.execute("SELECT name FROM images"))
+    parts, scratch = Path(output).with_name("parts"), Path(output).with_name("scratch")
+    models = []
+    for part in np.array_split(names, 3):
+        chosen = options | {"image_names": part.tolist()}
+        models += semigen.incremental_mapping(database, images, scratch, chosen, **ours).values()
+    for number, model in enumerate(models):
+        (parts / str(number)).mkdir(parents=True)
+        model.write(parts / str(number))
+    semigen.merge(database, parts, output, options, **ours)
+
+
 if __name__ == "__main__":
-    _run_pycolmap(*sys.argv[1:])
+    (_run_in_parts if sys.argv[1] == "merged" else _run_pycolmap)(*sys.argv[1:])
