@@ -34,6 +34,7 @@ PYTHON = [
     "_estimation",
     "_matching",
     "_mapping",
+    "_rematching",
     "_localization",
     "_report",
     "__init__",

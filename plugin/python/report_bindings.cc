@@ -70,7 +70,8 @@ void BindReport(nb::module_& module) {
       .def("__init__",
            [](PositionPrior* self, const Eigen::Vector3d& position, int system, double sigma) {
              new (self) PositionPrior{position, static_cast<PositionPrior::System>(system), sigma};
-           });
+           })
+      .def_ro("position", &PositionPrior::position);
 
   nb::class_<Journal>(module, "Journal")
       .def(nb::init<>())

@@ -94,7 +94,9 @@ def test_cameras_that_were_calibrated_apart_are_reconciled(split, tmp_path):
     model = pycolmap.incremental_mapping(database, tmp_path, tmp_path / "first", OPTIONS | held)[0]
     assert model.camera(1).mean_focal_length() == 1060
     model.write(tmp_path / "sparse" / "0")
-    (merged,) = semigen.merge(folder / "database.db", tmp_path / "sparse", tmp_path / "out").values()
+    (merged,) = semigen.merge(
+        folder / "database.db", tmp_path / "sparse", tmp_path / "out"
+    ).values()
     assert merged.num_reg_images() == 15 and capture.errors(merged).max() < 0.01
     assert merged.camera(1).mean_focal_length() == pytest.approx(1000, rel=0.005)
 

@@ -106,13 +106,13 @@ void Write(const MapperFlags& flags, const std::string& database_path,
   for (const colmap::Image& image : internal::ReadAllImages(database_path)) {
     input.names[image.ImageId()] = image.Name();
   }
-  for (const auto& [model, folder] : all) {
+  for (const auto& [model, folder, is_redundant] : all) {
     for (const colmap::image_t id : model->RegImageIds()) {
       input.names[id] = model->Image(id).Name();
       input.in_any_model.insert(id);
     }
   }
-  for (const auto& [model, folder] : all) {
+  for (const auto& [model, folder, is_redundant] : all) {
     input.model = internal::KeyOf(*model);
     input.poses.clear();
     for (const colmap::image_t id : model->RegImageIds()) {

@@ -8,16 +8,17 @@ import pycolmap
 
 from semigen._base.errors import InputError
 from semigen._base.options import Options
-from semigen._cli import flags
+from semigen._cli import flags, rematch
 from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.project_file import project_text
 from semigen._io.database import read_image_names
-from semigen._io.models import PROJECT, REPORT, count_images
+from semigen._io.models import PROJECT, REPORT, count_images, numbered_models
 from semigen._io.provenance import Camera, Entry, Report, read_report
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
 from semigen._mapping.pipeline import Callbacks
 from semigen._mapping.run import run_mapper
+from semigen._rematching.second_look import Run
 
 LOG = "colmap.log"
 _MOST_CAMERAS_NAMED = 3
@@ -26,7 +27,7 @@ _MOST_CAMERAS_NAMED = 3
 def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
     add = parser.add_argument
     add("--database_path", type=Path, required=True, help="features and matches; left unchanged")
-    add("--image_path", type=Path, help="the photos, for the points' colours")
+    add("--image_path", type=Path, help="the photos, for colours and for --rematch")
     add("--input_path", type=flags.optional_path, required=needs_input, help="a model to add to")
     add("--output_path", type=Path, required=True)
     add(
@@ -38,6 +39,7 @@ def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
     add("--overwrite", type=flags.boolean, metavar="1", help="replace models in the output path")
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
     add("--project_path", help="a project.ini to take flags from")
+    rematch.declare(parser)
     flags.add_mapper_flags(parser)
 
 
@@ -66,6 +68,7 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
     names = read_image_names(args.database_path)
     if args.image_list_path:
         options.image_names = names = read_names(args.image_list_path, Names(names))
+    rematch.check(args, ours)
     output: Path = args.output_path
     results = Results(output, args.input_path, bool(args.overwrite), say)
     in_place = args.input_path is not None and args.input_path.resolve() == output.resolve()
@@ -88,7 +91,13 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
             # One that is there already may be the user's own.
             project=None if in_place and (output / PROJECT).exists() else project,
         )
-    summarize([output] if args.input_path else [output / str(i) for i in range(len(models))], log)
+    is_new = bool(models) or not numbered_models(output)  # Or else they are an earlier run's.
+    if args.rematch and ours and is_new:
+        command = "register" if register_only else "extend" if args.input_path else "mapper"
+        with logging_to(log):
+            run = Run(command, args.database_path, output, options, ours, args.image_path)
+            rematch.take_second_look(run, args.output_database_path)
+    summarize([output] if args.input_path else numbered_models(output) if is_new else [], log)
 
 
 def log_file(given: str | None, output: Path) -> Path:

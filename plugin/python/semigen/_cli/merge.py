@@ -4,14 +4,16 @@ import argparse
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._cli import flags
+from semigen._cli import flags, rematch
 from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.mapper import LOG, log_file, summarize
 from semigen._io.database import read_image_names
+from semigen._io.models import numbered_models
 from semigen._io.provenance import read_report
 from semigen._io.results import Results
 from semigen._mapping.merging import input_models, run_merge
 from semigen._mapping.pipeline import Callbacks
+from semigen._rematching.second_look import Run
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +26,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help="a folder of models 0, 1, ...; left unchanged",
     )
     add("--output_path", type=Path, required=True)
-    add("--image_path", type=Path, help="the photos, for the colours of new points")
+    add("--image_path", type=Path, help="the photos, for colours and for --rematch")
     add("--overwrite", type=flags.boolean, metavar="1", help="replace models in the output path")
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
+    rematch.declare(parser)
     flags.add_mapper_flags(parser)
 
 
@@ -37,6 +40,7 @@ def run(args: argparse.Namespace) -> None:
     options.extract_colors &= args.image_path is not None
     options.image_path = args.image_path or Path()
     num_images = len(read_image_names(args.database_path))
+    rematch.check(args, ours)
     output: Path = args.output_path
     folders = input_models(args.input_path, output)
     results = Results(output, None, bool(args.overwrite), say)
@@ -46,8 +50,12 @@ def run(args: argparse.Namespace) -> None:
     log = log_file(args.log_path, output)
     with logging_to(log), Progress("Joining models", num_images) as progress:
         callbacks = Callbacks(model_size=progress.show)
-        models = run_merge(args.database_path, folders, results, options, ours, callbacks)
-    written = [output / str(index) for index in range(len(models))]
+        run_merge(args.database_path, folders, results, options, ours, callbacks)
+    if args.rematch:
+        with logging_to(log):
+            done = Run("merge", args.database_path, output, options, ours, args.image_path)
+            rematch.take_second_look(done, args.output_database_path)
+    written = numbered_models(output)
     for folder in written[1:]:
         if all(join["joined"] for join in read_report(folder).models):
             say(f"{folder} stays apart: no verified pair links it to another model.")

@@ -2,10 +2,11 @@
 
 import argparse
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._cli import feature_flags, flags, unused_photos
+from semigen._cli import feature_flags, flags, rematch, unused_photos
 from semigen._cli.binary import Binary
 from semigen._cli.console import logging_to, say
 from semigen._cli.extraction import extract
@@ -20,7 +21,8 @@ from semigen._io.models import holds_model, numbered_models
 from semigen._io.provenance import set_unused
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
-from semigen._matching.photos import in_natural_order, list_photos
+from semigen._matching.photos import in_natural_order, list_photos, mask_of
+from semigen._rematching.second_look import Run
 from semigen._report.page import write_page
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
@@ -39,6 +41,13 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "photos, then spatial with GPS, else sequential",
     )
     add("--colmap", metavar="PATH", help="a hooked COLMAP binary to run in place of pycolmap")
+    add(
+        "--rematch",
+        type=flags.boolean,
+        default=True,
+        metavar="0",
+        help=f"{rematch.HELP} (default: 1)",
+    )
     feature_flags.declare_extraction(parser)
     feature_flags.declare_matching(parser)
     flags.add_mapper_flags(parser)
@@ -123,6 +132,11 @@ def _map_with_binary(binary: Binary, space: Workspace, photos: Path, settings: S
             summarize([], space.log)
 
 
+def _masks_of(extraction: Settings, name: str) -> list[Path]:
+    own = mask_of(name, extraction.get("ImageReader.mask_path"))
+    return [path for path in (own, extraction.get("ImageReader.camera_mask_path")) if path]
+
+
 def run(args: argparse.Namespace) -> None:
     options, ours = flags.mapper_options(args)
     options.image_path = photos = args.image_path
@@ -168,14 +182,24 @@ def run(args: argparse.Namespace) -> None:
         space.move_in(store)
 
         store = space.current
-        if store.stages.is_finished("models", mapping) and holds_model(space.sparse / "0"):
+        looks_again = args.rematch and ours is not None
+        inputs = mapping if args.rematch else mapping | {"rematch": False}
+        if store.stages.is_finished("models", inputs) and holds_model(space.sparse / "0"):
             say("The models are there already.")
         else:
-            with store.running("models", mapping):
+            with store.running("models", inputs):
                 count = len(names) - len(unused)
                 if binary:
                     _map_with_binary(binary, space, photos, mapping)
                 elif not map_with_progress(store.database, space.sparse, options, ours, count):
+                    if not looks_again or numbered_models(space.sparse):
+                        summarize([], space.log)
+                space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
+                if looks_again and ours:
+                    masks = partial(_masks_of, extraction)
+                    done = Run("mapper", store.database, space.sparse, options, ours, photos, masks)
+                    rematch.take_second_look(done, space.rematched)
+                if not numbered_models(space.sparse):
                     summarize([], space.log)
         models = numbered_models(space.sparse)
         for model in models:

@@ -56,6 +56,7 @@ class Workspace:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self.sparse = folder / "sparse"
+        self.rematched = folder / "rematched.db"
         self.log = folder / "colmap.log"
         self.page = folder / "report.html"
         self.current = Store(folder)

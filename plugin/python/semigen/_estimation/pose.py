@@ -90,18 +90,7 @@ def estimate(
 ) -> Result:
     if estimate_focal is not False:
         camera = with_usable_focal(camera)
-    check_camera(camera, "the query's camera")
-    problem, sizes = _make_problem(references)
-    if estimate_focal is False or not camera.focal_length_idxs():
-        focal = _core.Focal.KNOWN
-    elif estimate_focal or not camera.has_prior_focal_length:
-        focal = _core.Focal.UNKNOWN
-    else:
-        focal = _core.Focal.PRIOR
-    try:
-        found = problem.estimate(unprojection(camera), focal, options)
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    found, sizes = search(camera, references, options, estimate_focal)
     accepted = found.verdict == "accepted"
     return Result(
         verdict=found.verdict,
@@ -117,6 +106,27 @@ def estimate(
         rotation_sigma_deg=found.rotation_sigma_deg,
         focal_sigma=found.focal_sigma,
     )
+
+
+def search(
+    camera: pycolmap.Camera,
+    references: Sequence[Reference],
+    options: _core.EstimatorOptions,
+    estimate_focal: bool | None,
+) -> tuple[_core.Result, list[int]]:
+    """The best pose, accepted or not, and the number of each reference's matches."""
+    check_camera(camera, "the query's camera")
+    problem, sizes = _make_problem(references)
+    if estimate_focal is False or not camera.focal_length_idxs():
+        focal = _core.Focal.KNOWN
+    elif estimate_focal or not camera.has_prior_focal_length:
+        focal = _core.Focal.UNKNOWN
+    else:
+        focal = _core.Focal.PRIOR
+    try:
+        return problem.estimate(unprojection(camera), focal, options), sizes
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _make_problem(references: Sequence[Reference]) -> tuple[_core.Problem, list[int]]:

@@ -184,6 +184,12 @@ def has_camera(path: Path, camera: int) -> bool:
         return connection.execute(query, (camera,)).fetchone() is not None
 
 
+def has_sift_descriptors(path: Path) -> bool:
+    with read_only(path) as connection:
+        query = "SELECT 1 FROM descriptors WHERE rows > 0 AND cols = 128"
+        return _has_rows(connection, "descriptors") and bool(connection.execute(query).fetchone())
+
+
 def has_verified_pairs(path: Path) -> bool:
     with read_only(path) as connection:
         return _has_rows(connection, "two_view_geometries")

@@ -139,6 +139,27 @@ def carry_over(input_folder: Path, folder: Path) -> None:
     write_text(path, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
 
 
+def note_second_look(folder: Path, history: list[Path], summary: Entry) -> None:
+    """To the user, the runs that made the models in `history` are one run."""
+    placed_by: dict[str, str] = {}
+    joins = []
+    for earlier in map(read_report, history):
+        joins += [join for join in earlier.models if join["joined"]]
+        for entry in earlier.images:
+            if entry["registered"] and (
+                entry["placed_by"] != "input" or entry["name"] not in placed_by
+            ):
+                placed_by[entry["name"]] = entry["placed_by"]
+    report = json.loads(read_text(folder / REPORT))
+    registered = {entry["name"]: entry for entry in report["images"] if entry["registered"]}
+    for name, entry in registered.items():
+        entry["placed_by"] = placed_by[name]
+    apart = [join for join in report["models"] if not join["joined"]]
+    within = {join["first_image"]: join for join in joins if join["first_image"] in registered}
+    report |= {"models": [*within.values(), *apart], "rematch": summary}
+    write_text(folder / REPORT, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
+
+
 def set_unused(folder: Path, entries: list[Entry]) -> None:
     """Put into a model's report the photos that never reached the database, and so have no id."""
     if not (folder / REPORT).exists():

@@ -73,8 +73,9 @@ def run_merge(
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options,
     callbacks: Callbacks,
+    as_mapper: bool = False,
 ) -> list[Model]:
-    """Return the models, the largest first."""
+    """Return the models, the largest first. A mapper may also take their images one at a time."""
     check_options(options)
     if options.fix_existing_frames:
         raise InputError("Mapper.fix_existing_frames does not go with a merge, which moves models")
@@ -87,7 +88,7 @@ def run_merge(
             move_near_origin(models[folder])
         # A model whose images a later one has is forgotten, so the largest comes last.
         for folder in reversed(models):
-            pipeline.offer(models[folder], folder.name)
+            pipeline.offer(models[folder], folder.name, is_reserved=not as_mapper)
         done: list[set[int]] = []
         for folder, model in models.items():
             if any(images >= set(model.reg_image_ids()) for images in done):

@@ -87,7 +87,7 @@ class Pipeline:
         self._started_at = time.monotonic()
         self.journal = _core.Journal()
         self._num_models = 0
-        self._is_merging = False
+        self._is_merging = self._reserves = False
 
     def make_models(self) -> Iterator[Model]:
         """Give each model as soon as it is finished."""
@@ -104,10 +104,11 @@ class Pipeline:
             if is_over or self._mapper.num_total_reg_images() == self.cache.num_images():
                 return
 
-    def offer(self, model: Model, name: str) -> None:
-        """Make a stored model one that `extend` may join to another."""
+    def offer(self, model: Model, name: str, is_reserved: bool) -> None:
+        """Make a stored model one that `extend` may join. Reserved images come in no other way."""
         self._check(model.rigs.values())
         self._is_merging = True
+        self._reserves = is_reserved
         self._mapper.begin_reconstruction(model)
         if registrar := self._registrar():
             registrar.offer(name)
@@ -193,7 +194,7 @@ class Pipeline:
         options = self._options
         settings = _core.MapperSettings()
         settings.num_threads = count_threads(options.num_threads)
-        settings.leaves_other_models_alone = self._is_merging
+        settings.leaves_other_models_alone = self._reserves
         for prior in self.cache.pose_priors if options.use_prior_position else []:
             data = prior.corr_data_id
             if prior.has_position() and data.sensor_id.type == pycolmap.SensorType.CAMERA:

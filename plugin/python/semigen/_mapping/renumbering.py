@@ -10,6 +10,14 @@ from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, frame_of, posed_images, rig_of
 
 
+def _has_keypoints_of(stored: pycolmap.Image, image: pycolmap.Image) -> bool:
+    """A database may have gained keypoints since the model was made."""
+    last = image.num_points2D() - 1
+    if stored.num_points2D() <= last + 1:
+        return stored.num_points2D() == last + 1
+    return np.allclose(stored.point2D(last).xy, image.point2D(last).xy, rtol=0, atol=0.01)
+
+
 def with_database_ids(
     model: pycolmap.Reconstruction, cache: pycolmap.DatabaseCache, folder: Path
 ) -> pycolmap.Reconstruction:
@@ -21,8 +29,11 @@ def with_database_ids(
     for image in images:
         if image.name not in by_name:
             raise InputError(f"{image.name} is in the model in {folder}, but not in the database")
-        if image.num_points3D > 0 and image.num_points2D() != by_name[image.name].num_points2D():
-            raise InputError(f"{image.name} has other keypoints in {folder} than in the database")
+        if image.num_points3D > 0 and not _has_keypoints_of(by_name[image.name], image):
+            raise InputError(
+                f"{image.name} has other keypoints in {folder} than in the database. "
+                "A model that --rematch has extended goes with the extended database."
+            )
 
     result = pycolmap.Reconstruction()
     result.load(cache)

@@ -1,0 +1,62 @@
+"""The flags of the second look, and what the user is told of it."""
+
+import argparse
+from pathlib import Path
+
+from semigen._base.errors import InputError
+from semigen._base.options import Options
+from semigen._cli import flags
+from semigen._cli.console import Progress, say
+from semigen._io.database import has_sift_descriptors
+from semigen._rematching.second_look import Run, has_work, look_again
+
+HELP = "look for missed matches, for the images that are left out"
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--rematch", type=flags.boolean, metavar="1", help=HELP)
+    add("--output_database_path", type=flags.optional_path, help="for the database that it extends")
+
+
+def check(args: argparse.Namespace, ours: Options | None) -> None:
+    """Refuse, before any work, what cannot end well."""
+    saved: Path | None = args.output_database_path
+    if not args.rematch:
+        if saved:
+            raise InputError("--output_database_path needs --rematch 1")
+        return
+    if ours is None:
+        raise InputError("--rematch does not go with Mapper.semi_generalized 0")
+    if args.image_path is None and not has_sift_descriptors(args.database_path):
+        raise InputError(
+            f"--rematch needs --image_path, as {args.database_path} has no SIFT descriptors"
+        )
+    if args.image_path is not None and not args.image_path.is_dir():
+        raise InputError(f"the image folder {args.image_path} does not exist")
+    if saved and saved.exists() and (saved.is_dir() or saved.samefile(args.database_path)):
+        raise InputError(f"--output_database_path {saved} is a folder, or the database itself")
+    if saved and saved.exists() and not args.overwrite:
+        raise InputError(f"{saved} exists already. Choose another path, or pass --overwrite 1.")
+
+
+def take_second_look(run: Run, saved: Path | None) -> None:
+    if not has_work(run):
+        return
+    with Progress("Looking for missed matches", 1) as progress:
+        gain = look_again(run, saved, progress.show, say)
+    if gain is None:
+        say(f"The second look found nothing that helps. The model goes with {run.database}.")
+        return
+    say(
+        f"The second look found matches in {gain.num_pairs} pairs, and {gain.num_images} more images."
+    )
+    if saved:
+        say(f"From here on, use the database {saved} with this model.")
+    elif gain.num_keypoints:
+        say(
+            f"The model has {gain.num_keypoints} keypoints that {run.database} lacks. Steps that "
+            "read both, such as point_triangulator, need the database that --output_database_path saves."
+        )
+    else:
+        say(f"The model still goes with {run.database}, which lacks only the new pairs.")

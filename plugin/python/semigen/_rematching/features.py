@@ -1,0 +1,117 @@
+"""SIFT features of three grades, from the database or from the photos."""
+
+import enum
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pycolmap
+from numpy.typing import NDArray
+
+from semigen._io.extended_database import ExtendedDatabase, Matches
+
+Masks = Callable[[str], list[Path]]
+"""The mask files of the photo of this name."""
+
+_IN_MEMORY = 256
+
+
+class Grade(enum.Enum):
+    """Each with the longest side that a photo is reduced to."""
+
+    COARSE = 640
+    PLAIN = 3200
+    FINE = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    pixels: NDArray[np.float32]
+    descriptors: NDArray[np.uint8]
+
+
+_NONE = Features(np.empty((0, 2), np.float32), np.empty((0, 128), np.uint8))
+
+
+def _extractor(grade: Grade) -> pycolmap.FeatureExtractor:
+    options = pycolmap.FeatureExtractionOptions()
+    if grade is Grade.COARSE:
+        options.sift.first_octave = 0
+    if grade is Grade.FINE:
+        options.sift.estimate_affine_shape = True
+        options.sift.peak_threshold /= 2
+    return pycolmap.FeatureExtractor.create(options, pycolmap.Device.cpu)
+
+
+class FeatureSource:
+    """An image whose photo is missing or unusable has no features but the database's."""
+
+    def __init__(
+        self, database: ExtendedDatabase, photos: Path | None, masks: Masks, num_threads: int
+    ) -> None:
+        self._database = database
+        self._photos = photos
+        self._masks = masks
+        self._num_threads = num_threads
+        self._kept: dict[tuple[int, Grade], Features] = {}
+        self.unusable: dict[str, str] = {}
+        """What is wrong with each photo that could not be used."""
+
+    def get(self, images: Iterable[int], grade: Grade) -> dict[int, Features]:
+        found = {}
+        missing = {}
+        for image in images:
+            stored = self._database.sift_descriptors(image)
+            if stored is not None and (grade is not Grade.FINE or self._photos is None):
+                found[image] = Features(self._database.keypoints(image)[:, :2], stored)
+            elif (image, grade) in self._kept:
+                found[image] = self._kept[image, grade] = self._kept.pop((image, grade))
+            else:
+                missing[image] = self._database.names[image], self._database.camera(image)
+        with ThreadPoolExecutor(self._num_threads) as pool:
+            extracted = pool.map(lambda photo: self._extract(*photo, grade), missing.values())
+            for image, features in zip(missing, extracted, strict=True):
+                found[image] = self._kept[image, grade] = features
+        large = [key for key in self._kept if key[1] is not Grade.COARSE]
+        for key in large[:-_IN_MEMORY]:
+            del self._kept[key]
+        return found
+
+    def _extract(self, name: str, camera: pycolmap.Camera, grade: Grade) -> Features:
+        if self._photos is None:
+            return _NONE
+        bitmap = pycolmap.Bitmap.read(self._photos / name, as_rgb=False)
+        size = np.array([camera.width, camera.height])
+        if bitmap is None or (bitmap.width, bitmap.height) != tuple(size):
+            problem = "cannot be read" if bitmap is None else "has another size than its camera"
+            self.unusable[name] = problem
+            return _NONE
+        reduced = np.maximum(1, np.round(size * min(1, grade.value / size.max()))).astype(int)
+        if (reduced < size).any():
+            bitmap.rescale(*reduced.tolist())
+        keypoints, descriptors = _extractor(grade).extract(bitmap)
+        pixels = (pycolmap.keypoints_to_matrix(keypoints)[:, :2] * size / reduced).astype(
+            np.float32
+        )
+        kept = np.ones(len(pixels), bool)
+        for path in self._masks(name):
+            if (mask := pycolmap.Bitmap.read(path, as_rgb=False)) is not None:
+                x, y = np.clip(pixels.astype(int), 0, [mask.width - 1, mask.height - 1]).T
+                kept &= mask.to_array()[y, x] > 0
+        return Features(pixels[kept], np.array(descriptors.data).reshape(-1, 128)[kept])
+
+
+def add_matches(
+    database: ExtendedDatabase,
+    images: tuple[int, int],
+    features: dict[int, Features],
+    matches: Matches,
+) -> int:
+    """Store a verified pair with the keypoints that it needs. Return how many matches are new."""
+    sides = [
+        database.add_keypoints(image, features[image].pixels[k], features[image].descriptors[k])
+        for image, k in zip(images, matches.T, strict=True)
+    ]
+    return database.add_pair(*images, np.column_stack(sides).astype(np.uint32))

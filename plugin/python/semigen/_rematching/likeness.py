@@ -1,0 +1,83 @@
+"""Each feature's nearest descriptors in another image, from which matches are drawn twice.
+
+The pooled estimate needs its matches ranked, and the confirmation needs them under several poses.
+pycolmap's matcher gives no ranks, and its guided matching starts anew for each pose.
+"""
+
+import numpy as np
+import pycolmap
+from numpy.typing import NDArray
+
+from semigen._base.arrays import Floats
+from semigen._io.extended_database import Matches
+from semigen._rematching.features import Features
+
+NUM_NEAREST = 8
+_ROWS_AT_ONCE = 1024
+_DESCRIPTOR_NORM = 512
+# A guided match is this much nearer than the last of the nearest, or than the next on its line.
+_GUIDED_RATIO = 0.8
+
+
+def _one_to_one(matches: Matches, pixels: tuple[NDArray[np.float32], ...]) -> Matches:
+    """Earlier matches win. A keypoint with two orientations is two features at one place."""
+    for side, own in enumerate(pixels):
+        places = np.round(own[matches[:, side]] / 2)
+        matches = matches[np.sort(np.unique(places, axis=0, return_index=True)[1])]
+    return matches
+
+
+class Likeness:
+    """Both images need at least NUM_NEAREST features."""
+
+    def __init__(self, query: Features, reference: Features) -> None:
+        self.pixels = query.pixels, reference.pixels
+        theirs = reference.descriptors.astype(np.float32).T
+        self._nearest = np.empty((len(query.pixels), NUM_NEAREST), np.uint32)
+        products = np.empty(self._nearest.shape, np.float32)
+        for start in range(0, len(query.pixels), _ROWS_AT_ONCE):
+            block = query.descriptors[start : start + _ROWS_AT_ONCE].astype(np.float32) @ theirs
+            rows = np.arange(len(block))
+            for rank in range(NUM_NEAREST):
+                best = self._nearest[start + rows, rank] = block.argmax(axis=1)
+                products[start + rows, rank] = block[rows, best]
+                block[rows, best] = -1
+        self._angles = np.maximum(np.arccos(np.minimum(1, products / _DESCRIPTOR_NORM**2)), 1e-3)
+
+    def _ranked(self, ranks: NDArray[np.int64], ratios: Floats, max_ratio: float) -> Matches:
+        rows = np.argsort(ratios, kind="stable")[: np.count_nonzero(ratios < max_ratio)]
+        matches = np.column_stack([rows, self._nearest[rows, ranks[rows]]]).astype(np.uint32)
+        return _one_to_one(matches, self.pixels)
+
+    def unguided(self, max_ratio: float) -> Matches:
+        """By Lowe's ratio test, the best first."""
+        first = np.zeros(len(self._angles), int)
+        return self._ranked(first, self._angles[:, 0] / self._angles[:, 1], max_ratio)
+
+    def guided(
+        self,
+        cameras: tuple[pycolmap.Camera, pycolmap.Camera],
+        reference_from_query: pycolmap.Rigid3d,
+        max_error: float,
+    ) -> Matches:
+        """Each feature competes only with those along its epipolar line, in front of both cameras."""
+        own, theirs = (
+            np.asarray(camera.cam_ray_from_img(pixels.astype(float)))
+            for camera, pixels in zip(cameras, self.pixels, strict=True)
+        )
+        own = own @ reference_from_query.rotation.matrix().T
+        theirs = theirs[self._nearest]
+        baseline = reference_from_query.translation
+        normals = np.cross(baseline, own)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            errors = (
+                np.einsum("nk,nck->nc", normals, theirs) / np.linalg.norm(normals, axis=1)[:, None]
+            )
+            parallax = np.einsum("nk,nck->nc", normals, np.cross(theirs, own[:, None]))
+            reach = np.einsum("nk,nck->nc", normals, np.cross(baseline, theirs))
+            fits = np.abs(errors) * cameras[1].mean_focal_length() < max_error
+            fits &= (parallax > 0) & (reach > 0)
+        angles = np.where(fits, self._angles, np.inf)
+        best, second = np.sort(angles, axis=1)[:, :2].T
+        ratios = best / np.minimum(second, self._angles[:, -1])
+        return self._ranked(angles.argmin(axis=1), ratios, _GUIDED_RATIO)
