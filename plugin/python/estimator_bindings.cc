@@ -87,7 +87,8 @@ void BindEstimator(nb::module_& module) {
       .value("HYBRID", SolverSet::kHybrid)
       .value("SH5", SolverSet::kH5)
       .value("SH45", SolverSet::kH45)
-      .value("E5_PLUS_1", SolverSet::kE5Plus1);
+      .value("E5_PLUS_1", SolverSet::kE5Plus1)
+      .value("WITHOUT_SH", SolverSet::kWithoutHomographies);
 
   nb::class_<EstimatorOptions>(module, "EstimatorOptions")
       .def_rw("min_iterations", &EstimatorOptions::min_iterations)

@@ -59,6 +59,8 @@ void BindSolvers(nb::module_& module) {
   BindRaySolver(module, "sh5f", SolveFamily<HomographyFamily::kH5f>);
   BindRaySolver(module, "e5_plus_1", SolveE5Plus1);
   BindRaySolver(module, "ef6_plus_1", SolveEf6Plus1);
+  BindRaySolver(module, "e4_plus_2", SolveE4Plus2);
+  BindRaySolver(module, "ef5_plus_2", SolveEf5Plus2);
   BindPointSolver(module, "p3p", SolveP3P);
   BindPointSolver(module, "p5pf", SolveP5Pf);
 }

@@ -97,6 +97,10 @@ bool RegisterAll() {
       benchmark::RegisterBenchmark(label.c_str(), TimeSolver, &problem, outlier);
     }
   }
+  for (const Problem& problem : SlowProblems()) {
+    const std::string label = "Solver/" + problem.name + "/exact";
+    benchmark::RegisterBenchmark(label.c_str(), TimeSolver, &problem, false);
+  }
 #ifdef SEMIGEN_HAVE_POSELIB
   RegisterPoseLib("relpose_5pt", "E5", [](const PoseLibSample& s, auto* poses) {
     poselib::relpose_5pt(s.directions, s.queries, poses);

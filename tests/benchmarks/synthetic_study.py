@@ -21,12 +21,14 @@ CALIBRATED = {
     "sH4.5_2": (solvers.sh45, [0, 0, 1, 1, 2]),
     "sH4.5_3": (solvers.sh45, [0, 0, 0, 1, 2]),
     "E5+1": (solvers.e5_plus_1, [0, 0, 0, 0, 0, 1]),
+    "E4+2": (solvers.e4_plus_2, [0, 0, 0, 0, 1, 1]),
     "P3P+N": (solvers.p3p, [0, 1, 2]),
 }
 UNKNOWN_FOCAL = {
     "sH5f_2": (solvers.sh5f, [0, 0, 1, 1, 2]),
     "sH5f_3": (solvers.sh5f, [0, 0, 0, 1, 2]),
     "Ef6+1": (solvers.ef6_plus_1, [0, 0, 0, 0, 0, 0, 1]),
+    "Ef5+2": (solvers.ef5_plus_2, [0, 0, 0, 0, 0, 1, 1]),
     "P5Pf+N": (solvers.p5pf, [0, 1, 2, 0, 1]),
 }
 STUDIES = {
@@ -64,7 +66,7 @@ class Scene:
         self.directions = unit(seen @ self.rotations)
         self.focal_scale = rng.uniform(0.7, 1.4)
 
-    def lifted(self, directions, origins):
+    def on_plane(self, directions, origins):
         across = np.eye(3) - self.directions[:2, -3:, :, None] * self.directions[:2, -3:, None]
         target = np.einsum("cpij,cj->pi", across, self.centers[:2])
         a, b, c = np.linalg.solve(across.sum(axis=0), target[..., None])[..., 0]
@@ -76,7 +78,7 @@ class Scene:
         scale = self.focal_scale if unknown_focal else 1
         directions, origins = self.directions[references, range(count)], self.centers[references]
         needs_points = solve in (solvers.p3p, solvers.p5pf)
-        others = [self.lifted(directions, origins)] if needs_points else [directions, origins]
+        others = [self.on_plane(directions, origins)] if needs_points else [directions, origins]
         best = (np.inf,) * 3
         for found in solve(self.query[:count] / [1, 1, scale], *others):
             pose = found.cam_from_world
@@ -109,7 +111,9 @@ def draw(methods, title, path, count):
         len(measures), 4, figsize=(14, 3 * len(measures) + 0.6), layout="constrained"
     )
     for name, errors in measure(methods, 5 * count).items():
-        print(f"exact, {name}: median {np.median(errors[:, 0]):.0e} degrees")
+        print(
+            f"exact, {name}: median {np.median(errors[:, 0]):.0e} degrees, {np.mean(errors[:, 0] < 1e-6):.1%} below 1e-6"
+        )
         for index, label in enumerate(measures):
             grid[index, 0].ecdf(np.log10(errors[:, index]), label=name)
             grid[index, 0].set(xlabel=f"log10 of {label}", ylabel="share of scenes", xlim=(-16, 2))
@@ -131,7 +135,7 @@ def draw(methods, title, path, count):
     figure.suptitle(
         f"{title}. Dots are medians and bars are quartiles; no solution counts as {CEILING:.0f}."
     )
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=8)
     figure.savefig(path, dpi=80)
 
 

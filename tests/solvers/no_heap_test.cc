@@ -43,8 +43,10 @@ TEST(SolverHeapTest, NoSolverAllocates) {
   GTEST_SKIP() << "Allocations cannot be counted with this C library.";
 #endif
   Random random(1);
-  for (const Problem& problem : Problems()) {
-    for (int i = 0; i < 100; ++i) {
+  std::vector<Problem> problems = Problems();
+  problems.insert(problems.end(), SlowProblems().begin(), SlowProblems().end());
+  for (const Problem& problem : problems) {
+    for (int i = 0; i < 30; ++i) {
       num_allocations = 0;
       const Scene scene = MakeScene(problem.options, &random);
       ASSERT_GT(+num_allocations, 0) << "The counter missed the scene's own vectors.";

@@ -12,9 +12,6 @@
 
 namespace semigen::minimal {
 
-// Names the parameter in GoogleTest's output.
-static void PrintTo(const Problem& problem, std::ostream* out) { *out << problem.name; }
-
 namespace {
 
 constexpr double kExact = 1e-6;

@@ -179,6 +179,20 @@ const std::vector<Problem>& Problems() {
   return kProblems;
 }
 
+const std::vector<Problem>& SlowProblems() {
+  const auto make = [](const char* name, int first, bool planar, auto solver) {
+    SceneOptions options;
+    options.references = References({first, 2});
+    options.planar = planar;
+    options.unknown_focal = first == 5;
+    return Problem{name, Problem::Input::kGeneralized, false, options, Bind(solver)};
+  };
+  static const std::vector<Problem> kProblems = {
+      make("E4Plus2", 4, false, SolveE4Plus2), make("E4Plus2_coplanar", 4, true, SolveE4Plus2),
+      make("Ef5Plus2", 5, false, SolveEf5Plus2), make("Ef5Plus2_coplanar", 5, true, SolveEf5Plus2)};
+  return kProblems;
+}
+
 double Error(const Problem& problem, const Scene& scene, const Solution& solution) {
   const Solution& truth = scene.truth;
   Eigen::Vector3d center = truth.cam_from_world.Center();

@@ -5,6 +5,7 @@
 #include <Eigen/Core>
 #include <cstdint>
 #include <functional>
+#include <ostream>
 #include <random>
 #include <string>
 #include <vector>
@@ -88,6 +89,10 @@ struct Problem {
 // Every solver, with every way that its matches can fall over references, and with coplanar and
 // general points where it takes both.
 const std::vector<Problem>& Problems();
+// E4+2 and Ef5+2, likewise.
+const std::vector<Problem>& SlowProblems();
+
+inline void PrintTo(const Problem& problem, std::ostream* out) { *out << problem.name; }
 
 // The largest error of a solution: rotation and plane normal in radians, centre and plane offset
 // relative to the first point's depth, and relative focal length.

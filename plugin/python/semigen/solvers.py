@@ -14,7 +14,18 @@ from numpy.typing import ArrayLike
 from semigen import _core
 from semigen._base.arrays import Floats, as_rigid, as_rows
 
-__all__ = ["Solution", "e5_plus_1", "ef6_plus_1", "p3p", "p5pf", "sh5", "sh5f", "sh45"]
+__all__ = [
+    "Solution",
+    "e4_plus_2",
+    "e5_plus_1",
+    "ef5_plus_2",
+    "ef6_plus_1",
+    "p3p",
+    "p5pf",
+    "sh5",
+    "sh5f",
+    "sh45",
+]
 
 
 @dataclass(frozen=True)
@@ -56,6 +67,16 @@ def e5_plus_1(query: ArrayLike, directions: ArrayLike, origins: ArrayLike) -> li
 def ef6_plus_1(query: ArrayLike, directions: ArrayLike, origins: ArrayLike) -> list[Solution]:
     """Six matches to one reference, then one to another, and an unknown focal length."""
     return _solve(_core.ef6_plus_1, 7, query=query, directions=directions, origins=origins)
+
+
+def e4_plus_2(query: ArrayLike, directions: ArrayLike, origins: ArrayLike) -> list[Solution]:
+    """Four matches to one reference, then two to another. A slow baseline."""
+    return _solve(_core.e4_plus_2, 6, query=query, directions=directions, origins=origins)
+
+
+def ef5_plus_2(query: ArrayLike, directions: ArrayLike, origins: ArrayLike) -> list[Solution]:
+    """Five matches to one reference, then two to another, and an unknown focal length. Slow too."""
+    return _solve(_core.ef5_plus_2, 7, query=query, directions=directions, origins=origins)
 
 
 def p3p(query: ArrayLike, points: ArrayLike) -> list[Solution]:

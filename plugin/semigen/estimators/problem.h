@@ -53,8 +53,9 @@ struct Problem {
 };
 
 // Which minimal solvers make the hypotheses. All but kHybrid are for comparisons. With an unknown
-// focal length, kH5 and kH45 mean sH5f, and kE5Plus1 means Ef6+1.
-enum class SolverSet { kHybrid, kH5, kH45, kE5Plus1 };
+// focal length, kH5 and kH45 mean sH5f, and kE5Plus1 means Ef6+1. The last is the hybrid
+// without the sH solvers.
+enum class SolverSet { kHybrid, kH5, kH45, kE5Plus1, kWithoutHomographies };
 
 struct EstimatorOptions {
   // The largest error of an inlier.

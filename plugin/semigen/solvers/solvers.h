@@ -96,6 +96,12 @@ Solver SolveSemiGeneralizedHomography(const std::array<RayMatch, 5>& matches,
 void SolveE5Plus1(const std::array<RayMatch, 6>& matches, Solutions* solutions);
 void SolveEf6Plus1(const std::array<RayMatch, 7>& matches, Solutions* solutions);
 
+// From the same paper, with the last two matches from the second origin. They are baselines for
+// comparisons, and take hundreds of times as long as the others. Ef5+2 searches the focal scales
+// from 1/8 to 8, and misses a root now and then.
+void SolveE4Plus2(const std::array<RayMatch, 6>& matches, Solutions* solutions);
+void SolveEf5Plus2(const std::array<RayMatch, 7>& matches, Solutions* solutions);
+
 // Absolute pose from points, which may be coplanar. P5Pf also finds the focal length.
 void SolveP3P(const std::array<PointMatch, 3>& matches, Solutions* solutions);
 void SolveP5Pf(const std::array<PointMatch, 5>& matches, Solutions* solutions);

@@ -75,7 +75,10 @@ def run_merge(
     callbacks: Callbacks,
     as_mapper: bool = False,
 ) -> list[Model]:
-    """Return the models, the largest first. A mapper may also take their images one at a time."""
+    """Return the models, the largest first.
+
+    `as_mapper` also takes their images one at a time, and starts models among those that are left.
+    """
     check_options(options)
     if options.fix_existing_frames:
         raise InputError("Mapper.fix_existing_frames does not go with a merge, which moves models")
@@ -101,6 +104,10 @@ def run_merge(
             _copy_colors(model, [other for path, other in inputs.items() if path != folder])
             done.append(set(model.reg_image_ids()))
             writer.add(model)
+        is_open = as_mapper and options.multiple_models and options.init_image_id1 == -1
+        if is_open and len(set().union(*done)) + 2 <= pipeline.cache.num_images():
+            for model in pipeline.make_models():
+                writer.add(model)
         return writer.finish()
 
 

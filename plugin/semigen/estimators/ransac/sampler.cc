@@ -42,10 +42,11 @@ Sampler::Sampler(const MatchSet& set, SolverSet solvers, Random* random)
   for (int g = 0; g < set.num_sampled_groups; ++g) {
     group_weights_.push_back(std::sqrt(set.groups[g].size()));
   }
-  const bool hybrid = solvers == SolverSet::kHybrid;
+  const bool is_without = solvers == SolverSet::kWithoutHomographies;
+  const bool hybrid = solvers == SolverSet::kHybrid || is_without;
   const bool several = set.num_sampled_groups > 1;
   const bool two_view = !set.groups.empty() && set.groups[0].size() >= two_view_size_;
-  records_[kHomography].possible = several && solvers != SolverSet::kE5Plus1;
+  records_[kHomography].possible = several && solvers != SolverSet::kE5Plus1 && !is_without;
   records_[kPlusOne].possible = several && two_view && (hybrid || solvers == SolverSet::kE5Plus1);
   records_[kTwoView].possible = hybrid && two_view;
   records_[kPoints].possible = hybrid && static_cast<int>(set.with_point.size()) >= absolute_size_;
