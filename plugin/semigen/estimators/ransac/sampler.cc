@@ -204,7 +204,10 @@ void Sampler::Learn(const Errors& errors) {
     total += group_weights_[g];
     inlier += group_weights_[g] * share;
     on_plane += group_weights_[g] * planar / group.size();
-    two_view += group_weights_[g] * std::pow(share, two_view_size_);
+    // Any pose fits a sample's own matches, so only a reference with more shows that they are
+    // clean.
+    const bool has_clean_sample = group.num_inliers() > two_view_size_;
+    if (has_clean_sample) two_view += group_weights_[g] * std::pow(share, two_view_size_);
   }
   records_[kHomography].success = std::pow(on_plane / total, 5);
   records_[kPlusOne].success = two_view / total * inlier / total;
