@@ -111,9 +111,8 @@ def draw(methods, title, path, count):
         len(measures), 4, figsize=(14, 3 * len(measures) + 0.6), layout="constrained"
     )
     for name, errors in measure(methods, 5 * count).items():
-        print(
-            f"exact, {name}: median {np.median(errors[:, 0]):.0e} degrees, {np.mean(errors[:, 0] < 1e-6):.1%} below 1e-6"
-        )
+        median, exact = np.median(errors[:, 0]), np.mean(errors[:, 0] < 1e-6)
+        print(f"exact, {name}: median {median:.0e} degrees, {exact:.1%} below 1e-6")
         for index, label in enumerate(measures):
             grid[index, 0].ecdf(np.log10(errors[:, index]), label=name)
             grid[index, 0].set(xlabel=f"log10 of {label}", ylabel="share of scenes", xlim=(-16, 2))

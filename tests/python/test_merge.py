@@ -186,3 +186,8 @@ def test_estimate_similarity():
     assert (refused.verdict, refused.first_from_second) == ("distance_undetermined", None)
     with pytest.raises(semigen.InputError, match=r"pairs\[1\]\.second_image"):
         semigen.estimate_similarity(images[:2], images[2:3], pairs)
+
+
+def test_rematching_costs_nothing_where_nothing_is_left_out(split, tmp_path):
+    done = merge(split[1], "--rematch", 1, "--image_path", tmp_path, output=tmp_path / "out")
+    assert "15 of 15 images" in done.stdout and "Looking" not in done.stdout

@@ -182,7 +182,6 @@ def run(args: argparse.Namespace) -> None:
         space.move_in(store)
 
         store = space.current
-        looks_again = args.rematch and ours is not None
         inputs = mapping if args.rematch else mapping | {"rematch": False}
         if store.stages.is_finished("models", inputs) and holds_model(space.sparse / "0"):
             say("The models are there already.")
@@ -191,11 +190,14 @@ def run(args: argparse.Namespace) -> None:
                 count = len(names) - len(unused)
                 if binary:
                     _map_with_binary(binary, space, photos, mapping)
-                elif not map_with_progress(store.database, space.sparse, options, ours, count):
-                    if not looks_again or numbered_models(space.sparse):
+                else:
+                    num_models = map_with_progress(
+                        store.database, space.sparse, options, ours, count
+                    )
+                    if num_models == 0 and numbered_models(space.sparse):  # An earlier run's.
                         summarize([], space.log)
                 space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
-                if looks_again and ours:
+                if args.rematch and ours:
                     masks = partial(_masks_of, extraction)
                     done = Run("mapper", store.database, space.sparse, options, ours, photos, masks)
                     rematch.take_second_look(done, space.rematched)

@@ -48,15 +48,14 @@ def take_second_look(run: Run, saved: Path | None) -> None:
     if gain is None:
         say(f"The second look found nothing that helps. The model goes with {run.database}.")
         return
-    say(
-        f"The second look found matches in {gain.num_pairs} pairs, and {gain.num_images} more images."
-    )
+    say(f"The second look gained {gain.num_images} images, by matches in {gain.num_pairs} pairs.")
     if saved:
         say(f"From here on, use the database {saved} with this model.")
     elif gain.num_keypoints:
         say(
             f"The model has {gain.num_keypoints} keypoints that {run.database} lacks. Steps that "
-            "read both, such as point_triangulator, need the database that --output_database_path saves."
+            "read both, such as point_triangulator, need the database that "
+            "--output_database_path saves."
         )
     else:
         say(f"The model still goes with {run.database}, which lacks only the new pairs.")

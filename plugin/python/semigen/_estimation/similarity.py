@@ -79,7 +79,7 @@ def estimate_similarity(
     for side, (name, images) in enumerate(sides.items()):
         for index, image in enumerate(images):
             check_camera(image.camera, f"{name}[{index}].camera")
-            visible = [] if image.visible_points3D is None else image.visible_points3D
+            visible = np.empty((0, 3)) if image.visible_points3D is None else image.visible_points3D
             problem.add_image(
                 side,
                 as_pose_matrix(image.cam_from_world, f"{name}[{index}].cam_from_world"),
@@ -120,7 +120,7 @@ def _add_pair(
         if not (isinstance(index, int | np.integer) and 0 <= index < len(images)):
             raise InputError(f"{name}.{side}_image is not an index into {side}")
         indices.append(int(index))
-        cameras.append(unprojection(images[index].camera))
+        cameras.append(unprojection(images[indices[-1]].camera))
         pixels.append(
             as_rows(getattr(pair, f"{side}_points2D"), f"{name}.{side}_points2D", 2, size)
         )

@@ -61,7 +61,7 @@ class FeatureSource:
 
     def get(self, images: Iterable[int], grade: Grade) -> dict[int, Features]:
         found = {}
-        missing = {}
+        missing: dict[int, tuple[str, pycolmap.Camera]] = {}
         for image in images:
             stored = self._database.sift_descriptors(image)
             if stored is not None and (grade is not Grade.FINE or self._photos is None):
@@ -71,7 +71,7 @@ class FeatureSource:
             else:
                 missing[image] = self._database.names[image], self._database.camera(image)
         with ThreadPoolExecutor(self._num_threads) as pool:
-            extracted = pool.map(lambda photo: self._extract(*photo, grade), missing.values())
+            extracted = pool.map(lambda image: self._extract(*missing[image], grade), missing)
             for image, features in zip(missing, extracted, strict=True):
                 found[image] = self._kept[image, grade] = features
         large = [key for key in self._kept if key[1] is not Grade.COARSE]

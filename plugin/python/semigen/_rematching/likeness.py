@@ -60,7 +60,7 @@ class Likeness:
         reference_from_query: pycolmap.Rigid3d,
         max_error: float,
     ) -> Matches:
-        """Each feature competes only with those along its epipolar line, in front of both cameras."""
+        """A feature competes only with those on its epipolar line, and in front of the cameras."""
         own, theirs = (
             np.asarray(camera.cam_ray_from_img(pixels.astype(float)))
             for camera, pixels in zip(cameras, self.pixels, strict=True)

@@ -20,7 +20,7 @@ from semigen._rematching.likeness import Likeness
 
 # Each try takes more of the matches, of which fewer are right.
 _RATIOS = (0.75, 0.82, 0.88)
-# A wrong pose is turned about the baseline, so that its epipolar lines are this many thresholds off.
+# A wrong pose is turned about the baseline, to put its epipolar lines this many thresholds off.
 _WRONG_TURNS = (-12, -8, -5, 5, 8, 12)
 # All references together must beat chance by this many of its standard deviations.
 _CONFIRMING_SIGMAS = 8
@@ -59,6 +59,10 @@ class _Guided:
     new: int
     new_by_chance: float
 
+    def trusted(self) -> Matches:
+        is_enough = len(self.matches) >= max(MIN_MATCHES, _TRUE_TO_CHANCE * self.by_chance)
+        return self.matches if is_enough else self.matches[:0]
+
 
 def _match_guided(
     view: View, camera: pycolmap.Camera, pose: pycolmap.Rigid3d, used: Matches, max_error: float
@@ -92,22 +96,12 @@ def confirmed_matches(
             _match_guided(view, own, as_rigid(found.cam_from_world), used, max_error)
             for view, used in zip(views, unguided, strict=True)
         ]
-        expected = sum(one.new_by_chance for one in guided)
-        is_confirmed = sum(one.new for one in guided) > expected + _CONFIRMING_SIGMAS * np.sqrt(
-            max(1, expected)
-        )
+        new, expected = sum(one.new for one in guided), sum(one.new_by_chance for one in guided)
         pycolmap.logging.info(
             f"semigen: pooled matches below a ratio of {ratio} give a pose with "
-            f"{np.count_nonzero(found.inliers)} inliers, and guided matching finds "
-            f"{sum(one.new for one in guided)} more, where chance gives {expected:.1f}"
+            f"{np.count_nonzero(found.inliers)} inliers, and guided matching finds {new} more, "
+            f"where chance gives {expected:.1f}"
         )
-        kept = [
-            one.matches[
-                : len(one.matches)
-                * (len(one.matches) >= max(MIN_MATCHES, _TRUE_TO_CHANCE * one.by_chance))
-            ]
-            for one in guided
-        ]
-        if is_confirmed and sum(map(len, kept)) > sum(map(len, best)):
-            best = kept
+        if new > expected + _CONFIRMING_SIGMAS * np.sqrt(max(1, expected)):
+            best = max(best, [one.trusted() for one in guided], key=lambda m: sum(map(len, m)))
     return best

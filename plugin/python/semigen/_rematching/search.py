@@ -93,31 +93,25 @@ class Search:
                 continue
             views = [self._view(one, features[image], features[one]) for one in references]
             options = to_core(self._options).for_estimator()
-            found = confirmed_matches(self._camera(image), views, options, self._options.max_error)
-            for reference, matches in zip(references, found, strict=False):
+            camera, max_error = self._camera(image), self._options.max_error
+            confirmed = confirmed_matches(camera, views, options, max_error)
+            for reference, matches in zip(references, confirmed, strict=False):
                 if len(matches) > 0:
-                    num_gained += (
-                        add_matches(self._database, (image, reference), features, matches) > 0
-                    )
+                    num_new = add_matches(self._database, (image, reference), features, matches)
+                    num_gained += num_new > 0
         return num_gained
 
     def _likely_references(self, image: int) -> list[int]:
-        """Empty if none has any matches to it, or if there is nothing new to try."""
+        """Empty if none has any matches to it, or if no promising one is new."""
         tried, verified = self._database.tried[image], self._database.neighbors[image]
         ranked = sorted(
             tried.keys() & self._posed.keys(), key=lambda i: (-verified.get(i, 0), -tried[i], i)
-        )
-        references = ranked[:_POOLED_REFERENCES]
+        )[:_POOLED_REFERENCES]
         earlier = self._pooled_with.get(image, [])
-        if not references or tried[references[0]] == 0 or len(earlier) >= _MOST_POOLED_TRIES:
+        if not ranked or tried[ranked[0]] == 0 or len(earlier) >= _MOST_POOLED_TRIES:
             return []
-        return (
-            []
-            if any(
-                references[0] in one and set(references) & verified.keys() <= one for one in earlier
-            )
-            else references
-        )
+        promising = {ranked[0]} | (verified.keys() & ranked)
+        return [] if any(promising <= references for references in earlier) else ranked
 
     def _view(self, image: int, query: Features, features: Features) -> View:
         assert self._model is not None

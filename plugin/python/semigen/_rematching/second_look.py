@@ -4,18 +4,20 @@ The run's models are on disk by then. They are replaced only at the end, and onl
 """
 
 import copy
+import dataclasses
 import itertools
 import shutil
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pycolmap
 
 from semigen._base.options import Options
 from semigen._io.database import copy_whole, read_image_names
-from semigen._io.extended_database import extended_copy
+from semigen._io.extended_database import ExtendedDatabase, extended_copy
 from semigen._io.files import replacing
 from semigen._io.models import PROJECT, holds_model, numbered_models
 from semigen._io.provenance import note_second_look, read_report
@@ -34,7 +36,7 @@ class Run:
     """The run that has just ended."""
 
     command: str
-    """ "mapper" or "merge", whose models are numbered, or "extend" or "register"."""
+    """One of mapper and merge, whose models are numbered, or of extend and register."""
     database: Path
     output: Path
     options: pycolmap.IncrementalPipelineOptions
@@ -100,85 +102,90 @@ def _continue(run: Run, state: _State, database: Path, folder: Path, afresh: boo
     return _State(folder, run.is_numbered)
 
 
+class _Rounds:
+    """Keeps the best models so far, each round's in a folder of its own."""
+
+    def __init__(self, run: Run, database: ExtendedDatabase, search: Search) -> None:
+        self._run = run
+        self._database = database
+        self._search = search
+        self._first = self.state = _State(run.output, run.is_numbered)
+        self.history = list(self.state.folders)
+        self.gain: Gain | None = None
+        self._num_pairs = 0
+        names = set(run.options.image_names or database.names.values()) | self.state.registered
+        self._ids = {name: image for image, name in sorted(database.names.items()) if name in names}
+
+    def take(self, folder: Path, pools: bool) -> bool:
+        """Return whether the largest model has grown."""
+        run, state = self._run, self.state
+        self._search.set_model(read_model(state.folders[0]) if state.folders else None)
+        left_out = [image for name, image in self._ids.items() if name not in state.registered]
+        # A model that lacks most of the images is as cheap to make again, and then better.
+        afresh = run.command == "mapper" and 2 * len(left_out) > len(self._ids)
+        if pools:
+            num_pairs = self._search.try_pooling(left_out)
+        else:
+            is_first = self._num_pairs == 0 and run.command != "register"
+            on_plane = [self._ids[name] for name in sorted(state.on_plane)] if is_first else []
+            pool = set(self._ids.values()) - set([] if afresh else left_out)
+            num_pairs = self._search.try_new_pairs(left_out + on_plane, pool)
+        if num_pairs == 0:
+            return False
+        self._num_pairs += num_pairs
+        later = _continue(run, state, self._database.path, folder, afresh)
+        has_grown = len(later.registered) > len(state.registered)
+        is_firmer = bool(state.on_plane) and later.registered >= state.registered and not pools
+        if not (has_grown or is_firmer) or later.is_suspect > state.is_suspect:
+            return False
+        self.state = later
+        self.history += later.folders
+        num_images = len(later.registered) - len(self._first.registered)
+        self.gain = Gain(num_images, self._num_pairs, self._database.num_new_keypoints)
+        return has_grown
+
+
 def look_again(
-    run: Run,
-    saved_database: Path | None,
-    advance: Callable[[int, int], None],
-    tell: Callable[[str], None],
+    run: Run, saved: Path | None, advance: Callable[[int, int], None], tell: Callable[[str], None]
 ) -> Gain | None:
-    """None if the models stay as they are. The extended database is saved with new ones alone."""
-    first = state = _State(run.output, run.is_numbered)
-    history = list(first.folders)
-    gain = None
+    """None if the models stay as they are. Otherwise their database is written to `saved`."""
     with (
-        tempfile.TemporaryDirectory(prefix="semigen-") as name,
-        extended_copy(run.database, Path(name, "database.db")) as database,
+        tempfile.TemporaryDirectory(prefix="semigen-") as scratch,
+        extended_copy(run.database, Path(scratch, "database.db")) as database,
     ):
-        scratch = Path(name)
         num_threads = count_threads(run.options.num_threads)
         features = FeatureSource(database, run.photos, run.masks, num_threads)
-        search = Search(database, features, run.ours, num_threads, advance)
-        names = set(run.options.image_names or database.names.values()) | first.registered
-        ids = {name: image for image, name in sorted(database.names.items()) if name in names}
-        num_pairs = 0
-        is_stuck = False
+        rounds = _Rounds(run, database, Search(database, features, run.ours, num_threads, advance))
+        kept = Path(scratch, "kept.db")
+        pools = False
         for number in itertools.count():
-            search.set_model(read_model(state.folders[0]) if state.folders else None)
-            left_out = [image for name, image in ids.items() if name not in state.registered]
-            # A model that lacks most of the images is as cheap to make again, and then better.
-            afresh = run.command == "mapper" and 2 * len(left_out) > len(ids)
-            if is_stuck:
-                found = search.try_pooling(left_out)
-            else:
-                on_plane = state.on_plane if number == 0 and run.command != "register" else set()
-                pool = set(ids.values()) - set([] if afresh else left_out)
-                found = search.try_new_pairs(
-                    left_out + [ids[one] for one in sorted(on_plane)], pool
-                )
-            num_pairs += found
-            has_grown = False
-            if found:
-                later = _continue(run, state, database.path, scratch / str(number), afresh)
-                has_grown = len(later.registered) > len(state.registered)
-                is_as_large = (
-                    later.registered >= state.registered and later.folders and not is_stuck
-                )
-                if (has_grown or is_as_large) and later.is_suspect <= state.is_suspect:
-                    state = later
-                    history += later.folders
-                    more = len(state.registered) - len(first.registered)
-                    gain = Gain(more, num_pairs, database.num_new_keypoints)
-                    if saved_database:
-                        shutil.copyfile(database.path, scratch / "kept.db")
-                has_grown &= state is later
-            if is_stuck and not has_grown:
+            before = rounds.state
+            has_grown = rounds.take(Path(scratch, str(number)), pools)
+            if saved and rounds.state is not before:  # A later round may add keypoints in vain.
+                shutil.copyfile(database.path, kept)
+            if pools and not has_grown:
                 break
-            is_stuck = not has_grown
-        for photo, problem in sorted(features.unusable.items())[:1]:
-            tell(
-                f"{len(features.unusable)} photos were of no use to the second look: {photo} {problem}."
-            )
-        if gain:
-            _install(run, state, history, gain, saved_database, scratch / "kept.db")
-    return gain
+            pools = not has_grown
+        if features.unusable:
+            photo, problem = min(features.unusable.items())
+            count = len(features.unusable)
+            tell(f"The second look could not use {count} of the photos. {photo} {problem}.")
+        if rounds.gain:
+            _install(run, rounds.state, rounds.history, rounds.gain, saved, kept)
+    return rounds.gain
 
 
 def _install(
     run: Run, state: _State, history: list[Path], gain: Gain, saved: Path | None, database: Path
 ) -> None:
-    summary = {
-        "num_images": gain.num_images,
-        "num_pairs": gain.num_pairs,
-        "num_keypoints": gain.num_keypoints,
-        "database": str(saved.absolute()) if saved else None,
-    }
+    summary = dataclasses.asdict(gain) | {"database": str(saved.absolute()) if saved else None}
     for folder in state.folders:
         note_second_look(folder, history, summary)
         if (history[0] / PROJECT).exists() and history[0] != folder:
             shutil.copy(history[0] / PROJECT, folder)
     with Results(run.output, None if run.is_numbered else run.output) as results:
         for folder in state.folders:
-            results.add(lambda draft, source=folder: _copy_files(source, draft))  # type: ignore[misc]
+            results.add(partial(_copy_files, folder))
         if saved:
             with replacing(saved) as draft:
                 copy_whole(database, draft)

@@ -1,0 +1,145 @@
+"""`--rematch`, on the demo's photos, with pairs that the matcher is made to have missed."""
+
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pycolmap
+import pytest
+from reconstructing import Project
+from running import SEMIGEN, error_of, run
+
+from semigen._cli.demo_flight import CAMERA
+
+NAMES = [f"{index:02}.png" for index in range(6)]
+
+
+class Flight:
+    def __init__(self, demo, folder):
+        self.folder = folder
+        self.photos = demo / "images"
+        self.database = folder / "database.db"
+        self.saved = folder / "extended.db"
+        shutil.copy(demo / "database.db", self.database)
+        (folder / "list.txt").write_text("\n".join(NAMES))
+        lines = map(str.split, (demo / "true_centers.txt").read_text().splitlines())
+        self.truth = {name: np.array(center, float) for name, *center in lines}
+
+    def sql(self, *statements):
+        with closing(sqlite3.connect(self.database)) as db, db:
+            return [db.execute(statement).fetchall() for statement in statements][-1]
+
+    def miss(self, first, second, was_tried=False):
+        ids = dict(self.sql("SELECT name, image_id FROM images"))
+        pair = pycolmap.image_pair_to_pair_id(ids[NAMES[first]], ids[NAMES[second]])
+        self.sql(f"DELETE FROM two_view_geometries WHERE pair_id = {pair}")
+        if not was_tried:
+            self.sql(f"DELETE FROM matches WHERE pair_id = {pair}")
+
+    def run(self, *flags, command="mapper", output="sparse", database=None):
+        paths = [
+            "--database_path",
+            database or self.database,
+            "--output_path",
+            self.folder / output,
+        ]
+        paths += ["--image_list_path", self.folder / "list.txt"]
+        quick = ["--Mapper.num_threads", 1, "--Mapper.min_model_size", 3]
+        return run(SEMIGEN, command, *paths, *quick, *flags)
+
+    def assert_whole(self, done, folder):
+        assert done.returncode == 0, done.stdout + done.stderr
+        model = pycolmap.Reconstruction(self.folder / folder)
+        assert model.num_reg_images() == len(NAMES), done.stdout
+        ours = np.array([model.find_image_with_name(name).projection_center() for name in NAMES])
+        true = np.array([self.truth[name] for name in NAMES])
+        assert np.linalg.norm(pycolmap.estimate_sim3d(ours, true) * ours - true, axis=1).max() < 1
+        return json.loads((self.folder / folder / "semigen.json").read_text())
+
+
+@pytest.fixture
+def flight(demo, tmp_path):
+    return Flight(demo[0], tmp_path)
+
+
+def test_a_pair_that_was_never_tried_is_found_by_the_descriptors(flight):
+    flight.miss(2, 3)
+    assert flight.run(output="plain").returncode == 0
+    assert pycolmap.Reconstruction(flight.folder / "plain" / "0").num_reg_images() == 3
+    before = flight.database.read_bytes()
+    done = flight.run("--rematch", 1)
+    report = flight.assert_whole(done, "sparse/0")
+    assert flight.database.read_bytes() == before and not (flight.folder / "sparse" / "1").exists()
+    assert report["rematch"] == {
+        "num_images": 3,
+        "num_pairs": 1,
+        "num_keypoints": 0,
+        "database": None,
+    }
+    assert "input" not in {image["placed_by"] for image in report["images"]}
+    assert "still goes with" in done.stdout and (flight.folder / "sparse/0/project.ini").exists()
+
+
+def test_unverified_matches_are_pooled_and_the_saved_database_fits_the_model(flight):
+    flight.miss(4, 5, was_tried=True)
+    flight.sql("DELETE FROM descriptors")
+    assert flight.run(output="plain").returncode == 0
+    given = pycolmap.Reconstruction(flight.folder / "plain" / "0")
+    flags = ["--rematch", 1, "--input_path", flight.folder / "plain" / "0"]
+    assert "needs --image_path" in error_of(flight.run(*flags, command="register"))
+    flags += ["--image_path", flight.photos, "--output_database_path", flight.saved]
+    report = flight.assert_whole(flight.run(*flags, command="register"), "sparse")
+    assert report["rematch"]["num_keypoints"] > 0
+    assert report["rematch"]["database"] == str(flight.saved)
+    model = pycolmap.Reconstruction(flight.folder / "sparse")
+    for image in given.images.values():
+        assert model.image(image.image_id).projection_center() == pytest.approx(
+            image.projection_center()
+        )
+
+    again = ["--input_path", flight.folder / "sparse"]
+    assert "extended database" in error_of(flight.run(*again, output="again"))
+    flight.assert_whole(flight.run(*again, output="again", database=flight.saved), "again")
+    options = pycolmap.IncrementalPipelineOptions(image_names=NAMES, extract_colors=False)
+    options.triangulation.ignore_two_view_tracks = False
+    paths = flight.saved, flight.photos, flight.folder / "triangulated"
+    last = pycolmap.triangulate_points(model, *paths, options=options).find_image_with_name(
+        NAMES[5]
+    )
+    assert last.num_points3D > 50
+
+
+def test_flags_that_would_lose_a_database_are_refused(flight):
+    saving = ["--output_database_path", flight.saved]
+    assert "needs --rematch" in error_of(flight.run(*saving))
+    itself = ["--output_database_path", flight.database, "--overwrite", 1]
+    assert "the database itself" in error_of(flight.run("--rematch", 1, *itself))
+    flight.saved.write_text("precious")
+    assert "exists already" in error_of(flight.run("--rematch", 1, *saving))
+
+
+def test_reconstruct_finds_a_photo_out_of_order_and_no_place_for_a_stranger(flight, tmp_path):
+    project = Project(tmp_path)
+    project.photos.mkdir()
+    for name, index in zip("abcde", (1, 2, 3, 4, 0), strict=True):
+        shutil.copy(flight.photos / NAMES[index], project.photos / f"{name}.png")
+    mirrored = pycolmap.Bitmap.read(flight.photos / NAMES[2], as_rgb=True).to_array()[:, ::-1]
+    assert pycolmap.Bitmap.from_array(mirrored.copy()).write(project.photos / "f.png")
+    flags = [
+        *("--ImageReader.camera_model", CAMERA.model_name),
+        *("--ImageReader.camera_params", CAMERA.params_to_string()),
+        *("--SiftExtraction.max_num_features", 1500),
+        *("--SequentialMatching.overlap", 1),
+    ]
+
+    def registered():
+        return "".join(name[0] for name, image in project.report().items() if image["registered"])
+
+    assert "Looking" not in project(*flags, "--rematch", 0)
+    assert registered() == "abcd"
+    before = project.database.read_bytes()
+    assert "rematched.db" in project(*flags)
+    assert registered() == "abcde" and project.database.read_bytes() == before
+    assert "there already" in project(*flags).splitlines()[2]
