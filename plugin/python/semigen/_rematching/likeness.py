@@ -1,8 +1,10 @@
 """Each feature's nearest descriptors in another image, from which matches are drawn twice.
 
-The pooled estimate needs its matches ranked, and the confirmation needs them under several poses.
-pycolmap's matcher gives no ranks, and its guided matching starts anew for each pose.
+The pooled estimate needs its matches ranked, and the confirmation needs them along several lines.
+pycolmap's matcher gives no ranks, and its guided matching starts anew for each.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import pycolmap
@@ -59,8 +61,12 @@ class Likeness:
         cameras: tuple[pycolmap.Camera, pycolmap.Camera],
         reference_from_query: pycolmap.Rigid3d,
         max_error: float,
-    ) -> Matches:
-        """A feature competes only with those on its epipolar line, and in front of the cameras."""
+        shifts: Sequence[float],
+    ) -> list[Matches]:
+        """A feature competes only with those on its epipolar line, and in front of the cameras.
+
+        There is a result for each of `shifts`, which moves all lines sideways by so many pixels.
+        """
         own, theirs = (
             np.asarray(camera.cam_ray_from_img(pixels.astype(float)))
             for camera, pixels in zip(cameras, self.pixels, strict=True)
@@ -75,9 +81,12 @@ class Likeness:
             )
             parallax = np.einsum("nk,nck->nc", normals, np.cross(theirs, own[:, None]))
             reach = np.einsum("nk,nck->nc", normals, np.cross(baseline, theirs))
-            fits = np.abs(errors) * cameras[1].mean_focal_length() < max_error
-            fits &= (parallax > 0) & (reach > 0)
-        angles = np.where(fits, self._angles, np.inf)
-        best, second = np.sort(angles, axis=1)[:, :2].T
-        ratios = best / np.minimum(second, self._angles[:, -1])
-        return self._ranked(angles.argmin(axis=1), ratios, _GUIDED_RATIO)
+        errors *= cameras[1].mean_focal_length()
+        found = []
+        for shift in shifts:
+            fits = (np.abs(errors - shift) < max_error) & (parallax > 0) & (reach > 0)
+            angles = np.where(fits, self._angles, np.inf)
+            best, second = np.sort(angles, axis=1)[:, :2].T
+            ratios = best / np.minimum(second, self._angles[:, -1])
+            found.append(self._ranked(angles.argmin(axis=1), ratios, _GUIDED_RATIO))
+        return found

@@ -2,7 +2,7 @@
 
 The matches to all references go into one call of the estimator, the best ones first. Its pose need
 not be accepted, since it only guides the matching. Guided matches that were not among its input are
-new evidence, but some fit any pose. So they are counted under wrong poses too.
+new evidence, but some fit any pose. So they are counted along wrong lines too.
 """
 
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ from semigen._rematching.likeness import Likeness
 
 # Each try takes more of the matches, of which fewer are right.
 _RATIOS = (0.75, 0.82, 0.88)
-# A wrong pose is turned about the baseline, to put its epipolar lines this many thresholds off.
-_WRONG_TURNS = (-12, -8, -5, 5, 8, 12)
+# Chance is measured with the epipolar lines so many thresholds off.
+_WRONG_SHIFTS = (-12, -8, -5, 5, 8, 12)
 # All references together must beat chance by this many of its standard deviations.
 _CONFIRMING_SIGMAS = 8
 # A pair is kept if at most one in so many of its matches is there by chance.
@@ -69,12 +69,8 @@ def _match_guided(
 ) -> _Guided:
     cameras = camera, camera_of(view.image)
     relative = view.image.cam_from_world() * pose.inverse()
-    axis = relative.translation / max(float(np.linalg.norm(relative.translation)), 1e-300)
-    tries = []
-    for turn in (0, *_WRONG_TURNS):
-        rotation = pycolmap.Rotation3d(axis * turn * max_error / cameras[1].mean_focal_length())
-        turned = pycolmap.Rigid3d(rotation * relative.rotation, relative.translation)
-        tries.append(view.likeness.guided(cameras, turned, max_error))
+    shifts = max_error * np.array([0, *_WRONG_SHIFTS])
+    tries = view.likeness.guided(cameras, relative, max_error, shifts.tolist())
     new = [np.count_nonzero(~np.isin(matches[:, 0], used[:, 0])) for matches in tries]
     by_chance = np.mean([len(matches) for matches in tries[1:]])
     return _Guided(tries[0], float(by_chance), int(new[0]), float(np.mean(new[1:])))
