@@ -34,9 +34,11 @@ class Flight:
     def miss(self, first, second, was_tried=False):
         ids = dict(self.sql("SELECT name, image_id FROM images"))
         pair = pycolmap.image_pair_to_pair_id(ids[NAMES[first]], ids[NAMES[second]])
-        self.sql(f"DELETE FROM two_view_geometries WHERE pair_id = {pair}")
-        if not was_tried:
-            self.sql(f"DELETE FROM matches WHERE pair_id = {pair}")
+        for table in ("matches", "two_view_geometries"):
+            change = (
+                f"UPDATE {table} SET rows = 0, data = NULL" if was_tried else f"DELETE FROM {table}"
+            )
+            self.sql(f"{change} WHERE pair_id = {pair}")
 
     def run(self, *flags, command="mapper", output="sparse", database=None):
         paths = [

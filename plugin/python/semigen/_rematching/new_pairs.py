@@ -63,6 +63,7 @@ def match_new_pairs(
         _write(path, features, camera_of)
         listing.write_text("".join(f"{first} {second}\n" for first, second in pairs))
         verification = pycolmap.TwoViewGeometryOptions()
+        verification.min_num_inliers = _FREE_MATCHES + 1  # COLMAP forgets fewer matches than this.
         verification.ransac.random_seed = seed % 2**31
         pycolmap.match_image_pairs(
             path,

@@ -54,10 +54,14 @@ class Partners:
         }
 
     def choose(
-        self, wanted: dict[int, int], pool: set[int], model: pycolmap.Reconstruction | None
+        self,
+        wanted: dict[int, int],
+        pool: set[int],
+        model: pycolmap.Reconstruction | None,
+        must_be_new: bool,
     ) -> dict[int, list[int]]:
-        """For each image, up to so many of `pool` that it has not been matched with."""
-        tried = self._database.tried
+        """For each image, up to so many of `pool`. New ones have never been matched with it."""
+        tried = {image: self._database.tried[image] if must_be_new else {} for image in wanted}
         chosen = {}
         for image, count in wanted.items():
             if len(pool) - len(pool & {image, *tried[image]}) <= count:

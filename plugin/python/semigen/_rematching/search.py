@@ -63,7 +63,7 @@ class Search:
             image: min(_PARTNERS_IN_A_ROUND, _MOST_PARTNERS - self._num_partners[image])
             for image in images
         }
-        chosen = self._partners.choose(wanted, pool, self._model)
+        chosen = self._partners.choose(wanted, pool, self._model, must_be_new=True)
         self._num_partners.update({image: len(others) for image, others in chosen.items()})
         pairs = list(dict.fromkeys((min(i, j), max(i, j)) for i in chosen for j in chosen[i]))
         num_verified = 0
@@ -81,7 +81,9 @@ class Search:
 
     def try_pooling(self, images: list[int]) -> int:
         """Match each image with finer features. Return the number of pairs that gained matches."""
-        work = {image: found for image in images if (found := self._likely_references(image))}
+        wanted = dict.fromkeys(images, _POOLED_REFERENCES)
+        guesses = self._partners.choose(wanted, set(self._posed), self._model, must_be_new=False)
+        work = {i: found for i in images if (found := self._likely_references(i, guesses[i]))}
         num_gained = 0
         for done, (image, references) in enumerate(work.items()):
             self._advance(done, len(work))
@@ -101,14 +103,14 @@ class Search:
                     num_gained += num_new > 0
         return num_gained
 
-    def _likely_references(self, image: int) -> list[int]:
-        """Empty if none has any matches to it, or if no promising one is new."""
+    def _likely_references(self, image: int, guesses: list[int]) -> list[int]:
+        """Empty if no promising one is new. COLMAP keeps no count of fewer than 15 matches."""
         tried, verified = self._database.tried[image], self._database.neighbors[image]
-        ranked = sorted(
-            tried.keys() & self._posed.keys(), key=lambda i: (-verified.get(i, 0), -tried[i], i)
-        )[:_POOLED_REFERENCES]
+        matched = [other for other, count in tried.items() if count > 0 and other in self._posed]
+        matched.sort(key=lambda other: (-verified.get(other, 0), -tried[other], other))
+        ranked = list(dict.fromkeys(matched + guesses))[:_POOLED_REFERENCES]
         earlier = self._pooled_with.get(image, [])
-        if not ranked or tried[ranked[0]] == 0 or len(earlier) >= _MOST_POOLED_TRIES:
+        if not ranked or len(earlier) >= _MOST_POOLED_TRIES:
             return []
         promising = {ranked[0]} | (verified.keys() & ranked)
         return [] if any(promising <= references for references in earlier) else ranked
