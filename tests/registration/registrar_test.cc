@@ -127,7 +127,7 @@ TEST(Registrar, AnImageThatTheHostTurnsDownLeavesNoTrace) {
 TEST(Registrar, ThreadsChangeNeitherTheModelNorTheLog) {
   const auto run = [](int num_threads, Journal* journal, FlightHost* host) {
     for (ImageId image = 2; image < 7; ++image) host->Match(0, image, 16, 1);
-    Registrar registrar(host, journal, {}, {num_threads, false, {0, 1}});
+    Registrar registrar(host, journal, {}, {num_threads, {}, {0, 1}});
     host->RegisterPair(0, 1, host->truth[1] * host->truth[0].Inverse());
     registrar.Start(true);
     PlaceAll(&registrar);
@@ -158,7 +158,7 @@ TEST(Registrar, AChangeThatCannotBeUndoneEndsTheRun) {
 TEST(Registrar, WaitsForColmapsRelaxationsOnlyBeforeTheFirstModel) {
   FlightHost host = FlightHost::Strip(4);
   Journal journal;
-  const MapperSettings unrelaxed{1, false, {}, 16, 16};
+  const MapperSettings unrelaxed{1, {}, {}, 16, 16};
   EXPECT_FALSE(Registrar(&host, &journal, {}, unrelaxed).Start(false));
   journal.Store(0, {});
   EXPECT_TRUE(Registrar(&host, &journal, {}, unrelaxed).Start(false));
@@ -167,7 +167,7 @@ TEST(Registrar, WaitsForColmapsRelaxationsOnlyBeforeTheFirstModel) {
 TEST(Registrar, StartsFromTheOneImageThatIsGiven) {
   FlightHost host = FlightHost::Strip(6);
   Journal journal;
-  ASSERT_TRUE(Registrar(&host, &journal, {}, {1, false, {5}}).Start(false));
+  ASSERT_TRUE(Registrar(&host, &journal, {}, {1, {}, {5}}).Start(false));
   EXPECT_EQ(host.RegisteredImages(), std::vector<ImageId>({4, 5}));
 }
 
