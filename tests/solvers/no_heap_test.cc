@@ -46,7 +46,8 @@ TEST(SolverHeapTest, NoSolverAllocates) {
   std::vector<Problem> problems = Problems();
   problems.insert(problems.end(), SlowProblems().begin(), SlowProblems().end());
   for (const Problem& problem : problems) {
-    for (int i = 0; i < 30; ++i) {
+    const bool is_slow = problem.name.find("Plus2") != std::string::npos;
+    for (int i = 0; i < (is_slow ? 3 : 100); ++i) {
       num_allocations = 0;
       const Scene scene = MakeScene(problem.options, &random);
       ASSERT_GT(+num_allocations, 0) << "The counter missed the scene's own vectors.";

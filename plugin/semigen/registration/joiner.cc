@@ -102,7 +102,7 @@ std::vector<ImageId> Joiner::JoinOne(bool is_stuck) {
 
 std::vector<ImageId> Joiner::Commit(const Part& part, const Crossing& crossing,
                                     const SimilarityResult& result) {
-  const std::vector<ImageId> joined = editor_.Join(part.model, crossing, result);
+  std::vector<ImageId> joined = editor_.Join(part.model, crossing, result);
   for (const ImageId image : joined) {
     const auto found = part.records.find(image);
     if (found == part.records.end()) continue;
