@@ -84,7 +84,7 @@ def test_restart_is_announced_and_resumed_and_the_old_database_stays_until_then(
     with closing(sqlite3.connect(draft / "database.db")) as connection, connection:
         connection.execute("UPDATE images SET name = '/000000000/' || name")  # As after a kill.
     assert "features are there already" in project(*flags)
-    assert project.query("SELECT name, camera_id FROM images") == [
+    assert project.query("SELECT name, camera_id FROM images ORDER BY name") == [
         (name, camera) for camera, name in enumerate(NAMES, 1)
     ]
     assert not draft.exists()

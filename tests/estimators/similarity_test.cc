@@ -155,12 +155,14 @@ TEST(Similarity, InLineTakesPointsOrPlanesOnBothSides) {
 }
 
 TEST(Similarity, OnePairIsRefusedEvenBesideFalseOnes) {
-  TwoModels models = TwoModels::Scattered(0);
-  models.Match(0, 0, 200, 0, 50);
-  EXPECT_EQ(EstimateSimilarity(models.problem).verdict, Verdict::kDistanceUndetermined);
-  models.Match(1, 1, 40, 1);
-  models.Match(1, 0, 16, 1);
-  EXPECT_EQ(EstimateSimilarity(models.problem).verdict, Verdict::kDistanceUndetermined);
+  for (int seed = 0; seed < 4; ++seed) {
+    TwoModels models = TwoModels::Scattered(seed);
+    models.Match(0, 0, 200, 0, 50);
+    EXPECT_EQ(EstimateSimilarity(models.problem).verdict, Verdict::kDistanceUndetermined);
+    models.Match(1, 1, 40, 1);
+    models.Match(1, 0, 16, 1);
+    EXPECT_EQ(EstimateSimilarity(models.problem).verdict, Verdict::kDistanceUndetermined) << seed;
+  }
 }
 
 TEST(Similarity, RandomMatchesAreRefused) {

@@ -82,9 +82,11 @@ class Likeness:
             parallax = np.einsum("nk,nck->nc", normals, np.cross(theirs, own[:, None]))
             reach = np.einsum("nk,nck->nc", normals, np.cross(baseline, theirs))
         errors *= cameras[1].mean_focal_length()
+        # No feature is recognized from behind, but a mirrored photo of a plane would fit there.
+        is_possible = (parallax > 0) & (reach > 0) & (np.einsum("nk,nck->nc", own, theirs) > 0)
         found = []
         for shift in shifts:
-            fits = (np.abs(errors - shift) < max_error) & (parallax > 0) & (reach > 0)
+            fits = (np.abs(errors - shift) < max_error) & is_possible
             angles = np.where(fits, self._angles, np.inf)
             best, second = np.sort(angles, axis=1)[:, :2].T
             ratios = best / np.minimum(second, self._angles[:, -1])

@@ -163,7 +163,7 @@ SimilarityFit::PairSystem SimilarityFit::Linearize(int pair, const DepthsInUse& 
   return system;
 }
 
-void SimilarityFit::Step(const DepthsInUse& depths, double loss_scale) {
+void SimilarityFit::Step(const DepthsInUse& depths, double loss_scale, bool moves_similarity) {
   std::vector<std::pair<int, PairSystem>> systems;
   Matrix7 information = kVagueInformation * Matrix7::Identity();
   Vector7 target = Vector7::Zero();
@@ -180,6 +180,7 @@ void SimilarityFit::Step(const DepthsInUse& depths, double loss_scale) {
   const auto limited = [](const Vector7& step) -> Vector7 {
     return step * kLargestStep / std::max(kLargestStep, step.norm());
   };
+  if (!moves_similarity) target.setZero();
   const Vector7 step = limited(information.llt().solve(target));
   if (!step.allFinite()) return;
   for (const auto& [pair, system] : systems) {
@@ -230,6 +231,8 @@ void SimilarityFit::MeasureNoise() {
 }
 
 void SimilarityFit::Converge() {
+  // A false pair has its full weight until its correction shows how far off it is.
+  for (int step = 0; step < 2; ++step) Step({}, 4 * kFinalLossScale, false);
   for (const double factor : {4, 4, 4, 2, 2, 2, 1, 1}) Step({}, factor * kFinalLossScale);
   KeepAgreeingPairs();
   for (int step = 0; step < 3 && !pairs_.empty(); ++step) Step({}, kFinalLossScale);

@@ -58,7 +58,7 @@ class SimilarityFit {
   struct PairSystem;
 
   PairSystem Linearize(int pair, const DepthsInUse& depths, double loss_scale) const;
-  void Step(const DepthsInUse& depths, double loss_scale);
+  void Step(const DepthsInUse& depths, double loss_scale, bool moves_similarity = true);
   void KeepAgreeingPairs();
   void MeasureNoise();
 
