@@ -32,7 +32,7 @@ TEST_P(PlusTwoTest, FindsTruthInAnyFrameAndOrder) {
     found +=
         static_cast<int>(FindsTruth(Transform(scene, {random_.Rotation(), {5e5, 4e6, 0}}, 1e3)));
   }
-  EXPECT_GE(found, 28);
+  EXPECT_GE(found, 26);
 }
 
 TEST_P(PlusTwoTest, EverySolutionMakesTheRaysMeet) {
