@@ -38,6 +38,7 @@ class ExtendedDatabase:
         self._tables = {name for (name,) in self._sql("SELECT name FROM sqlite_master")}
         images = self._sql("SELECT image_id, name, camera_id FROM images").fetchall()
         self.names: dict[int, str] = {image: name for image, name, _ in images}
+        self.ids = {name: image for image, name in self.names.items()}
         self.camera_ids: dict[int, int] = {image: camera for image, _, camera in images}
         self.tried: dict[int, dict[int, int]] = defaultdict(dict)
         """The matches of each image to each other that it was matched with, verified or not."""

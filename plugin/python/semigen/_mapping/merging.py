@@ -1,6 +1,5 @@
 """Joins stored models, from any mapper, by the matches between them."""
 
-import copy
 import os
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from semigen._io.results import Results
 from semigen._mapping.coordinates import move_back, move_near_origin
 from semigen._mapping.pipeline import Callbacks, Model
 from semigen._mapping.renumbering import with_database_ids
-from semigen._mapping.run import AnyPath, check_options, running
+from semigen._mapping.run import AnyPath, check_options, own_options, running
 
 
 def merge(
@@ -37,10 +36,7 @@ def merge(
 
     Raises InputError for unusable files or options.
     """
-    if isinstance(options, dict):
-        options = pycolmap.IncrementalPipelineOptions(options)
-    options = copy.copy(options or pycolmap.IncrementalPipelineOptions())
-    options.image_path = Path(os.fsdecode(image_path))
+    options = own_options(options, image_path)
     options.extract_colors &= bool(image_path)
     database, source, output = (
         Path(os.fsdecode(p)) for p in (database_path, input_path, output_path)

@@ -51,10 +51,7 @@ def incremental_mapping(
     callbacks.first_pair = initial_image_pair_callback or callbacks.first_pair
     callbacks.next_image = next_image_callback or callbacks.next_image
     callbacks.should_stop = lambda: bool(cancellation_token and cancellation_token.is_cancelled)
-    if isinstance(options, dict):
-        options = pycolmap.IncrementalPipelineOptions(options)
-    options = copy.copy(options or pycolmap.IncrementalPipelineOptions())
-    options.image_path = Path(os.fsdecode(image_path))
+    options = own_options(options, image_path)
     ours = Options() if semi_generalized is True else semi_generalized or None
     given = Path(os.fsdecode(input_path)) if input_path else None
     models = run_mapper(
@@ -101,6 +98,17 @@ def run_mapper(
                 raise InputError(f"COLMAP dropped every image of {path}, as none has points")
             writer.add(model)
         return writer.finish()
+
+
+def own_options(
+    options: pycolmap.IncrementalPipelineOptions | dict[str, object] | None, image_path: AnyPath
+) -> pycolmap.IncrementalPipelineOptions:
+    """A copy of what a caller gave, which may be changed."""
+    if isinstance(options, dict):
+        options = pycolmap.IncrementalPipelineOptions(options)
+    options = copy.copy(options or pycolmap.IncrementalPipelineOptions())
+    options.image_path = Path(os.fsdecode(image_path))
+    return options
 
 
 def check_options(options: pycolmap.IncrementalPipelineOptions) -> None:

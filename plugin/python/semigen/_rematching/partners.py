@@ -47,10 +47,9 @@ class Partners:
         self._database = database
         self._features = features
         self._positions = _positions(database.path)
-        self._ids = {name: image for image, name in database.names.items()}
-        ordered = in_natural_order(self._ids)
+        ordered = in_natural_order(database.ids)
         self._ranks = {
-            self._ids[name]: np.array([rank], float) for rank, name in enumerate(ordered)
+            database.ids[name]: np.array([rank], float) for rank, name in enumerate(ordered)
         }
 
     def choose(
@@ -71,7 +70,7 @@ class Partners:
             return chosen
         depth = max(1 + wanted[image] + len(tried[image]) for image in selective)
         posed = posed_images(model) if model else []
-        centers = {self._ids[one.name]: one.projection_center() for one in posed}
+        centers = {self._database.ids[one.name]: one.projection_center() for one in posed}
         by_model, by_gps, by_name = (
             _Places(places, pool) for places in (centers, self._positions, self._ranks)
         )

@@ -39,7 +39,6 @@ class Search:
         self._num_threads = num_threads
         self._advance = advance
         self._partners = Partners(database, features)
-        self._ids = {name: image for image, name in database.names.items()}
         self._num_partners: Counter[int] = Counter()
         self._pooled_with: dict[int, list[set[int]]] = {}
         self._model: pycolmap.Reconstruction | None = None
@@ -48,7 +47,9 @@ class Search:
 
     def set_model(self, model: pycolmap.Reconstruction | None) -> None:
         self._model = model
-        self._posed = {self._ids[one.name]: one for one in posed_images(model)} if model else {}
+        self._posed = (
+            {self._database.ids[one.name]: one for one in posed_images(model)} if model else {}
+        )
         self._cameras = {}
         for image, posed in self._posed.items():
             camera = pycolmap.Camera(camera_of(posed).todict() | {"has_prior_focal_length": True})
