@@ -10,47 +10,57 @@
 #include <cmath>
 
 #include "semigen/geometry/conics.h"
-#include "semigen/geometry/linear_algebra.h"
 #include "semigen/solvers/local_frame.h"
 #include "semigen/solvers/solvers.h"
 
 namespace semigen {
 
 void SolveP3P(const std::array<PointMatch, 3>& matches, Solutions* solutions) {
+  constexpr double kToleranceSq = internal::kSolutionTolerance * internal::kSolutionTolerance;
   solutions->clear();
-  std::array<PointMatch, 3> local = matches;
-  const internal::LocalFrame frame = internal::CenterPoints(&local);
-  const Eigen::Vector3d side1 = local[1].point - local[0].point;
-  const Eigen::Vector3d side2 = local[2].point - local[0].point;
-  if (!(side1.cross(side2).norm() > internal::kSolutionTolerance)) return;
-  const Eigen::Matrix3d world_axes = internal::NearestRotation(side1, side2);
+  const Eigen::Vector3d& p0 = matches[0].query;
+  const Eigen::Vector3d& p1 = matches[1].query;
+  const Eigen::Vector3d& p2 = matches[2].query;
+  const Eigen::Vector3d side1 = matches[1].point - matches[0].point;
+  const Eigen::Vector3d side2 = matches[2].point - matches[0].point;
+  const Eigen::Vector3d normal = side1.cross(side2);
+  const double length1_sq = side1.squaredNorm();
+  const double length2_sq = side2.squaredNorm();
+  const double size_sq = length1_sq + length2_sq;
+  if (!(normal.squaredNorm() > kToleranceSq * size_sq * size_sq / 36)) return;
 
-  // M_ij / |X_i - X_j|^2, for the side opposite each point.
-  std::array<Eigen::Matrix3d, 3> forms;
-  for (int k = 0; k < 3; ++k) {
-    const int i = (k + 1) % 3;
-    const int j = (k + 2) % 3;
-    const double weight = 1 / (local[i].point - local[j].point).squaredNorm();
-    forms[k].setZero();
-    forms[k](i, i) = forms[k](j, j) = weight;
-    forms[k](i, j) = forms[k](j, i) = -weight * local[i].query.dot(local[j].query);
-  }
+  // M_02 and M_12, each less the multiple of M_01 that has the same value.
+  const double inverse1_sq = 1 / length1_sq;
+  const double ratio02 = length2_sq * inverse1_sq;
+  const double ratio12 = (side2 - side1).squaredNorm() * inverse1_sq;
+  const double cosine01 = p0.dot(p1);
+  const internal::Conic a{{1 - ratio02, -ratio02, 1}, {0, -p0.dot(p2), ratio02 * cosine01}};
+  const internal::Conic b{{-ratio12, 1 - ratio12, 1}, {-p1.dot(p2), 0, ratio12 * cosine01}};
 
-  for (Eigen::Vector3d d : internal::IntersectConics(forms[1] - forms[0], forms[2] - forms[0])) {
-    d *= std::copysign(1 / std::sqrt(d.dot(forms[0] * d)), d.sum());
-    if (!(d.minCoeff() > internal::kSolutionTolerance)) continue;
-    std::array<Eigen::Vector3d, 3> points;
-    for (int i = 0; i < 3; ++i) points[i] = d[i] * local[i].query;
+  const double length1 = std::sqrt(length1_sq);
+  const Eigen::Vector3d world_x = side1 * (length1 * inverse1_sq);
+  const Eigen::Vector3d world_z = normal * (1 / normal.norm());
+  const Eigen::Vector3d world_y = world_z.cross(world_x);
+
+  internal::ForEachIntersection(a, b, [&](const Eigen::Vector3d& rough) {
+    if (!(std::min(rough[0] * rough[1], rough[0] * rough[2]) > 0)) return;
+    const Eigen::Vector3d d = internal::PolishIntersection(a, b, rough);
+    const Eigen::Vector3d first = d[0] * p0;
+    const Eigen::Vector3d seen1 = d[1] * p1 - first;
+    const Eigen::Vector3d seen_normal = seen1.cross(d[2] * p2 - first);
+    const double scale = std::copysign(1 / seen1.norm(), d[0]);
+    if (!((scale * d).minCoeff() > internal::kSolutionTolerance)) return;
+    const Eigen::Vector3d x = scale * seen1;
+    const Eigen::Vector3d z = seen_normal * (1 / seen_normal.norm());
+    const Eigen::Vector3d y = z.cross(x);
 
     Solution solution;
-    solution.cam_from_world = {
-        internal::NearestRotation(points[1] - points[0], points[2] - points[0]) *
-            world_axes.transpose(),
-        (points[0] + points[1] + points[2]) / 3};
-    if (internal::PointsInFront(solution, local)) {
-      internal::Append(frame.ToWorld(solution), solutions);
-    }
-  }
+    Pose& pose = solution.cam_from_world;
+    for (int k = 0; k < 3; ++k)
+      pose.rotation.col(k) = world_x[k] * x + world_y[k] * y + world_z[k] * z;
+    pose.translation = scale * length1 * first - pose.rotation * matches[0].point;
+    if (std::isfinite(pose.translation.sum())) solutions->push_back(solution);
+  });
 }
 
 }  // namespace semigen
