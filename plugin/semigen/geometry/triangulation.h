@@ -4,7 +4,6 @@
 
 #include <Eigen/Core>
 #include <Eigen/LU>
-#include <cmath>
 #include <optional>
 
 namespace semigen::internal {
@@ -31,7 +30,8 @@ class RayIntersection {
 
   // Nothing if the lines are parallel.
   std::optional<Eigen::Vector3d> Point() const {
-    if (!(normal_.determinant() > 1e-12 * std::pow(normal_.trace(), 3))) return std::nullopt;
+    const double trace = normal_.trace();
+    if (!(normal_.determinant() > 1e-12 * trace * trace * trace)) return std::nullopt;
     return anchor_ + normal_.inverse() * target_;
   }
 

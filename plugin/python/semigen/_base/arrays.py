@@ -21,7 +21,10 @@ def as_rows(
     if array.ndim != 2 or array.shape[1] != columns or rows not in (None, len(array)):
         expected = "N" if rows is None else rows
         raise InputError(f"{name} has shape {array.shape}, and should have ({expected}, {columns})")
-    bad = ~np.isfinite(array)
+    finite = np.isfinite(array)
+    if finite.all():
+        return array
+    bad = ~finite
     if allow_nan:
         bad &= ~np.isnan(array).all(axis=1, keepdims=True)
     if bad.any():

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <memory_resource>
 #include <unordered_map>
 
 #include "semigen/geometry/triangulation.h"
@@ -32,7 +33,9 @@ std::vector<std::array<MatchId, 2>> EndsOfTracks(const MatchSet& set) {
 
 void LabelTracks(const Problem& problem, MatchSet* set) {
   for (Group& group : set->groups) group.track.assign(group.size(), kNoTrack);
-  std::unordered_map<std::int64_t, int> track_of;
+  std::pmr::monotonic_buffer_resource arena;
+  std::pmr::unordered_map<std::int64_t, int> track_of(&arena);
+  track_of.reserve(std::min(set->num_matches, 2 * kMaxTracks));
   for (int g = 0; g < set->num_sampled_groups; ++g) {
     Group& group = set->groups[g];
     const int quota = (kMaxTracks - set->num_tracks) / std::min(3, set->num_sampled_groups - g);

@@ -92,23 +92,39 @@ TrackCost::TrackCost(const MatchSet& set, const Hypothesis& hypothesis,
 
 void TrackCost::AddTo(const Hypothesis& hypothesis, bool estimate_focal, Quadratic* sum) const {
   const auto unfocus = Unfocus(hypothesis);
+  // Of the slopes with the residual after them, so that the last row is the gradient.
+  using Row = Eigen::Matrix<double, kPlaneAt + 1, 1>;
+  Eigen::Matrix<double, kPlaneAt + 1, kPlaneAt> products = decltype(products)::Zero();
+  double growths = 1;  // A logarithm costs as much as the rest of a term.
   for (const Term& term : terms_) {
     const Eigen::Vector3d seen = hypothesis.rotation * (term.point - hypothesis.center);
     const Eigen::Vector3d ray = unfocus * seen;
     const double inverse_range = 1 / term.query.dot(ray);
     const Eigen::Vector2d residual = inverse_range * term.across * ray;
-    const double growth = 1 + residual.squaredNorm() / kLossScaleSq;
-    sum->cost += kLossScaleSq / 2 * std::log(growth);
-    for (int k = 0; k < 2; ++k) {
+    const double growth = 1 + residual.squaredNorm() * (1 / kLossScaleSq);
+    if ((growths *= growth) > 1e100) {
+      sum->cost += kLossScaleSq / 2 * std::log(std::exchange(growths, 1));
+    }
+    const auto row = [&](int k) {
       const Eigen::Vector3d by_seen =
           unfocus * (inverse_range * (term.across.row(k).transpose() - residual[k] * term.query));
-      Eigen::Matrix<double, kPlaneAt, 1> slope;
-      slope << seen.cross(by_seen), -by_seen, estimate_focal ? -by_seen.z() * seen.z() : 0.0;
-      const Eigen::Matrix<double, kPlaneAt, 1> damped = slope * (1 / growth);
-      sum->information.topLeftCorner<kPlaneAt, kPlaneAt>().noalias() += damped * slope.transpose();
-      sum->gradient.head<kPlaneAt>() += residual[k] * damped;
+      const Eigen::Vector3d by_turn = seen.cross(by_seen);
+      return Row(by_turn.x(), by_turn.y(), by_turn.z(), -by_seen.x(), -by_seen.y(), -by_seen.z(),
+                 -by_seen.z() * seen.z(), residual[k]);
+    };
+    const Row first = row(0);
+    const Row second = row(1);
+    const double weight = 1 / growth;
+    for (int j = 0; j < kFocalAt; ++j) {
+      products.col(j) += (weight * first[j]) * first + (weight * second[j]) * second;
     }
+    if (!estimate_focal) continue;
+    products.col(kFocalAt) += weight * (first[kFocalAt] * first + second[kFocalAt] * second);
   }
+  if (!estimate_focal) products.row(kFocalAt).setZero();
+  sum->cost += kLossScaleSq / 2 * std::log(growths);
+  sum->information.topLeftCorner<kPlaneAt, kPlaneAt>() += products.topRows<kPlaneAt>();
+  sum->gradient.head<kPlaneAt>() += products.row(kPlaneAt).transpose();
 }
 
 }  // namespace semigen::internal
