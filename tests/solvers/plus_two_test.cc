@@ -25,14 +25,14 @@ class PlusTwoTest : public testing::TestWithParam<Problem> {
 
 TEST_P(PlusTwoTest, FindsTruthInAnyFrameAndOrder) {
   int found = 0;
-  for (int i = 0; i < 15; ++i) {
+  for (int i = 0; i < 40; ++i) {
     Scene scene = MakeScene(GetParam().options, &random_);
     found += static_cast<int>(FindsTruth(scene));
     std::swap(scene.rays[0], scene.rays[3]);
     found +=
         static_cast<int>(FindsTruth(Transform(scene, {random_.Rotation(), {5e5, 4e6, 0}}, 1e3)));
   }
-  EXPECT_GE(found, 26);
+  EXPECT_GE(found, 76);
 }
 
 TEST_P(PlusTwoTest, EverySolutionMakesTheRaysMeet) {
