@@ -7,6 +7,7 @@
 #include "python_database.h"
 #include "semigen/registration/options.h"
 #include "semigen/registration/report.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::python {
 namespace {
@@ -87,6 +88,12 @@ void BindReport(nb::module_& module) {
   module.def("are_degrees", [](const Rows<double, 3>& positions) {
     return internal::AreDegrees(ToVectors<3>(positions));
   });
+  module.def("degrees_to_metres", [](const Rows<double, 3>& positions) {
+    std::vector<Eigen::Vector3d> points = ToVectors<3>(positions);
+    internal::DegreesToMetres(&points);
+    return ToRows<3>(points);
+  });
+  module.def("log_chance", internal::LogChance);
   module.def("find_redundant", internal::FindRedundant);
 }
 

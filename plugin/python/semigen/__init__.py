@@ -16,7 +16,8 @@ from semigen._estimation.similarity import (
     SimilarityResult,
     estimate_similarity,
 )
-from semigen._mapping.checking import Check, Finding, check
+from semigen._io.provenance import Finding
+from semigen._mapping.checking import Check, check
 from semigen._mapping.merging import merge
 from semigen._mapping.run import incremental_mapping
 

@@ -43,17 +43,6 @@ double SizeOf(const Points& points, const Eigen::Vector3d& axes) {
   return 2 * distances[9 * (distances.size() - 1) / 10];
 }
 
-// North, east and down, on a sphere. Its error is well within the tolerance.
-void DegreesToMetres(Points* points) {
-  constexpr double kMetresPerDeg = 6371000 * kRadPerDeg;
-  const Eigen::Vector3d middle = MedianOf(*points);
-  for (Eigen::Vector3d& point : *points) {
-    const double east_deg = std::remainder(point.y() - middle.y(), 360);
-    point = {kMetresPerDeg * (point.x() - middle.x()),
-             kMetresPerDeg * east_deg * std::cos(kRadPerDeg * point.x()), -point.z()};
-  }
-}
-
 // After the least-squares similarity of `subset` (Umeyama, 1991).
 std::vector<double> Distances(const Points& from, const Points& to, const std::vector<int>& subset,
                               const Eigen::Vector3d& axes) {
@@ -87,6 +76,16 @@ bool AreDegrees(const std::vector<Eigen::Vector3d>& positions) {
   const Eigen::Vector3d middle = MedianOf(positions);
   return SizeOf(positions, {1, 1, 0}) < 0.5 && middle.head<2>().norm() > 1 &&
          std::abs(middle.x()) <= 90 && std::abs(middle.y()) <= 180;
+}
+
+void DegreesToMetres(Points* points) {
+  constexpr double kMetresPerDeg = 6371000 * kRadPerDeg;
+  const Eigen::Vector3d middle = MedianOf(*points);
+  for (Eigen::Vector3d& point : *points) {
+    const double east_deg = std::remainder(point.y() - middle.y(), 360);
+    point = {kMetresPerDeg * (point.x() - middle.x()),
+             kMetresPerDeg * east_deg * std::cos(kRadPerDeg * point.x()), -point.z()};
+  }
 }
 
 StrayImages FindStrayImages(const std::map<ImageId, Pose>& poses,

@@ -21,6 +21,8 @@ struct PositionPrior {
 
 // For priors of no stated system: whether they are latitudes, longitudes and heights.
 bool AreDegrees(const std::vector<Eigen::Vector3d>& positions);
+// To north, east and down, around their median.
+void DegreesToMetres(std::vector<Eigen::Vector3d>* points);
 
 struct StrayImages {
   std::vector<ImageId> images;

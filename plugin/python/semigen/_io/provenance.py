@@ -1,5 +1,6 @@
 """Reads semigen.json, which the core writes."""
 
+import contextlib
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,7 +20,10 @@ _FAR_FROM_PRIOR = 0.1
 
 @dataclass(frozen=True)
 class Finding:
+    """One reason to doubt a model."""
+
     kind: str
+    """As in docs/report.md, such as "break"."""
     detail: str
     images: list[str]
 
@@ -119,23 +123,25 @@ def read_report(folder: Path) -> Report:
     raise InputError(f"{path} has version {report['version']}, and needs a newer semigen")
 
 
-def carry_over(input_folder: Path, folder: Path) -> None:
-    """Keep what the input model's own report says that its poses rest on.
+def carry_over(input_folders: list[Path], folder: Path, credits_inputs: bool) -> None:
+    """Keep what the input models' own reports say that their poses rest on.
 
-    The check and the cameras are about the whole of the new model, and stay the new run's.
+    The check and the cameras are about the whole of the new model, and stay the new run's. With
+    `credits_inputs`, the reports also keep who placed an image, as if there had been one run.
     """
     path = folder / REPORT
-    if not (path.exists() and (input_folder / REPORT).exists()):
+    earlier: dict[str, Entry] = {}
+    for source in reversed(input_folders):
+        if (source / REPORT).exists():
+            with contextlib.suppress(InputError):  # That is no reason to lose the new model.
+                earlier |= {e["name"]: e for e in read_report(source).images if e["registered"]}
+    if not (earlier and path.exists()):
         return
-    try:
-        images = read_report(input_folder).images
-    except InputError:
-        return  # An unreadable report is no reason to lose the new model.
-    earlier = {entry["name"]: entry for entry in images if entry["registered"]}
     report = json.loads(read_text(path))
     for entry in report["images"]:
         if entry.get("placed_by") == "input":
-            entry |= earlier.get(entry["name"], {}) | entry
+            found = earlier.get(entry["name"], {})
+            entry |= found if credits_inputs else found | entry
     write_text(path, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
 
 

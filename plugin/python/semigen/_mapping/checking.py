@@ -14,18 +14,9 @@ from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options, to_core
 from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
+from semigen._io.provenance import Finding
 from semigen._io.reading import read_model
 from semigen._mapping.pairs import Pairs
-
-
-@dataclass(frozen=True)
-class Finding:
-    """One reason to doubt a model."""
-
-    kind: str
-    """As in docs/report.md, such as "break"."""
-    detail: str
-    images: list[str]
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ class Writer:
         self._priors = priors
         self._inputs = inputs
         self._project = project
+        self.credits_inputs = False  # As in `carry_over`.
         self._in_any_model: set[int] = set()
         self._models: dict[Path, Model] = {}
 
@@ -67,5 +68,4 @@ class Writer:
         self._journal.write_report(
             id(model), names, poses, self._priors, self._in_any_model, folder
         )
-        for source in self._inputs:
-            carry_over(source, folder)
+        carry_over(self._inputs, folder, self.credits_inputs)

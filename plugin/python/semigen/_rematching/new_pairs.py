@@ -1,12 +1,12 @@
 """The first step: pycolmap matches and verifies pairs that were never tried."""
 
-import math
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
 import pycolmap
 
+from semigen import _core
 from semigen._io.extended_database import ExtendedDatabase
 from semigen._rematching.features import Features, FeatureSource, Grade, add_matches
 
@@ -18,13 +18,8 @@ _LOG_CHANCE_OF_A_PAIR = -25
 
 
 def is_beyond_chance(num_inliers: int, num_matches: int) -> bool:
-    """By Chernoff's bound."""
     hits, trials = num_inliers - _FREE_MATCHES, num_matches - _FREE_MATCHES
-    if hits <= max(0, _CHANCE_OF_A_MATCH * trials):
-        return False
-    rate = hits / trials
-    misses = (trials - hits) * math.log((1 - _CHANCE_OF_A_MATCH) / max(1 - rate, 1e-9))
-    return hits * math.log(_CHANCE_OF_A_MATCH / rate) + misses <= _LOG_CHANCE_OF_A_PAIR
+    return _core.log_chance(hits, trials, _CHANCE_OF_A_MATCH) <= _LOG_CHANCE_OF_A_PAIR
 
 
 def _write(

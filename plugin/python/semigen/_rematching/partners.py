@@ -15,16 +15,14 @@ from semigen._matching.photos import in_natural_order
 from semigen._matching.retrieval import most_similar
 from semigen._rematching.features import FeatureSource, Grade
 
-_METRES_PER_DEGREE = 111_195
-
 
 def _positions(database: Path) -> dict[int, Floats]:
     found = {image: np.array(prior.position) for image, prior in read_priors(database).items()}
     found = {image: p for image, p in found.items() if np.isfinite(p).all() and p.any()}
-    if not _core.are_degrees(np.reshape(list(found.values()), (-1, 3))):
-        return found
-    east = np.cos(np.radians(np.median([p[0] for p in found.values()])))
-    return {i: p * [_METRES_PER_DEGREE, _METRES_PER_DEGREE * east, 1] for i, p in found.items()}
+    table = np.reshape(list(found.values()), (-1, 3))
+    if _core.are_degrees(table):
+        table = _core.degrees_to_metres(table)
+    return dict(zip(found, table, strict=True))
 
 
 class _Places:
