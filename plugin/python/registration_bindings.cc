@@ -2,8 +2,11 @@
 #include <nanobind/stl/set.h>
 #include <nanobind/stl/tuple.h>
 
+#include <algorithm>
+#include <iterator>
 #include <utility>
 
+#include "observation_cache.h"
 #include "python_database.h"
 #include "semigen/registration/registrar.h"
 
@@ -16,6 +19,9 @@ using namespace internal;  // NOLINT(google-build-using-namespace)
 class PythonHost : public PythonDatabase<Host> {
  public:
   using PythonDatabase::PythonDatabase;
+
+  // For when the mapper may have changed the model.
+  void Forget() const { cache_.Clear(); }
 
   std::vector<ImageId> RegisteredImages() const override {
     return Call<std::vector<ImageId>>("registered_images");
@@ -30,28 +36,30 @@ class PythonHost : public PythonDatabase<Host> {
   }
 
   std::vector<Observation> Observations(ImageId image) const override {
-    const auto [keypoints, points, positions] =
-        Call<std::tuple<std::vector<KeypointIndex>, std::vector<PointId>, Rows<double, 3>>>(
-            "observations", image);
-    std::vector<Observation> observations;
-    observations.reserve(keypoints.size());
-    for (Eigen::Index i = 0; i < positions.rows(); ++i) {
-      observations.push_back({keypoints.at(i), points.at(i), positions.row(i)});
-    }
-    return observations;
+    Read(image);
+    return cache_.Of(image);
   }
 
   bool RegisterFromPoints(ImageId image) override {
+    for (const ImageId member : Call<std::vector<ImageId>>("frame", image)) {
+      cache_.ForgetImage(member);
+    }
     return Call<bool>("register_from_points", image);
   }
 
-  void Restart() override { Call<void>("restart"); }
+  void Restart() override {
+    Forget();
+    Call<void>("restart");
+  }
 
   void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override {
     Call<void>("register_pair", first, second, ToMatrix(second_from_first));
   }
 
-  void Withdraw(ImageId image) override { Call<void>("withdraw", image); }
+  void Withdraw(ImageId image) override {
+    Forget();
+    Call<void>("withdraw", image);
+  }
 
   void Reinstate(ImageId image, const Pose& cam_from_world) override {
     Call<void>("reinstate", image, ToMatrix(cam_from_world));
@@ -73,37 +81,78 @@ class PythonHost : public PythonDatabase<Host> {
       tracks.emplace_back();
       for (const auto [image, keypoint] : point.track) tracks.back().emplace_back(image, keypoint);
     }
-    Call<void>("add_points", ToRows<3>(positions), tracks);
+    const auto ids = Write<std::vector<PointId>>("add_points", ToRows<3>(positions), tracks);
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      cache_.SetPosition(ids.at(i), points[i].position);
+      for (const auto [image, keypoint] : points[i].track) cache_.Add(image, keypoint, ids[i]);
+    }
   }
 
   void AddObservations(ImageId image, const std::vector<Observation>& observations) override {
     std::vector<std::pair<KeypointIndex, PointId>> pairs;
     pairs.reserve(observations.size());
     for (const Observation& one : observations) pairs.emplace_back(one.keypoint, one.point);
-    Call<void>("add_observations", image, pairs);
+    Write<void>("add_observations", image, pairs);
+    for (const auto& [keypoint, point] : pairs) cache_.Add(image, keypoint, point);
   }
 
   void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override {
-    Call<void>("delete_observations", image, keypoints);
+    if (cache_.HasImage(image)) {
+      cache_.Delete(image, keypoints);
+    } else {
+      Forget();
+    }
+    Write<void>("delete_observations", image, keypoints);
   }
 
   void MovePoints(const std::vector<PointId>& points,
                   const std::vector<Eigen::Vector3d>& positions) override {
-    Call<void>("move_points", points, ToRows<3>(positions));
+    Write<void>("move_points", points, ToRows<3>(positions));
+    for (std::size_t i = 0; i < points.size(); ++i) cache_.SetPosition(points[i], positions[i]);
   }
 
   void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) override {
     Call<void>("set_position_prior", image, position);
   }
 
-  void AdjustGlobally(const HeldIntrinsics& held) override {
-    Call<void>("adjust_globally", held.focal, held.distortion);
+  void AdjustGlobally(const Adjustment& adjustment) override {
+    Forget();
+    Call<void>("adjust_globally", Adjustment(adjustment));
   }
 
   void Log(const std::string& line) const override {
     const nb::gil_scoped_acquire gil;
     Call<void>("log", nb::bytes(line.data(), line.size()));
   }
+
+ private:
+  void Read(ImageId image) const {
+    if (cache_.HasImage(image)) return;
+    cache_.KeepWithinBound();
+    const auto [keypoints, points] =
+        Call<std::pair<std::vector<KeypointIndex>, std::vector<PointId>>>("observations", image);
+    std::vector<PointId> unknown;
+    std::copy_if(points.begin(), points.end(), std::back_inserter(unknown),
+                 [this](PointId point) { return !cache_.HasPoint(point); });
+    const auto positions = ToVectors<3>(Call<Rows<double, 3>>("positions", unknown));
+    for (std::size_t i = 0; i < unknown.size(); ++i)
+      cache_.SetPosition(unknown[i], positions.at(i));
+    cache_.StartImage(image);
+    for (std::size_t i = 0; i < points.size(); ++i) cache_.Add(image, keypoints.at(i), points[i]);
+  }
+
+  // A write that fails halfway leaves a model that the cache does not know.
+  template <typename Result, typename... Arguments>
+  Result Write(const char* method, Arguments&&... arguments) {
+    try {
+      return Call<Result>(method, std::forward<Arguments>(arguments)...);
+    } catch (...) {
+      Forget();
+      throw;
+    }
+  }
+
+  mutable ObservationCache cache_;
 };
 
 // Owns the host, and so must be a base that comes first.
@@ -117,6 +166,16 @@ struct PythonRegistrar : HostHolder, Registrar {
       : HostHolder{PythonHost(std::move(python_host))},
         Registrar(&host, journal, options, settings) {}
 };
+
+// The mapper works on the model between any two steps.
+template <typename Result, typename... Arguments>
+auto Step(Result (Registrar::*step)(Arguments...)) {
+  return [step](PythonRegistrar& registrar, Arguments... arguments) {
+    const nb::gil_scoped_release without_gil;
+    registrar.host.Forget();
+    return (registrar.*step)(arguments...);
+  };
+}
 
 }  // namespace
 
@@ -134,26 +193,29 @@ void BindRegistration(nb::module_& module) {
       .def_rw("init_min_tri_angle", &MapperSettings::init_min_tri_angle)
       .def_rw("unrelaxed_init_min_tri_angle", &MapperSettings::unrelaxed_init_min_tri_angle);
 
+  nb::class_<Adjustment>(module, "Adjustment")
+      .def(nb::init<>())
+      .def_prop_ro("holds_focal", [](const Adjustment& one) { return one.held.focal; })
+      .def_prop_ro("holds_distortion", [](const Adjustment& one) { return one.held.distortion; })
+      .def_ro("local_tolerance", &Adjustment::local_tolerance)
+      .def_ro("global_tolerance", &Adjustment::global_tolerance);
+
   using R = PythonRegistrar;
-  const nb::call_guard<nb::gil_scoped_release> without_gil;
   nb::class_<R>(module, "Registrar")
       .def(nb::init<nb::object, Journal*, const RegistrationOptions&, const MapperSettings&>(),
            nb::keep_alive<1, 3>())
-      .def("start", &R::Start, without_gil)
-      .def("next", &R::Next, nb::arg("by_colmap").none(), nb::arg("last_try"), without_gil)
-      .def("next_without_adjustment", &R::NextWithoutAdjustment, without_gil)
-      .def("intrinsics_to_hold",
-           [](const R& registrar) {
-             const HeldIntrinsics held = registrar.IntrinsicsToHold();
-             return std::pair(held.focal, held.distortion);
-           })
-      .def("offer", &R::Offer, without_gil)
-      .def("join_models", &R::JoinModels, without_gil)
+      .def("start", Step(&R::Start))
+      .def("next", Step(&R::Next), nb::arg("by_colmap").none(), nb::arg("last_try"))
+      .def("next_without_adjustment", Step(&R::NextWithoutAdjustment))
+      .def("how_to_adjust", &R::HowToAdjust)
+      .def("offer", Step(&R::Offer))
+      .def("join_models", Step(&R::JoinModels))
       .def("reserved_images", &R::reserved_images)
       .def("num_counted_twice", &R::NumCountedTwice)
-      .def("after_local_adjustment", &R::AfterLocalAdjustment, without_gil)
-      .def("after_global_adjustment", &R::AfterGlobalAdjustment, without_gil)
-      .def("finish", &R::Finish, without_gil);
+      .def("after_local_adjustment", Step(&R::AfterLocalAdjustment))
+      .def("wants_global_adjustment", Step(&R::WantsGlobalAdjustment))
+      .def("after_global_adjustment", Step(&R::AfterGlobalAdjustment))
+      .def("finish", Step(&R::Finish));
 }
 
 }  // namespace semigen::python

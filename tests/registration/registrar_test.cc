@@ -106,7 +106,7 @@ TEST(Registrar, ImplausibleIntrinsicsGiveWayToTheLastPlausibleOnes) {
   host.params = {queries::kFocalPx, 400};
   registrar.AfterGlobalAdjustment();
   EXPECT_EQ(host.params, plausible);
-  EXPECT_TRUE(registrar.IntrinsicsToHold().distortion);
+  EXPECT_TRUE(registrar.HowToAdjust().held.distortion);
   PlaceAll(&registrar);
   EXPECT_EQ(host.poses.size(), 6U);
 }

@@ -53,7 +53,7 @@ class FlightHost : public Host {
   void SetCamFromWorld(ImageId image, const Pose& pose) override;
   void SetModelParams(CameraId /*camera*/, const Params& values) override { params = values; }
   void SetPositionPrior(ImageId /*image*/, const Eigen::Vector3d& /*position*/) override {}
-  void AdjustGlobally(const HeldIntrinsics& /*held*/) override {}
+  void AdjustGlobally(const Adjustment& /*adjustment*/) override {}
   void AddPoints(const std::vector<NewPoint>& added) override;
   void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
   void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;

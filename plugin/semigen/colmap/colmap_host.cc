@@ -18,7 +18,7 @@ colmap::Rigid3d ToRigid(const Pose& pose) {
 ColmapHost::ColmapHost(colmap::IncrementalMapper* mapper,
                        const colmap::IncrementalMapper::Options& options,
                        const colmap::DatabaseCache& database,
-                       std::function<void(const HeldIntrinsics&)> adjust_globally)
+                       std::function<void(const Adjustment&)> adjust_globally)
     : mapper_(*mapper),
       options_(options),
       database_(database),

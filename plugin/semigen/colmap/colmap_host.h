@@ -20,7 +20,7 @@ class ColmapHost : public Host {
  public:
   ColmapHost(colmap::IncrementalMapper* mapper, const colmap::IncrementalMapper::Options& options,
              const colmap::DatabaseCache& database,
-             std::function<void(const HeldIntrinsics&)> adjust_globally);
+             std::function<void(const Adjustment&)> adjust_globally);
 
   std::vector<CameraInfo> Cameras() const override;
   std::vector<ImageInfo> Images() const override;
@@ -49,7 +49,7 @@ class ColmapHost : public Host {
   void MovePoints(const std::vector<PointId>& points,
                   const std::vector<Eigen::Vector3d>& positions) override;
   void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) override;
-  void AdjustGlobally(const HeldIntrinsics& held) override { adjust_globally_(held); }
+  void AdjustGlobally(const Adjustment& adjustment) override { adjust_globally_(adjustment); }
   void Log(const std::string& line) const override;
 
   bool HasUncoloredPoints(ImageId image) const;
@@ -62,7 +62,7 @@ class ColmapHost : public Host {
   colmap::IncrementalMapper::Options options_;
   const colmap::DatabaseCache& database_;
   colmap::Reconstruction& model_;
-  std::function<void(const HeldIntrinsics&)> adjust_globally_;
+  std::function<void(const Adjustment&)> adjust_globally_;
 };
 
 }  // namespace semigen::internal

@@ -17,12 +17,14 @@ struct MapperHook::State {
       : pipeline(controller),
         refine_focal(*controller.refine_focal),
         refine_distortion(*controller.refine_distortion),
+        local_tolerance(*controller.local_tolerance),
+        global_tolerance(*controller.global_tolerance),
         max_model_overlap(*controller.max_model_overlap),
         model(mapper->Reconstruction()),
         journal(flags.journal),
         host(mapper, options, database,
-             [this](const internal::HeldIntrinsics& held) {
-               Hold(held);
+             [this](const internal::Adjustment& adjustment) {
+               Apply(adjustment);
                pipeline.adjust_globally();
              }),
         registrar(&host, journal.get(), flags.options, SettingsOf(options, database, controller)) {}
@@ -41,19 +43,23 @@ struct MapperHook::State {
     return settings;
   }
 
-  void Hold(const internal::HeldIntrinsics& held) const {
-    *pipeline.refine_focal = refine_focal && !held.focal;
-    *pipeline.refine_distortion = refine_distortion && !held.distortion;
+  void Apply(const internal::Adjustment& adjustment) const {
+    *pipeline.refine_focal = refine_focal && !adjustment.held.focal;
+    *pipeline.refine_distortion = refine_distortion && !adjustment.held.distortion;
+    if (local_tolerance == 0) *pipeline.local_tolerance = adjustment.local_tolerance;
+    if (global_tolerance == 0) *pipeline.global_tolerance = adjustment.global_tolerance;
   }
 
   void UpdateOptions() const {
-    Hold(registrar.IntrinsicsToHold());
+    Apply(registrar.HowToAdjust());
     *pipeline.max_model_overlap = max_model_overlap + registrar.NumCountedTwice();
   }
 
   Pipeline pipeline;
   bool refine_focal;  // As the user set them.
   bool refine_distortion;
+  double local_tolerance;
+  double global_tolerance;
   int max_model_overlap;
   std::shared_ptr<colmap::Reconstruction> model;
   std::shared_ptr<internal::Journal> journal;
@@ -105,6 +111,10 @@ void MapperHook::AfterLocalAdjustment(colmap::image_t image_id) {
   if (!state_) return;
   state_->registrar.AfterLocalAdjustment(image_id);
   state_->UpdateOptions();
+}
+
+bool MapperHook::WantsGlobalAdjustment() {
+  return !state_ || state_->registrar.WantsGlobalAdjustment();
 }
 
 void MapperHook::AfterGlobalAdjustment() {

@@ -31,6 +31,8 @@ class MapperHook {
                             pipeline->mapper.init_min_tri_angle,
                             &pipeline->ba_refine_focal_length,
                             &pipeline->ba_refine_extra_params,
+                            &pipeline->ba_local_function_tolerance,
+                            &pipeline->ba_global_function_tolerance,
                             &pipeline->max_model_overlap,
                             [pipeline, mapper, options] {
                               mapper->IterativeGlobalRefinement(
@@ -49,6 +51,7 @@ class MapperHook {
   bool HasCandidates();
   bool Next(bool colmap_succeeded, bool last_try, colmap::image_t* image_id);
   void AfterLocalAdjustment(colmap::image_t image_id);
+  bool WantsGlobalAdjustment();
   void AfterGlobalAdjustment();
 
   // For a caller with no bundle adjustment: places all the images that it can.
@@ -61,6 +64,8 @@ class MapperHook {
     double unrelaxed_min_tri_angle;
     bool* refine_focal;
     bool* refine_distortion;
+    double* local_tolerance;
+    double* global_tolerance;
     int* max_model_overlap;
     std::function<void()> adjust_globally;
   };

@@ -1,6 +1,7 @@
 #include "semigen/model/crossing.h"
 
 #include <algorithm>
+#include <tuple>
 #include <unordered_map>
 
 #include "semigen/estimators/matches/rays.h"
@@ -45,14 +46,25 @@ class CrossingSide {
 std::vector<ImagePair> PairsAcross(const ViewGraph& graph, const std::vector<ImageId>& first,
                                    const ModelCopy& second) {
   std::vector<ImagePair> pairs;
-  for (const ImageId image : first) {
-    for (const auto& [other, num_matches] : graph[image].neighbors) {
-      if (second.Has(other)) pairs.push_back({image, other, num_matches});
+  for (const auto& [other, copy] : second.images) {
+    for (const auto& [image, num_matches] : graph[other].neighbors) {
+      if (std::binary_search(first.begin(), first.end(), image)) {
+        pairs.push_back({image, other, num_matches});
+      }
     }
   }
-  std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
-    return a.num_matches > b.num_matches;
+  std::sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
+    return std::tie(b.num_matches, a.first, a.second) < std::tie(a.num_matches, b.first, b.second);
   });
+  return pairs;
+}
+
+std::vector<std::size_t> AgreeingPairs(const SimilarityResult& result) {
+  std::vector<std::size_t> pairs;
+  for (std::size_t k = 0; k < result.inliers.size(); ++k) {
+    const std::vector<bool>& inliers = result.inliers[k];
+    if (std::find(inliers.begin(), inliers.end(), true) != inliers.end()) pairs.push_back(k);
+  }
   return pairs;
 }
 

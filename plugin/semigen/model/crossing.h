@@ -21,7 +21,7 @@ struct ModelCopy {
   bool Has(ImageId image) const { return images.count(image) > 0; }
 };
 
-// From one of `first` to an image of `second`, the most matches first.
+// From one of `first`, which is sorted, to an image of `second`, the most matches first.
 std::vector<ImagePair> PairsAcross(const ViewGraph& graph, const std::vector<ImageId>& first,
                                    const ModelCopy& second);
 
@@ -36,6 +36,9 @@ struct Crossing {
 Crossing GatherCrossing(const Database& database, const ViewGraph& graph,
                         const std::array<const ModelCopy*, 2>& models,
                         const std::vector<ImagePair>& pairs);
+
+// The indices of the pairs that have inliers.
+std::vector<std::size_t> AgreeingPairs(const SimilarityResult& result);
 
 // For the images of each of a run's models, whether another has them all. Of equal ones, the last
 // stays.

@@ -9,8 +9,12 @@
 #include <Eigen/Core>
 #include <vector>
 
+#include "semigen/util/statistics.h"
+
 namespace semigen::internal {
 
+// Points this close in an image are at one place.
+inline constexpr double kSamePlaceRad = 0.5 * kRadPerDeg;
 // Fewer places than this may all be at an edge.
 inline constexpr std::size_t kMinOverlap = 10;
 

@@ -66,7 +66,6 @@ void AddTrackConstraints(const Snapshot& model, CenterGraph* graph) {
 // What the overlaps of each image's largest pairs say, where their points are seen only twice.
 void AddOverlapConstraints(const Snapshot& model, CenterGraph* graph) {
   constexpr std::size_t kMaxOverlapping = 4;
-  constexpr double kNearlyOnePixelRad = 0.5 * kRadPerDeg;
   // Depths that scatter by more than a few tracks' worth count for less, and at last for nothing.
   constexpr double kUsualScatter = 3 * kRatioSigmaPerPoint;
   constexpr double kMaxScatter = 0.1;
@@ -88,7 +87,7 @@ void AddOverlapConstraints(const Snapshot& model, CenterGraph* graph) {
         const int from = partners[a].second;
         const int to = partners[b].second;
         std::vector<double> ratios =
-            LogDepthRatios(shared[hub][from], shared[hub][to], kNearlyOnePixelRad);
+            LogDepthRatios(shared[hub][from], shared[hub][to], kSamePlaceRad);
         const double median = Median(ratios);
         for (double& ratio : ratios) ratio = std::abs(ratio - median);
         const double scatter = kSigmaPerMad * Median(ratios);

@@ -5,6 +5,8 @@
 #include <unordered_map>
 #include <unordered_set>
 
+#include "semigen/registration/point_choice.h"
+
 namespace semigen::internal {
 namespace {
 
@@ -88,17 +90,11 @@ class PointMaker {
     for (std::size_t i = 0; i < matches.size(); ++i) {
       if (inliers[i]) JoinReferencePoint(i);
     }
-    std::vector<double> counts(query_.references.size(), 0);
-    for (std::size_t i = 0; i < matches.size(); ++i)
-      counts[matches[i].reference_index] += inliers[i];
-    std::vector<double> credits(counts.size(), 0);
-    for (std::size_t i = 0; i < matches.size(); ++i) {
-      if (!inliers[i]) continue;
-      double& credit = credits[matches[i].reference_index];
-      credit += max_per_pair / counts[matches[i].reference_index];
-      const bool may_create = credit >= 1;
-      credit -= static_cast<double>(may_create);
-      ShareOrCreatePoint(i, may_create);
+    const std::vector<bool> chosen = ChoosePoints(*host_, query_, inliers, max_per_pair);
+    for (const bool may_create : {true, false}) {
+      for (std::size_t i = 0; i < matches.size(); ++i) {
+        if (inliers[i] && chosen[i] == may_create) ShareOrCreatePoint(i, may_create);
+      }
     }
     host_->AddObservations(query_.image, own_.added);
     for (const auto& [image, view] : views_) host_->AddObservations(image, view.added);

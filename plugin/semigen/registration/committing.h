@@ -18,7 +18,7 @@ bool RegisterWithSeeds(Host* host, const Query& query, const Result& result);
 
 // Turns the inliers of a registered query into points: new ones, or longer tracks. COLMAP's
 // triangulator would skip most, since they are seen in two views only.
-// Each reference gets an even choice of at most `max_per_pair` new points.
+// Each reference gets at most `max_per_pair` new points, as ChoosePoints picks them.
 void AddInlierPoints(Host* host, const Query& query, const std::vector<bool>& inliers,
                      double max_error_px, int max_per_pair);
 

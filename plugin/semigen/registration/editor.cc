@@ -2,19 +2,23 @@
 
 #include <algorithm>
 #include <iterator>
+#include <limits>
 #include <map>
 #include <string>
 
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/registration/committing.h"
+#include "semigen/registration/point_choice.h"
 #include "semigen/registration/transplant.h"
 
 namespace semigen::internal {
 
 namespace {
 
-// More points of one pair slow every adjustment down, and add little to the poses.
-constexpr int kPointsWhileGrowing = 1000;
+// What the pairs of a new image share. More slow every adjustment down, and add little to the
+// poses.
+constexpr int kPointsWhileGrowing = 600;
+constexpr int kAllPoints = std::numeric_limits<int>::max();
 // What a loop's closure or a join leaves of the gap at one pair, in thresholds at most.
 constexpr double kTieSlack = 10;
 
@@ -158,11 +162,10 @@ std::vector<ImageId> Editor::Join(const ModelCopy& other, const Crossing& crossi
 
 // The rays are those of either model's own cameras, under which the pairs agree.
 void Editor::TieAcross(const Crossing& crossing, const SimilarityResult& result) {
-  for (std::size_t k = 0; k < crossing.images.size(); ++k) {
+  const int quota = kPointsWhileGrowing / 2;
+  for (const std::size_t k : AgreeingPairs(result)) {
     const auto [first, second] = crossing.images[k];
-    const std::vector<bool>& inliers = result.inliers[k];
-    if (!context_.model.Has(second) || std::count(inliers.begin(), inliers.end(), true) == 0)
-      continue;
+    if (!context_.model.Has(second)) continue;
     Query query;
     query.image = first;
     query.references = {second};
@@ -171,9 +174,9 @@ void Editor::TieAcross(const Crossing& crossing, const SimilarityResult& result)
     for (const CrossMatch& match : crossing.problem.pairs[k].matches) {
       query.problem.matches.push_back({match.rays[0], match.rays[1], 0, {}});
     }
-    AddInlierPoints(&context_.host, query, inliers, kTieSlack * context_.options.max_error_px,
-                    kPointsWhileGrowing);
-    NoteLink(first, second, true);
+    AddInlierPoints(&context_.host, query, result.inliers[k],
+                    kTieSlack * context_.options.max_error_px, quota);
+    NoteLink(first, second, {true, quota});
   }
 }
 
@@ -193,8 +196,8 @@ void Editor::SetParams(CameraId camera, const Params& params) {
   context_.host.SetModelParams(camera, params);
 }
 
-void Editor::AdjustGlobally(const HeldIntrinsics& held) {
-  if (context_.model.images().size() >= 2) context_.host.AdjustGlobally(held);
+void Editor::AdjustGlobally(const Adjustment& adjustment) {
+  if (context_.model.images().size() >= 2) context_.host.AdjustGlobally(adjustment);
   context_.model.Sync();
 }
 
@@ -206,16 +209,17 @@ std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& nei
 }
 
 template <typename Predicate>
-void Editor::Relink(Predicate is_wanted, int max_per_pair) {
+void Editor::Relink(Predicate is_wanted, int budget) {
   for (const ImageId image : LinkedImages()) {
     std::vector<ImageId> others;
     for (const auto& [other, num_matches] : context_.graph[image].neighbors) {
-      if (image < other && linked_.count(StaysOf(image, other)) > 0 &&
-          is_wanted(PairId(image, other), num_matches)) {
+      const auto link = linked_.find(StaysOf(image, other));
+      if (image < other && link != linked_.end() &&
+          is_wanted(PairId(image, other), num_matches, link->second.quota)) {
         others.push_back(other);
       }
     }
-    if (!others.empty()) MakePoints(image, others, max_per_pair);
+    if (!others.empty()) MakePoints(image, others, budget);
   }
 }
 
@@ -233,9 +237,9 @@ bool Editor::ReplenishPoints() {
   const Snapshot before = context_.model.Copy(LinkedImages());
   std::set<ImageId> short_of_points;
   Relink(
-      [&](const PairId& pair, int num_matches) {
+      [&](const PairId& pair, int num_matches, int quota) {
         const auto points = static_cast<int>(before.SharedPoints(pair.first, pair.second).size());
-        const bool is_short = 2 * points < std::min(num_matches, kPointsWhileGrowing);
+        const bool is_short = 2 * points < std::min(num_matches, quota);
         if (is_short) short_of_points.insert(pair.first);
         return is_short;
       },
@@ -248,23 +252,23 @@ bool Editor::ReplenishPoints() {
 }
 
 void Editor::AddRemainingPoints() {
-  Relink([](const PairId& /*pair*/, int num_matches) { return num_matches > kPointsWhileGrowing; },
-         static_cast<int>(kMaxGatheredMatches));
+  Relink([](const PairId& /*pair*/, int num_matches, int quota) { return num_matches > quota; },
+         kAllPoints);
 }
 
 std::vector<ImageId> Editor::MakePoints(ImageId image, const std::vector<ImageId>& neighbors,
-                                        int max_per_pair) {
+                                        int budget) {
   const Query query = context_.gatherer.Matches(image, neighbors);
   const Result checked =
       CheckPose(query.problem, context_.host.CamFromWorld(image), context_.options);
-  AddInlierPoints(&context_.host, query, checked.inliers, context_.options.max_error_px,
-                  max_per_pair);
+  const int quota = QuotaPerPair(checked.inliers_per_reference, budget);
+  AddInlierPoints(&context_.host, query, checked.inliers, context_.options.max_error_px, quota);
   std::vector<int> sizes(query.references.size(), 0);
   for (const Match& match : query.problem.matches) ++sizes[match.reference_index];
   std::vector<ImageId> disagreeing;
   for (std::size_t r = 0; r < query.references.size(); ++r) {
     const bool holds = 2 * checked.inliers_per_reference[r] > sizes[r];
-    NoteLink(image, query.references[r], holds);
+    NoteLink(image, query.references[r], {holds, quota});
     if (!holds) disagreeing.push_back(query.references[r]);
   }
   return disagreeing;
@@ -278,20 +282,20 @@ void Editor::Tie(const PairId& pair, const Pose& second_from_first) {
   AddInlierPoints(&context_.host, query,
                   CheckPose(own, second_from_first, context_.options).inliers, slack_px,
                   kPointsWhileGrowing);
-  NoteLink(pair.first, pair.second, true);
+  NoteLink(pair.first, pair.second, {true, kPointsWhileGrowing});
 }
 
 bool Editor::Holds(const PairId& pair) const {
   const auto found = linked_.find(StaysOf(pair.first, pair.second));
-  return found != linked_.end() && found->second;
+  return found != linked_.end() && found->second.holds;
 }
 
 std::pair<Stay, Stay> Editor::StaysOf(ImageId a, ImageId b) const {
   return std::minmax({context_.model.StayOf(a), context_.model.StayOf(b)});
 }
 
-void Editor::NoteLink(ImageId a, ImageId b, bool holds) {
-  linked_[StaysOf(a, b)] = holds;
+void Editor::NoteLink(ImageId a, ImageId b, const LinkRecord& link) {
+  linked_[StaysOf(a, b)] = link;
   ever_linked_.insert({a, b});
 }
 

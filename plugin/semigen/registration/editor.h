@@ -39,7 +39,7 @@ class Editor {
 
   void Move(const Motion& motion);
   void SetParams(CameraId camera, const Params& params);
-  void AdjustGlobally(const HeldIntrinsics& held);
+  void AdjustGlobally(const Adjustment& adjustment);
 
   // Makes points between a registered image and those of `neighbors` that agree with its pose,
   // unless that has been done. Returns those that were found not to agree.
@@ -64,17 +64,21 @@ class Editor {
   int NumCountedTwice() const { return num_counted_twice_; }
 
  private:
+  struct LinkRecord {
+    bool holds;
+    int quota;  // The most points that it was to get.
+  };
+
   bool Insert(ImageId image, const Pose& cam_from_world);
   void TieAcross(const Crossing& crossing, const SimilarityResult& result);
   template <typename Predicate>
-  void Relink(Predicate is_wanted, int max_per_pair);
-  std::vector<ImageId> MakePoints(ImageId image, const std::vector<ImageId>& neighbors,
-                                  int max_per_pair);
+  void Relink(Predicate is_wanted, int budget);
+  std::vector<ImageId> MakePoints(ImageId image, const std::vector<ImageId>& neighbors, int budget);
   std::pair<Stay, Stay> StaysOf(ImageId a, ImageId b) const;
-  void NoteLink(ImageId a, ImageId b, bool holds);
+  void NoteLink(ImageId a, ImageId b, const LinkRecord& link);
 
   Context& context_;
-  std::map<std::pair<Stay, Stay>, bool> linked_;  // With whether the link holds.
+  std::map<std::pair<Stay, Stay>, LinkRecord> linked_;
   std::set<ImageId> ever_linked_;
   // An image of each. The mapper still counts them as registered.
   std::map<std::uint32_t, ImageId> withdrawn_frames_;

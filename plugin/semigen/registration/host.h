@@ -29,6 +29,14 @@ struct HeldIntrinsics {
   bool distortion = false;
 };
 
+// How the mapper's bundle adjustments are to differ from what the user's options say.
+struct Adjustment {
+  HeldIntrinsics held;
+  // Ceres' function tolerances, where the user has set none.
+  double local_tolerance = 0;
+  double global_tolerance = 0;
+};
+
 class Host : public Database {
  public:
   virtual std::vector<ImageId> RegisteredImages() const = 0;
@@ -62,7 +70,7 @@ class Host : public Database {
   virtual void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) = 0;
 
   // The mapper's own global bundle adjustment, with its retriangulation and filters.
-  virtual void AdjustGlobally(const HeldIntrinsics& held) = 0;
+  virtual void AdjustGlobally(const Adjustment& adjustment) = 0;
 
   virtual void Log(const std::string& line) const = 0;
 };

@@ -43,12 +43,11 @@ Joiner::Joiner(Context* context, Editor* editor, History* history, ScaleKeeper* 
 std::vector<ImagePair> Joiner::DuePairs(const Other& other, bool is_stuck) const {
   const std::vector<ImageId>& own = context_.model.images();
   const ModelCopy& model = other.part->model;
-  const auto shared = static_cast<std::size_t>(
-      std::count_if(own.begin(), own.end(), [&](ImageId image) { return model.Has(image); }));
-  if ((other.record && other.record->is_joined) || shared == own.size() ||
-      shared == model.images.size()) {
-    return {};
-  }
+  if (other.record && other.record->is_joined) return {};
+  const auto is_own = [this](const auto& entry) { return context_.model.Has(entry.first); };
+  const auto shared =
+      static_cast<std::size_t>(std::count_if(model.images.begin(), model.images.end(), is_own));
+  if (shared == own.size() || shared == model.images.size()) return {};
   std::vector<ImagePair> pairs = PairsAcross(context_.graph, own, model);
   const int matches = SumMatches(pairs);
   const bool is_due =
@@ -109,12 +108,11 @@ std::vector<ImageId> Joiner::Commit(const Part& part, const Crossing& crossing,
     history_.NoteArrival(image, found->second.placed_by, found->second.placement);
   }
   for (const ImageId image : ImagesOf(part)) context_.reserved.erase(image);
+  unlinked_.push_back(joined);
   scales_.Adopt(part.planes);
-  for (std::size_t k = 0; k < crossing.images.size() && IsPlane(result.distance_source); ++k) {
+  for (const std::size_t k : AgreeingPairs(result)) {
     const auto [first, second] = crossing.images[k];
-    const std::vector<bool>& inliers = result.inliers[k];
-    if (!context_.model.Has(second) || std::count(inliers.begin(), inliers.end(), true) == 0)
-      continue;
+    if (!IsPlane(result.distance_source) || !context_.model.Has(second)) continue;
     scales_.Constrain(second, {first});
     scales_.Constrain(first, {second});
     break;
@@ -122,14 +120,17 @@ std::vector<ImageId> Joiner::Commit(const Part& part, const Crossing& crossing,
   return joined;
 }
 
-void Joiner::LinkAcross(const std::vector<ImageId>& joined) {
-  const std::set<ImageId> inside(joined.begin(), joined.end());
-  for (const ImageId image : joined) {
-    if (!context_.model.Has(image)) continue;
-    std::vector<ImageId> across = context_.model.References(image);
-    const auto is_inside = [&](ImageId other) { return inside.count(other) > 0; };
-    across.erase(std::remove_if(across.begin(), across.end(), is_inside), across.end());
-    editor_.Link(image, across);
+void Joiner::LinkAcross() {
+  for (const std::vector<ImageId>& joined : std::exchange(unlinked_, {})) {
+    const auto is_inside = [&](ImageId other) {
+      return std::binary_search(joined.begin(), joined.end(), other);
+    };
+    for (const ImageId image : joined) {
+      if (!context_.model.Has(image)) continue;
+      std::vector<ImageId> across = context_.model.References(image);
+      across.erase(std::remove_if(across.begin(), across.end(), is_inside), across.end());
+      editor_.Link(image, across);
+    }
   }
 }
 

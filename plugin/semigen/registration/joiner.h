@@ -27,7 +27,7 @@ class Joiner {
   // Joins one model that is due, and returns the images that came with it. While the model still
   // grows, a join on thin evidence waits. Bundle adjustment must follow, and then LinkAcross.
   std::vector<ImageId> JoinOne(bool is_stuck);
-  void LinkAcross(const std::vector<ImageId>& joined);
+  void LinkAcross();
 
   // What became of each model that was tried, and of those that were joined to them.
   std::vector<JoinRecord> Summarize() const;
@@ -51,6 +51,7 @@ class Joiner {
   ScaleKeeper& scales_;
   const PriorKeeper& priors_;
   std::vector<Other> others_;
+  std::vector<std::vector<ImageId>> unlinked_;  // What each join since LinkAcross brought, sorted.
 };
 
 }  // namespace semigen::internal

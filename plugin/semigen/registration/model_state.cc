@@ -22,18 +22,28 @@ ModelState::ModelState(const Host& host, const ViewGraph& graph) : host_(host), 
 }
 
 void ModelState::Sync() {
-  std::vector<ImageId> now = host_.RegisteredImages();
-  std::sort(now.begin(), now.end());
+  std::vector<ImageId> listed = host_.RegisteredImages();
+  // Mappers append to their list, so only what follows the part that is as it was needs sorting.
+  const auto [old_tail, new_tail] =
+      std::mismatch(listed_.begin(), listed_.end(), listed.begin(), listed.end());
+  const std::set<ImageId> before(old_tail, listed_.end());
+  const std::set<ImageId> now(new_tail, listed.end());
   std::vector<ImageId> changed;
-  std::set_symmetric_difference(now.begin(), now.end(), images_.begin(), images_.end(),
+  std::set_symmetric_difference(now.begin(), now.end(), before.begin(), before.end(),
                                 std::back_inserter(changed));
   for (const ImageId image : changed) {
+    const auto place = std::lower_bound(images_.begin(), images_.end(), image);
     const bool is_new = stays_.erase(image) == 0;
-    if (is_new) stays_[image] = next_stay_++;
+    if (is_new) {
+      stays_[image] = next_stay_++;
+      images_.insert(place, image);
+    } else {
+      images_.erase(place);
+    }
     const CameraId camera = graph_[image].info.camera;
     if ((camera_users_[camera] += is_new ? 1 : -1) == 0) camera_users_.erase(camera);
   }
-  images_ = std::move(now);
+  listed_ = std::move(listed);
 }
 
 Stay ModelState::StayOf(ImageId image) const {

@@ -77,6 +77,7 @@ class ModelState {
   const Host& host_;
   const ViewGraph& graph_;
   std::vector<ImageId> images_;
+  std::vector<ImageId> listed_;  // The same, in the host's order.
   std::unordered_map<ImageId, Stay> stays_;
   std::map<CameraId, int> camera_users_;
   // Those that came with an input model, and with another focal length than the database has.

@@ -1,5 +1,6 @@
 #include "semigen/registration/registrar.h"
 
+#include <algorithm>
 #include <exception>
 #include <string>
 #include <utility>
@@ -23,6 +24,7 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
       grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, &intrinsics_, &scales_,
               priors_),
       joiner_(&context_, &editor_, &history_, &scales_, priors_, *journal),
+      schedule_(context_),
       has_input_(!context_.model.images().empty()) {}
 
 template <typename Step>
@@ -113,8 +115,13 @@ void Registrar::ProtectInput() {
   if (is_active_) intrinsics_.Update();
 }
 
-HeldIntrinsics Registrar::IntrinsicsToHold() const {
-  return is_active_ ? intrinsics_.held() : HeldIntrinsics();
+Adjustment Registrar::HowToAdjust() const {
+  // COLMAP stops on the gradient alone. Two-view points leave the cost flat along some scales, and
+  // there it would use all of its iterations for nothing.
+  constexpr double kLocalTolerance = 1e-4;
+  constexpr double kGlobalTolerance = 1e-5;
+  if (!is_active_) return {};
+  return {intrinsics_.held(), kLocalTolerance, kGlobalTolerance};
 }
 
 bool Registrar::HasCandidates() {
@@ -141,7 +148,11 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
     if (!has_taken_over_) Guarded("taking over", [this] { TakeOver(); });
     Guarded("registering", [&] { registered = Grow(last_try); });
   }
-  if (registered) is_reviewed_ = false;
+  is_stuck_ = !registered;
+  if (registered) {
+    is_reviewed_ = false;
+    schedule_.NoteChange();
+  }
   if (is_active_) Guarded("measuring the intrinsics", [this] { intrinsics_.Update(); });
   return registered;
 }
@@ -183,23 +194,35 @@ std::vector<ImageId> Registrar::BridgeGaps() {
 }
 
 std::optional<ImageId> Registrar::Join(bool is_stuck) {
-  std::optional<ImageId> newcomer;
+  std::vector<ImageId> all;
   while (joiner_.IsDue(is_stuck)) {
     SurveyGraph();
-    const std::vector<ImageId> joined = joiner_.JoinOne(is_stuck);
-    if (joined.empty()) break;
-    has_taken_over_ = is_active_ = true;
-    ReviewPriors(joined);
-    intrinsics_.Update();
-    AdjustGlobally();
-    joiner_.LinkAcross(joined);
-    candidates_.GrantRetries();
-    Repair();
-    for (const ImageId image : joined) {
-      if (context_.model.Has(image)) newcomer = image;
+    // Many small models are joined before one adjustment, until they have doubled this one.
+    const std::size_t size = context_.model.images().size();
+    std::vector<ImageId> joined;
+    while (joined.size() < size) {
+      const std::vector<ImageId> more = joiner_.JoinOne(is_stuck);
+      if (more.empty()) break;
+      joined.insert(joined.end(), more.begin(), more.end());
     }
+    if (joined.empty()) break;
+    Settle(joined);
+    all.insert(all.end(), joined.begin(), joined.end());
   }
-  return newcomer && context_.model.Has(*newcomer) ? newcomer : std::nullopt;
+  const auto stays = [this](ImageId image) { return context_.model.Has(image); };
+  const auto newcomer = std::find_if(all.rbegin(), all.rend(), stays);
+  return newcomer == all.rend() ? std::nullopt : std::optional(*newcomer);
+}
+
+void Registrar::Settle(const std::vector<ImageId>& joined) {
+  has_taken_over_ = is_active_ = true;
+  ReviewPriors(joined);
+  intrinsics_.Update();
+  AdjustGlobally();
+  joiner_.LinkAcross();
+  schedule_.NoteChange();
+  candidates_.GrantRetries();
+  Repair();
 }
 
 void Registrar::JoinModels(const std::string& name) {
@@ -265,18 +288,30 @@ void Registrar::HoldAround(ImageId image) {
   });
 }
 
+bool Registrar::WantsGlobalAdjustment() {
+  if (!is_active_) return true;
+  Guarded("planning an adjustment", [this] {
+    skips_adjustment_ = !schedule_.Allows(is_stuck_, intrinsics_.held());
+    if (!skips_adjustment_) schedule_.Before(intrinsics_.held());
+  });
+  return !skips_adjustment_;
+}
+
 void Registrar::AfterGlobalAdjustment() {
-  if (is_active_) Guarded("holding the scales", [this] { AfterAdjustment(); });
+  if (!is_active_ || std::exchange(skips_adjustment_, false)) return;
+  Guarded("holding the scales", [this] { AfterAdjustment(); });
 }
 
 void Registrar::AdjustGlobally() {
-  editor_.AdjustGlobally(intrinsics_.held());
+  schedule_.Before(intrinsics_.held());
+  editor_.AdjustGlobally(HowToAdjust());
   AfterAdjustment();
 }
 
 void Registrar::AfterAdjustment() {
   size_at_adjustment_ = context_.model.images().size();
-  if (intrinsics_.RestoreImplausible()) editor_.AdjustGlobally(intrinsics_.held());
+  if (intrinsics_.RestoreImplausible()) editor_.AdjustGlobally(HowToAdjust());
+  schedule_.After();
   editor_.DeleteStaticObservations(context_.model.images());
   scales_.HoldModel();
 }
@@ -285,6 +320,7 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
   context_.model.Sync();
   const std::size_t size = context_.model.images().size();
   if (size == 0 || !has_started_) return {};
+  if (is_active_ && schedule_.HasChanged()) Guarded("adjusting", [this] { AdjustGlobally(); });
   Records records = history_.Summarize();
   int by_semigen = 0;
   int by_plane = 0;

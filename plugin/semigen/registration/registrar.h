@@ -14,6 +14,7 @@
 
 #include "semigen/registration/grower.h"
 #include "semigen/registration/joiner.h"
+#include "semigen/registration/schedule.h"
 #include "semigen/registration/starter.h"
 
 namespace semigen::internal {
@@ -47,12 +48,14 @@ class Registrar {
   const std::set<ImageId>& reserved_images() const { return context_.reserved; }
 
   // Any call may change this.
-  HeldIntrinsics IntrinsicsToHold() const;
+  Adjustment HowToAdjust() const;
 
   // As in Editor.
   int NumCountedTwice() const { return editor_.NumCountedTwice(); }
 
   void AfterLocalAdjustment(ImageId image);
+  // Around each global adjustment that COLMAP calls for. The first says whether to make it.
+  bool WantsGlobalAdjustment();
   void AfterGlobalAdjustment();
 
   // Logs the summary and stores the records. Returns the images that semigen gave points.
@@ -71,6 +74,8 @@ class Registrar {
   std::vector<ImageId> BridgeGaps();
   // Joins every model that is due. Returns one of the images that came, if any did.
   std::optional<ImageId> Join(bool is_stuck);
+  // Adjusts and reviews the model after joins that brought these images.
+  void Settle(const std::vector<ImageId>& joined);
   Part AsPart(const std::string& name) const;
   bool Repair(const std::vector<ImageId>& newcomers = {});
   // When COLMAP is first stuck. Its model stays if there is no reason to doubt it.
@@ -94,6 +99,7 @@ class Registrar {
   Reviewer reviewer_;
   Grower grower_;
   Joiner joiner_;
+  Schedule schedule_;
 
   std::string name_;
   bool has_input_;
@@ -102,6 +108,8 @@ class Registrar {
   bool is_active_ = false;
   bool has_taken_over_ = false;
   bool is_reviewed_ = false;
+  bool is_stuck_ = false;
+  bool skips_adjustment_ = false;
   std::optional<bool> is_broken_;
   // The mapper times its global adjustments by the model as it was before a restart.
   std::size_t size_before_restart_ = 0;

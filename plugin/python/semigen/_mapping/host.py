@@ -2,6 +2,7 @@
 
 plugin/semigen/registration/host.h states what each method does. pycolmap has bulk calls for
 matches, keypoints and rays, and none for 3D points, so only the loops over points are Python's.
+The binding remembers what it has read, and asks for no point twice within a step.
 """
 
 import copy
@@ -23,7 +24,7 @@ class Host(Pairs):
         options: pycolmap.IncrementalMapperOptions,
         database: pycolmap.Database,
         cache: pycolmap.DatabaseCache,
-        adjust_globally: Callable[[bool, bool], None],
+        adjust_globally: Callable[[_core.Adjustment], None],
     ) -> None:
         super().__init__(database, cache, cache.cameras, options)
         self.adjust_globally = adjust_globally
@@ -53,12 +54,18 @@ class Host(Pairs):
     def cam_from_world(self, image: int) -> Floats:
         return self._model.image(image).cam_from_world().matrix()
 
-    def observations(self, image: int) -> tuple[list[int], list[int], Floats]:
+    def frame(self, image: int) -> list[int]:
+        return [data.id for data in frame_of(self._model.image(image)).image_ids]
+
+    def observations(self, image: int) -> tuple[list[int], list[int]]:
         source = self._model.image(image)
         points = [point.point3D_id for point in source.get_observation_points2D()]
-        point_of = self._model.point3D
-        positions = np.array([point_of(point).xyz for point in points]).reshape(-1, 3)
-        return source.get_observation_point2D_idxs(), points, positions
+        return source.get_observation_point2D_idxs(), points
+
+    def positions(self, points: list[int]) -> Floats:
+        # Each `xyz` is a view that keeps its point's wrapper alive, so none is kept for long.
+        known = self._model.points3D
+        return np.reshape([known[point].xyz.tolist() for point in points], (-1, 3))
 
     def register_from_points(self, image: int) -> bool:
         lenient = copy.copy(self._options)
@@ -94,20 +101,28 @@ class Host(Pairs):
     def set_model_params(self, camera: int, params: list[float]) -> None:
         self._model.camera(camera).params = params
 
-    def add_points(self, positions: Floats, tracks: list[list[tuple[int, int]]]) -> None:
+    def add_points(self, positions: Floats, tracks: list[list[tuple[int, int]]]) -> list[int]:
         add = self._mapper.observation_manager.add_point3D
-        mark = self._mapper.triangulator.add_modified_point3D
+        points = []
         for position, elements in zip(positions, tracks, strict=True):
             track = pycolmap.Track()
             for element in elements:
                 track.add_element(*element)
-            mark(add(position, track))
+            points.append(add(position, track))
+        self._mark(points)
+        return points
 
     def add_observations(self, image: int, observations: list[tuple[int, int]]) -> None:
         add = self._mapper.observation_manager.add_observation
-        mark = self._mapper.triangulator.add_modified_point3D
+        element = pycolmap.TrackElement(image, 0)
         for keypoint, point in observations:
-            add(point, pycolmap.TrackElement(image, keypoint))
+            element.point2D_idx = keypoint
+            add(point, element)
+        self._mark([point for _, point in observations])
+
+    def _mark(self, points: list[int]) -> None:
+        mark = self._mapper.triangulator.add_modified_point3D
+        for point in points:
             mark(point)
 
     def delete_observations(self, image: int, keypoints: list[int]) -> None:

@@ -70,41 +70,55 @@ def run_merge(
     ours: Options,
     callbacks: Callbacks,
     as_mapper: bool = False,
+    are_own_parts: bool = False,
+    project: str | None = None,
 ) -> list[Model]:
     """Return the models, the largest first.
 
     `as_mapper` also takes their images one at a time, and starts models among those that are left.
+    `are_own_parts` says that this very run made the models, on workers that had no photos.
     """
     check_options(options)
     if options.fix_existing_frames:
         raise InputError("Mapper.fix_existing_frames does not go with a merge, which moves models")
     inputs = {folder: read_model(folder) for folder in folders}
-    with running(database_path, results, options, ours, callbacks, inputs, None) as run:
+    with running(database_path, results, options, ours, callbacks, inputs, project) as run:
         pipeline, writer = run
-        models = {}
-        for folder in sorted(inputs, key=lambda folder: -inputs[folder].num_reg_images()):
-            models[folder] = with_database_ids(inputs[folder], pipeline.cache, folder)
-            move_near_origin(models[folder])
+        writer.credits_inputs = are_own_parts
+        by_size = sorted(inputs, key=lambda folder: -inputs[folder].num_reg_images())
+        names = {folder: "" if are_own_parts else folder.name for folder in inputs}
         # A model whose images a later one has is forgotten, so the largest comes last.
-        for folder in reversed(models):
-            pipeline.offer(models[folder], folder.name, is_reserved=not as_mapper)
-        done: list[set[int]] = []
-        for folder, model in models.items():
-            if any(images >= set(model.reg_image_ids()) for images in done):
+        for folder in reversed(by_size):
+            pipeline.offer(inputs[folder], folder, names[folder], is_reserved=not as_mapper)
+        done: list[set[str]] = []
+        for folder in by_size:
+            if any(images >= _names(inputs[folder]) for images in done):
                 continue
-            pipeline.extend(model, folder.name)
+            model = with_database_ids(inputs[folder], pipeline.cache, folder)
+            move_near_origin(model)
+            pipeline.extend(model, names[folder])
             if model.num_reg_images() == 0:
                 raise InputError(f"COLMAP dropped every image of {folder}, as none has points")
-            if not options.use_prior_position:
+            if not (options.use_prior_position or are_own_parts):
                 move_back(model, inputs[folder])
-            _copy_colors(model, [other for path, other in inputs.items() if path != folder])
-            done.append(set(model.reg_image_ids()))
+            if not are_own_parts:
+                _copy_colors(model, [other for path, other in inputs.items() if path != folder])
+            elif options.extract_colors:
+                model.extract_colors_for_all_images(options.image_path)
+            done.append(_names(model))
             writer.add(model)
-        is_open = as_mapper and options.multiple_models and options.init_image_id1 == -1
+            if are_own_parts and not options.multiple_models:
+                break
+        is_open = as_mapper and options.init_image_id1 == -1
+        is_open &= options.multiple_models or not done
         if is_open and len(set().union(*done)) + 2 <= pipeline.cache.num_images():
             for model in pipeline.make_models():
                 writer.add(model)
         return writer.finish()
+
+
+def _names(model: Model) -> set[str]:
+    return {image.name for image in posed_images(model)}
 
 
 def _copy_colors(model: Model, sources: list[Model]) -> None:

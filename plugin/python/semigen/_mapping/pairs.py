@@ -4,6 +4,7 @@ plugin/semigen/view_graph/database.h states what each method does.
 """
 
 import copy
+import functools
 
 import numpy as np
 import pycolmap
@@ -11,6 +12,9 @@ from numpy.typing import NDArray
 
 from semigen import _core
 from semigen._base.arrays import Floats
+
+_CACHED_IMAGES = 64
+_CACHED_PAIRS = 256
 
 
 class Pairs:
@@ -23,11 +27,15 @@ class Pairs:
         cameras: pycolmap.CameraMap,
         options: pycolmap.IncrementalMapperOptions,
     ) -> None:
-        self._database = database
         self._cache = cache
         self._cameras = cameras
         self._options = options
-        self._keypoints: dict[int, NDArray[np.float32]] = {}
+        self._keypoints = functools.lru_cache(_CACHED_IMAGES)(
+            lambda image: database.read_keypoints(image)[:, :2].copy()
+        )
+        self._matches = functools.lru_cache(_CACHED_PAIRS)(
+            cache.correspondence_graph.extract_matches_between_images
+        )
 
     def cameras(self) -> list[_core.CameraInfo]:
         options = self._options
@@ -53,12 +61,10 @@ class Pairs:
         return [(*pycolmap.pair_id_to_image_pair(pair), count) for pair, count in counts.items()]
 
     def matches(self, first: int, second: int) -> NDArray[np.uint32]:
-        return self._cache.correspondence_graph.extract_matches_between_images(first, second)
+        return self._matches(first, second)
 
     def pixels(self, image: int, keypoints: NDArray[np.uint32]) -> Floats:
-        if image not in self._keypoints:
-            self._keypoints[image] = self._database.read_keypoints(image)[:, :2].copy()
-        return self._keypoints[image][keypoints].astype(np.float64)
+        return np.asarray(self._keypoints(image).take(keypoints, axis=0), np.float64)
 
     def _camera_with(self, camera_id: int, params: list[float]) -> pycolmap.Camera:
         camera = copy.copy(self._cameras[camera_id])

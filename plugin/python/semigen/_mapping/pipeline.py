@@ -13,10 +13,11 @@ import pycolmap
 
 from semigen import _core
 from semigen._base.errors import InputError
-from semigen._base.model_parts import frame_of
+from semigen._base.model_parts import frame_of, posed_images
 from semigen._io.models import write_whole
-from semigen._mapping.coordinates import align_finished, center_priors
+from semigen._mapping.coordinates import align_finished, center_priors, move_near_origin
 from semigen._mapping.host import Host, is_calibrated
+from semigen._mapping.renumbering import with_database_ids
 
 Model = pycolmap.Reconstruction
 Status = pycolmap.IncrementalPipelineStatus
@@ -104,15 +105,21 @@ class Pipeline:
             if is_over or self._mapper.num_total_reg_images() == self.cache.num_images():
                 return
 
-    def offer(self, model: Model, name: str, is_reserved: bool) -> None:
+    def offer(self, stored: Model, folder: Path, name: str, is_reserved: bool) -> None:
         """Make a stored model one that `extend` may join. Reserved images come in no other way."""
-        self._check(model.rigs.values())
         self._is_merging = True
         self._reserves = is_reserved
-        self._mapper.begin_reconstruction(model)
-        if registrar := self._registrar():
+        own = pycolmap.DatabaseCacheOptions(
+            image_names={image.name for image in posed_images(stored)}, load_all_images=True
+        )
+        cache = pycolmap.DatabaseCache.create_from_cache(self.cache, own)
+        model = with_database_ids(stored, cache, folder)
+        self._check(model.rigs.values())
+        move_near_origin(model)
+        mapper = pycolmap.IncrementalMapper(cache)
+        mapper.begin_reconstruction(model)
+        if registrar := self._registrar_of(mapper, cache):
             registrar.offer(name)
-        self._mapper = pycolmap.IncrementalMapper(self.cache)
 
     def extend(self, model: Model, name: str = "") -> None:
         self._check(model.rigs.values())
@@ -189,13 +196,18 @@ class Pipeline:
             align_finished(model, self.cache, self._options, self._origin)
 
     def _registrar(self) -> _core.Registrar | None:
+        return self._registrar_of(self._mapper, self.cache)
+
+    def _registrar_of(
+        self, mapper: pycolmap.IncrementalMapper, cache: pycolmap.DatabaseCache
+    ) -> _core.Registrar | None:
         if self._ours is None:
             return None
         options = self._options
         settings = _core.MapperSettings()
         settings.num_threads = count_threads(options.num_threads)
         settings.leaves_other_models_alone = self._reserves
-        for prior in self.cache.pose_priors if options.use_prior_position else []:
+        for prior in cache.pose_priors if options.use_prior_position else []:
             data = prior.corr_data_id
             if prior.has_position() and data.sensor_id.type == pycolmap.SensorType.CAMERA:
                 settings.add_position_prior(data.id, prior.position, prior.position_covariance)
@@ -203,9 +215,7 @@ class Pipeline:
         settings.first_images = [image for image in ids if image != -1]
         settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
         settings.unrelaxed_init_min_tri_angle = options.mapper.init_min_tri_angle
-        host = Host(
-            self._mapper, self._mapper_options, self._database, self.cache, self._refine_globally
-        )
+        host = Host(mapper, self._mapper_options, self._database, cache, self._refine_globally)
         return _core.Registrar(host, self.journal, self._ours, settings)
 
     def _make_model(self, model: Model, name: str = "") -> _Outcome:
@@ -289,16 +299,20 @@ class Pipeline:
                     return image
         return None
 
-    def _holding(self, focal: bool, distortion: bool) -> pycolmap.IncrementalPipelineOptions:
+    def _options_for(self, adjustment: _core.Adjustment) -> pycolmap.IncrementalPipelineOptions:
         options = copy.copy(self._options)
-        options.ba_refine_focal_length &= not focal
-        options.ba_refine_extra_params &= not distortion
+        options.ba_refine_focal_length &= not adjustment.holds_focal
+        options.ba_refine_extra_params &= not adjustment.holds_distortion
+        if options.ba_local_function_tolerance == 0:
+            options.ba_local_function_tolerance = adjustment.local_tolerance
+        if options.ba_global_function_tolerance == 0:
+            options.ba_global_function_tolerance = adjustment.global_tolerance
         return options
 
     def _adjust_locally(
         self, image: int, frame: list[int], registrar: _core.Registrar | None
     ) -> None:
-        options = self._holding(*registrar.intrinsics_to_hold()) if registrar else self._options
+        options = self._options_for(registrar.how_to_adjust()) if registrar else self._options
         triangulation = options.get_triangulation()
         for member in frame:
             self._mapper.triangulate_image(triangulation, member)
@@ -316,13 +330,16 @@ class Pipeline:
     def _adjust_globally(self, registrar: _core.Registrar | None) -> None:
         if self._should_stop() or self._mapper.reconstruction.num_reg_images() < 2:
             return
-        self._refine_globally(*(registrar.intrinsics_to_hold() if registrar else (False, False)))
-        self._mapper.filter_frames(self._mapper_options)
+        if registrar is None or registrar.wants_global_adjustment():
+            self._refine_globally(registrar.how_to_adjust() if registrar else _core.Adjustment())
+            self._mapper.filter_frames(self._mapper_options)
         if registrar:
             registrar.after_global_adjustment()
 
-    def _refine_globally(self, hold_focal: bool, hold_distortion: bool) -> None:
-        options = self._holding(hold_focal, hold_distortion)
+    def _refine_globally(self, adjustment: _core.Adjustment) -> None:
+        if self._should_stop():
+            return
+        options = self._options_for(adjustment)
         pycolmap.logging.info("Retriangulation and global bundle adjustment")
         self._mapper.iterative_global_refinement(
             options.ba_global_max_refinements,
