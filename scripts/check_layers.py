@@ -36,6 +36,7 @@ PYTHON = [
     "_mapping",
     "_rematching",
     "_localization",
+    "_cluster",
     "_report",
     "__init__",
     "_cli",

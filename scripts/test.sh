@@ -43,7 +43,7 @@ python_() {
   step "The wheel, and both hosts from end to end"
   use_venv
   pip uninstall --quiet --yes semigen 2>/dev/null
-  pip install --quiet build/dist/*.whl -r tests/requirements.txt
+  pip install --quiet "$(echo build/dist/*.whl)[cluster]" -r tests/requirements.txt
   pytest --quiet --numprocesses "$jobs" --dist loadscope "$@"
 }
 

@@ -8,7 +8,7 @@ import signal
 import numpy as np
 import pycolmap
 import pytest
-from captures import HEIGHT, Capture, look_down, strip, zigzag
+from captures import stereo_flight, strip, zigzag
 
 import semigen
 from semigen._mapping.host import Host
@@ -155,22 +155,7 @@ def test_an_exception_is_reported_if_it_stays(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("inliers_to_start", [100, 10000])  # With the second, COLMAP cannot start.
 def test_one_image_of_a_calibrated_rig_places_its_frame(tmp_path, inliers_to_start):
-    rng = np.random.default_rng(0)
-    right_from_left = pycolmap.Rigid3d(pycolmap.Rotation3d(), np.array([0, -2.0, 0]))
-    lefts = [look_down([4.0 * i, 0, HEIGHT], rng) for i in range(6)]
-    capture = Capture([pose for left in lefts for pose in (left, right_from_left * left)])
-    capture.names = [f"{side}/{i}.jpg" for i in range(6) for side in ("left", "right")]
-    capture.stated_cameras = [capture.camera, pycolmap.Camera(capture.camera.todict())] * 6
-    for left in range(0, 12, 2):
-        capture.add_tracks([left, left + 1], 150)
-        if left > 0:
-            capture.add_tracks([left - 2, left], 150).add_tracks([left - 1, left], 150)
-    cameras = [
-        pycolmap.RigConfigCamera(ref_sensor=True, image_prefix="left/"),
-        pycolmap.RigConfigCamera(image_prefix="right/", cam_from_rig=right_from_left),
-    ]
-    with pycolmap.Database.open(capture.write(tmp_path / "database.db")) as database:
-        pycolmap.apply_rig_config([pycolmap.RigConfig(cameras=cameras)], database)
+    capture = stereo_flight(6, tmp_path / "database.db")
     model = mapping(
         capture,
         tmp_path,

@@ -87,11 +87,14 @@ class Capture:
         self.keypoints[image] = np.vstack([self.keypoints[image], noisy])
         return first + np.arange(len(pixels))
 
-    def add_tracks(self, images, count, poses=None):
-        """Match `count` new points between all of `images`, as if they stood at `poses`."""
+    def add_tracks(self, images, count, poses=None, tries=150):
+        """Match `count` new points between all of `images`, as if they stood at `poses`.
+
+        They are the first visible ones of `tries` times as many.
+        """
         poses = poses or [self.poses[image] for image in images]
         middle = np.mean([center_of(pose)[:2] for pose in poses], axis=0)
-        xy = middle + self.rng.uniform(-2 * HEIGHT, 2 * HEIGHT, (150 * count, 2))
+        xy = middle + self.rng.uniform(-2 * HEIGHT, 2 * HEIGHT, (tries * count, 2))
         points = np.column_stack([xy, self.ground(*xy.T)])
         for pose in poses:
             points = points[self.project(pose, points)[1]]
@@ -104,11 +107,11 @@ class Capture:
             self.matches[a, b] = np.vstack([old, np.column_stack([indices[a], indices[b]])])
         return self
 
-    def match_pairs(self, reach=1, count=200):
+    def match_pairs(self, reach=1, count=200, tries=150):
         """Match images up to `reach` apart. No point is seen in three."""
         for a in range(len(self.poses)):
             for b in range(a + 1, min(a + reach + 1, len(self.poses))):
-                self.add_tracks([a, b], count)
+                self.add_tracks([a, b], count, tries=tries)
         return self
 
     def locate(self, sigma, origin=(0, 0, 0)):
@@ -207,3 +210,52 @@ def zigzag(count, seed=0, **options):
     centers = [[2.2 * i, 3.5 * (i % 2), HEIGHT + rng.uniform(-1, 1)] for i in range(count)]
     poses = [look_down(center, rng, wobble_deg=8) for center in centers]
     return Capture(poses, seed=seed, **{"ground": bumpy, **options})
+
+
+def stereo_flight(count, path):
+    """A straight flight of a calibrated rig of two cameras, written to a database at `path`."""
+    rng = np.random.default_rng(0)
+    right_from_left = pycolmap.Rigid3d(pycolmap.Rotation3d(), np.array([0, -2.0, 0]))
+    lefts = [look_down([4.0 * i, 0, HEIGHT], rng) for i in range(count)]
+    capture = Capture([pose for left in lefts for pose in (left, right_from_left * left)])
+    capture.names = [f"{side}/{i}.jpg" for i in range(count) for side in ("left", "right")]
+    capture.stated_cameras = [capture.camera, pycolmap.Camera(capture.camera.todict())] * count
+    for left in range(0, 2 * count, 2):
+        capture.add_tracks([left, left + 1], 150)
+        if left > 0:
+            capture.add_tracks([left - 2, left], 150).add_tracks([left - 1, left], 150)
+    cameras = [
+        pycolmap.RigConfigCamera(ref_sensor=True, image_prefix="left/"),
+        pycolmap.RigConfigCamera(image_prefix="right/", cam_from_rig=right_from_left),
+    ]
+    with pycolmap.Database.open(capture.write(path)) as database:
+        pycolmap.apply_rig_config([pycolmap.RigConfig(cameras=cameras)], database)
+    return capture
+
+
+def survey(rows, columns, points_per_image=120, seed=0):
+    """Parallel flight lines over rough ground, with 65% overlap along them and 50% across."""
+    rng = np.random.default_rng(seed)
+    steps = np.array([0.35 * FOOTPRINT, 0.5 * 0.75 * FOOTPRINT])
+    cells = list(itertools.product(range(rows), range(columns)))
+    centers = [np.append(steps * (c, r), HEIGHT) + rng.uniform(-0.5, 0.5, 3) for r, c in cells]
+    capture = Capture([look_down(center, rng) for center in centers], bumpy, seed=seed)
+    # The ground is tiled with the flight's own steps, and has a margin of two tiles.
+    per_tile = round(0.35 * 0.5 * points_per_image)
+    tiles = np.stack(np.meshgrid(np.arange(columns + 4), np.arange(rows + 4)), axis=-1) - 2.5
+    xy = steps * (tiles[:, :, None] + rng.uniform(0, 1, (*tiles.shape[:2], per_tile, 2)))
+    points = np.concatenate([xy, bumpy(xy[..., :1], xy[..., 1:])], axis=-1)
+    ids = np.arange(xy.size // 2).reshape(xy.shape[:3])
+    seen = []
+    for image, (r, c) in enumerate(cells):
+        near = np.s_[r : r + 5, c : c + 5]
+        pixels, visible = capture.project(capture.poses[image], points[near].reshape(-1, 3))
+        capture.add_keypoints(image, pixels[visible])
+        seen.append(ids[near].ravel()[visible])
+        for dr, dc in [(0, -2), (0, -1), (-1, -1), (-1, 0), (-1, 1)]:
+            if r + dr >= 0 and 0 <= c + dc < columns:
+                other = image + dr * columns + dc
+                _, theirs, ours = np.intersect1d(seen[other], seen[image], return_indices=True)
+                if len(ours) >= 15:
+                    capture.matches[other, image] = np.column_stack([theirs, ours])
+    return capture

@@ -9,8 +9,6 @@ from semigen._cli import flags
 from semigen._cli.console import following
 from semigen._cli.feature_flags import CAMERA_MODES, ColmapOptions, Settings
 
-_PAIRS_IN_A_BLOCK = 64  # Progress is reported once a block.
-
 
 def _device(use_gpu: bool | None) -> pycolmap.Device:
     if use_gpu is None:
@@ -63,10 +61,3 @@ class Pycolmap:
         match = getattr(pycolmap, f"match_{matcher}")
         with following(self._log, f"Matching ({matcher})", 1):
             match(database, options.matching, options.pairing[matcher], options.geometry, device)
-
-    def match_pairs(self, database: Path, pairs_file: Path) -> None:
-        pairs = pycolmap.ImportedPairingOptions(
-            match_list_path=pairs_file, block_size=_PAIRS_IN_A_BLOCK
-        )
-        with following(self._log, "Matching queries to references", 1):
-            pycolmap.match_image_pairs(database, ColmapOptions(self._threads).matching, pairs)

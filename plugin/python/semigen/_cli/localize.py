@@ -1,32 +1,27 @@
 """`semigen localize`: each query against posed references, with no 3D model."""
 
 import argparse
-import json
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-import numpy as np
 import pycolmap
 
 from semigen._base.cameras import check_camera, with_usable_focal
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
-from semigen._cli import feature_flags, flags, unused_photos
-from semigen._cli.console import Progress, logging_to, say
+from semigen._base.options import Options
+from semigen._cli import feature_flags, flags, parts, unused_photos
+from semigen._cli.console import Progress, following, logging_to, say
 from semigen._cli.extraction import extract
 from semigen._cli.features import Pycolmap
-from semigen._estimation.pose import Result
 from semigen._io.database import has_camera, private_copy, read_image_names
-from semigen._io.files import write_text
 from semigen._io.models import PARTS
 from semigen._io.reading import read_model
 from semigen._io.text import Names, read_lines, read_names, read_pairs
-from semigen._localization.localizer import Localizer
+from semigen._localization.localizer import Localizer, Partners, Queries, references_in
+from semigen._localization.outcomes import Outcome, outcome_of, write_outcomes
 from semigen._matching.photos import list_photos
-
-_VERSION = 1
-Queries = dict[str, pycolmap.Camera | None]
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -50,6 +45,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help="default: when a query has no focal length, or one that is clearly wrong",
     )
     add("--num_threads", type=int, default=-1, help="default: all cores")
+    parts.declare(parser, "queries")
     feature_flags.declare_extraction(parser)
     flags.add_our_flags(parser)
 
@@ -78,31 +74,6 @@ def _read_queries(path: Path, known: Names) -> Queries:
     return queries
 
 
-def _write(results: dict[str, Result | InputError], path: Path) -> None:
-    lines = []
-    entries: list[dict[str, object]] = []
-    for name, result in results.items():
-        if isinstance(result, InputError):
-            entries.append({"name": name, "verdict": "error", "reason": str(result)})
-            continue
-        entry = {"name": name, "verdict": result.verdict, "reason": result.reason}
-        details = {}
-        if result.cam_from_world is not None:
-            x, y, z, w = result.cam_from_world.rotation.quat
-            numbers = (w, x, y, z, *result.cam_from_world.translation)
-            lines.append(" ".join([name, *(repr(float(number)) for number in numbers)]) + "\n")
-            details = {
-                "camera_model": result.camera.model_name,
-                "camera_params": np.asarray(result.camera.params).tolist(),
-                "num_inliers": int(sum(mask.sum() for mask in result.inliers)),
-                "distance_from": result.distance_from,
-            }
-        entries.append(entry | details)
-    document = {"format": "semigen-localization", "version": _VERSION, "queries": entries}
-    write_text(path, "".join(lines))
-    write_text(Path(f"{path}.json"), json.dumps(document, indent=1, ensure_ascii=False) + "\n")
-
-
 def _check_existing_camera(camera: int, database: Path | None) -> None:
     if camera == -1:
         return
@@ -127,6 +98,7 @@ def run(args: argparse.Namespace) -> None:
     inputs += [args.input_path / (part + end) for part in PARTS for end in (".txt", ".bin")]
     if args.output_path.resolve() in {path.resolve() for path in inputs if path}:
         raise InputError(f"the output path {args.output_path} is one of the inputs")
+    cluster = parts.cluster_of(args, args.num_threads, Path(f"{args.output_path}.parts"))
     stored = read_image_names(args.database_path) if args.database_path else []
     masks, skip = (
         settings.get("ImageReader.mask_path"),
@@ -162,26 +134,49 @@ def run(args: argparse.Namespace) -> None:
             extract(colmap, private, args.image_path, unseen, settings, log)
         unused = unused_photos.explain(private, args.image_path, unseen, settings)
         unused_photos.tell(unused, len(unseen))
-        localizer = Localizer(private, model)
-        unusable = {e["name"]: InputError(e["detail"]) for e in unused if e["name"] in queries}
+        localizer = Localizer(private, references_in(model, private))
+        causes = {entry["name"]: InputError(entry["detail"]) for entry in unused}
+        outcomes = {name: outcome_of(name, causes[name]) for name in causes if name in queries}
         queries = {name: camera for name, camera in queries.items() if name in localizer.ids}
         partners = localizer.choose_references(list(queries), pairs, args.num_references)
-        localizer.match(partners, lambda file: colmap.match_pairs(private, file))
-        results: dict[str, Result | InputError] = dict(unusable)
-        with Progress("Localizing", len(queries)) as progress:
-            for name, result in localizer.localize(
-                queries, partners, options, args.estimate_focal, args.num_threads
-            ):
-                results[name] = result
-                progress.show(len(results) - len(unusable))
-    _write(results, args.output_path)
-
-    placed = []
-    for name, result in results.items():
-        if isinstance(result, Result) and result.accepted:
-            placed.append(name)
+        if cluster is None:
+            found = _localize_here(localizer, queries, partners, options, args, log)
         else:
-            say(f"{name}: refused: {result.reason if isinstance(result, Result) else result}")
+            from semigen._cluster.localization import localized_parts
+
+            work = localizer, queries, partners, (options, args.estimate_focal), args.max_part_size
+            with Progress("Localizing in parts", 1) as progress:
+                found = stack.enter_context(localized_parts(*work, cluster, progress.show))
+        outcomes |= {name: found[name] for name in queries}
+        write_outcomes(list(outcomes.values()), args.output_path)
+    _summarize(outcomes, args.output_path)
+
+
+def _localize_here(
+    localizer: Localizer,
+    queries: Queries,
+    partners: Partners,
+    options: Options,
+    args: argparse.Namespace,
+    log: Path,
+) -> dict[str, Outcome]:
+    with following(log, "Matching queries to references", 1):
+        localizer.match(partners, args.num_threads)
+    outcomes = {}
+    with Progress("Localizing", len(queries)) as progress:
+        for name, result in localizer.localize(
+            queries, partners, options, args.estimate_focal, args.num_threads
+        ):
+            outcomes[name] = outcome_of(name, result)
+            progress.show(len(outcomes))
+    return outcomes
+
+
+def _summarize(outcomes: dict[str, Outcome], path: Path) -> None:
+    placed = [name for name, outcome in outcomes.items() if outcome.line]
+    for name, outcome in outcomes.items():
+        if not outcome.line:
+            say(f"{name}: refused: {outcome.entry['reason']}")
     if any(len(name.split()) > 1 for name in placed):
         say("Some names hold spaces: split the poses' lines from the right, or read the JSON.")
-    say(f"{len(placed)} of {len(results)} queries placed: {args.output_path}, and its .json")
+    say(f"{len(placed)} of {len(outcomes)} queries placed: {path}, and its .json")

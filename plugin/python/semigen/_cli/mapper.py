@@ -8,7 +8,7 @@ import pycolmap
 
 from semigen._base.errors import InputError
 from semigen._base.options import Options
-from semigen._cli import flags, rematch
+from semigen._cli import flags, parts, rematch
 from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.project_file import project_text
 from semigen._io.database import read_image_names
@@ -21,7 +21,9 @@ from semigen._mapping.run import run_mapper
 from semigen._rematching.second_look import Run
 
 LOG = "colmap.log"
+_PARTS = "finished-parts"
 _MOST_CAMERAS_NAMED = 3
+_MOST_JOINS_NAMED = 10
 
 
 def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
@@ -45,6 +47,7 @@ def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
 
 def declare_mapper(parser: argparse.ArgumentParser) -> None:
     _declare(parser, needs_input=False)
+    parts.declare(parser, "images")
 
 
 def declare_register(parser: argparse.ArgumentParser) -> None:
@@ -70,6 +73,9 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
         options.image_names = names = read_names(args.image_list_path, Names(names))
     rematch.check(args, ours)
     output: Path = args.output_path
+    cluster = (
+        None if register_only else parts.cluster_of(args, options.num_threads, output / _PARTS)
+    )
     results = Results(output, args.input_path, bool(args.overwrite), say)
     in_place = args.input_path is not None and args.input_path.resolve() == output.resolve()
     if not (args.overwrite or in_place):
@@ -79,18 +85,22 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
     lists["Mapper.image_list_path"] = args.image_list_path
     project = project_text(args.database_path, options, ours, lists)
     log = log_file(args.log_path, output)
-    with logging_to(log), Progress("Registering images", len(names)) as progress:
-        models = run_mapper(
-            args.database_path,
-            results,
-            options,
-            ours,
-            callbacks=Callbacks(model_size=progress.show),
-            input_path=args.input_path,
-            register_only=register_only,
-            # One that is there already may be the user's own.
-            project=None if in_place and (output / PROJECT).exists() else project,
-        )
+    if cluster is None:
+        with logging_to(log), Progress("Registering images", len(names)) as progress:
+            models = run_mapper(
+                args.database_path,
+                results,
+                options,
+                ours,
+                callbacks=Callbacks(model_size=progress.show),
+                input_path=args.input_path,
+                register_only=register_only,
+                # One that is there already may be the user's own.
+                project=None if in_place and (output / PROJECT).exists() else project,
+            )
+    else:
+        with logging_to(log):
+            models = parts.map_in_parts(args, results, options, ours, cluster, project, len(names))
     is_new = bool(models) or not numbered_models(output)  # Or else they are an earlier run's.
     if args.rematch and ours and is_new:
         command = "register" if register_only else "extend" if args.input_path else "mapper"
@@ -143,7 +153,12 @@ def summarize(folders: list[Path], log: Path) -> None:
             f"The focal length kept {stopped} of the images out: the database has none for their "
             "camera, and the scene does not determine it. Give the camera a prior focal length."
         )
-    for join in reports[first].models if first in reports else []:
+    joins = reports[first].models if first in reports else []
+    joined = [join for join in joins if join["joined"]]
+    if len(joined) > _MOST_JOINS_NAMED:
+        say(f"{len(joined)} models were joined: see {REPORT}.")
+        joins = [join for join in joins if not join["joined"]]
+    for join in joins:
         say(_join_line(join))
     for folder in reversed(others):
         say(_model_line(folder, reports.get(folder)))

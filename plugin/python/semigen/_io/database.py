@@ -82,7 +82,7 @@ def _check(connection: sqlite3.Connection, path: Path, needs_pairs: bool) -> Non
         if _has_rows(connection, "matches"):
             raise InputError(
                 f"{path} has matches, but no verified pairs. Geometric verification is missing: "
-                "run `colmap geometric_verifier`, or pycolmap.verify_matches."
+                "run pycolmap.verify_matches, or COLMAP 4's `geometric_verifier`."
             )
         raise InputError(
             f"{path} has no matches. Run a matcher, such as `colmap exhaustive_matcher`."
