@@ -21,7 +21,7 @@ struct PositionPrior {
 
 // For priors of no stated system: whether they are latitudes, longitudes and heights.
 bool AreDegrees(const std::vector<Eigen::Vector3d>& positions);
-// To north, east and down, around their median.
+// To north, east and down, around their median. The earth is taken for a sphere.
 void DegreesToMetres(std::vector<Eigen::Vector3d>* points);
 
 struct StrayImages {

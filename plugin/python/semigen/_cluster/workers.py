@@ -5,6 +5,7 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -36,7 +37,7 @@ def finished(
     reused = 0
 
     def collect() -> None:
-        for future in distributed.wait(list(running), return_when="FIRST_COMPLETED").done:
+        for future in _first_to_end(list(running)):
             index = running.pop(future)
             _store(_result(future, f"part {index + 1} of {len(tasks)}"), folders[index])
             future.release()
@@ -64,6 +65,15 @@ def finished(
         shutil.rmtree(folder)
     with contextlib.suppress(OSError):  # It may hold the parts of a run with other input.
         cluster.store.rmdir()
+
+
+def _first_to_end(futures: list[Any]) -> Any:
+    try:
+        return distributed.wait(futures, return_when="FIRST_COMPLETED").done
+    except CancelledError:
+        raise InputError(
+            "the scheduler went away or cancelled the work. The finished parts are kept."
+        ) from None
 
 
 def _result(future: Any, name: str) -> Files:

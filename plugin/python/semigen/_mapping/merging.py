@@ -106,8 +106,11 @@ def run_merge(
             elif options.extract_colors:
                 model.extract_colors_for_all_images(options.image_path)
             done.append(_names(model))
-            writer.add(model)
-            if are_own_parts and not options.multiple_models:
+            if not are_own_parts or len(done) == 1 or len(done[-1]) >= options.min_model_size:
+                writer.add(model)
+            if are_own_parts and (
+                len(done) >= options.max_num_models or not options.multiple_models
+            ):
                 break
         is_open = as_mapper and options.init_image_id1 == -1
         is_open &= options.multiple_models or not done
