@@ -20,12 +20,12 @@ import mapping_cases
 import mapping_columns
 import mapping_score
 import mapping_table
-from mapping_columns import BINARY_COLUMNS, COLUMNS, PLUGIN_COLUMNS
+import pycolmap
+from mapping_columns import BINARY_COLUMNS, COLUMNS, ONE_THREAD, PLUGIN_COLUMNS
 
 import semigen
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 class Run(NamedTuple):
@@ -134,6 +134,7 @@ def measure_all(runs, args):
 
 
 def main():
+    pycolmap.logging.minloglevel = int(pycolmap.logging.ERROR)
     args = arguments()
     runs = dict.fromkeys(
         Run(case, column, seed, args.flags if column in PLUGIN_COLUMNS else "")

@@ -4,6 +4,7 @@ incremental   pycolmap.incremental_mapping
 incremental2  the same, with two-view tracks and abs_pose_min_num_inliers 1
 global        pycolmap.global_mapping
 global2       the same, with two-view tracks
+hierarchical  pycolmap.hierarchical_mapping, with parts of 100 images
 unhooked      the hooked binary's mapper, without the plugin's flag
 hooked        the hooked binary's mapper, with it
 semigen       semigen mapper
@@ -22,10 +23,12 @@ import pycolmap
 
 import semigen
 
-PYCOLMAP_COLUMNS = ("incremental", "incremental2", "global", "global2")
+PYCOLMAP_COLUMNS = ("incremental", "incremental2", "global", "global2", "hierarchical")
 BINARY_COLUMNS = ("unhooked", "hooked")
 PLUGIN_COLUMNS = ("hooked", "semigen")
 COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen", "merged")
+
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 _SEMIGEN = "import sys; from semigen._cli.main import main; sys.exit(main())"
 
@@ -69,6 +72,14 @@ def _run_pycolmap(column, seed, *paths):
         }
     if column.startswith("global"):
         pycolmap.global_mapping(*paths, pycolmap.GlobalPipelineOptions(options))
+    elif column == "hierarchical":
+        parts = {
+            "num_workers": 1,
+            "num_threads": 1,
+            "clustering_options": {"leaf_max_num_images": 100},
+        }
+        parts["incremental_options"] = options | {"min_model_size": 3}
+        pycolmap.hierarchical_mapping(*paths, pycolmap.HierarchicalPipelineOptions(parts))
     else:
         options["min_model_size"] = 3
         pycolmap.incremental_mapping(*paths, pycolmap.IncrementalPipelineOptions(options))

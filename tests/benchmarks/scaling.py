@@ -1,0 +1,104 @@
+"""Maps generated scenes of growing size, and prints time, memory and error.
+
+strip    a straight flight at 40% overlap, with 150 matches between neighbours and no tracks
+dense    two rows of images, each with 10,000 matches to either of the next two, and no tracks
+survey   parallel flight lines, with some 120 keypoints an image and tracks
+"""
+
+import argparse
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import mapping_columns
+import numpy as np
+import psutil
+import pycolmap
+from scenes import row
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "support"))
+from captures import strip, survey, zigzag
+from running import COLMAP
+
+from semigen._io.models import count_images, numbered_models
+
+
+def make_survey(size):
+    rows = max(r for r in range(1, math.isqrt(size) + 1) if size % r == 0)
+    return survey(rows, size // rows)
+
+
+SCENES = {
+    "strip": lambda size: strip(size).match_pairs(count=150),
+    "dense": lambda size: zigzag(size).match_pairs(reach=2, count=10000, tries=40),
+    "survey": make_survey,
+}
+
+
+def execute(command, time_limit):
+    """CPU seconds, wall seconds, and the peak megabytes of all its processes together."""
+    start, peak = time.monotonic(), 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = psutil.Popen(command, env=os.environ | mapping_columns.ONE_THREAD, **quiet)
+    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(one.memory_info().rss for one in family))
+            for one in family if time.monotonic() - start > time_limit else []:
+                one.kill()
+        time.sleep(0.5)
+    usage = ended[2]
+    megabytes = max(peak / 2**20, usage.ru_maxrss / 2**10)
+    return usage.ru_utime + usage.ru_stime, time.monotonic() - start, megabytes
+
+
+def measure(capture, column, args):
+    with tempfile.TemporaryDirectory() as name:
+        output = Path(name, "sparse")
+        output.mkdir()
+        database = capture.write(Path(name, "database.db"))
+        is_in_parts = column == "parts"
+        command = mapping_columns.command(
+            "semigen" if is_in_parts else column, 0, database, name, output, args.colmap
+        )
+        if is_in_parts:
+            command += ["--max_part_size", str(args.max_part_size)]
+        if column not in mapping_columns.PYCOLMAP_COLUMNS:
+            command += ["--Mapper.extract_colors", "0"]
+        costs = [round(cost, 1) for cost in execute(command, args.time_limit)]
+        models = numbered_models(output)
+        if not models:
+            return [0, 0, "-", "-", *costs]
+        model = pycolmap.Reconstruction(max(models, key=count_images))
+        error = 100 * float(np.median(capture.errors(model)))
+        return [len(models), model.num_reg_images(), model.num_points3D(), error, *costs]
+
+
+parser = argparse.ArgumentParser(
+    description=__doc__,
+    epilog=f"{mapping_columns.__doc__}parts         semigen mapper --max_part_size",
+    formatter_class=argparse.RawDescriptionHelpFormatter,
+)
+parser.add_argument("scene", choices=SCENES)
+parser.add_argument("sizes", nargs="+", type=int, help="in images")
+parser.add_argument(
+    "--columns", nargs="+", choices=[*mapping_columns.COLUMNS, "parts"], required=True
+)
+parser.add_argument("--max_part_size", type=int, default=100, help="default: %(default)s")
+parser.add_argument("--time_limit", type=float, default=math.inf, help="wall seconds of one run")
+parser.add_argument("--colmap", type=Path, default=COLMAP)
+arguments = parser.parse_args()
+row(
+    *("images", "mapper", "models", "in the largest", "points", "error, % of a baseline"),
+    *("CPU s", "wall s", "MB"),
+)
+for count in arguments.sizes:
+    scene = SCENES[arguments.scene](count)
+    for mapper in arguments.columns:
+        *outcome, cpu, wall, memory = measure(scene, mapper, arguments)
+        row(count, mapper, *outcome, f"{cpu:.1f}", f"{wall:.0f}", f"{memory:.0f}")
