@@ -23,15 +23,19 @@ from semigen._io.database import private_copy
 from semigen._io.database_parts import DatabaseParts
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    with distributed.LocalCluster(
+def start_cluster():
+    return distributed.LocalCluster(
         n_workers=1,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
         scheduler_kwargs={"dashboard": False},
-    ) as local:
+    )
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with start_cluster() as local:
         yield local
 
 
@@ -187,6 +191,18 @@ def test_a_scheduler_that_is_not_there_is_named(command):
         line = command.line(database, "--max_part_size", 20, "--scheduler", address)
         done = run(*line, env=os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1s"})
     assert f"no Dask scheduler at {address}" in error_of(done)
+
+
+def test_a_scheduler_that_goes_away_is_named(command):
+    database = command.write(strip(24).match_pairs(count=100))
+    with start_cluster() as local:
+        flags = ["--max_part_size", 12, "--scheduler", local.scheduler_address]
+        process = start(command.line(database, *flags))
+        wait_for(running_task)
+    said = process.communicate(timeout=600)[0]
+    assert process.returncode == 1
+    assert "the scheduler went away" in said
+    assert "Traceback" not in said
 
 
 def test_without_the_extra_the_error_says_what_to_install(command):

@@ -52,11 +52,12 @@ def map_in_parts(
         other = "--input_path" if ours else "Mapper.semi_generalized 0"
         raise InputError(f"--max_part_size does not go with {other}")
     options.fix_existing_frames = False
-    database = args.database_path
+    database, size = args.database_path, args.max_part_size
+    seed = vars(args).get("default_random_seed", 0) % 2**32
     with ExitStack() as stack:
         with Progress("Mapping parts", 1) as progress:
             folders = stack.enter_context(
-                mapped_parts(database, options, ours, args.max_part_size, cluster, progress.show)
+                mapped_parts(database, options, ours, seed, size, cluster, progress.show)
             )
         with Progress("Joining the parts", num_images) as progress:
             return run_merge(

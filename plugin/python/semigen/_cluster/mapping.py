@@ -32,6 +32,7 @@ def mapped_parts(
     database_path: Path,
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options,
+    colmap_seed: int,
     max_size: int,
     cluster: Cluster,
     show: Show,
@@ -47,7 +48,7 @@ def mapped_parts(
             source = DatabaseParts(database)
             pairs = _verified_pairs(database, options)
             tasks = [
-                partial(_task, source, images, pairs, options, ours)
+                partial(_task, source, images, pairs, options, ours, colmap_seed)
                 for images in _cut(source, pairs, max_size)
             ]
             folders = stack.enter_context(finished(tasks, cluster, show))
@@ -89,18 +90,24 @@ def _task(
     pairs: Pairs,
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options,
+    colmap_seed: int,
 ) -> Task:
     options = copy.copy(options)
     # A worker has no photos, no folder of ours, and one thread for each task.
     options.image_names, options.image_path, options.extract_colors = [], Path(), False
     options.snapshot_path, options.snapshot_frames_freq, options.num_threads = Path(), 0, 1
     within = [(a, b) for a in images for b in pairs.get(a, ()) if b in images]
-    return Task(_map, source.for_mapping(images, within), (options, ours))
+    return Task(_map, source.for_mapping(images, within), (options, ours, colmap_seed))
 
 
 def _map(
-    database: Path, output: Path, options: pycolmap.IncrementalPipelineOptions, ours: Options
+    database: Path,
+    output: Path,
+    options: pycolmap.IncrementalPipelineOptions,
+    ours: Options,
+    colmap_seed: int,
 ) -> None:
+    pycolmap.set_random_seed(colmap_seed)
     with pycolmap.Database.open(database) as part:
         if part.num_verified_image_pairs() == 0:
             return
