@@ -10,6 +10,7 @@ import pstats
 import signal
 from collections import Counter
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 import poselib
@@ -150,12 +151,11 @@ def steps(scene, query, others, seed):
 def share_in_pycolmap(scene, query, others):
     """The share of our step that is spent reading and writing COLMAP's model."""
     _, registrar = our_step(scene, query, others, 0)
-    profile = cProfile.Profile(builtins=False)
+    profile = cProfile.Profile(builtins=False)  # So it sees only the host's side of the step.
+    start = perf_counter()
     profile.runcall(registrar.next_without_adjustment)
-    own = [
-        (file, seconds) for (file, *_), (_, _, seconds, *_) in pstats.Stats(profile).stats.items()
-    ]
-    return sum(s for file, s in own if file != __file__) / sum(s for _, s in own)
+    seconds = perf_counter() - start
+    return pstats.Stats(profile).total_tt / seconds
 
 
 def compare(scene, queries, seeds, methods):
