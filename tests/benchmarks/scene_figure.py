@@ -27,7 +27,7 @@ def draw(panel, scene, output, title, truth, axes):
     panel.plot(*wrong.T, "X", ms=8, c="#D55E00", label="registered wrongly")
     counts = f"{len(right)} of {len(truth)} correct, {len(wrong)} wrong"
     panel.set(title=f"{title}\n{counts}", aspect="equal", xlabel="metres")
-    return np.percentile(points @ axes, [0.5, 99.5], axis=0)
+    return np.percentile(points @ axes, [3, 97], axis=0)
 
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -48,11 +48,11 @@ middle = np.mean(list(reference.values()), axis=0)
 reference = {name: center - middle for name, center in reference.items()}
 ground = np.linalg.svd(np.array(list(reference.values())))[2][:2].T
 figure, panels = plt.subplots(
-    1, len(args.panel), figsize=(10, 4.8), sharex=True, sharey=True, layout="constrained"
+    1, len(args.panel), figsize=(10, 4.4), sharex=True, sharey=True, layout="constrained"
 )
 for one, (name, folder) in zip(panels, args.panel, strict=True):
     low, high = draw(one, args.scene, Path(folder), name, reference, ground)
-margin = 0.15 * (high - low)
+margin = 0.3 * (high - low)
 x_range, y_range = np.transpose([low - margin, high + margin])
 panels[0].set(xlim=x_range, ylim=y_range)
 legend = panels[0].get_legend_handles_labels()

@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pycolmap
 import pytest
-from captures import Capture, bumpy, center_of, flat, make_camera, strip, zigzag
+from captures import HEIGHT, Capture, bumpy, center_of, flat, look_down, make_camera, strip, zigzag
 from running import SEMIGEN, error_of, run
 
 import semigen
@@ -191,3 +191,30 @@ def test_estimate_similarity():
 def test_rematching_costs_nothing_where_nothing_is_left_out(split, tmp_path):
     done = merge(split[1], "--rematch", 1, "--image_path", tmp_path, output=tmp_path / "out")
     assert "15 of 15 images" in done.stdout and "Looking" not in done.stdout
+
+
+def test_a_model_bent_by_a_wrong_prior_takes_the_focal_length_of_the_other(tmp_path):
+    """Images that all look one way cannot calibrate their camera, and the first five can."""
+    rng = np.random.default_rng(0)
+    centers = [[2.2 * i, y + 1.5 * (i % 2), HEIGHT + i % 3] for y in (0, 5) for i in range(5)]
+    poses = [look_down(center, rng, wobble_deg=15) for center in centers[:5]]
+    poses += [look_down(center, rng, tilt_deg=20, wobble_deg=0) for center in centers[5:]]
+    capture = Capture(poses, bumpy, make_camera("SIMPLE_PINHOLE"))
+    capture.stated_cameras = [make_camera("SIMPLE_PINHOLE", focal=1400)] * len(poses)
+    for first in (0, 1, 2, 5, 6, 7):
+        capture.add_tracks([first, first + 1, first + 2], 150)
+    for first in range(4):
+        capture.add_tracks([first, first + 1, first + 5, first + 6], 60)
+    database = capture.write(tmp_path / "database.db")
+    for number, names in enumerate([capture.names[:5], capture.names[5:]]):
+        options = OPTIONS | {"image_names": names, "ba_refine_focal_length": number == 0}
+        model = semigen.incremental_mapping(
+            database, tmp_path, tmp_path / "part", options, semi_generalized=number == 0
+        )[0]
+        assert model.camera(1).focal_length == pytest.approx([1000, 1400][number], rel=0.01)
+        (tmp_path / "parts" / str(number)).mkdir(parents=True)
+        model.write(tmp_path / "parts" / str(number))
+    (model,) = semigen.merge(database, tmp_path / "parts", tmp_path / "merged", OPTIONS).values()
+    assert model.num_reg_images() == 10
+    assert model.camera(1).focal_length == pytest.approx(1000, rel=0.01)
+    assert capture.errors(model).max() < 0.02

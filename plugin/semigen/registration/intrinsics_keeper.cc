@@ -47,17 +47,22 @@ bool IntrinsicsKeeper::ReleasesFocal(CameraId camera, const Determination& focal
          (model.IsGuess(camera) && focal.sigma <= kBetterThanAGuess);
 }
 
+std::map<CameraId, IntrinsicsUncertainty> IntrinsicsKeeper::Uncertainty() const {
+  const ModelState& model = context_.model;
+  CameraParams start;
+  for (const auto& [camera, users] : model.camera_users()) {
+    start[camera] = model.StartingParams(camera);
+  }
+  return MeasureIntrinsicsUncertainty(model.Copy(model.images()), context_.host, context_.graph,
+                                      model.ParamsInUse(), start);
+}
+
 void IntrinsicsKeeper::Measure() {
   const ModelState& model = context_.model;
   // What has been released stays so, unless the model has lost images.
   if (measured_at_size_ == 0 || model.images().size() < measured_at_size_) held_ = {true, true};
   measured_at_size_ = model.images().size();
-  CameraParams start;
-  for (const auto& [camera, users] : model.camera_users()) {
-    start[camera] = model.StartingParams(camera);
-  }
-  uncertainty_ = MeasureIntrinsicsUncertainty(model.Copy(model.images()), context_.host,
-                                              context_.graph, model.ParamsInUse(), start);
+  uncertainty_ = Uncertainty();
   const auto for_most = [&](auto holds) {
     return HoldsForMost(model,
                         [&](CameraId camera) { return holds(camera, uncertainty_.at(camera)); });
@@ -118,6 +123,45 @@ std::optional<std::string> IntrinsicsKeeper::Doubt() {
   };
   if (HoldsForMost(model, is_doubtful)) return "its intrinsics rest on too little";
   return std::nullopt;
+}
+
+bool IntrinsicsKeeper::LearnFrom(const ModelCopy& other) {
+  std::map<CameraId, double> gaps;
+  for (const auto& [camera, own] : context_.model.ParamsInUse()) {
+    const CameraInfo& info = context_.graph.Camera(camera);
+    const auto theirs = other.params.find(camera);
+    if (theirs == other.params.end() || !info.FocalIsFree() || learned_.count(camera) > 0) continue;
+    const double focal = info.Focal(theirs->second);
+    const double gap = std::abs(std::log(focal / info.Focal(own)));
+    if (focal != info.Focal(info.params) && gap > kRulingOutSigmas * kFixedFocal)
+      gaps[camera] = gap;
+  }
+  if (gaps.empty()) return false;
+  std::vector<Snapshot::Image> images;
+  images.reserve(other.images.size());
+  for (const auto& [id, image] : other.images) images.push_back(image);
+  const auto in_other = MeasureIntrinsicsUncertainty(Snapshot(std::move(images)), context_.host,
+                                                     context_.graph, other.params, other.params);
+  const auto in_own = Uncertainty();
+  std::vector<CameraId> better;
+  for (const auto& [camera, gap] : gaps) {
+    const Determination& own = in_own.at(camera).focal;
+    const Determination& theirs = in_other.at(camera).focal;
+    if (!ReleasesFocal(camera, {own.sigma}) && theirs.sigma < own.sigma &&
+        gap >= kRulingOutSigmas * std::hypot(theirs.sigma, theirs.shift)) {
+      better.push_back(camera);
+    }
+  }
+  if (better.empty()) return false;
+  Measure();
+  for (const CameraId camera : better) {
+    const Params& params = other.params.at(camera);
+    context_.host.Log(Format("camera %u takes the focal length %.0f from another model", camera,
+                             context_.graph.Camera(camera).Focal(params)));
+    editor_.SetParams(camera, params);
+    learned_.insert(camera);
+  }
+  return true;
 }
 
 bool IntrinsicsKeeper::RestoreImplausible() {

@@ -8,6 +8,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <string>
 
 #include "semigen/model/intrinsics_uncertainty.h"
@@ -30,6 +31,10 @@ class IntrinsicsKeeper {
   bool ReleasesMore();
   const HeldIntrinsics& held() const { return held_; }
 
+  // Takes the cameras that `other` has calibrated better than this model can, if it rules out their
+  // present focal length. Each is taken once. Returns whether any was.
+  bool LearnFrom(const ModelCopy& other);
+
   // After bundle adjustment: gives an implausible camera its last plausible parameters, and holds
   // the intrinsics for a while. Returns whether it had to.
   bool RestoreImplausible();
@@ -44,6 +49,7 @@ class IntrinsicsKeeper {
   std::map<CameraId, CameraRecord> Summarize();
 
  private:
+  std::map<CameraId, IntrinsicsUncertainty> Uncertainty() const;
   void Measure();
   bool ReleasesFocal(CameraId camera, const Determination& focal) const;
 
@@ -55,6 +61,7 @@ class IntrinsicsKeeper {
   std::size_t released_at_size_ = 0;
   std::size_t held_until_size_ = 0;
   CameraParams last_plausible_;
+  std::set<CameraId> learned_;
 };
 
 }  // namespace semigen::internal

@@ -56,9 +56,12 @@ std::vector<ImagePair> Joiner::DuePairs(const Other& other, bool is_stuck) const
   return pairs;
 }
 
-bool Joiner::IsDue(bool is_stuck) const {
-  return std::any_of(others_.begin(), others_.end(),
-                     [&](const Other& other) { return !DuePairs(other, is_stuck).empty(); });
+std::vector<const ModelCopy*> Joiner::Due(bool is_stuck) const {
+  std::vector<const ModelCopy*> models;
+  for (const Other& other : others_) {
+    if (!DuePairs(other, is_stuck).empty()) models.push_back(&other.part->model);
+  }
+  return models;
 }
 
 std::vector<ImageId> Joiner::JoinOne(bool is_stuck) {

@@ -20,9 +20,10 @@ class Joiner {
 
   bool HasOthers() const { return !others_.empty(); }
 
-  // Whether the matches to some other model have changed enough for another try. While the model
-  // still grows, they must have doubled.
-  bool IsDue(bool is_stuck) const;
+  // The models whose matches to this one have changed enough for another try. While this one still
+  // grows, they must have doubled.
+  std::vector<const ModelCopy*> Due(bool is_stuck) const;
+  bool IsDue(bool is_stuck) const { return !Due(is_stuck).empty(); }
 
   // Joins one model that is due, and returns the images that came with it. While the model still
   // grows, a join on thin evidence waits. Bundle adjustment must follow, and then LinkAcross.

@@ -197,6 +197,7 @@ std::optional<ImageId> Registrar::Join(bool is_stuck) {
   std::vector<ImageId> all;
   while (joiner_.IsDue(is_stuck)) {
     SurveyGraph();
+    if (is_stuck) LearnIntrinsics();
     // Many small models are joined before one adjustment, until they have doubled this one.
     const std::size_t size = context_.model.images().size();
     std::vector<ImageId> joined;
@@ -214,11 +215,22 @@ std::optional<ImageId> Registrar::Join(bool is_stuck) {
   return newcomer == all.rend() ? std::nullopt : std::optional(*newcomer);
 }
 
+void Registrar::LearnIntrinsics() {
+  for (const ModelCopy* other : joiner_.Due(true)) {
+    if (!intrinsics_.LearnFrom(*other)) continue;
+    has_taken_over_ = is_active_ = true;
+    is_reviewed_ = false;
+    AdjustGlobally();
+    candidates_.GrantRetries();
+  }
+}
+
 void Registrar::Settle(const std::vector<ImageId>& joined) {
   has_taken_over_ = is_active_ = true;
   ReviewPriors(joined);
   intrinsics_.Update();
   AdjustGlobally();
+  if (intrinsics_.ReleasesMore()) AdjustGlobally();
   joiner_.LinkAcross();
   schedule_.NoteChange();
   candidates_.GrantRetries();

@@ -74,6 +74,8 @@ class Registrar {
   std::vector<ImageId> BridgeGaps();
   // Joins every model that is due. Returns one of the images that came, if any did.
   std::optional<ImageId> Join(bool is_stuck);
+  // Before joins, since a wrong focal length bends the model so that no similarity fits.
+  void LearnIntrinsics();
   // Adjusts and reviews the model after joins that brought these images.
   void Settle(const std::vector<ImageId>& joined);
   Part AsPart(const std::string& name) const;
