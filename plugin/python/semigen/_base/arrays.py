@@ -13,8 +13,10 @@ def as_rows(
     value: ArrayLike, name: str, columns: int, rows: int | None = None, allow_nan: bool = False
 ) -> Floats:
     try:
+        if np.iscomplexobj(value):
+            raise TypeError
         array = np.ascontiguousarray(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} is not an array of numbers") from error
     if array.size == 0:
         array = array.reshape(0, columns)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pycolmap
 
+from semigen._base.arguments import of_type
 from semigen._base.arrays import Floats
 from semigen._base.errors import InputError
 
@@ -32,8 +33,12 @@ def has_usable_focal(camera: pycolmap.Camera) -> bool:
     return all(params[index] > 0 for index in camera.focal_length_idxs())
 
 
+def _has_its_params(camera: pycolmap.Camera) -> bool:
+    return camera.model != pycolmap.CameraModelId.INVALID and camera.verify_params()
+
+
 def check_camera(camera: pycolmap.Camera, name: str) -> None:
-    if camera.model == pycolmap.CameraModelId.INVALID or not camera.verify_params():
+    if not _has_its_params(of_type(camera, pycolmap.Camera, name)):
         raise InputError(f"{name} does not have the parameters that its model takes")
     if camera.width == 0 or camera.height == 0:
         raise InputError(f"{name} has no width or height")
@@ -45,7 +50,7 @@ def check_camera(camera: pycolmap.Camera, name: str) -> None:
 
 def with_usable_focal(camera: pycolmap.Camera) -> pycolmap.Camera:
     """A focal length of zero means none: put COLMAP's usual guess in its place."""
-    if not camera.verify_params() or has_usable_focal(camera):
+    if not _has_its_params(camera) or has_usable_focal(camera):
         return camera
     guessed = copy.copy(camera)
     params = np.array(camera.params)

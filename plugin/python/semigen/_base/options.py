@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 
 from semigen import _core
+from semigen._base.arguments import as_bool, of_type
 from semigen._base.errors import InputError
 
 _DEFAULT = _core.Options()
@@ -20,10 +21,16 @@ class Options:
     random_seed: int = _DEFAULT.random_seed
 
     def __post_init__(self) -> None:
+        plane_only = as_bool(self.allow_plane_only, "SemiGeneralized.allow_plane_only")
+        object.__setattr__(self, "allow_plane_only", plane_only)
         try:
             to_core(self).for_estimator()
         except ValueError as error:
             raise InputError(str(error)) from None
+
+
+def or_default(options: object, name: str = "options") -> Options:
+    return Options() if options is None else of_type(options, Options, name)
 
 
 def to_core(options: Options) -> _core.Options:

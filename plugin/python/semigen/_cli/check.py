@@ -5,11 +5,11 @@ import json
 import os
 from pathlib import Path
 
-from semigen._base.errors import InputError
 from semigen._cli import flags
 from semigen._cli.console import logging_to, say
+from semigen._cli.outputs import check_outputs
 from semigen._io.files import write_text
-from semigen._io.models import MODEL_FILES, holds_model, numbered_models
+from semigen._io.models import holds_model, numbered_models
 from semigen._mapping.checking import describe
 
 _VERSION = 1
@@ -33,16 +33,14 @@ def _shortened(items: list[str]) -> list[str]:
 def run(args: argparse.Namespace) -> int:
     options = flags.our_options(args)
     source: Path = args.input_path
-    folders = [source] if holds_model(source) else numbered_models(source)
+    folders = [source] if holds_model(source) else numbered_models(source) or [source]
     output: Path | None = args.output_path
     if output is not None:
-        inputs = [args.database_path, *(f / name for f in folders for name in MODEL_FILES)]
-        if output.is_dir() or output.resolve() in {path.resolve() for path in inputs}:
-            raise InputError(f"the output path {output} is a folder, or one of the inputs")
+        check_outputs(args, output)
+    with logging_to(Path(os.devnull)):
+        checks = list(describe(args.database_path, folders, options))
     models = []
-    for folder in folders or [source]:
-        with logging_to(Path(os.devnull)):
-            found = describe(args.database_path, folder, options)
+    for folder, found in zip(folders, checks, strict=True):
         models.append({"path": str(folder)} | found)
         say(f"{folder} is {'suspect:' if found['findings'] else found['summary']}")
         lines = [
@@ -56,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
         verdict = "sound" if is_sound else "suspect"
         head = {"format": "semigen-check", "version": _VERSION, "verdict": verdict}
         write_text(
-            output, json.dumps(head | {"models": models}, indent=1, ensure_ascii=False) + "\n"
+            output.resolve(),
+            json.dumps(head | {"models": models}, indent=1, ensure_ascii=False) + "\n",
         )
     return 0 if is_sound else _SUSPECT

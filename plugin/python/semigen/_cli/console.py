@@ -1,12 +1,13 @@
 """What the user sees: progress and results. COLMAP's own log goes to a file."""
 
+import io
 import os
 import re
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import pycolmap
@@ -25,8 +26,23 @@ def show_log_on(descriptor: int | None) -> None:
     _log_shown_on = descriptor
 
 
+def prepare_streams() -> None:
+    """No name that cannot be shown, and no stream that was closed, is to end a run."""
+    while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:  # Or else a file would take its number.
+        os.set_inheritable(spare, True)
+    os.close(spare)
+    sys.stdout = sys.stdout or os.fdopen(1, "w", closefd=False)
+    sys.stderr = sys.stderr or os.fdopen(2, "w", closefd=False, errors="backslashreplace")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+
 def say(text: str) -> None:
-    print(text, flush=True)
+    try:
+        print(text, flush=True)
+    except OSError:  # The reader has gone, as with `| head`. The work is still wanted.
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
 
 
 @contextmanager
@@ -40,7 +56,7 @@ def logging_to(path: Path) -> Iterator[None]:
 
     def show(text: bytes) -> None:
         if shown_on is not None:
-            with open(shown_on, "wb", closefd=False) as screen:
+            with suppress(OSError), open(shown_on, "wb", closefd=False) as screen:
                 screen.write(text)
 
     try:

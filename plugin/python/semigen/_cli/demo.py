@@ -16,6 +16,7 @@ from semigen._cli.features import Pycolmap
 from semigen._cli.mapper import LOG, map_with_progress
 from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
+from semigen._io.ownership import claimed
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._report.page import write_page
@@ -45,8 +46,12 @@ def _score(folder: Path, centers: dict[str, np.ndarray]) -> str:
 
 
 def run(args: argparse.Namespace) -> None:
-    space: Path = args.workspace_path
-    if space.exists() and any(space.iterdir()) and not (space / _TRUTH).exists():
+    with claimed(args.workspace_path):
+        _run(args.workspace_path)
+
+
+def _run(space: Path) -> None:
+    if any(space.iterdir()) and not (space / _TRUTH).exists():
         raise InputError(f"{space} holds other files. Choose another --workspace_path.")
     write_text(space / _TRUTH, "")
     database = space / "database.db"

@@ -15,8 +15,8 @@ from semigen._cli import feature_flags, flags, parts, unused_photos
 from semigen._cli.console import Progress, following, logging_to, say
 from semigen._cli.extraction import extract
 from semigen._cli.features import Pycolmap
+from semigen._cli.outputs import check_outputs
 from semigen._io.database import has_camera, private_copy, read_image_names
-from semigen._io.models import PARTS
 from semigen._io.reading import read_model
 from semigen._io.text import Names, read_lines, read_names, read_pairs
 from semigen._localization.localizer import Localizer, Partners, Queries, references_in
@@ -65,7 +65,7 @@ def _parse_camera(text: str, where: str) -> pycolmap.Camera:
 
 def _read_queries(path: Path, known: Names) -> Queries:
     queries: Queries = {}
-    for where, line in read_lines(path):
+    for where, line in read_lines(path, known):
         readings = known.splits(line)
         if not readings:
             raise InputError(f"{where}: {line!r} does not start with a known image")
@@ -92,12 +92,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("give --image_list_path or --query_list_path, not both")
     if args.num_references < 1:
         raise InputError("--num_references must be at least 1")
-    if args.output_path.is_dir():
-        raise InputError(f"the output path {args.output_path} is a folder, and should name a file")
-    inputs = [args.database_path, args.pairs_path, args.query_list_path, args.image_list_path]
-    inputs += [args.input_path / (part + end) for part in PARTS for end in (".txt", ".bin")]
-    if args.output_path.resolve() in {path.resolve() for path in inputs if path}:
-        raise InputError(f"the output path {args.output_path} is one of the inputs")
+    log = Path(f"{args.output_path}.log")
+    check_outputs(args, args.output_path, Path(f"{args.output_path}.json"), log=log)
     cluster = parts.cluster_of(args, args.num_threads, Path(f"{args.output_path}.parts"))
     stored = read_image_names(args.database_path) if args.database_path else []
     masks, skip = (
@@ -105,7 +101,6 @@ def run(args: argparse.Namespace) -> None:
         settings.get("ImageReader.camera_mask_path"),
     )
     files = list_photos(args.image_path, masks, [skip]) if args.image_path else []
-    log = Path(f"{args.output_path}.log")
     colmap = Pycolmap(log, args.num_threads)
     colmap.check("feature_extractor", settings)
     _check_existing_camera(settings.get("ImageReader.existing_camera_id", -1), args.database_path)
@@ -125,6 +120,9 @@ def run(args: argparse.Namespace) -> None:
             queries = _read_queries(args.query_list_path, known)
         if not queries or not posed:
             raise InputError("there are no queries" if posed else "the model has no posed images")
+        for name in queries:
+            if name.strip().splitlines() != [name]:
+                raise InputError(f"the name {name!r} cannot start a line of poses. Rename it.")
 
         if args.database_path:
             private = stack.enter_context(private_copy(args.database_path, for_matching=True))

@@ -6,6 +6,7 @@ import sys
 from semigen import __version__
 from semigen._base.errors import InputError
 from semigen._cli import check, demo, localize, mapper, merge, reconstruct, report
+from semigen._cli.console import prepare_streams
 from semigen._cli.flags import Parser
 from semigen._cli.project_file import with_project_file
 
@@ -37,11 +38,12 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 
 
 def main() -> int:
+    prepare_streams()
     try:
         args = _parse(sys.argv[1:])
         return args.run(args) or 0
     except (InputError, OSError) as error:
-        print(f"semigen: error: {error}", file=sys.stderr)
+        print("semigen: error:", "\\n".join(str(error).splitlines()), file=sys.stderr)
         return 1
     except MemoryError:
         print("semigen: error: out of memory", file=sys.stderr)

@@ -2,6 +2,8 @@
 
 import argparse
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pycolmap
@@ -10,9 +12,11 @@ from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._cli import flags, parts, rematch
 from semigen._cli.console import Progress, logging_to, say
+from semigen._cli.outputs import check_outputs, inputs_of
 from semigen._cli.project_file import project_text
 from semigen._io.database import read_image_names
 from semigen._io.models import PROJECT, REPORT, count_images, numbered_models
+from semigen._io.ownership import claimed
 from semigen._io.provenance import Camera, Entry, Report, read_report
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
@@ -55,16 +59,30 @@ def declare_register(parser: argparse.ArgumentParser) -> None:
 
 
 def run_mapping(args: argparse.Namespace) -> None:
-    _run(args, register_only=False)
+    with results_for(args, args.input_path) as results:
+        _run(args, results, register_only=False)
 
 
 def run_register(args: argparse.Namespace) -> None:
     if args.input_path is None:
         raise InputError("--input_path is empty")
-    _run(args, register_only=True)
+    with results_for(args, args.input_path) as results:
+        _run(args, results, register_only=True)
 
 
-def _run(args: argparse.Namespace, register_only: bool) -> None:
+@contextmanager
+def results_for(args: argparse.Namespace, extended: Path | None) -> Iterator[Results]:
+    """The output folder, checked against every input, and this run's alone until it ends."""
+    output: Path = args.output_path
+    check_outputs(args, log=log_file(args.log_path, output), database=args.output_database_path)
+    results = Results(output, extended, bool(args.overwrite), say)
+    results.check(inputs_of(args))
+    with claimed(output):
+        results.refuse_to_replace()
+        yield results
+
+
+def _run(args: argparse.Namespace, results: Results, register_only: bool) -> None:
     options, ours = flags.mapper_options(args)
     options.extract_colors &= args.image_path is not None
     options.image_path = args.image_path or Path()
@@ -76,11 +94,6 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
     cluster = (
         None if register_only else parts.cluster_of(args, options.num_threads, output / _PARTS)
     )
-    results = Results(output, args.input_path, bool(args.overwrite), say)
-    in_place = args.input_path is not None and args.input_path.resolve() == output.resolve()
-    if not (args.overwrite or in_place):
-        results.refuse_to_replace()
-    results.check_writable()
     lists = {f"Mapper.{flag}": vars(args).get(f"Mapper.{flag}") for flag in flags.ID_LISTS.values()}
     lists["Mapper.image_list_path"] = args.image_list_path
     project = project_text(args.database_path, options, ours, lists)
@@ -96,7 +109,7 @@ def _run(args: argparse.Namespace, register_only: bool) -> None:
                 input_path=args.input_path,
                 register_only=register_only,
                 # One that is there already may be the user's own.
-                project=None if in_place and (output / PROJECT).exists() else project,
+                project=None if results.is_in_place and (output / PROJECT).exists() else project,
             )
     else:
         with logging_to(log):
@@ -172,16 +185,16 @@ def summarize(folders: list[Path], log: Path) -> None:
 
 
 def _join_line(join: Entry) -> str:
-    size = f"{join['num_images']} images from {join['first_image']}"
-    which = f"Model {join['name']} ({size})" if join["name"] else f"A model of {size}"
-    return f"{which} {'was joined' if join['joined'] else 'stays apart'}: {join['detail']}."
+    size = f"{join.get('num_images')} images from {join['first_image']}"
+    which = f"Model {join['name']} ({size})" if join.get("name") else f"A model of {size}"
+    return f"{which} {'was joined' if join['joined'] else 'stays apart'}: {join.get('detail')}."
 
 
 def _model_line(folder: Path, report: Report | None) -> str:
     if report is None:
         return f"{folder}: {count_images(folder)} images"
     placed = [image for image in report.images if image["registered"]]
-    ours = [image for image in placed if image["placed_by"] == "semigen"]
+    ours = [image for image in placed if image.get("placed_by") == "semigen"]
     by_plane = sum(image.get("plane_only", False) for image in ours)
     verdict = f"; {report.check.summary}" if report.check else ""
     return (

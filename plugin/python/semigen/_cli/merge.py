@@ -6,7 +6,7 @@ from pathlib import Path
 from semigen._base.errors import InputError
 from semigen._cli import flags, rematch
 from semigen._cli.console import Progress, logging_to, say
-from semigen._cli.mapper import LOG, log_file, summarize
+from semigen._cli.mapper import LOG, log_file, results_for, summarize
 from semigen._io.database import read_image_names
 from semigen._io.models import numbered_models
 from semigen._io.provenance import read_report
@@ -34,6 +34,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    folders = input_models(args.input_path, args.output_path)
+    with results_for(args, None) as results:
+        _run(args, folders, results)
+
+
+def _run(args: argparse.Namespace, folders: list[Path], results: Results) -> None:
     options, ours = flags.mapper_options(args)
     if ours is None:
         raise InputError("Mapper.semi_generalized 0 does not go with a merge")
@@ -42,11 +48,6 @@ def run(args: argparse.Namespace) -> None:
     num_images = len(read_image_names(args.database_path))
     rematch.check(args, ours)
     output: Path = args.output_path
-    folders = input_models(args.input_path, output)
-    results = Results(output, None, bool(args.overwrite), say)
-    if not args.overwrite:
-        results.refuse_to_replace()
-    results.check_writable()
     log = log_file(args.log_path, output)
     with logging_to(log), Progress("Joining models", num_images) as progress:
         callbacks = Callbacks(model_size=progress.show)

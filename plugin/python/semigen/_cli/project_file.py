@@ -33,17 +33,31 @@ _SETTING = re.compile(r"([\w.]+)\s*[=:]\s*(.*)")
 _QUOTED = re.compile(r"""(["'])(.*?)\1(\s+[#;].*)?""")
 
 
+def _value(text: str) -> str:
+    quoted = _QUOTED.fullmatch(text)
+    return quoted[2] if quoted else _COMMENT.sub("", text).strip()
+
+
+def _written(value: object) -> str:
+    """In quotes only if it needs them to be read back, since COLMAP knows none."""
+    text = flags.as_text(value)
+    for written in (text, f'"{text}"', f"'{text}'"):
+        if _value(written) == text and not {"\n", "\r"} & set(text):
+            return written
+    raise InputError(f"the path {text!r} cannot be written to a project.ini. Rename it.")
+
+
 def _settings(path: Path) -> Iterator[tuple[str, str, str]]:
     """Where each setting is, its flag without the dashes, and its value."""
     prefix = ""
-    for where, line in read_lines(path):
+    for where, line in read_lines(path, errors="surrogateescape"):
         bare = _COMMENT.sub("", line).strip()
         if section := _SECTION.fullmatch(bare):
             prefix = section[1] + "."
         elif setting := _SETTING.fullmatch(line):
             key, value = setting.groups()
-            quoted = _QUOTED.fullmatch(value)
-            value = quoted[2] if quoted else _COMMENT.sub("", value).strip()
+            if not (key.endswith("_path") and os.path.exists(value)):  # COLMAP quotes nothing.
+                value = _value(value)
             yield where, key if "." in key else prefix + key, value
         elif bare:
             raise InputError(f"{where}: {line!r} is neither [SECTION] nor KEY=VALUE")
@@ -59,6 +73,7 @@ def with_project_file(arguments: list[str], command: flags.Parser) -> list[str]:
         command.error(str(error))
     if not found.project_path:
         return rest
+    command.set_defaults(project_path=found.project_path)
     known = {flag[2:].lower(): flag for flag in command.flags}
     # A project file serves all of COLMAP's commands. Only in the mapper's sections are the keys
     # of every version known, so that any other is a slip.
@@ -89,17 +104,21 @@ def project_text(
     lists: dict[str, Path | None],
 ) -> str:
     """In COLMAP 4's spelling. `lists` has the files that the options' lists were read from."""
-    lines = [f"database_path={database.absolute()}"]
+    lines = [f"database_path={_written(database.absolute())}"]
     if options.extract_colors:
-        lines.append(f"image_path={Path(options.image_path).absolute()}")
+        lines.append(f"image_path={_written(Path(options.image_path).absolute())}")
     lines += ["[Mapper]", f"semi_generalized={int(ours is not None)}"]
     defaults = flags.mapper_fields(pycolmap.IncrementalPipelineOptions())
     for flag, field in flags.mapper_fields(options).items():
         value = getattr(*field)
         if flag not in _UNKNOWN_TO_COLMAP or value != getattr(*defaults[flag]):
             name = flags.OTHER_NAMES[flag] if flag.startswith("ba_global_prune") else flag
-            lines.append(f"{name}={flags.as_text(value)}")
-    lines += [f"{f.removeprefix('Mapper.')}={path.absolute()}" for f, path in lists.items() if path]
+            lines.append(f"{name}={_written(value)}")
+    lines += [
+        f"{f.removeprefix('Mapper.')}={_written(path.absolute())}"
+        for f, path in lists.items()
+        if path
+    ]
     if ours is not None:
         lines.append("[SemiGeneralized]")
         lines += [f"{k}={flags.as_text(v)}" for k, v in dataclasses.asdict(ours).items()]

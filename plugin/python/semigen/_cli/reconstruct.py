@@ -13,11 +13,13 @@ from semigen._cli.extraction import extract
 from semigen._cli.feature_flags import PAIRING, Settings
 from semigen._cli.features import Pycolmap
 from semigen._cli.mapper import map_with_progress, summarize
+from semigen._cli.outputs import check_outputs
 from semigen._cli.stages import Sources, difference
 from semigen._cli.workspace import Store, Workspace
 from semigen._io.database import count_positions, has_verified_pairs
 from semigen._io.database_edits import clear_matches, sorting_as
 from semigen._io.models import holds_model, numbered_models
+from semigen._io.ownership import claimed
 from semigen._io.provenance import set_unused
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
@@ -138,6 +140,11 @@ def _masks_of(extraction: Settings, name: str) -> list[Path]:
 
 
 def run(args: argparse.Namespace) -> None:
+    with claimed(args.workspace_path):
+        _run(args)
+
+
+def _run(args: argparse.Namespace) -> None:
     options, ours = flags.mapper_options(args)
     options.image_path = photos = args.image_path
     extraction = feature_flags.extraction_settings(args)
@@ -151,6 +158,8 @@ def run(args: argparse.Namespace) -> None:
     mapping = _mapper_flags(args)
     names = _find_photos(args, extraction)
     space = Workspace(args.workspace_path)
+    check_outputs(args, space.page, space.current.path, log=space.log, database=space.rematched)
+    Results(space.sparse).check()
     binary = Binary(args.colmap, space.log, options.num_threads) if args.colmap else None
     colmap = binary or Pycolmap(space.log, options.num_threads)
     colmap.check("feature_extractor", extraction)

@@ -34,8 +34,6 @@ def check(args: argparse.Namespace, ours: Options | None) -> None:
         )
     if args.image_path is not None and not args.image_path.is_dir():
         raise InputError(f"the image folder {args.image_path} does not exist")
-    if saved and saved.exists() and (saved.is_dir() or saved.samefile(args.database_path)):
-        raise InputError(f"--output_database_path {saved} is a folder, or the database itself")
     if saved and saved.exists() and not args.overwrite:
         raise InputError(f"{saved} exists already. Choose another path, or pass --overwrite 1.")
 

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from semigen._cli.console import say
+from semigen._cli.outputs import check_outputs
 from semigen._io.models import holds_model, numbered_models
 from semigen._report.page import write_page
 
@@ -20,5 +21,6 @@ def run(args: argparse.Namespace) -> None:
     page = args.output_path or source / "report.html"
     if page.is_dir():
         page /= "report.html"
-    write_page(folders or [source], page)
+    check_outputs(args, page)
+    write_page(folders or [source], page.resolve() if page == args.output_path else page)
     say(f"Report: {page}")

@@ -117,7 +117,10 @@ class Stages:
             if version == 1:
                 return cls._from_version_1(state)
             if version == _VERSION:
-                return cls(**state | {"sources": Sources(**state["sources"])})
+                stages = cls(**state | {"sources": Sources(**state["sources"])})
+                tables = (stages.matching, stages.finished, *vars(stages.sources).values())
+                if all(isinstance(text, str) for table in tables for text in table.values()):
+                    return stages
         except (ValueError, KeyError, TypeError, AttributeError):
             pass
         raise InputError(f"{path} is damaged, or from a newer semigen")

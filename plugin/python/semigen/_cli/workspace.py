@@ -63,7 +63,11 @@ class Workspace:
         for draft in self._drafts():
             if draft.stages.is_moving_in:  # A run was killed in the midst of it.
                 self.move_in(draft)
-        is_used = self.current.database.exists() or numbered_models(self.sparse)
+        is_used = (
+            self.current.database.exists()
+            or self.rematched.exists()
+            or numbered_models(self.sparse)
+        )
         if is_used and not self.current.path.exists():
             raise InputError(
                 f"{folder} holds a database or a model that `semigen reconstruct` did not make. "

@@ -9,10 +9,11 @@ import pycolmap
 from numpy.typing import ArrayLike, NDArray
 
 from semigen import _core
+from semigen._base.arguments import as_bool, list_of, of_type
 from semigen._base.arrays import Floats, as_pose_matrix, as_rigid, as_rows
 from semigen._base.cameras import check_camera, unprojection, with_focal_scaled, with_usable_focal
 from semigen._base.errors import InputError
-from semigen._base.options import Options, to_core
+from semigen._base.options import Options, or_default, to_core
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,10 @@ def estimate_pose(
     Raises InputError for malformed input.
     """
     return estimate(
-        camera, references, to_core(options or Options()).for_estimator(), estimate_focal
+        of_type(camera, pycolmap.Camera, "camera"),
+        list_of(references, Reference, "references"),
+        to_core(or_default(options)).for_estimator(),
+        None if estimate_focal is None else as_bool(estimate_focal, "estimate_focal"),
     )
 
 
@@ -150,7 +154,10 @@ def _make_problem(references: Sequence[Reference]) -> tuple[_core.Problem, list[
             visible = as_rows(reference.visible_points3D, f"{name}.visible_points3D", 3)
         keypoints = np.full(len(pixels), -1)
         if reference.query_point2D_idxs is not None and len(pixels) > 0:
-            keypoints = np.asarray(reference.query_point2D_idxs)
+            try:
+                keypoints = np.asarray(reference.query_point2D_idxs)
+            except ValueError:  # It is ragged.
+                keypoints = np.empty(0, int)
             if keypoints.shape != (len(pixels),) or keypoints.dtype.kind not in "iu":
                 raise InputError(f"{name}.query_point2D_idxs should be {len(pixels)} integers")
         problem.add(

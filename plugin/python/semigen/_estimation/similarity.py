@@ -8,10 +8,11 @@ import pycolmap
 from numpy.typing import ArrayLike, NDArray
 
 from semigen import _core
+from semigen._base.arguments import list_of
 from semigen._base.arrays import as_pose_matrix, as_rigid, as_rows
 from semigen._base.cameras import check_camera, unprojection
 from semigen._base.errors import InputError
-from semigen._base.options import Options, to_core
+from semigen._base.options import Options, or_default, to_core
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,10 @@ def estimate_similarity(
     Raises InputError for malformed input.
     """
     problem = _core.SimilarityProblem()
-    sides = {"first": first, "second": second}
+    sides = {
+        "first": list_of(first, PosedImage, "first"),
+        "second": list_of(second, PosedImage, "second"),
+    }
     for side, (name, images) in enumerate(sides.items()):
         for index, image in enumerate(images):
             check_camera(image.camera, f"{name}[{index}].camera")
@@ -85,10 +89,10 @@ def estimate_similarity(
                 as_pose_matrix(image.cam_from_world, f"{name}[{index}].cam_from_world"),
                 as_rows(visible, f"{name}[{index}].visible_points3D", 3),
             )
-    for index, pair in enumerate(pairs):
+    for index, pair in enumerate(list_of(pairs, CrossPair, "pairs")):
         _add_pair(problem, pair, sides, f"pairs[{index}]")
     try:
-        found = problem.estimate(to_core(options or Options()).for_estimator())
+        found = problem.estimate(to_core(or_default(options)).for_estimator())
     except ValueError as error:
         raise InputError(str(error)) from None
     similarity = None
@@ -110,7 +114,7 @@ def estimate_similarity(
 def _add_pair(
     problem: _core.SimilarityProblem,
     pair: CrossPair,
-    sides: dict[str, Sequence[PosedImage]],
+    sides: dict[str, list[PosedImage]],
     name: str,
 ) -> None:
     size = len(as_rows(pair.first_points2D, f"{name}.first_points2D", 2))

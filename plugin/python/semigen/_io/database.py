@@ -4,6 +4,7 @@ COLMAP creates a database that is missing, and migrates an older one in place. S
 a private copy, which leaves out the descriptors and raw matches unless they are asked for.
 """
 
+import itertools
 import sqlite3
 import tempfile
 from collections.abc import Iterator
@@ -15,15 +16,10 @@ import pycolmap
 
 from semigen._base.cameras import check_camera, has_usable_focal, with_usable_focal
 from semigen._base.errors import InputError
+from semigen._io.database_faults import faults_of, stray_matches
 
 _NEEDED_TABLES = ("cameras", "images", "keypoints")
 _LOCK_TIMEOUT_SECONDS = 2
-# For each table of arrays: what to call it, and the bytes of an element.
-_ARRAYS = {
-    "keypoints": ("keypoints", 4),
-    "two_view_geometries": ("verified matches", 4),
-    "matches": ("matches", 4),
-}
 
 
 @contextmanager
@@ -40,7 +36,7 @@ def read_only(path: Path) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(uri, uri=True, timeout=_LOCK_TIMEOUT_SECONDS)) as connection:
             connection.execute("BEGIN")  # One snapshot for all that is read.
             yield connection
-    except sqlite3.Error as error:
+    except (sqlite3.Error, UnicodeDecodeError) as error:
         raise InputError(_explain(path, str(error))) from None
 
 
@@ -73,9 +69,9 @@ def _check_tables(connection: sqlite3.Connection, path: Path) -> None:
             raise InputError(f"{path} is not a COLMAP database: it has no table of {table}")
 
 
-def _check(connection: sqlite3.Connection, path: Path, needs_pairs: bool) -> None:
+def _check(connection: sqlite3.Connection, path: Path, unused: tuple[str, ...]) -> None:
+    needs_pairs = "matches" in unused
     _check_tables(connection, path)
-    tables = _tables(connection)
     if not _has_rows(connection, "keypoints"):
         raise InputError(f"{path} has no keypoints. Run `colmap feature_extractor` first.")
     if needs_pairs and not _has_rows(connection, "two_view_geometries"):
@@ -87,26 +83,10 @@ def _check(connection: sqlite3.Connection, path: Path, needs_pairs: bool) -> Non
         raise InputError(
             f"{path} has no matches. Run a matcher, such as `colmap exhaustive_matcher`."
         )
-    for camera, model, size in connection.execute(
-        "SELECT camera_id, model, length(params) FROM cameras"
-    ):
-        known = {
-            int(one): one for one in pycolmap.CameraModelId.__members__.values() if int(one) >= 0
-        }
-        if model not in known:
-            raise InputError(f"camera {camera} in {path} has a model, {model}, that COLMAP lacks")
-        if size != 8 * len(pycolmap.Camera.create_from_model_id(1, known[model], 1.0, 1, 1).params):
-            raise InputError(f"camera {camera} in {path} has the wrong number of parameters")
-    orphans = "SELECT name FROM images WHERE camera_id NOT IN (SELECT camera_id FROM cameras)"
-    if orphan := connection.execute(orphans).fetchone():
-        raise InputError(f"the camera of {orphan[0]} is missing from {path}")
-    for table, (what, size) in _ARRAYS.items():
-        wrong_size = f"rows > 0 AND ifnull(length(data), 0) != rows * cols * {size}"
-        if (
-            table in tables
-            and connection.execute(f"SELECT 1 FROM {table} WHERE {wrong_size}").fetchone()
-        ):
-            raise InputError(f"the database {path} is damaged: some {what} have the wrong size")
+    # In `localize`, which needs no pairs, a stray match costs only its query.
+    strays = stray_matches(connection) if needs_pairs else ()
+    for fault in itertools.chain(faults_of(connection, unused), strays):
+        raise InputError(f"the database {path} is inconsistent: {fault}")
 
 
 def _copy(source: sqlite3.Connection, target: Path, skipped: tuple[str, ...]) -> None:
@@ -133,8 +113,9 @@ def private_copy(path: Path, for_matching: bool = False) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="semigen-") as folder:
         target = Path(folder) / "database.db"
         with read_only(path) as source:
-            _check(source, path, needs_pairs=not for_matching)
-            _copy(source, target, () if for_matching else ("descriptors", "matches"))
+            unused = () if for_matching else ("descriptors", "matches")
+            _check(source, path, unused)
+            _copy(source, target, unused)
         try:
             database = pycolmap.Database.open(target)
         except RuntimeError:
@@ -152,7 +133,8 @@ def private_copy(path: Path, for_matching: bool = False) -> Iterator[Path]:
 def read_image_names(path: Path) -> list[str]:
     with read_only(path) as connection:
         _check_tables(connection, path)
-        return [name for (name,) in connection.execute("SELECT name FROM images")]
+        names = connection.execute("SELECT CAST(name AS BLOB) FROM images WHERE name NOT NULL")
+        return [name.decode(errors="replace") for (name,) in names]
 
 
 def cameras_by_image(path: Path) -> dict[str, tuple[int, int, int]]:

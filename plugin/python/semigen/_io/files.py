@@ -10,7 +10,9 @@ from pathlib import Path
 
 
 def _remove(path: Path) -> None:
-    if path.is_dir():
+    if path.is_dir() and not path.is_symlink():
+        for folder, _, _ in os.walk(path):  # A copy of a read-only folder is read-only too.
+            os.chmod(folder, 0o700)
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
@@ -23,11 +25,11 @@ def _flush(path: Path) -> None:
                 os.fsync(opened.fileno())
 
 
-def _exchange(first: Path, second: Path) -> None:
+def exchange(first: Path, second: Path) -> None:
     """Swap two folders: in one step on Linux, and otherwise by way of a third name."""
-    at_cwd, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE.
+    at_cwd, swap = -100, 2  # AT_FDCWD and RENAME_EXCHANGE.
     rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
-    if rename and rename(at_cwd, bytes(first), at_cwd, bytes(second), exchange) == 0:
+    if rename and rename(at_cwd, bytes(first), at_cwd, bytes(second), swap) == 0:
         return
     aside = second.rename(second.with_name(f"{second.name}.old"))
     first.rename(second)
@@ -35,23 +37,30 @@ def _exchange(first: Path, second: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a path to make a file or a folder at, which then takes the place of `path`."""
-    path = path.resolve()
+def draft_of(path: Path) -> Iterator[Path]:
+    """Give a free path beside `path`, and remove what is there in the end."""
     draft = path.with_name(f".{path.name}.partial")
     path.parent.mkdir(parents=True, exist_ok=True)
     _remove(draft)
     try:
         yield draft
-        _flush(draft)
-        if path.is_dir() and draft.is_dir():
-            _exchange(draft, path)
-        else:
-            draft.replace(path)
     finally:
         _remove(draft)
 
 
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Give a path to make a file or a new folder at, which then takes the place of `path`.
+
+    If `path` is a link, what it points to stays.
+    """
+    with draft_of(path) as draft:
+        yield draft
+        _flush(draft)
+        draft.replace(path)
+
+
 def write_text(path: Path, text: str) -> None:
+    """A byte of a path that is not UTF-8 becomes an escape, which JSON gives back unchanged."""
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8")
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen._io.binary_files import truncated_file
+from semigen._io.binary_files import is_whole
 
 REPORT = "semigen.json"
 PROJECT = "project.ini"
@@ -32,7 +32,7 @@ def numbered_models(folder: Path) -> list[Path]:
 def write_whole(model: pycolmap.Reconstruction, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     model.write(folder)
-    if truncated_file(folder):
+    if not is_whole(folder):
         raise OSError(
             errno.ENOSPC, "the model was not written whole; is the disk full?", str(folder)
         )

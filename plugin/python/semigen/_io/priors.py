@@ -11,7 +11,11 @@ from semigen import _core
 from semigen._io.database import read_only
 
 _UNDEFINED = -1
-_OLD_LAYOUT = "SELECT image_id, prior_tx, prior_ty, prior_tz FROM images WHERE prior_tx NOT NULL"
+# Scripts store empty text for a missing position, and SQLite sorts any text after all numbers.
+_OLD_LAYOUT = (
+    "SELECT image_id, prior_tx, prior_ty, prior_tz FROM images "
+    "WHERE max(prior_tx, prior_ty, prior_tz) < ''"
+)
 
 
 def read_priors(path: Path) -> dict[int, _core.PositionPrior]:

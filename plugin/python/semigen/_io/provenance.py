@@ -1,7 +1,7 @@
 """Reads semigen.json, which the core writes."""
 
-import contextlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,12 @@ Entry = dict[str, Any]
 
 
 _FAR_FROM_PRIOR = 0.1
+# The type of each field that is read. A list holds the type of its items.
+_IMAGE: Entry = dict.fromkeys(("name", "placed_by", "distance_from", "reason", "detail"), str)
+_IMAGE |= {"registered": bool, "plane_only": bool, "references": [{"name": str}]}
+_IMAGE |= {"uncertainty": {"center": int | float | None}}
+_FIELDS = {"version": int, "images": [_IMAGE], "models": [{"joined": bool, "first_image": str}]}
+_NEEDED = {"version", "images", "name", "registered", "joined", "first_image"}
 
 
 @dataclass(frozen=True)
@@ -105,36 +111,55 @@ def _camera(entry: Entry) -> Camera:
     )
 
 
+def _check_fields(value: Any, kind: Any, where: str) -> None:
+    if not issubclass(type(value), type(kind) if isinstance(kind, dict | list) else kind):
+        raise ValueError(f"{where or 'it'} cannot be {json.dumps(value)[:40]}")
+    for index, item in enumerate(value if isinstance(kind, list) else []):
+        _check_fields(item, kind[0], f"{where}[{index}]")
+    for key in kind if isinstance(kind, dict) else []:
+        if key in value or key in _NEEDED:
+            _check_fields(value.get(key), kind[key], f"{where}.{key}".lstrip("."))
+
+
 def read_report(folder: Path) -> Report:
     path = folder / REPORT
     text = read_text(path)
+    part = ""
     try:
         report = json.loads(text)
+        _check_fields(report, {"version": int}, "")
         if report["version"] <= _core.REPORT_VERSION:
-            images = [
-                {**image, "name": str(image["name"]), "registered": image["registered"]}
-                for image in report["images"]
-            ]
+            _check_fields(report, _FIELDS, "")
+            part = "check"
             check = _check(report["check"]) if "check" in report else None
+            part = "cameras"
             cameras = [_camera(one) for one in report.get("cameras", [])]
-            return Report(images, check, cameras, list(report.get("models", [])))
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"{path} is not a semigen report") from None
+            return Report(report["images"], check, cameras, report.get("models", []))
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
+        cause = f"its {part!r} has a missing or wrong field" if part else error
+        raise InputError(f"{path} is not a semigen report: {cause}") from None
     raise InputError(f"{path} has version {report['version']}, and needs a newer semigen")
 
 
-def carry_over(input_folders: list[Path], folder: Path, credits_inputs: bool) -> None:
-    """Keep what the input models' own reports say that their poses rest on.
+def placed_in(folders: list[Path], tell: Callable[[str], None]) -> dict[str, Entry]:
+    """What these models' own reports say that their poses rest on, by the images' names."""
+    placed: dict[str, Entry] = {}
+    for folder in reversed(folders):
+        try:
+            images = read_report(folder).images if (folder / REPORT).exists() else []
+            placed |= {entry["name"]: entry for entry in images if entry["registered"]}
+        except InputError as error:  # That is no reason to refuse the model.
+            tell(f"{error}. The run goes on without it.")
+    return placed
+
+
+def carry_over(earlier: dict[str, Entry], folder: Path, credits_inputs: bool) -> None:
+    """Keep in a new report what `placed_in` found for the input models.
 
     The check and the cameras are about the whole of the new model, and stay the new run's. With
     `credits_inputs`, the reports also keep who placed an image, as if there had been one run.
     """
     path = folder / REPORT
-    earlier: dict[str, Entry] = {}
-    for source in reversed(input_folders):
-        if (source / REPORT).exists():
-            with contextlib.suppress(InputError):  # That is no reason to lose the new model.
-                earlier |= {e["name"]: e for e in read_report(source).images if e["registered"]}
     if not (earlier and path.exists()):
         return
     report = json.loads(read_text(path))

@@ -1,5 +1,6 @@
 """Reads a user's COLMAP model, text or binary, and checks it."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import pycolmap
 from semigen._base.cameras import check_camera
 from semigen._base.errors import InputError
 from semigen._base.model_parts import frame_of, posed_images
-from semigen._io.binary_files import truncated_file
+from semigen._io.binary_files import entries_of
+from semigen._io.model_faults import faults_of, split_image
 from semigen._io.models import PARTS, holds_model
-from semigen._io.text import read_text
+from semigen._io.text_files import text_entries_of
 
 
 def read_model(folder: Path) -> pycolmap.Reconstruction:
@@ -23,12 +25,7 @@ def read_model(folder: Path) -> pycolmap.Reconstruction:
     for part in PARTS[:3]:
         if not (folder / (part + ending)).is_file():
             raise InputError(f"the model in {folder} has no {part}{ending}")
-    try:
-        model = _read_binary(folder) if ending == ".bin" else _read_text(folder)
-    except InputError:
-        raise
-    except (ValueError, RuntimeError, IndexError, MemoryError) as error:
-        raise InputError(f"the model in {folder} is damaged: {error}") from None
+    model = _read(folder, ending)
     for camera in model.cameras.values():
         check_camera(camera, f"camera {camera.camera_id} in {folder}")
     for image_id in model.reg_image_ids():
@@ -47,43 +44,39 @@ def read_model(folder: Path) -> pycolmap.Reconstruction:
     return model
 
 
-def _read_binary(folder: Path) -> pycolmap.Reconstruction:
-    if cut := truncated_file(folder):
-        raise InputError(f"{cut} is truncated")
+def _read(folder: Path, ending: str) -> pycolmap.Reconstruction:
+    """COLMAP gets only entries that have been checked."""
+    entries = {part: _entries(folder / (part + ending)) for part in PARTS}
+    for fault in faults_of(entries, ending):
+        raise InputError(os.path.join(folder, fault))
+    if not entries["points3D"]:  # An emptied file is the usual way to keep only the poses.
+        entries["images"] = list(map(_without_points, entries["images"]))
     model = pycolmap.Reconstruction()
-    model.read_binary(folder)
-    return model
-
-
-def _read_text(folder: Path) -> pycolmap.Reconstruction:
-    """COLMAP takes only plain UTF-8 with single spaces, and cuts a name at its first space."""
-    model = pycolmap.Reconstruction()
-    names: dict[int, str] = {}
     with tempfile.TemporaryDirectory(prefix="semigen-") as clean:
         for part in PARTS:
-            if (folder / f"{part}.txt").is_file():
-                lines = [line.strip() for line in read_text(folder / f"{part}.txt").splitlines()]
-                lines = [line for line in lines if not line.startswith("#")]
-                if part == "images":
-                    lines = _with_a_line_of_points_each(lines, names)
-                text = "".join(" ".join(line.split()) + "\n" for line in lines)
-                (Path(clean) / f"{part}.txt").write_text(text, encoding="utf-8")
-        model.read_text(clean)
-    for image_id, name in names.items():
-        model.image(image_id).name = name
+            with Path(clean, f"{part}.bin").open("wb") as file:
+                file.writelines([len(entries[part]).to_bytes(8, "little"), *entries.pop(part)])
+        try:
+            model.read_binary(clean)
+        except (ValueError, RuntimeError, IndexError):
+            raise InputError(
+                f"the model in {folder} is damaged: rigs{ending}, frames{ending} and "
+                f"images{ending} disagree about the cameras of the images"
+            ) from None
     return model
 
 
-def _with_a_line_of_points_each(lines: list[str], names: dict[int, str]) -> list[str]:
-    """Hand-written models often leave out the empty line that stands for no keypoints."""
-    result: list[str] = []
-    for line in filter(None, lines):
-        fields = line.split(maxsplit=9)
-        if len(result) % 2 == 1 and not set(line) - set("0123456789+-.eE \t"):
-            result.append(line)
-            continue
-        if len(fields) < 10:
-            raise ValueError(f"images.txt has a line that is not an image: {line[:60]!r}")
-        names[int(fields[0])] = fields[9]
-        result += [""] * (len(result) % 2) + [line]
-    return result + [""] * (len(result) % 2)
+def _entries(path: Path) -> list[bytes]:
+    try:
+        read = entries_of if path.suffix == ".bin" else text_entries_of
+        return read(path) if path.is_file() else []
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{path} {error}") from None
+
+
+def _without_points(image: bytes) -> bytes:
+    keypoints = np.frombuffer(split_image(image)[1], "<3i8").copy()
+    keypoints[:, 2] = -1
+    return image[: len(image) - keypoints.nbytes] + keypoints.tobytes()

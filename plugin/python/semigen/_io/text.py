@@ -1,6 +1,7 @@
 """Reads the lists that users give us, however their editor saved them."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,7 +16,11 @@ _MARKS = [
 ]
 
 
-def read_text(path: Path) -> str:
+def is_utf8(name: bytes) -> bool:
+    return name.decode(errors="replace").encode() == name
+
+
+def read_text(path: Path, errors: str = "strict") -> str:
     if not path.exists() or path.is_dir():
         raise InputError(f"the file {path} does not exist")
     data = path.read_bytes()
@@ -23,19 +28,24 @@ def read_text(path: Path) -> str:
     if encoding == "utf-8-sig" and b"\0" in data:  # UTF-16 with no mark.
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
-        return data.decode(encoding)
+        return data.decode(encoding, errors)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not Unicode. Save it as UTF-8.") from None
 
 
-def read_lines(path: Path) -> list[tuple[str, str]]:
-    """Each line that is neither blank nor a comment, after where to point in an error."""
-    lines = (line.strip(" \t\xa0\ufeff\x1a") for line in read_text(path).splitlines())
+def read_lines(
+    path: Path, known: "Names | None" = None, errors: str = "strict"
+) -> list[tuple[str, str]]:
+    """Each line that is neither blank nor a comment, after where to point in an error.
+
+    A line that starts with a `known` name is no comment.
+    """
+    lines = re.split("\r\n?|\n", read_text(path, errors))
     return [
         (f"{path}, line {number}", line)
-        for number, line in enumerate(lines, 1)
-        if line and not line.startswith("#")
+        for number, line in enumerate((line.strip(" \t\f\xa0\ufeff\x1a") for line in lines), 1)
+        if line and (not line.startswith("#") or (known and known.splits(line)))
     ]
 
 
@@ -67,7 +77,7 @@ class Names:
 
 def read_names(path: Path, known: Names) -> list[str]:
     names = []
-    for where, line in read_lines(path):
+    for where, line in read_lines(path, known):
         name = known.find(line)
         if not name:
             raise InputError(f"{where}: there is no image {line!r}")
@@ -79,7 +89,7 @@ def read_names(path: Path, known: Names) -> list[str]:
 
 def read_pairs(path: Path, known: Names) -> list[tuple[str, str]]:
     pairs = []
-    for where, line in read_lines(path):
+    for where, line in read_lines(path, known):
         readings = {(a, b) for a, rest in known.splits(line) if (b := known.find(rest))}
         if len(readings) != 1:
             problem = (

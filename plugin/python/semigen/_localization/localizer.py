@@ -148,7 +148,9 @@ class Localizer:
             image = self.references[partner]
             theirs = database.read_keypoints(partner)[:, :2]
             if (matches.max(axis=0) >= [len(keypoints), len(theirs)]).any():
-                raise InputError(f"the database has matches to {image.name} beyond its keypoints")
+                raise InputError(
+                    f"its matches to {image.name} lie beyond the keypoints of one of the two"
+                )
             pixels = np.hstack([keypoints[matches[:, 0]], theirs[matches[:, 1]]])
             matches = matches[np.isfinite(pixels).all(axis=1)]
             references.append(

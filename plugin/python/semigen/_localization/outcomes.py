@@ -40,5 +40,5 @@ def outcome_of(name: str, result: Result | InputError) -> Outcome:
 def write_outcomes(outcomes: list[Outcome], path: Path) -> None:
     entries = [outcome.entry for outcome in outcomes]
     document = {"format": "semigen-localization", "version": _VERSION, "queries": entries}
-    write_text(path, "".join(outcome.line for outcome in outcomes))
+    write_text(path.resolve(), "".join(outcome.line for outcome in outcomes))
     write_text(Path(f"{path}.json"), json.dumps(document, indent=1, ensure_ascii=False) + "\n")

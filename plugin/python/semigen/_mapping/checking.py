@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import pycolmap
 
 from semigen import _core
+from semigen._base.arguments import as_path
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, posed_images
-from semigen._base.options import Options, to_core
+from semigen._base.options import Options, or_default, to_core
 from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
 from semigen._io.provenance import Finding
@@ -43,7 +45,8 @@ def check(
 
     Raises InputError for unusable files.
     """
-    found = describe(Path(database_path), Path(input_path), options or Options())
+    folder = as_path(input_path, "input_path")
+    (found,) = describe(as_path(database_path, "database_path"), [folder], or_default(options))
     findings = [Finding(f["kind"], f["detail"], f["images"]) for f in found["findings"]]
     return Check(found["verdict"], found["summary"], findings)
 
@@ -98,9 +101,22 @@ def _by_database_id(
     return posed
 
 
-def describe(database_path: Path, folder: Path, options: Options) -> dict[str, Any]:
-    """The check as semigen.json has it."""
-    model = read_model(folder)
+def _name_untested(found: dict[str, Any], images: list[pycolmap.Image]) -> None:
+    """A pose is tested by a pair of its own, or of another image in its frame."""
+    paired = {name for pair in found["pairs"] for name in pair["images"]}
+    frames = {image.frame_id for image in images if image.name in paired}
+    if names := sorted(image.name for image in images if image.frame_id not in frames):
+        detail = f"no usable pair tests {len(names)} of its images, such as {names[0]}"
+        found["findings"].append({"kind": "untested", "detail": detail, "images": names})
+        first, *others = found["findings"]
+        more = f" (and {len(others)} more)" if others else ""
+        found |= {"verdict": "suspect", "summary": f"suspect: {first['detail']}{more}"}
+
+
+def describe(
+    database_path: Path, folders: list[Path], options: Options
+) -> Iterator[dict[str, Any]]:
+    """The check of each model, as semigen.json has it."""
     wanted = pycolmap.DatabaseCacheOptions(
         min_num_matches=pycolmap.IncrementalPipelineOptions().min_num_matches, load_all_images=True
     )
@@ -109,17 +125,23 @@ def describe(database_path: Path, folder: Path, options: Options) -> dict[str, A
             cache = pycolmap.DatabaseCache.create(database, wanted)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
-        posed = _by_database_id(model, cache, folder)
-        found: dict[str, Any] = json.loads(
-            _core.check(
-                _ModelPairs(database, cache, model, posed),
-                {image_id: image.name for image_id, image in posed.items()},
-                {image_id: image.cam_from_world().matrix() for image_id, image in posed.items()},
-                {image.camera_id: camera_of(image).params.tolist() for image in posed.values()},
-                read_priors(database_path),
-                to_core(options),
+        priors = read_priors(database_path)
+        for folder in folders:
+            model = read_model(folder)
+            posed = _by_database_id(model, cache, folder)
+            found: dict[str, Any] = json.loads(
+                _core.check(
+                    _ModelPairs(database, cache, model, posed),
+                    {image_id: image.name for image_id, image in posed.items()},
+                    {image_id: one.cam_from_world().matrix() for image_id, one in posed.items()},
+                    {one.camera_id: camera_of(one).params.tolist() for one in posed.values()},
+                    priors,
+                    to_core(options),
+                )
             )
-        )
-    if found["num_pairs"] == 0 and not found["findings"]:
-        raise InputError(f"{database_path} has no usable pair between the images of {folder}")
-    return found
+            if found["num_pairs"] == 0 and not found["findings"]:
+                raise InputError(
+                    f"{database_path} has no usable pair between the images of {folder}"
+                )
+            _name_untested(found, list(posed.values()))
+            yield found

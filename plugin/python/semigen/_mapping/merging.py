@@ -1,21 +1,22 @@
 """Joins stored models, from any mapper, by the matches between them."""
 
-import os
 from pathlib import Path
 
 import numpy as np
 import pycolmap
 
+from semigen._base.arguments import AnyPath, as_path
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
-from semigen._base.options import Options
+from semigen._base.options import Options, or_default
 from semigen._io.models import holds_model, numbered_models
+from semigen._io.ownership import identity
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.coordinates import move_back, move_near_origin
 from semigen._mapping.pipeline import Callbacks, Model
 from semigen._mapping.renumbering import with_database_ids
-from semigen._mapping.run import AnyPath, check_options, own_options, running
+from semigen._mapping.run import check_options, own_options, running
 
 
 def merge(
@@ -38,11 +39,9 @@ def merge(
     """
     options = own_options(options, image_path)
     options.extract_colors &= bool(image_path)
-    database, source, output = (
-        Path(os.fsdecode(p)) for p in (database_path, input_path, output_path)
-    )
-    ours = semi_generalized or Options()
-    folders = input_models(source, output)
+    database, output = as_path(database_path, "database_path"), as_path(output_path, "output_path")
+    ours = or_default(semi_generalized, "semi_generalized")
+    folders = input_models(as_path(input_path, "input_path"), output)
     return dict(
         enumerate(run_merge(database, folders, Results(output), options, ours, Callbacks()))
     )
@@ -55,9 +54,7 @@ def input_models(source: Path, output: Path) -> list[Path]:
             raise InputError(f"the input folder {source} does not exist")
         found = "is one model" if holds_model(source) else "holds no model"
         raise InputError(f"{source} {found}. Name the folder that holds the models 0, 1 and so on.")
-    # An input may be a link into the output folder.
-    homes = {path for folder in folders for path in (folder.resolve(), folder.resolve().parent)}
-    if output.resolve() in homes | {source.resolve()}:
+    if identity(output) in map(identity, [source, *folders]):
         raise InputError(f"the output path {output} holds an input model. Choose another folder.")
     return folders
 

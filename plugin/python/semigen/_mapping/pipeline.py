@@ -15,6 +15,7 @@ from semigen import _core
 from semigen._base.errors import InputError
 from semigen._base.model_parts import frame_of, posed_images
 from semigen._io.models import write_whole
+from semigen._io.results import warn
 from semigen._mapping.coordinates import align_finished, center_priors, move_near_origin
 from semigen._mapping.host import Host, is_calibrated
 from semigen._mapping.renumbering import with_database_ids
@@ -353,4 +354,4 @@ class Pipeline:
     def _extract_colors(self, model: Model, image: int) -> None:
         path = self._options.image_path
         if self._options.extract_colors and not model.extract_colors_for_image(image, path):
-            pycolmap.logging.warning(f"Could not read {model.image(image).name} in {path}")
+            warn(f"Could not read {model.image(image).name} in {path}")

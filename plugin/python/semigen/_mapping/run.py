@@ -1,7 +1,6 @@
 """From a database to models on disk."""
 
 import copy
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base.arguments import AnyPath, as_bool, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
 from semigen._io.database import image_names, private_copy
@@ -20,8 +20,6 @@ from semigen._mapping.coordinates import fixed_in_place, move_near_origin
 from semigen._mapping.pipeline import Callbacks, Model, Pipeline
 from semigen._mapping.renumbering import with_database_ids
 from semigen._mapping.writer import Writer
-
-AnyPath = os.PathLike[str] | str | bytes
 
 
 def incremental_mapping(
@@ -47,16 +45,26 @@ def incremental_mapping(
 
     Raises InputError for unusable files or options.
     """
+    for callback in (initial_image_pair_callback, next_image_callback):
+        if not (callback is None or callable(callback)):
+            raise InputError(f"the callback {callback!r} cannot be called")
+    if not (cancellation_token is None or hasattr(cancellation_token, "is_cancelled")):
+        raise InputError("cancellation_token should be a pycolmap.CancellationToken")
     callbacks = Callbacks()
     callbacks.first_pair = initial_image_pair_callback or callbacks.first_pair
     callbacks.next_image = next_image_callback or callbacks.next_image
     callbacks.should_stop = lambda: bool(cancellation_token and cancellation_token.is_cancelled)
     options = own_options(options, image_path)
-    ours = Options() if semi_generalized is True else semi_generalized or None
-    given = Path(os.fsdecode(input_path)) if input_path else None
+    ours = None
+    if semi_generalized is None or isinstance(semi_generalized, Options):
+        ours = semi_generalized
+    elif as_bool(semi_generalized, "semi_generalized"):
+        ours = Options()
+    has_input = not isinstance(input_path, str | bytes | None) or input_path
+    given = as_path(input_path, "input_path") if has_input else None
     models = run_mapper(
-        Path(os.fsdecode(database_path)),
-        Results(Path(os.fsdecode(output_path)), given),
+        as_path(database_path, "database_path"),
+        Results(as_path(output_path, "output_path"), given),
         options,
         ours,
         input_path=given,
@@ -104,10 +112,15 @@ def own_options(
     options: pycolmap.IncrementalPipelineOptions | dict[str, object] | None, image_path: AnyPath
 ) -> pycolmap.IncrementalPipelineOptions:
     """A copy of what a caller gave, which may be changed."""
-    if isinstance(options, dict):
-        options = pycolmap.IncrementalPipelineOptions(options)
-    options = copy.copy(options or pycolmap.IncrementalPipelineOptions())
-    options.image_path = Path(os.fsdecode(image_path))
+    kind = pycolmap.IncrementalPipelineOptions
+    if options is None or isinstance(options, dict):
+        try:
+            options = kind(options or {})
+        except (TypeError, ValueError, AttributeError, IndexError, RuntimeError) as error:
+            cause = str(error).partition("\n")[0]
+            raise InputError(f"options does not suit pycolmap's mapper: {cause}") from None
+    options = copy.copy(of_type(options, kind, "options"))
+    options.image_path = as_path(image_path, "image_path")
     return options
 
 
@@ -129,6 +142,7 @@ def running(
     project: str | None,
 ) -> Iterator[tuple[Pipeline, Writer]]:
     """One run on a private copy of the database. Its models go into place if it ends well."""
+    results.check([database_path, *inputs])
     with (
         private_copy(database_path) as private,
         pycolmap.Database.open(private) as database,

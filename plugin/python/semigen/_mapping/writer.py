@@ -1,13 +1,23 @@
 """Stores a run's models, each with its report."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from semigen import _core
 from semigen._base.model_parts import posed_images
 from semigen._io.models import PROJECT, write_whole
-from semigen._io.provenance import carry_over
+from semigen._io.provenance import carry_over, placed_in
 from semigen._io.results import Results
 from semigen._mapping.pipeline import Model
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        raise OSError(str(error)) from None
 
 
 class Writer:
@@ -26,7 +36,7 @@ class Writer:
         self._journal = journal
         self._names = names
         self._priors = priors
-        self._inputs = inputs
+        self._earlier = placed_in(inputs, results.tell)
         self._project = project
         self.credits_inputs = False  # As in `carry_over`.
         self._in_any_model: set[int] = set()
@@ -36,21 +46,18 @@ class Writer:
         self._in_any_model |= set(model.reg_image_ids())
 
         def write(folder: Path) -> None:
-            write_whole(model, folder)
+            with _as_os_error():
+                write_whole(model, folder)
             self._write_report(model, folder)
             if self._project is not None:
-                (folder / PROJECT).write_text(self._project, encoding="utf-8")
+                (folder / PROJECT).write_bytes(self._project.encode(errors="surrogateescape"))
 
-        try:
-            folder = self._results.add(write)
-            for path, earlier in self._models.items():  # They name the images of this one.
-                self._write_report(earlier, path)
-        except RuntimeError as error:
-            raise OSError(str(error)) from None
-        self._models[folder] = model
+        self._models[self._results.add(write)] = model
 
     def finish(self) -> list[Model]:
         """Take back each model that adds nothing to another, and give the rest, largest first."""
+        for folder, model in list(self._models.items())[:-1]:  # They name the later ones' images.
+            self._write_report(model, folder)
         images = [set(model.reg_image_ids()) for model in self._models.values()]
         for folder, is_redundant in zip(
             list(self._models), _core.find_redundant(images), strict=True
@@ -65,7 +72,8 @@ class Writer:
             return
         poses = {image.image_id: image.cam_from_world().matrix() for image in posed_images(model)}
         names = self._names | {image.image_id: image.name for image in posed_images(model)}
-        self._journal.write_report(
-            id(model), names, poses, self._priors, self._in_any_model, folder
-        )
-        carry_over(self._inputs, folder, self.credits_inputs)
+        with _as_os_error():
+            self._journal.write_report(
+                id(model), names, poses, self._priors, self._in_any_model, folder
+            )
+        carry_over(self._earlier, folder, self.credits_inputs)

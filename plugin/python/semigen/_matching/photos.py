@@ -16,7 +16,7 @@ _ENDINGS |= {".dpx", ".psd", ".sgi", ".pcx"} | RAW_OR_RECENT
 _SIGNATURES = (b"\xff\xd8\xff", b"\x89PNG", b"II*\0", b"MM\0*")
 
 
-def _is_photo(path: Path) -> bool:
+def is_photo(path: Path) -> bool:
     """By its ending or its first bytes, so that a damaged photo or a dead link counts too."""
     if path.suffix.lower() in _ENDINGS:
         return os.path.isfile(path) or not os.path.exists(path)
@@ -49,7 +49,7 @@ def list_photos(folder: Path, masks: Path | None, skip: Iterable[Path | None]) -
         folders[:] = [name for path, name in fresh.items() if path not in visited]
         visited |= fresh.keys()
         for path in (Path(parent, name) for name in files if not name.startswith(".")):
-            if _is_photo(path) and Path(os.path.realpath(path)) not in skipped:
+            if is_photo(path) and Path(os.path.realpath(path)) not in skipped:
                 names.add(path.relative_to(folder).as_posix())
     if masks and masks.resolve() == folder.resolve():
         found = {name: mask.relative_to(masks) for name in names if (mask := mask_of(name, masks))}

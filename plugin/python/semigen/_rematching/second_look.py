@@ -187,7 +187,7 @@ def _install(
         for folder in state.folders:
             results.add(partial(_copy_files, folder))
         if saved:
-            with replacing(saved) as draft:
+            with replacing(saved.resolve()) as draft:
                 copy_whole(database, draft)
 
 
