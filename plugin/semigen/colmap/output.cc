@@ -62,8 +62,12 @@ void MarkRedundant(std::vector<StoredModel>* stored) {
   for (std::size_t i = 0; i < redundant.size(); ++i) (*stored)[i].is_redundant = redundant[i];
 }
 
-// Takes only what COLMAP has just written there.
+// Takes only what COLMAP has just written there, and nothing through a link.
 void DeleteModel(const fs::path& folder) {
+  if (fs::is_symlink(folder)) {
+    fs::remove(folder);
+    return;
+  }
   for (const char* name : {"images.bin", "cameras.bin", "points3D.bin", "rigs.bin", "frames.bin",
                            "project.ini", "semigen.json"}) {
     fs::remove(folder / name);

@@ -12,8 +12,9 @@ _WRITTEN = {"output_path", "output_database_path", "workspace_path", "Mapper.sna
 
 
 def inputs_of(args: argparse.Namespace) -> list[Path]:
-    """Every path on a command line is an input, but for the few that name outputs."""
-    return [v for flag, v in vars(args).items() if isinstance(v, Path) and flag not in _WRITTEN]
+    """The input models, and every other file that a command line names and does not write."""
+    paths = {k: v for k, v in vars(args).items() if isinstance(v, Path) and k not in _WRITTEN}
+    return [path for flag, path in paths.items() if flag == "input_path" or not path.is_dir()]
 
 
 def check_outputs(

@@ -19,6 +19,7 @@ from semigen._base.errors import InputError
 from semigen._io.database_faults import faults_of, stray_matches
 
 _NEEDED_TABLES = ("cameras", "images", "keypoints")
+_TABLES_OF_RIGS = ("rigs", "rig_sensors", "frame_data")
 _LOCK_TIMEOUT_SECONDS = 2
 
 
@@ -64,8 +65,9 @@ def _has_rows(connection: sqlite3.Connection, table: str) -> bool:
 
 
 def _check_tables(connection: sqlite3.Connection, path: Path) -> None:
-    for table in _NEEDED_TABLES:
-        if table not in _tables(connection):
+    tables = _tables(connection)
+    for table in _NEEDED_TABLES + (_TABLES_OF_RIGS if "frames" in tables else ()):
+        if table not in tables:
             raise InputError(f"{path} is not a COLMAP database: it has no table of {table}")
 
 

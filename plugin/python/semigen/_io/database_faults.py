@@ -28,7 +28,7 @@ _RULES = [
      "{} is in no frame, or is there with another camera"),
     ("frame_data JOIN frames USING (frame_id)", "(rig_id, sensor_id, sensor_type) IN (SELECT "
      "rig_id, ref_sensor_id, ref_sensor_type FROM rigs UNION SELECT rig_id, sensor_id, sensor_type "
-     "FROM rig_sensors)", "frame_id", "the rig of frame {} is missing, or lacks one of its sensors"),
+     "FROM rig_sensors)", "frame_id", "the rig of frame {} is missing, or lacks its sensors"),
     ("descriptors", "rows = 0 OR length(data) >= rows * cols", "image_id",
      "the descriptors of image {} have the wrong size"),
     ("pose_priors", "typeof(position) = 'null' OR length(position) = 0 OR "

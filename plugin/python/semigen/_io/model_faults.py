@@ -82,3 +82,5 @@ def _faults_of_points(entries: Entries, ending: str) -> Iterator[str]:
             here, there = (p[index] if p[index] != -1 else "none" for p in (seen, tracked))
             where = f"images{ending}: the point of keypoint {index} of {name.decode()}"
             yield f"{where} is {here}, but {there} in {file}"
+        for point in owners[own][seen[keypoints[own]] != owners[own]]:
+            yield f"{file}: point {point} shares a keypoint of {name.decode()} with another point"

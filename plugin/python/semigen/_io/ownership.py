@@ -26,7 +26,7 @@ def _files_of(path: Path) -> list[Path]:
     """A folder stands for its models, and a file also for the journals that SQLite may add."""
     if not path.is_dir():
         return [Path(os.path.realpath(path) + end) for end in ("", "-wal", "-shm", "-journal")]
-    models = filter(holds_model, [path, *numbered_models(path)])
+    models = [path] if holds_model(path) else numbered_models(path)
     return [model / name for model in models for name in MODEL_FILES]
 
 
@@ -34,7 +34,7 @@ def refuse_inputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
     read = {identity(file): file for path in inputs for file in _files_of(path)}
     for output in outputs:
         if same := read.get(identity(output)):
-            alias = "" if same == output.absolute() else f" ({same})"
+            alias = "" if same.absolute() == output.absolute() else f" ({same})"
             raise InputError(f"the output {output} is one of the inputs{alias}")
 
 

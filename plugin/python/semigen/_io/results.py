@@ -82,8 +82,7 @@ class Results:
         else:
             folders.add(self._output)
         files = [folder / name for folder in sorted(folders) for name in sorted(MODEL_FILES)]
-        if not self.is_in_place:
-            refuse_inputs(files, inputs)
+        refuse_inputs(files, (path for path in inputs if identity(path) != identity(self._output)))
         for folder in sorted(folders - {self._output}):
             if folder.is_symlink() or not folder.is_dir():
                 raise InputError(f"{folder} is a link or a file, and a model may have to go there")
@@ -170,16 +169,17 @@ def _install(model: Path, folder: Path) -> None:
     if not folder.exists():
         model.rename(folder)
         return
-    if not holds_model(folder) and os.path.lexists(folder / PROJECT):  # It is the user's own.
+    if holds_model(folder):
+        # While its files change, a twin with the new model stands in for the folder. So it is whole
+        # at every moment, and stays the same folder. That takes hard links and a writable parent.
+        with contextlib.suppress(OSError), draft_of(folder) as aside:
+            shutil.copytree(folder, aside, symlinks=True, copy_function=os.link)
+            for _ in range(2):
+                _replace_files(model, aside, os.link)
+                exchange(aside, folder)
+            return
+    elif os.path.lexists(folder / PROJECT):  # It is the user's own.
         (model / PROJECT).unlink(missing_ok=True)
-    # While its files change, a twin with the new model stands in for the folder. So it is whole
-    # at every moment, and stays the same folder. That takes hard links and a writable parent.
-    with contextlib.suppress(OSError), draft_of(folder) as aside:
-        shutil.copytree(folder, aside, symlinks=True, copy_function=os.link)
-        for _ in range(2):
-            _replace_files(model, aside, os.link)
-            exchange(aside, folder)
-        return
     _replace_files(model, folder, shutil.copyfile)
 
 
@@ -189,5 +189,5 @@ def _replace_files(model: Path, folder: Path, copy: Callable[[Path, Path], objec
     with contextlib.ExitStack() as stack:
         for name in names:
             copy(model / name, stack.enter_context(replacing(folder / name)))
-        for name in (*_KEY_FILES, *MODEL_FILES):
+        for name in (*_KEY_FILES, *MODEL_FILES) if holds_model(folder) else ():
             (folder / name).unlink(missing_ok=True)
