@@ -8,7 +8,7 @@ import numpy as np
 import pycolmap
 import pytest
 from captures import bumpy, center_of, strip, zigzag
-from running import SEMIGEN, error_of, run
+from running import SEMIGEN, contents, error_of, run
 
 import semigen
 
@@ -54,10 +54,6 @@ def check(database, model, *flags):
 
 def kinds(result):
     return [finding.kind for finding in result.findings]
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_true_model_is_sound(tmp_path):

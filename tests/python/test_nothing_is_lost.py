@@ -6,7 +6,7 @@ import sys
 import pycolmap
 import pytest
 from captures import strip
-from running import SEMIGEN, run
+from running import SEMIGEN, contents, run
 
 import semigen
 
@@ -33,10 +33,6 @@ def store(capture, output, *names):
         capture.model(range(3)).write(output / name)
         (output / name / "notes.txt").write_text("mine")
     return contents(output)
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def sizes(folder):

@@ -5,8 +5,11 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import pycolmap
+
+from semigen._cli.main import main
 
 ROOT = Path(__file__).resolve().parents[2]
 COLMAP = ROOT / "build" / "colmap" / "bin" / "colmap"
@@ -75,3 +78,15 @@ class Mapper:
         assert done.returncode == 0, log[-3000:]
         folders = [path.parent for path in self.output.rglob("images.bin")]
         return Outcome(max(folders, key=lambda f: pycolmap.Reconstruction(f).num_reg_images()), log)
+
+
+def run_here(capfd, *arguments):
+    """A `semigen` command in this process, which saves the time of its start."""
+    capfd.readouterr()
+    with mock.patch("sys.argv", ["semigen", *map(str, arguments)]):
+        code = main()
+    return subprocess.CompletedProcess(arguments, code, *capfd.readouterr())
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
