@@ -117,8 +117,10 @@ def test_flags_that_would_lose_a_database_are_refused(flight):
     saving = ["--output_database_path", flight.saved]
     assert "needs --rematch" in error_of(flight.run(*saving))
     itself = ["--output_database_path", flight.database, "--overwrite", 1]
-    assert "the database itself" in error_of(flight.run("--rematch", 1, *itself))
+    assert "one of the inputs" in error_of(flight.run("--rematch", 1, *itself))
     flight.saved.write_text("precious")
+    assert "another kind" in error_of(flight.run("--rematch", 1, *saving, "--overwrite", 1))
+    shutil.copyfile(flight.database, flight.saved)
     assert "exists already" in error_of(flight.run("--rematch", 1, *saving))
 
 
