@@ -21,6 +21,7 @@ CORE = [
     "estimators/acceptance/",
     "estimators/",
     "view_graph/",
+    "adjustment/",
     "model/",
     "registration/",
     "colmap/",

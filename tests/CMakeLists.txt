@@ -6,7 +6,7 @@ target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC semigen)
 semigen_set_warnings(test_support)
 
-foreach(layer util geometry solvers estimators view_graph model registration)
+foreach(layer util geometry solvers estimators view_graph adjustment model registration)
   file(GLOB sources CONFIGURE_DEPENDS ${layer}/*.cc)
   add_executable(${layer}_test ${sources})
   target_link_libraries(${layer}_test PRIVATE test_support GTest::gtest_main)

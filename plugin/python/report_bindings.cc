@@ -30,9 +30,9 @@ nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices
   const internal::PosedImages model{ToPoses(poses), params};
   internal::Check check =
       internal::CheckModel(PythonDatabase<internal::Database>(std::move(database)), model,
-                           internal::ToEstimatorOptions(options));
+                           internal::ToEstimatorOptions(options), {internal::ToLocations(priors)});
   internal::CheckPositions(model.poses, priors, &check);
-  const std::string json = internal::DescribeCheck(check, names);
+  const std::string json = internal::DescribeCheck(check, model.poses, names);
   return nb::bytes(json.data(), json.size());
 }
 

@@ -1,6 +1,6 @@
 # The core: every layer but colmap/.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS geometry/*.cc solvers/*.cc estimators/*.cc view_graph/*.cc
-     model/*.cc registration/*.cc)
+     adjustment/*.cc model/*.cc registration/*.cc)
 add_library(semigen STATIC ${sources})
 add_library(semigen::semigen ALIAS semigen)
 semigen_set_warnings(semigen)

@@ -5,7 +5,7 @@
 #include <map>
 #include <string>
 
-#include "semigen/model/positions.h"
+#include "semigen/adjustment/positions.h"
 
 namespace semigen::internal {
 

@@ -4,8 +4,11 @@
 #include <cmath>
 #include <set>
 
+#include "semigen/model/causes.h"
+#include "semigen/model/rivals.h"
 #include "semigen/model/scale_steps.h"
 #include "semigen/util/text.h"
+#include "semigen/view_graph/pure_rotation.h"
 #include "semigen/view_graph/survey.h"
 
 namespace semigen::internal {
@@ -13,19 +16,20 @@ namespace {
 
 // A model's own focal length is taken to be this good when its cycles are weighed.
 constexpr double kFocalSigma = 0.02;
-// A smaller error bends a model less than its other errors do.
-constexpr double kHarmfulLogFocal = 0.1;
 
 class Checker {
  public:
-  Checker(const Database& database, const PosedImages& model, const EstimatorOptions& options)
-      : database_(database), graph_(database), model_(model), source_{database_, graph_, options} {}
+  Checker(const Database& database, PosedImages model, const EstimatorOptions& options)
+      : database_(database), graph_(database), model_(std::move(model)), source_{database_, graph_, options} {
+    database_.Exclude(StaticMatches(database_, graph_, options.max_error_px));
+  }
 
   void CheckPairs() {
+    check_.pairs.clear();
+    check_.findings.clear();
     std::vector<Conflict> conflicts = Compare();
     // What can excuse a pair takes time to find, and a model with no conflict has no need of it.
-    if (!conflicts.empty()) {
-      database_.Exclude(StaticMatches(database_, graph_, source_.options.max_error_px));
+    if (!conflicts.empty() && refuted_.empty()) {
       refuted_ =
           WeighCycles(EstimateTwoViewGeometries(database_, graph_, model_.params, source_.options),
                       kFocalSigma)
@@ -33,12 +37,66 @@ class Checker {
       conflicts = Compare();
     }
     for (const PairComparison& one : comparisons_) {
-      if (one.fit == Fit::kUnknown) continue;
+      const auto [first, second] = one.pair;
+      if (one.fit == Fit::kUnknown || graph_[first].info.frame == graph_[second].info.frame) continue;
       check_.pairs.push_back({one.pair, static_cast<int>(std::lround(one.num_inliers)),
                               one.fit != Fit::kDisagrees,
                               std::max(one.rotation_error_deg, one.direction_error_deg)});
     }
     for (const Conflict& conflict : conflicts) Describe(conflict);
+  }
+
+  void Adjust(CheckRequest request) {
+    if (IsFromOneSpot()) {
+      for (const auto& [image, pose] : model_.poses) check_.assessment.images[image].cause = Cause::kNoParallax;
+      return;
+    }
+    request.start.insert(model_.params.begin(), model_.params.end());
+    check_.assessment = AdjustModel(source_, comparisons_, model_, request.start, request.locations, request.adjust);
+    if (check_.assessment.adjusted) {
+      model_ = *check_.assessment.adjusted;
+      CheckPairs();
+    }
+    std::map<ImageId, ImageStatus>& images = check_.assessment.images;
+    const auto is_verified = [](const auto& entry) { return entry.second.status == Status::kVerified; };
+    if (std::any_of(images.begin(), images.end(), is_verified)) {
+      for (const ImageId image : FindImagesWithRivals(source_, model_, comparisons_)) {
+        if (images[image].status != Status::kVerified) continue;
+        images[image].status = Status::kAssumed;
+        images[image].cause = Cause::kRival;
+      }
+    }
+    for (const Finding& finding : check_.findings) {
+      for (const ImageId image : finding.images) {
+        images[image].status = Status::kUndetermined;
+        images[image].cause = Cause::kContradicted;
+      }
+    }
+  }
+
+  // A contradicted image has its finding already.
+  void CheckStatuses() {
+    std::map<Cause, std::vector<ImageId>> doubted;
+    for (const auto& [id, image] : check_.assessment.images) {
+      const bool is_doubted = image.status == Status::kUndetermined || image.cause == Cause::kDisplaced;
+      if (is_doubted && image.cause != Cause::kContradicted) doubted[image.cause].push_back(id);
+    }
+    for (const auto& [cause, images] : doubted) {
+      std::string advice = Advise(check_.assessment.images.at(images[0]), [this](ImageId id) { return Name(id); });
+      advice.pop_back();
+      check_.findings.push_back({cause == Cause::kDisplaced ? "displaced" : "undetermined", images,
+           Format("%zu %s %s. ", images.size(), images.size() == 1 ? "image is" : "images are", Explain(cause)) + advice});
+    }
+  }
+
+  void CheckZoom() {
+    if (check_.assessment.zoom_spread < kMaxCenterError) return;
+    std::set<CameraId> cameras;
+    for (const auto& [camera, params] : model_.params) cameras.insert(camera);
+    check_.findings.push_back(
+        {"focal_length", ImagesOf(cameras),
+         Format("the focal lengths of images that share a camera differ by %.0f%% or so, as if it "
+                "zoomed. Give each image a camera of its own", 100 * check_.assessment.zoom_spread)});
   }
 
   void CheckScales() {
@@ -78,6 +136,12 @@ class Checker {
  private:
   const std::string& Name(ImageId image) const { return graph_[image].info.name; }
 
+  bool IsFromOneSpot() const {
+    return !comparisons_.empty() && std::all_of(comparisons_.rbegin(), comparisons_.rend(), [this](const PairComparison& one) {
+      return IsPureRotation(UnprojectPair(database_, graph_, model_.params, one.pair), source_.options.max_error_px);
+    });
+  }
+
   std::vector<ImageId> ImagesOf(const std::set<CameraId>& cameras) const {
     std::vector<ImageId> images;
     for (const auto& [image, pose] : model_.poses) {
@@ -110,7 +174,7 @@ class Checker {
 
   MovingMatches database_;
   ViewGraph graph_;
-  const PosedImages& model_;
+  PosedImages model_;
   PairSource source_;
   std::set<PairId> refuted_;
   std::vector<PairComparison> comparisons_;
@@ -127,17 +191,24 @@ Check CheckPairs(const Database& database, const PosedImages& model,
 }
 
 Check CheckModel(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options) {
+                 const EstimatorOptions& options, const CheckRequest& request) {
   Checker checker(database, model, options);
   checker.CheckPairs();
+  checker.Adjust(request);
+  checker.CheckZoom();
   checker.CheckScales();
   checker.CheckIntrinsics();
+  checker.CheckStatuses();
   return checker.result();
 }
 
 void CheckPositions(const std::map<ImageId, Pose>& poses,
                     const std::map<ImageId, PositionPrior>& priors, Check* check) {
-  const StrayImages strays = FindStrayImages(poses, priors);
+  std::vector<PairId> neighbors;
+  for (const CheckedPair& one : check->pairs) {
+    if (one.agrees) neighbors.push_back(one.pair);
+  }
+  const StrayImages strays = FindStrayImages(poses, ToLocations(priors), neighbors);
   if (strays.images.empty()) return;
   check->findings.push_back(
       {"positions", strays.images,

@@ -6,8 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "semigen/model/pair_comparison.h"
-#include "semigen/model/positions.h"
+#include "semigen/adjustment/adjustment.h"
 
 namespace semigen::internal {
 
@@ -28,15 +27,24 @@ struct CheckedPair {
 struct Check {
   std::vector<Finding> findings;
   std::vector<CheckedPair> pairs;  // Those that say something, the most matches first.
+  Assessment assessment;
+};
+
+// As AdjustModel takes them. A camera that `start` lacks starts as the model has it.
+struct CheckRequest {
+  Locations locations = {};
+  CameraParams start = {};
+  Adjust adjust = Adjust::kNever;
 };
 
 // Whether the pairs between the model's images hold it together. This part is the cheapest.
 Check CheckPairs(const Database& database, const PosedImages& model,
                  const EstimatorOptions& options);
 
-// That, and its scales and intrinsics.
+// That, its scales and intrinsics, and each image's status. If the model is adjusted, all of it
+// describes the adjusted one.
 Check CheckModel(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options);
+                 const EstimatorOptions& options, const CheckRequest& request = {});
 
 // Apart from the rest, since a mapper that does not use the priors has not loaded them.
 void CheckPositions(const std::map<ImageId, Pose>& poses,

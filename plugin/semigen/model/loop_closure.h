@@ -10,7 +10,7 @@
 #include <optional>
 #include <vector>
 
-#include "semigen/model/pair_comparison.h"
+#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/model/snapshot.h"
 
 namespace semigen::internal {

@@ -8,23 +8,11 @@
 #include <optional>
 #include <vector>
 
+#include "semigen/adjustment/positions.h"
 #include "semigen/estimators/joining/spans.h"
 #include "semigen/view_graph/view_graph.h"
 
 namespace semigen::internal {
-
-// A prior as bundle adjustment has it: Cartesian, and with a covariance.
-struct Location {
-  // COLMAP gives a prior that states no covariance a standard deviation of 1.
-  static Location Of(const Eigen::Vector3d& position, const Eigen::Matrix3d& stated) {
-    const bool is_stated = stated.allFinite() && stated.trace() > 0;
-    return {position, is_stated ? stated : Eigen::Matrix3d::Identity()};
-  }
-
-  Eigen::Vector3d position;
-  Eigen::Matrix3d covariance;
-};
-using Locations = std::map<ImageId, Location>;
 
 struct LocatedCenter {
   ImageId image;

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "semigen/model/pair_comparison.h"
+#include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
 

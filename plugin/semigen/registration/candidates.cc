@@ -35,7 +35,7 @@ std::vector<ImageId> Candidates::Untried() const {
     if (reach.num_references == 0) continue;
     if (const auto found = states_.find(image); found != states_.end()) {
       const State& state = found->second;
-      const int change = std::abs(reach.num_matches - state.tried_with);
+      const int change = reach.num_matches - state.tried_with;
       // With few references, even a small new one may be what fixes the distance.
       const double needed = reach.num_references <= 4 ? 0 : kWorthRetrying * state.tried_with;
       if (state.removals >= kMaxRemovals || change <= needed) continue;
@@ -66,6 +66,17 @@ std::optional<ImageId> Candidates::TakeRefused() {
     if (std::exchange(state.taken_with, matches) != matches) return image;
   }
   return std::nullopt;
+}
+
+bool Candidates::AddsEvidence(const Attempt& attempt) {
+  const std::vector<Match>& matches = attempt.query.problem.matches;
+  const std::size_t evidence = matches.size() + std::count_if(matches.begin(), matches.end(), [](const Match& one) { return one.point; });
+  State& state = states_[attempt.query.image];
+  if (evidence <= state.refused_on && attempt.query.params == state.refused_params) return false;
+  if (attempt.refusal.empty()) return true;
+  state.refused_on = evidence;
+  state.refused_params = attempt.query.params;
+  return true;
 }
 
 void Candidates::NoteRefusal(ImageId image) {

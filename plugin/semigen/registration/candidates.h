@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "semigen/estimators/estimator.h"
-#include "semigen/registration/context.h"
+#include "semigen/registration/attempts.h"
 
 namespace semigen::internal {
 
@@ -32,6 +32,10 @@ class Candidates {
   // The next refused image that has not been given here with the references that it has now.
   std::optional<ImageId> TakeRefused();
 
+  // Whether an attempt knows more than each that refused its image: more matches, more of them with
+  // points, or a better camera. Otherwise an accepted pose would only be the luckier draw.
+  bool AddsEvidence(const Attempt& attempt);
+
   void NoteRefusal(ImageId image);
   void NoteWaiting(ImageId image, const Result& result);
   // For an image that was in the model and was taken out. The second time is final.
@@ -47,6 +51,8 @@ class Candidates {
     int taken_with = -1;
     int retries = 0;
     int removals = 0;
+    std::size_t refused_on = 0;  // The most matches and points that were not enough.
+    Params refused_params = {};
   };
 
   bool IsOpen(ImageId image) const { return !model_.Has(image) && reserved_.count(image) == 0; }

@@ -5,7 +5,7 @@
 #include <set>
 #include <vector>
 
-#include "semigen/model/pair_comparison.h"
+#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/model/prior_distances.h"
 #include "semigen/registration/gathering.h"
 #include "semigen/registration/host.h"

@@ -9,6 +9,7 @@
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/registration/committing.h"
 #include "semigen/registration/point_choice.h"
+#include "semigen/registration/retriangulation.h"
 #include "semigen/registration/transplant.h"
 
 namespace semigen::internal {
@@ -190,6 +191,13 @@ void Editor::Move(const Motion& motion) {
   std::map<ImageId, Pose> before;
   for (const auto& [image, pose] : motion.poses) before[image] = host.CamFromWorld(image);
   OrUndo([&] { set(motion.to, motion.poses); }, [&] { set(motion.from, before); });
+}
+
+void Editor::Adopt(const PosedImages& adjusted) {
+  const auto [motion, outliers] = Retriangulate(context_, adjusted);
+  Move(motion);
+  for (const auto& [camera, params] : adjusted.params) SetParams(camera, params);
+  for (const auto& [image, keypoints] : outliers) context_.host.DeleteObservations(image, keypoints);
 }
 
 void Editor::SetParams(CameraId camera, const Params& params) {

@@ -38,6 +38,8 @@ class Editor {
                             const SimilarityResult& result);
 
   void Move(const Motion& motion);
+  // Takes the poses and cameras, and makes the points agree with them.
+  void Adopt(const PosedImages& adjusted);
   void SetParams(CameraId camera, const Params& params);
   void AdjustGlobally(const Adjustment& adjustment);
 

@@ -70,7 +70,7 @@ std::optional<ImageId> Grower::RegisterAtOneEnd() {
         GroupByPairs(context_.model.References(*image), context_.graph);
     for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
       Attempt attempt = TryImage(*image, ends[k], context_);
-      if (attempt.refusal.empty() && Admit(&attempt) && Commit(attempt)) return image;
+      if (attempt.refusal.empty() && !intrinsics_.RestsOnAGuess(attempt) && Commit(attempt)) return image;
     }
   }
   return std::nullopt;
@@ -105,6 +105,10 @@ bool Grower::Admit(Attempt* made) {
   ++num_attempts_;
   priors_.Complete(made);
   const Attempt& attempt = *made;
+  if (!candidates_.AddsEvidence(attempt)) {
+    candidates_.NoteRefusal(attempt.query.image);
+    return false;
+  }
   if (attempt.refusal.empty() && intrinsics_.RestsOnAGuess(attempt)) {
     Refuse(attempt.query.image, Name(Verdict::kFocalUndetermined),
            "its camera's focal length is a guess, and the scene cannot correct it");

@@ -38,12 +38,15 @@ struct ImageRecord {
   // For an image that was left out: a Verdict's name or one of those below, and a line for people.
   std::string reason;
   std::string detail;
+  std::string advice = {};  // If it is not the usual one for the reason.
 };
 
 inline constexpr const char* kNoVerifiedPair = "no_verified_pair";
 inline constexpr const char* kNoRegisteredNeighbor = "no_registered_neighbor";
 inline constexpr const char* kInOtherModel = "in_other_model";
 inline constexpr const char* kContradicted = "contradicted";
+inline constexpr const char* kUndetermined = "undetermined";
+inline constexpr const char* kNotVerified = "not_verified";
 inline constexpr const char* kUnsupportedFrame = "unsupported_frame";
 inline constexpr const char* kDroppedByColmap = "dropped_by_colmap";
 inline constexpr const char* kNotTried = "not_tried";

@@ -16,6 +16,7 @@ struct RegistrationOptions {
   double max_focal_sigma = 0.05;
   bool allow_plane_only = true;
   int random_seed = 0;
+  bool verified_only = false;
 
   // Calls visit(name, member, help) for each option, so that no host lists them again.
   template <typename Visitor>
@@ -30,6 +31,7 @@ struct RegistrationOptions {
     visit("allow_plane_only", &O::allow_plane_only,
           "Whether a plane alone may fix an image's distance.");
     visit("random_seed", &O::random_seed, "Seed of the sampling.");
+    visit("verified_only", &O::verified_only, "Whether a model keeps only its verified images.");
   }
 };
 

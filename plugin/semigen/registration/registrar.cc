@@ -5,6 +5,7 @@
 #include <string>
 #include <utility>
 
+#include "semigen/registration/finisher.h"
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
@@ -25,6 +26,8 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
               priors_),
       joiner_(&context_, &editor_, &history_, &scales_, priors_, *journal),
       schedule_(context_),
+      input_params_(context_.model.ParamsInUse()),
+      verified_only_(options.verified_only),
       has_input_(!context_.model.images().empty()) {}
 
 template <typename Step>
@@ -267,6 +270,7 @@ bool Registrar::Repair(const std::vector<ImageId>& newcomers) {
 }
 
 std::optional<ImageId> Registrar::NextWithoutAdjustment() {
+  may_adjust_ = false;
   std::optional<ImageId> registered;
   Guarded("registering", [&] {
     if (!candidates_.Any()) return;
@@ -330,9 +334,18 @@ void Registrar::AfterAdjustment() {
 
 std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
   context_.model.Sync();
-  const std::size_t size = context_.model.images().size();
-  if (size == 0 || !has_started_) return {};
+  if (context_.model.images().empty() || !has_started_) return {};
   if (is_active_ && schedule_.HasChanged()) Guarded("adjusting", [this] { AdjustGlobally(); });
+  std::optional<Check> check;
+  Guarded("finishing the model", [&] {
+    CheckRequest request{context_.settings.locations, input_params_,
+                         !may_adjust_ ? Adjust::kNever : is_active_ ? Adjust::kAlways : Adjust::kIfAstray};
+    for (const auto& [camera, users] : context_.model.camera_users()) {
+      request.start.emplace(camera, context_.model.StartingParams(camera));
+    }
+    check = FinishModel(context_, request, verified_only_, &editor_, &history_);
+  });
+  const std::size_t size = context_.model.images().size();
   Records records = history_.Summarize();
   int by_semigen = 0;
   int by_plane = 0;
@@ -348,13 +361,10 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
   ModelRecord record{std::move(records), size};
   Guarded("describing the cameras", [&] { record.cameras = intrinsics_.Summarize(); });
   Guarded("adding the remaining points", [this] { editor_.AddRemainingPoints(); });
-  Guarded("checking the model", [&] {
-    record.check =
-        CheckModel(context_.host, context_.model.Poses(context_.model.images()), context_.options);
-  });
+  record.check = std::move(check);
   Guarded("restoring the position priors", [this] { priors_.Restore(); });
   record.joins = joiner_.Summarize();
-  if (size + 2 <= context_.graph.nodes().size()) {
+  if (size > 0 && size + 2 <= context_.graph.nodes().size()) {
     Guarded("keeping the model for a join", [this] { journal_.Offer(AsPart(name_)); });
   }
   journal_.Store(model, std::move(record));

@@ -104,6 +104,9 @@ class Registrar {
   Schedule schedule_;
 
   std::string name_;
+  CameraParams input_params_;
+  bool verified_only_;
+  bool may_adjust_ = true;
   bool has_input_;
   bool input_is_protected_ = false;
   // Until then, the model is as COLMAP alone would have made it.

@@ -7,6 +7,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "semigen/model/causes.h"
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
@@ -35,6 +36,35 @@ void DescribePlaced(const ImageRecord& record, const ReportInput& input, Json* i
   if (placement.focal_sigma) json["uncertainty"]["focal"] = *placement.focal_sigma;
 }
 
+// The model may have been moved by a similarity since it was judged. `size` is its present one.
+Json DescribeStatus(const ImageStatus& image, const Pose& cam_from_world, double size,
+                    const std::map<ImageId, std::string>& names) {
+  Json json = {{"status", Name(image.status)}};
+  if (image.status != Status::kVerified) {
+    json["status_reason"] = Name(image.cause);
+    json["advice"] = Advise(image, [&](ImageId id) { return names.at(id); });
+  }
+  const auto in_world = [&](const Eigen::Matrix3d& covariance, double unit) {
+    const Eigen::Matrix3d turned = unit * unit * cam_from_world.rotation.transpose() * covariance * cam_from_world.rotation;
+    return Json::array({turned(0, 0), turned(0, 1), turned(0, 2), turned(1, 1), turned(1, 2), turned(2, 2)});
+  };
+  const Eigen::Matrix3d rotation = image.spread.topLeftCorner<3, 3>();
+  const Eigen::Matrix3d center = image.spread.bottomRightCorner<3, 3>();
+  json["final_uncertainty"] = {{"center", LargestSigma(center)},
+                               {"rotation_deg", LargestSigma(rotation) / kRadPerDeg},
+                               {"center_covariance", in_world(center, size)},
+                               {"rotation_covariance", in_world(rotation, 1)}};
+  return json;
+}
+
+std::map<ImageId, Json> DescribeStatuses(const Assessment& assessment, const std::map<ImageId, Pose>& poses,
+                                         const std::map<ImageId, std::string>& names) {
+  const double size = assessment.size_in_diameters * Diameter(poses);
+  std::map<ImageId, Json> described;
+  for (const auto& [id, image] : assessment.images) described[id] = DescribeStatus(image, poses.at(id), size, names);
+  return described;
+}
+
 Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
   const bool registered = input.poses.count(id) > 0;
   Json image = {{"name", input.names.at(id)}, {"image_id", id}, {"registered", registered}};
@@ -48,7 +78,7 @@ Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
   const std::string reason = elsewhere ? kInOtherModel : record.reason;
   image["reason"] = reason;
   image["detail"] = record.detail;
-  image["advice"] = Advice(reason);
+  image["advice"] = record.advice.empty() ? Advice(reason) : record.advice;
   return image;
 }
 
@@ -108,6 +138,7 @@ Json CheckToJson(const Check& check, const std::map<ImageId, std::string>& names
       Format("sound: %td of its %zu pairs agree with it", agreeing, check.pairs.size());
   if (!check.findings.empty()) summary = "suspect: " + check.findings[0].detail;
   if (check.findings.size() > 1) summary += Format(" (and %zu more)", check.findings.size() - 1);
+  summary += ". Images: " + CountStatuses(check.assessment.images);
   Json findings = Json::array();
   for (const auto& [kind, images, detail] : check.findings) {
     findings.push_back({{"kind", kind}, {"detail", detail}, {"images", Json::array()}});
@@ -152,8 +183,16 @@ const char* Advice(const std::string& reason) {
   return "";
 }
 
-std::string DescribeCheck(const Check& check, const std::map<ImageId, std::string>& names) {
-  return Dump(CheckToJson(check, names));
+std::string DescribeCheck(const Check& check, const std::map<ImageId, Pose>& poses,
+                          const std::map<ImageId, std::string>& names) {
+  std::map<std::string, Json> by_name;
+  for (const auto& [id, status] : DescribeStatuses(check.assessment, poses, names)) {
+    (by_name[names.at(id)] = {{"name", names.at(id)}}).update(status);
+  }
+  Json json = CheckToJson(check, names);
+  json["images"] = Json::array();
+  for (const auto& [name, image] : by_name) json["images"].push_back(image);
+  return Dump(json);
 }
 
 std::string WriteReport(const Journal& journal, const ReportInput& input,
@@ -163,16 +202,28 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
   for (const auto& [id, name] : input.names) by_name.emplace_back(name, id);
   std::sort(by_name.begin(), by_name.end());
   Json report = {{"format", "semigen"}, {"version", kReportVersion}, {"images", Json::array()}};
-  for (const auto& [name, id] : by_name) report["images"].push_back(Describe(journal, input, id));
-  report["cameras"] = Json::array();
   ModelRecord stored = journal.Find(input.model);
-  for (const auto& [id, record] : stored.cameras) {
+  const bool is_checked = stored.check && std::equal(input.poses.begin(), input.poses.end(), stored.check->assessment.images.begin(), stored.check->assessment.images.end(), [](const auto& a, const auto& b) { return a.first == b.first; });
+  const Assessment assessment = is_checked ? stored.check->assessment : Assessment();
+  const std::map<ImageId, Json> statuses = DescribeStatuses(assessment, input.poses, input.names);
+  for (const auto& [name, id] : by_name) {
+    report["images"].push_back(Describe(journal, input, id));
+    if (statuses.count(id) > 0) report["images"].back().update(statuses.at(id));
+  }
+  report["cameras"] = Json::array();
+  for (auto& [id, record] : stored.cameras) {
+    const auto found = assessment.cameras.find(id);
+    if (found != assessment.cameras.end()) {
+      record.sigma_in_model = found->second.focal_sigma;
+      if (assessment.adjusted) record.is_held = found->second.is_held;
+    }
     report["cameras"].push_back(DescribeCamera(id, record));
+    if (found != assessment.cameras.end()) report["cameras"].back()["final_uncertainty"] = found->second.sigmas;
   }
   report["models"] = Json::array();
   for (const JoinRecord& join : stored.joins) report["models"].push_back(DescribeJoin(join, input));
   report["check"] = {{"verdict", "unchecked"}, {"summary", "unchecked: run `semigen check` on it"}};
-  if (stored.check && stored.num_registered == input.poses.size()) {
+  if (is_checked) {
     CheckPositions(input.poses, input.priors, &*stored.check);
     report["check"] = CheckToJson(*stored.check, input.names);
   }

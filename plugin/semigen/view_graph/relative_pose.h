@@ -38,6 +38,35 @@ std::vector<BearingMatch> Zip(const Bearing* first, const Bearing* second, std::
 
 // In what follows, a pose is second_from_first, and its translation has unit length.
 
+// One match under one pose.
+struct Epipolar {
+  Epipolar(const BearingMatch& match, const Pose& pose)
+      : turned(pose.rotation * match.first.ray),
+        normal(match.second.ray.cross(pose.translation)),
+        by_first(match.first.by_pixel.transpose() * (pose.rotation.transpose() * normal)),
+        by_second(match.second.by_pixel.transpose() * pose.translation.cross(turned)),
+        slope(std::sqrt(by_first.squaredNorm() + by_second.squaredNorm() + 1e-30)),
+        error(normal.dot(turned) / slope) {}
+
+  // It includes the change of the denominator, without which the minimum would be biased.
+  Eigen::Matrix<double, 6, 1> Derivative(const BearingMatch& match, const Pose& pose) const {
+    const double ratio = error / slope;
+    const Eigen::Vector3d p = turned - ratio * (pose.rotation * (match.first.by_pixel * by_first));
+    const Eigen::Vector3d shift = ratio * (match.second.by_pixel * by_second);
+    Eigen::Matrix<double, 6, 1> derivative;
+    derivative.head<3>() = p.cross(normal) - turned.cross(shift.cross(pose.translation));
+    derivative.tail<3>() = p.cross(match.second.ray) - turned.cross(shift);
+    return derivative / slope;
+  }
+
+  Eigen::Vector3d turned;
+  Eigen::Vector3d normal;
+  Eigen::Vector2d by_first;
+  Eigen::Vector2d by_second;
+  double slope;
+  double error;
+};
+
 // In pixels, with a sign.
 std::vector<double> EpipolarErrors(const std::vector<BearingMatch>& matches, const Pose& pose);
 

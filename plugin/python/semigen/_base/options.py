@@ -19,6 +19,7 @@ class Options:
     max_focal_sigma: float = _DEFAULT.max_focal_sigma
     allow_plane_only: bool = _DEFAULT.allow_plane_only
     random_seed: int = _DEFAULT.random_seed
+    verified_only: bool = _DEFAULT.verified_only
 
     def __post_init__(self) -> None:
         plane_only = as_bool(self.allow_plane_only, "SemiGeneralized.allow_plane_only")

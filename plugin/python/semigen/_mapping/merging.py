@@ -89,7 +89,10 @@ def run_merge(
             pipeline.offer(inputs[folder], folder, names[folder], is_reserved=not as_mapper)
         done: list[set[str]] = []
         for folder in by_size:
-            if any(images >= _names(inputs[folder]) for images in done):
+            # A finished model has tried all that a part which lies mostly within it could add.
+            names_here = _names(inputs[folder])
+            most_left = (len(names_here) - 1) // 2 if are_own_parts else 0
+            if any(len(names_here - images) <= most_left for images in done):
                 continue
             model = with_database_ids(inputs[folder], pipeline.cache, folder)
             move_near_origin(model)

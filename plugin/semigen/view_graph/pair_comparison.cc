@@ -1,4 +1,4 @@
-#include "semigen/model/pair_comparison.h"
+#include "semigen/view_graph/pair_comparison.h"
 
 #include <Eigen/Cholesky>
 #include <algorithm>
@@ -75,7 +75,6 @@ std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedIm
   std::vector<PairComparison> comparisons;
   for (const auto& [first, second, num_matches] : source.graph.Pairs()) {
     if (model.poses.count(first) == 0 || model.poses.count(second) == 0) continue;
-    if (source.graph[first].info.frame == source.graph[second].info.frame) continue;
     comparisons.push_back(ComparePair(source, model, {first, second}));
   }
   return comparisons;

@@ -13,7 +13,7 @@
 
 namespace semigen::internal {
 
-// What the check reads of a reconstruction. It needs no points.
+// A reconstruction without its points.
 struct PosedImages {
   std::map<ImageId, Pose> poses;  // cam_from_world.
   CameraParams params;
@@ -49,7 +49,7 @@ Pose RelativePose(const PosedImages& model, const PairId& pair);
 
 PairComparison ComparePair(const PairSource& source, const PosedImages& model, const PairId& pair);
 
-// Every pair of the graph among the model's images, but for those within one frame of a rig.
+// Every pair of the graph among the model's images.
 std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model);
 
 // A pair agrees if its fit is `worst` or better. The images of a frame hold together whatever.

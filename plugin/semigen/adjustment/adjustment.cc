@@ -1,0 +1,138 @@
+#include "semigen/adjustment/adjustment.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "semigen/adjustment/evidence.h"
+#include "semigen/adjustment/prior_residuals.h"
+#include "semigen/adjustment/solving.h"
+
+namespace semigen::internal {
+namespace {
+
+// The median distance of what each image sees, and last that of all.
+std::vector<double> MedianDepths(const Network& network) {
+  std::vector<std::vector<double>> depths(network.images.size() + 1);
+  for (const Network::Track& track : network.tracks) {
+    for (const auto& [image, keypoint] : track.elements) {
+      const Eigen::Vector3d gap = track.origin - network.images[image].center;
+      if (track.xyw.z() > 0) depths[image].push_back((gap + track.axes.col(2) / track.xyw.z()).norm());
+    }
+  }
+  for (const Network::Pair& pair : network.pairs) {
+    const double baseline = network.SecondFromFirst(pair).translation.norm();
+    for (const Network::Pair::Match& match : pair.matches) {
+      const auto found = DepthsOf(network.RaysOf(pair, match), pair.at, 0);
+      for (int side = 0; found && side < 2; ++side) depths[pair.images[side]].push_back(baseline * (*found)[side]);
+    }
+  }
+  std::vector<double> medians;
+  for (std::size_t i = 0; i < network.images.size(); ++i) medians.push_back(Median(depths[i]));
+  medians.push_back(Median(medians));
+  return medians;
+}
+
+// An image that a mapper has thrown far out would make every error look small.
+double DiameterOfMost(const Network& network) {
+  std::map<ImageId, Pose> poses;
+  Eigen::Vector3d middle;
+  std::vector<double> values(network.images.size());
+  for (int axis = 0; axis < 3; ++axis) {
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = network.images[i].center[axis];
+    middle[axis] = Median(values);
+  }
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = (network.images[i].center - middle).norm();
+  const double reach = 10 * Median(values);
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (values[i] <= reach) poses[i].translation = -network.images[i].center;
+  }
+  return std::max(Diameter(poses), 1e-9);
+}
+
+// An intrinsic is refined if the evidence knows it as well as a calibration does, or rules out
+// where it started. Holding one may determine another, so the least certain goes first.
+void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, Lens* lens) {
+  constexpr double kCalibrated = 0.01;
+  const CameraInfo& camera = lens->camera;
+  const auto hold = [&](int j, double value) {
+    lens->unknowns[j].held_at = value;
+    const Eigen::VectorXd gain = covariance.col(j) / covariance(j, j);
+    mean += gain * (value - mean[j]);
+    covariance -= gain * covariance.row(j).eval();
+  };
+  for (int j = 0; j < mean.size(); ++j) {
+    const Lens::Unknown& unknown = lens->unknowns[j];
+    const bool is_free = unknown.kind == Lens::Kind::kDistortion ? camera.DistortionIsFree()
+                         : unknown.kind <= Lens::Kind::kAspect && camera.FocalIsFree();
+    if (!is_free) hold(j, lens->values[j]);
+  }
+  while (true) {
+    int worst = -1;
+    double vaguest = 0;
+    for (int j = 0; j < mean.size(); ++j) {
+      const Lens::Unknown& unknown = lens->unknowns[j];
+      const double sigma = std::sqrt(covariance(j, j));
+      if (unknown.held_at || (unknown.kind == Lens::Kind::kFocal && !camera.has_focal_prior)) continue;
+      const bool is_determined = sigma <= std::min(kCalibrated, unknown.sigma / 4);
+      if (getenv("SGD")) printf("  hold? %d mean %.4f sigma %.4f\n", j, mean[j], sigma);
+      if (is_determined || std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
+      worst = j;
+      vaguest = sigma;
+    }
+    if (worst < 0) return;
+    hold(worst, 0);
+  }
+}
+
+CameraStatus Describe(const Lens& own, const Lens& best, const Eigen::MatrixXd& covariance) {
+  const Params params = own.ParamsAt(own.values);
+  const auto size = static_cast<int>(params.size());
+  Eigen::MatrixXd by_unknown(size, own.values.size());
+  for (int j = 0; j < own.values.size(); ++j) {
+    const Params moved = own.ParamsAt(own.values + 1e-6 * Eigen::VectorXd::Unit(own.values.size(), j));
+    for (int i = 0; i < size; ++i) by_unknown(i, j) = (moved[i] - params[i]) / 1e-6;
+  }
+  const Eigen::VectorXd sigmas = (by_unknown * covariance * by_unknown.transpose()).diagonal().cwiseSqrt();
+  return {{sigmas.begin(), sigmas.end()}, std::sqrt(covariance(0, 0)),
+          std::exp(best.values[0] - own.values[0]), own.unknowns[0].held_at.has_value()};
+}
+
+}  // namespace
+
+Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
+                       const PosedImages& model, const CameraParams& start,
+                       const Locations& locations, Adjust adjust) {
+  Network own(source, model, start);
+  GatherEvidence(source, comparisons, &own);
+  const std::vector<double> depths = MedianDepths(own);
+  Assessment found;
+  const double size = found.size_in_diameters = std::max(DiameterOfMost(own), depths.back());
+  Network best = own;
+  const NormalEquations equations(best, SolveNetwork(source, locations, Unknowns::kAll, &best), ChooseTriples(own), size);
+  found.zoom_spread = ZoomSpread(best);
+
+  bool is_astray = false;
+  for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
+    Lens& lens = own.lenses[k];
+    HoldUndetermined(best.lenses[k].values, equations.OfLens(k), &lens);
+    for (int j = 0; j < lens.values.size(); ++j) {
+      is_astray |= std::abs(lens.values[j] - lens.unknowns[j].held_at.value_or(lens.values[j])) > kHarmfulLogFocal;
+      if (getenv("SGD") && k == 0) printf("  lens %d model %.4f best %.4f sigma %.4f held %d\n", j, lens.values[j], best.lenses[k].values[j], std::sqrt(equations.OfLens(k)(j, j)), lens.unknowns[j].held_at.has_value());
+    }
+  }
+  if (getenv("SGO") || adjust == Adjust::kAlways || (adjust == Adjust::kIfAstray && is_astray)) {
+    SolveNetwork(source, locations, Unknowns::kWritable, &own);
+    for (Lens& lens : own.lenses) {
+      for (int j = 0; j < lens.values.size(); ++j) lens.values[j] = lens.unknowns[j].held_at.value_or(lens.values[j]);
+    }
+    found.adjusted = own.ToModel();
+    if (getenv("SGO")) { FILE* f = fopen(getenv("SGO"), "w"); for (const Network* n : {&best, &own}) for (auto& [id, p] : n->ToModel().poses) { fprintf(f, "%s", source.graph[id].info.name.c_str()); for (int i = 0; i < 3; ++i) fprintf(f, " %.12g", p.Center()[i]); for (int i = 0; i < 9; ++i) fprintf(f, " %.12g", p.rotation(i / 3, i % 3)); fprintf(f, "\n"); } fclose(f); }
+  }
+  for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
+    found.cameras[own.lenses[k].camera.id] = Describe(own.lenses[k], best.lenses[k], equations.OfLens(k));
+  }
+  found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
+  return found;
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,44 @@
+// One least-squares network over all the evidence on a model. docs/method.md states it. Internal.
+//
+// It works on a copy, and reads only poses, cameras and the database.
+
+#pragma once
+
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "semigen/adjustment/positions.h"
+#include "semigen/adjustment/status.h"
+
+namespace semigen::internal {
+
+struct CameraStatus {
+  std::vector<double> sigmas;  // Of each parameter, in its own units.
+  double focal_sigma = 0;      // As a fraction.
+  double focal_ratio = 1;      // What the evidence calls for, over the model's.
+  bool is_held = false;        // Whether the evidence leaves the focal length where it started.
+};
+
+struct Assessment {
+  std::map<ImageId, ImageStatus> images;
+  std::map<CameraId, CameraStatus> cameras;
+  double size_in_diameters = 1;
+  double zoom_spread = 0;  // How far the images of one camera differ in their focal lengths.
+  // If the model was to be adjusted. All the above then describes this one.
+  std::optional<PosedImages> adjusted;
+};
+
+// kIfAstray adjusts a model only if an intrinsic that the evidence does not determine has moved
+// far from where it started.
+enum class Adjust { kNever, kIfAstray, kAlways };
+
+// `start` has the parameters that the cameras keep unless the evidence says otherwise.
+Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
+                       const PosedImages& model, const CameraParams& start,
+                       const Locations& locations, Adjust adjust);
+
+// An error in a focal length below this bends a model less than its other errors do.
+inline constexpr double kHarmfulLogFocal = 0.1;
+
+}  // namespace semigen::internal

@@ -1,0 +1,300 @@
+#include "semigen/adjustment/depth_residual.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <optional>
+
+#include "semigen/adjustment/pair_residual.h"
+#include "semigen/estimators/acceptance/criteria.h"
+#include "semigen/estimators/matches/surface.h"
+#include "semigen/geometry/same_pose.h"
+#include "semigen/util/disjoint_sets.h"
+
+namespace semigen::internal {
+namespace {
+
+constexpr std::size_t kMaxAnchors = 4;
+// The places of one surface share their errors, and together count as so many. A plane counts once.
+constexpr double kIndependentPlaces = 30;
+
+// The log of a match's inverse distance from one of its images, and its derivative by the pair's
+// state. From the side of that image, q x (R p + rho t) = 0.
+struct LogInverseDepth {
+  LogInverseDepth(const BearingMatch& match, const Pose& pose, int side) {
+    const Eigen::Vector3d first = pose.rotation * match.first.ray;
+    const Eigen::Vector3d& own = side == 0 ? first : match.second.ray;
+    const Eigen::Vector3d& other = side == 0 ? match.second.ray : first;
+    const double sign = side == 0 ? 1 : -1;
+    const Eigen::Vector3d normal = sign * other.cross(pose.translation);
+    const double inverse_depth = own.cross(other).dot(normal) / normal.squaredNorm();
+    const Eigen::Vector3d scaled = normal / (inverse_depth * normal.squaredNorm());
+    const Eigen::Vector3d by_own = other.cross(scaled);
+    const Eigen::Vector3d by_other = scaled.cross(own + sign * inverse_depth * pose.translation);
+    const Eigen::Vector3d& by_first = side == 0 ? by_own : by_other;
+    value = std::log(inverse_depth);
+    by_pose << first.cross(by_first), sign * inverse_depth * by_own;
+    by_pixel = {match.first.by_pixel.transpose() * pose.rotation.transpose() * by_first,
+                match.second.by_pixel.transpose() * (side == 0 ? by_other : by_own)};
+  }
+
+  double value;
+  Eigen::Matrix<double, 6, 1> by_pose;
+  std::array<Eigen::Vector2d, 2> by_pixel;
+};
+
+// What one pair says about the depths in one of its images, at a baseline of 1.
+class Depths {
+ public:
+  struct Sample {
+    int match;
+    Eigen::Vector3d ray;
+    double value;
+  };
+
+  Depths(const Network& network, int pair, int image, double max_error_px) {
+    const Network::Pair& source = network.pairs[pair];
+    const int side = static_cast<int>(source.images[1] == image);
+    for (int i = 0; i < static_cast<int>(source.matches.size()); ++i) {
+      const BearingMatch rays = network.RaysOf(source, source.matches[i]);
+      const LogInverseDepth depth(rays, source.at, side);
+      // With a parallax that noise could explain, the depth means nothing.
+      if (!std::isfinite(depth.value) || !(depth.by_pixel[0].norm() * max_error_px < 1)) continue;
+      samples.push_back({i, side == 0 ? rays.first.ray : rays.second.ray, depth.value});
+    }
+    std::sort(samples.begin(), samples.end(),
+              [](const Sample& a, const Sample& b) { return a.ray.x() < b.ray.x(); });
+  }
+
+  const Sample* At(const Eigen::Vector3d& ray) const {
+    double nearest_rad = kSamePlaceRad;
+    const Sample* nearest = nullptr;
+    auto next = std::partition_point(samples.begin(), samples.end(), [&](const Sample& one) {
+      return one.ray.x() < ray.x() - nearest_rad;
+    });
+    for (; next != samples.end() && next->ray.x() <= ray.x() + nearest_rad; ++next) {
+      if ((next->ray - ray).norm() > nearest_rad) continue;
+      nearest_rad = (next->ray - ray).norm();
+      nearest = &*next;
+    }
+    return nearest;
+  }
+
+  const Surface& surface() {
+    if (surface_) return *surface_;
+    std::vector<Eigen::Vector3d> points;
+    for (const Sample& one : samples) points.emplace_back(one.ray * std::exp(-one.value));
+    return surface_.emplace(points);
+  }
+
+  std::vector<Sample> samples;
+
+ private:
+  std::optional<Surface> surface_;
+};
+
+using Weights = std::vector<std::pair<int, double>>;
+
+// The sides' pairs, the image and the difference are left to the caller, who gets the log of the
+// first baseline over the second.
+struct Measurement {
+  std::array<Weights, 2> weights;
+  double log_ratio = 0;
+  double sigma = INFINITY;
+  bool is_plane = false;
+};
+
+Measurement CompareAtSharedPlaces(const Depths& first, const Depths& second) {
+  std::vector<std::array<const Depths::Sample*, 2>> places;
+  std::vector<double> ratios;
+  for (const Depths::Sample& one : second.samples) {
+    if (const Depths::Sample* other = first.At(one.ray)) {
+      places.push_back({other, &one});
+      ratios.push_back(other->value - one.value);
+    }
+  }
+  Measurement found;
+  if (static_cast<int>(places.size()) < kMinOnSurface) return found;
+  const double median = Median(ratios);
+  std::vector<double> deviations = ratios;
+  for (double& value : deviations) value = std::abs(value - median);
+  const double scatter = kSigmaPerMad * Median(deviations) + 1e-3;
+  double total = 0;
+  for (std::size_t i = 0; i < places.size(); ++i) {
+    const double weight = 1 / Square(1 + Square(deviations[i] / (3 * scatter)));
+    for (const int side : {0, 1}) found.weights[side].emplace_back(places[i][side]->match, weight);
+    found.log_ratio += weight * ratios[i];
+    total += weight;
+  }
+  found.log_ratio /= total;
+  found.sigma = scatter * std::sqrt(1 / total + 1 / kIndependentPlaces);
+  return found;
+}
+
+// `expected` is the model's own ratio.
+Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected) {
+  struct Prediction {
+    const Depths::Sample* sample;
+    double ratio;
+    double sigma;
+  };
+  std::vector<Prediction> near;
+  std::vector<double> misses;
+  std::vector<double> ratios;
+  for (const Depths::Sample& one : second.samples) {
+    const std::optional<DepthPrediction> depth = first->surface().Predict(one.ray);
+    const double ratio = depth ? std::log(depth->inverse_depth) - one.value : INFINITY;
+    if (std::isfinite(ratio)) misses.push_back(ratio);
+    if (!(std::abs(ratio - expected) < kSamePoseBaselines)) continue;
+    near.push_back({&one, ratio, depth->sigma});
+    ratios.push_back(ratio);
+  }
+  Measurement found;
+  if (static_cast<int>(near.size()) < kMinOnSurface) return found;
+  const double median = Median(ratios);
+  double total = 0;
+  Eigen::Vector3d middle = Eigen::Vector3d::Zero();
+  for (const auto& [sample, ratio, sigma] : near) {
+    const double weight = 1 / (Square(sigma) + Square(ratio - median));
+    found.weights[1].emplace_back(sample->match, weight);
+    found.log_ratio += weight * ratio;
+    middle += weight * sample->ray;
+    total += weight;
+  }
+  found.log_ratio /= total;
+  // Rough ground shows in how far all the predictions are off, the rejected ones too.
+  for (double& miss : misses) miss = std::abs(miss - found.log_ratio);
+  found.sigma = std::max(std::sqrt(static_cast<double>(near.size()) / total), kSigmaPerMad * Median(misses));
+  found.is_plane = true;
+  // A plane's inverse depth is linear in the ray, and so in the samples that it is fitted to.
+  Eigen::Matrix3d spread = 1e-9 * Eigen::Matrix3d::Identity();
+  for (const Depths::Sample& one : first->samples) spread += one.ray * one.ray.transpose();
+  const Eigen::Vector3d leverage = spread.llt().solve(middle / total);
+  for (const Depths::Sample& one : first->samples) {
+    found.weights[0].emplace_back(one.match, leverage.dot(one.ray) * std::exp(one.value));
+  }
+  if (!(std::accumulate(found.weights[0].begin(), found.weights[0].end(), 0.0,
+                        [](double sum, const auto& one) { return sum + one.second; }) > 0)) {
+    return {};
+  }
+  return found;
+}
+
+// One side's weighted sum as a row over its pair's state, and then its value at the state 0.
+Eigen::RowVectorXd RowOf(const Network& network, int image, const Network::DepthTie::Side& side,
+                         bool is_linearized) {
+  const Network::Pair& pair = network.pairs[side.pair];
+  const int size = StateSize(network, pair);
+  Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(size + 1);
+  row[kLogBaseline] = -1;
+  if (pair.matches.empty()) return row * NAN;
+  for (const auto& [index, weight] : side.weights) {
+    const Network::Pair::Match& match = pair.matches[index];
+    const LogInverseDepth depth(network.RaysOf(pair, match), pair.at,
+                                static_cast<int>(pair.images[1] == image));
+    row.head<6>() += weight * depth.by_pose;
+    row[size] += weight * depth.value;
+    for (int end = 0; end < 2 && is_linearized; ++end) {
+      const Keypoint& keypoint = network.images[pair.images[end]].keypoints[match.keypoints[end]];
+      row.segment(CameraColumn(network, pair, end), keypoint.by_camera.cols()) -=
+          weight * depth.by_pixel[end].transpose().lazyProduct(keypoint.by_camera);
+      row[size] += weight * depth.by_pixel[end].dot(keypoint.offset);
+    }
+  }
+  return row;
+}
+
+Network::DepthTie ToTie(const Network& network, int image, const std::array<int, 2>& pairs,
+                        const Measurement& found) {
+  Network::DepthTie tie{image, {}, -found.log_ratio, found.sigma, found.is_plane};
+  for (const int side : {0, 1}) {
+    tie.sides[side] = {pairs[side], found.weights[side]};
+    double total = 0;
+    for (const auto& [match, weight] : found.weights[side]) total += weight;
+    for (auto& [match, weight] : tie.sides[side].weights) weight /= total;
+    tie.difference += (1 - 2 * side) * RowOf(network, image, tie.sides[side], false).tail<1>()[0];
+  }
+  return tie;
+}
+
+}  // namespace
+
+std::vector<OpenScale> FindOpenScales(const Network& network) {
+  std::vector<std::vector<const Network::Track*>> tracks(network.images.size());
+  for (const Network::Track& track : network.tracks) {
+    for (const auto& [image, keypoint] : track.elements) tracks[image].push_back(&track);
+  }
+  const std::vector<std::vector<int>>& pairs = network.pairs_of;
+  std::vector<OpenScale> open;
+  for (int image = 0; image < static_cast<int>(pairs.size()); ++image) {
+    // For each other image, its tracks with this one that a third image sees too.
+    std::map<int, int> counts;
+    for (const Network::Track* track : tracks[image]) {
+      for (const auto& [other, keypoint] : track->elements) {
+        counts[other] += static_cast<int>(track->elements.size() > 2);
+      }
+    }
+    std::vector<int> anchors;
+    for (const int pair : pairs[image]) {
+      const auto [first, second] = network.pairs[pair].images;
+      const bool is_tied = counts[first + second - image] >= kIndependentPlaces;
+      if (!anchors.empty() && !is_tied) open.push_back({image, pair, anchors});
+      if (anchors.size() == kMaxAnchors) anchors.pop_back();
+      anchors.push_back(pair);
+    }
+  }
+  return open;
+}
+
+std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vector<OpenScale>& open,
+                                         const EstimatorOptions& options) {
+  std::vector<Network::DepthTie> ties;
+  std::map<int, Depths> known;
+  for (std::size_t k = 0; k < open.size(); ++k) {
+    const OpenScale& scale = open[k];
+    if (k > 0 && open[k - 1].image != scale.image) known.clear();
+    const auto depths = [&](int pair) -> Depths& {
+      return known.try_emplace(pair, network, pair, scale.image, options.max_error_px).first->second;
+    };
+    const auto log_baseline = [&](int pair) {
+      return std::log(network.SecondFromFirst(network.pairs[pair]).translation.norm());
+    };
+    Measurement best;
+    std::array<int, 2> pairs{};
+    const auto consider = [&](int first, int second, Measurement found) {
+      if (!(found.sigma < best.sigma)) return;
+      best = std::move(found);
+      pairs = {first, second};
+    };
+    for (const int anchor : scale.anchors) {
+      consider(anchor, scale.pair, CompareAtSharedPlaces(depths(anchor), depths(scale.pair)));
+    }
+    const bool needs_plane = !(best.sigma < kGoodWithoutPlanes);
+    for (const int anchor : needs_plane ? scale.anchors : std::vector<int>()) {
+      for (const auto& [from, to] : {std::pair(anchor, scale.pair), std::pair(scale.pair, anchor)}) {
+        consider(from, to, CompareOnPlanes(&depths(from), depths(to), log_baseline(from) - log_baseline(to)));
+      }
+    }
+    if (std::isfinite(best.sigma)) ties.push_back(ToTie(network, scale.image, pairs, best));
+  }
+  return ties;
+}
+
+void AddDepthResiduals(Network* network, std::vector<Residual>* residuals) {
+  for (const Network::DepthTie& tie : network->ties) {
+    std::vector<PairRows> terms;
+    Eigen::VectorXd constant = Eigen::VectorXd::Constant(1, -tie.difference / tie.sigma);
+    for (const int side : {0, 1}) {
+      const Eigen::RowVectorXd row =
+          RowOf(*network, tie.image, tie.sides[side], true) * (1 - 2 * side) / tie.sigma;
+      terms.push_back({&network->pairs[tie.sides[side].pair], row.head(row.size() - 1)});
+      constant += row.tail<1>();
+    }
+    if (!constant.allFinite()) continue;
+    residuals->push_back(LinearInPairs(tie.is_plane ? Evidence::kPlane : Evidence::kSharedSurface,
+                                       network, std::move(terms), constant));
+  }
+}
+
+}  // namespace semigen::internal

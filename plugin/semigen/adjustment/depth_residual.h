@@ -1,0 +1,35 @@
+// Two pairs of one image must give its scene the same depths. That ties the lengths of their
+// baselines where no track runs through all three images. Internal.
+//
+// Where both pairs have matches at nearly the same pixels, this is evidence: they share a surface.
+// Elsewhere it is an assumption, that the planes of the one continue under the other. The error is
+// the scatter of the depths, and grows with the distance over which a plane is carried.
+
+#pragma once
+
+#include <vector>
+
+#include "semigen/adjustment/network.h"
+#include "semigen/adjustment/residual.h"
+#include "semigen/util/statistics.h"
+
+namespace semigen::internal {
+
+// Matches this close in an image are at one place.
+inline constexpr double kSamePlaceRad = 0.5 * kRadPerDeg;
+
+// A pair of `image` that tracks do not tie to its better pairs, and the best of those.
+struct OpenScale {
+  int image;
+  int pair;
+  std::vector<int> anchors;
+};
+std::vector<OpenScale> FindOpenScales(const Network& network);
+
+// At most one tie for each. A plane counts only if the model has followed it.
+std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vector<OpenScale>& open,
+                                         const EstimatorOptions& options);
+
+void AddDepthResiduals(Network* network, std::vector<Residual>* residuals);
+
+}  // namespace semigen::internal

@@ -1,0 +1,133 @@
+#include "semigen/adjustment/lens.h"
+
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace semigen::internal {
+namespace {
+
+// How far real cameras are from what a database says of them. EXIF is often wrong by a factor.
+constexpr double kFocalPriorSigma = 0.3;
+constexpr double kDistortionPriorSigma = 0.03;
+constexpr double kGeometryPriorSigma = 0.01;  // The aspect ratio and the principal point.
+constexpr double kMisfitPriorSigma = 0.001;
+
+}  // namespace
+
+Eigen::Matrix<double, 2, 3> Keypoint::ToPixels() const {
+  const Eigen::Matrix<double, 3, 2> across =
+      bearing.by_pixel - bearing.ray * (bearing.ray.transpose() * bearing.by_pixel);
+  return (across.transpose() * across).inverse() * across.transpose();
+}
+
+Lens::Lens(const Database& database, const CameraInfo& info, Params start_params)
+    : camera(info), start(std::move(start_params)) {
+  const auto has = [](const std::vector<int>& indices, int index) {
+    return std::count(indices.begin(), indices.end(), index) > 0;
+  };
+  const std::vector<Eigen::Vector2d> corner = {{0.9 * info.width, 0.9 * info.height}};
+  const Keypoint probe{corner[0], Bearings(database, info.id, start, corner)[0]};
+  if (!info.focal_indices.empty()) unknowns.push_back({Kind::kFocal, kFocalPriorSigma});
+  if (info.focal_indices.size() == 2) unknowns.push_back({Kind::kAspect, kGeometryPriorSigma});
+  for (int i = 0; i < static_cast<int>(start.size()) && !unknowns.empty(); ++i) {
+    if (has(info.distortion_indices, i)) {
+      Params moved = start;
+      moved[i] += 1e-4;
+      const Eigen::Vector3d ray = database.Unproject(info.id, moved, corner)[0].normalized();
+      const double unit = 1e-4 * info.HalfDiagonal() / (probe.ToPixels() * ray).norm();
+      // A coefficient that moves next to nothing still has a prior of its own size.
+      unknowns.push_back({Kind::kDistortion, kDistortionPriorSigma, i, std::fmin(unit, 30)});
+    } else if (!has(info.focal_indices, i)) {
+      unknowns.push_back({Kind::kPrincipalPoint, kGeometryPriorSigma, i, info.HalfDiagonal()});
+    }
+  }
+  unknowns.push_back({Kind::kMisfit, kMisfitPriorSigma});
+  values = ValuesOf(start);
+}
+
+Params Lens::ParamsAt(const Eigen::VectorXd& at) const {
+  Params params = start;
+  for (int j = 0; j < at.size(); ++j) {
+    const Unknown& unknown = unknowns[j];
+    if (unknown.kind == Kind::kFocal) {
+      params = camera.WithFocalScaled(params, std::exp(at[j]));
+    } else if (unknown.kind == Kind::kAspect) {
+      params[camera.focal_indices[0]] *= std::exp(at[j] / 2);
+      params[camera.focal_indices[1]] *= std::exp(-at[j] / 2);
+    } else if (unknown.kind != Kind::kMisfit) {
+      params[unknown.index] += unknown.unit * at[j];
+    }
+  }
+  return params;
+}
+
+Eigen::VectorXd Lens::ValuesOf(const Params& params) const {
+  const auto log_ratio = [&](int index) { return std::log(params[index] / start[index]); };
+  const std::vector<int>& focals = camera.focal_indices;
+  Eigen::VectorXd found = Eigen::VectorXd::Zero(static_cast<int>(unknowns.size()));
+  for (int j = 0; j + 1 < found.size(); ++j) {
+    const auto [kind, sigma, index, unit, held_at] = unknowns[j];
+    found[j] = kind == Kind::kFocal    ? (log_ratio(focals.front()) + log_ratio(focals.back())) / 2
+               : kind == Kind::kAspect ? log_ratio(focals.front()) - log_ratio(focals.back())
+                                       : (params[index] - start[index]) / unit;
+  }
+  return found;
+}
+
+Eigen::Matrix2d Lens::Warps(const Eigen::Vector2d& pixel) const {
+  if (camera.focal_indices.empty()) return Eigen::Matrix2d::Zero();
+  const Eigen::Vector2d radius = pixel - Eigen::Vector2d(camera.width, camera.height) / 2;
+  const double square = radius.squaredNorm() / (camera.HalfDiagonal() * camera.HalfDiagonal());
+  const double power = camera.distortion_indices.empty() ? square : square * square;
+  return (Eigen::Matrix2d() << radius, power * radius).finished();
+}
+
+Eigen::Vector2d Lens::Unwarped(const Eigen::Vector2d& pixel, double zoom) const {
+  return pixel - Warps(pixel) * Eigen::Vector2d(zoom / (1 + zoom), values.tail<1>()[0]);
+}
+
+void Lens::Unproject(const Database& database, double zoom,
+                     std::vector<Keypoint>* keypoints) const {
+  std::vector<Eigen::Vector2d> pixels;
+  for (const Keypoint& keypoint : *keypoints) pixels.push_back(Unwarped(keypoint.pixel, zoom));
+  if (pixels.empty()) return;
+  const std::vector<Bearing> bearings = Bearings(database, camera.id, ParamsAt(values), pixels);
+  for (std::size_t i = 0; i < pixels.size(); ++i) {
+    (*keypoints)[i].bearing = bearings[i];
+    (*keypoints)[i].to_fitted.setZero();
+  }
+}
+
+void Lens::Differentiate(const Database& database, double zoom,
+                         std::vector<Keypoint>* keypoints) const {
+  constexpr double kStep = 1e-4;
+  if (keypoints->empty()) return;
+  const int last = static_cast<int>(values.size()) - 1;
+  std::vector<Eigen::Vector2d> fitted;
+  for (const Keypoint& one : *keypoints) fitted.emplace_back(Unwarped(one.pixel, zoom) + one.to_fitted);
+  std::vector<std::vector<Eigen::Vector3d>> rays;  // After a step along each unknown.
+  for (int j = 0; j < last; ++j) {
+    const Params stepped = ParamsAt(values + kStep * Eigen::VectorXd::Unit(last + 1, j));
+    rays.push_back(database.Unproject(camera.id, stepped, fitted));
+  }
+  const std::vector<Bearing> bearings = Bearings(database, camera.id, ParamsAt(values), fitted);
+  for (std::size_t i = 0; i < fitted.size(); ++i) {
+    Keypoint& one = (*keypoints)[i];
+    one.bearing = bearings[i];
+    const Eigen::Matrix<double, 2, 3> to_pixels = one.ToPixels();
+    const Eigen::Matrix2d warps = Warps(fitted[i]);
+    one.by_camera.resize(2, last + 2);
+    one.by_camera.col(0) = warps.col(0);
+    one.by_camera.col(last + 1) = warps.col(1);
+    one.offset = one.pixel - fitted[i];
+    for (int j = 0; j < last; ++j) {
+      one.by_camera.col(j + 1) = -to_pixels * rays[j][i].normalized() / kStep;
+      one.offset += one.by_camera.col(j + 1) * values[j];
+    }
+    if (!one.offset.allFinite()) one.bearing.by_pixel.setZero();
+  }
+}
+
+}  // namespace semigen::internal

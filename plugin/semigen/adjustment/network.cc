@@ -1,0 +1,86 @@
+#include "semigen/adjustment/network.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace semigen::internal {
+
+// The turn is Cayley's: the quaternion (1, turn / 2).
+View Network::Image::At(const double* unknowns) const {
+  const Eigen::Vector3d half = Eigen::Vector3d(unknowns) / 2;
+  const Eigen::Matrix3d turn =
+      Eigen::Quaterniond(1, half.x(), half.y(), half.z()).normalized().toRotationMatrix();
+  const Eigen::Matrix3d by_turn =
+      (Eigen::Matrix3d::Identity() + CrossMatrix(half)) / (1 + half.squaredNorm());
+  View view{turn * world_from_cam, center + Eigen::Vector3d(unknowns + 3) + turn * lever - lever,
+            Eigen::Matrix<double, 6, kFrameSize>::Identity()};
+  view.by_frame.leftCols<3>() << by_turn, -CrossMatrix(turn * lever) * by_turn;
+  return view;
+}
+
+Network::Network(const PairSource& source, const PosedImages& model, const CameraParams& start) {
+  for (const auto& [id, pose] : model.poses) {
+    middle += pose.Center() / static_cast<double>(model.poses.size());
+  }
+  const double diameter = Diameter(model.poses);
+  if (diameter > 1e-12 * middle.norm()) unit = diameter;
+  std::map<std::uint32_t, std::size_t> first_of_frame;
+  std::map<CameraId, int> lens_of;
+  for (const auto& [id, pose] : model.poses) {
+    const ImageInfo& info = source.graph[id].info;
+    const auto [lens, is_new_lens] = lens_of.emplace(info.camera, lenses.size());
+    if (is_new_lens) {
+      lenses.emplace_back(source.database, source.graph.Camera(info.camera), start.at(info.camera));
+      lenses.back().values = lenses.back().ValuesOf(model.params.at(info.camera));
+    }
+    index_of[id] = static_cast<int>(images.size());
+    const auto [first, is_new_frame] = first_of_frame.emplace(info.frame, images.size());
+    const Eigen::Vector3d center = (pose.Center() - middle) / unit;
+    images.push_back({id, static_cast<int>(frames.size()), lens->second, pose.rotation.transpose(),
+                      center, Eigen::Vector3d::Zero()});
+    if (is_new_frame) frames.emplace_back(FrameVector::Zero());
+    images.back().frame = images[first->second].frame;
+    images.back().lever = center - images[first->second].center;
+  }
+}
+
+Pose Network::SecondFromFirst(const Pair& pair) const {
+  const View first = ViewOf(pair.images[0]);
+  const View second = ViewOf(pair.images[1]);
+  return {second.world_from_cam.transpose() * first.world_from_cam,
+          second.world_from_cam.transpose() * (first.center - second.center)};
+}
+
+BearingMatch Network::RaysOf(const Pair& pair, const Pair::Match& match) const {
+  return {images[pair.images[0]].keypoints[match.keypoints[0]].bearing,
+          images[pair.images[1]].keypoints[match.keypoints[1]].bearing};
+}
+
+void Network::Unproject(const Database& database) {
+  for (Image& image : images) {
+    lenses[image.lens].Unproject(database, frames[image.frame][6], &image.keypoints);
+  }
+}
+
+PosedImages Network::ToModel() const {
+  PosedImages model;
+  for (const auto& [id, index] : index_of) {
+    const View view = ViewOf(index);
+    model.poses[id] = Pose::FromCenter(view.world_from_cam.transpose(), middle + unit * view.center);
+  }
+  for (const Lens& lens : lenses) model.params[lens.camera.id] = lens.ParamsAt(lens.values);
+  return model;
+}
+
+double Diameter(const std::map<ImageId, Pose>& poses) {
+  std::vector<Eigen::Vector3d> centers;
+  double square = 0;
+  for (const auto& [id, pose] : poses) {
+    const Eigen::Vector3d center = pose.Center();
+    for (const auto& other : centers) square = std::max(square, (center - other).squaredNorm());
+    centers.push_back(center);
+  }
+  return std::sqrt(square);
+}
+
+}  // namespace semigen::internal

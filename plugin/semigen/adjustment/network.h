@@ -1,0 +1,119 @@
+// The unknowns of the adjustment, and the evidence on them. Internal.
+//
+// Lengths are in units of the model's diameter, around its middle.
+
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "semigen/adjustment/noise.h"
+#include "semigen/view_graph/pair_comparison.h"
+
+namespace semigen::internal {
+
+// A frame's unknowns: a turn in the world's axes, a shift, and a zoom of its images.
+inline constexpr int kFrameSize = 7;
+using FrameVector = Eigen::Matrix<double, kFrameSize, 1>;
+
+// An image's pose at some value of its frame's unknowns.
+struct View {
+  Eigen::Matrix3d world_from_cam;
+  Eigen::Vector3d center;
+  // The derivative of a small turn and of the centre.
+  Eigen::Matrix<double, 6, kFrameSize> by_frame;
+
+  Pose CamFromWorld() const { return Pose::FromCenter(world_from_cam.transpose(), center); }
+};
+
+struct Network {
+  struct Image {
+    ImageId id;
+    int frame;
+    int lens;
+    // At the start. The lever runs from the frame's first image to this one.
+    Eigen::Matrix3d world_from_cam;
+    Eigen::Vector3d center;
+    Eigen::Vector3d lever;
+    std::vector<Keypoint> keypoints = {};
+
+    View At(const double* unknowns) const;
+  };
+
+  // The point is at origin + (axes.col(2) + x axes.col(0) + y axes.col(1)) / w, which reaches
+  // infinity at w = 0.
+  struct Track {
+    std::vector<std::array<int, 2>> elements;  // An image, and one of its keypoints.
+    Eigen::Vector3d origin = {};
+    Eigen::Matrix3d axes = {};
+    Eigen::Vector3d xyw = {};
+  };
+
+  struct Pair {
+    struct Match {
+      std::array<int, 2> keypoints;
+      bool is_in_track;  // Then it serves only as a sample of depth.
+    };
+    std::array<int, 2> images;
+    double num_inliers;
+    std::optional<Pose> own_pose;  // Where the model was too far off to tell the inliers.
+    std::vector<Match> matches = {};
+    Pose at = {};  // second_from_first at the last linearization, with a baseline of 1.
+  };
+
+  // Two pairs of one image agree on its depths: the two sides' weighted sums of log inverse depths
+  // differ by `difference`.
+  struct DepthTie {
+    struct Side {
+      int pair;
+      std::vector<std::pair<int, double>> weights;  // By match. They sum to 1.
+    };
+    int image;
+    std::array<Side, 2> sides;
+    double difference;
+    double sigma;
+    bool is_plane;  // The two pairs see different places, which are assumed to be coplanar.
+  };
+
+  // The intrinsics' priors are centred on `start`.
+  Network(const PairSource& source, const PosedImages& model, const CameraParams& start);
+
+  View ViewOf(int image) const { return images[image].At(frames[images[image].frame].data()); }
+  double ZoomOf(int image) const { return frames[images[image].frame][6]; }
+  // With a translation of the baseline's length.
+  Pose SecondFromFirst(const Pair& pair) const;
+  BearingMatch RaysOf(const Pair& pair, const Pair::Match& match) const;
+  void Unproject(const Database& database);
+  // In the model's own coordinates.
+  PosedImages ToModel() const;
+
+  Eigen::Vector3d middle = Eigen::Vector3d::Zero();
+  double unit = 1;
+  std::vector<Image> images;  // In the order of their ids.
+  std::map<ImageId, int> index_of;
+  std::vector<FrameVector> frames;
+  std::vector<Lens> lenses;
+  std::vector<Track> tracks;
+  std::vector<Pair> pairs;
+  std::vector<std::vector<int>> pairs_of;  // Each image's, those that measure depth best first.
+  std::vector<DepthTie> ties;
+  Mean shared_error;  // As WeighErrors measured it at the last linearization.
+  // As a frame's, with the log of a scale last: from the model to its position priors.
+  FrameVector to_priors = FrameVector::Zero();
+};
+
+// The largest distance between two centres.
+double Diameter(const std::map<ImageId, Pose>& poses);
+
+// [v]x.
+inline Eigen::Matrix3d CrossMatrix(const Eigen::Vector3d& v) {
+  return (Eigen::Matrix3d() << 0, -v.z(), v.y(), v.z(), 0, -v.x(), -v.y(), v.x(), 0).finished();
+}
+
+inline Eigen::Vector3d RotationVector(const Eigen::Matrix3d& rotation) {
+  const Eigen::AngleAxisd turn(rotation);
+  return turn.angle() * turn.axis();
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,171 @@
+#include "semigen/adjustment/normal_equations.h"
+
+#include <Eigen/Eigenvalues>
+#include <Eigen/QR>
+#include <algorithm>
+#include <numeric>
+
+#include "semigen/adjustment/prior_residuals.h"
+#include "semigen/adjustment/solving.h"
+#include "semigen/util/statistics.h"
+
+namespace semigen::internal {
+namespace {
+
+static_assert(kFrameSize == kBlockSize);
+
+int BlocksFor(Eigen::Index size) { return static_cast<int>(size - 1) / kBlockSize + 1; }
+
+void Accumulate(const std::vector<int>& blocks, const Eigen::MatrixXd& jacobian, BlockMatrix* normal) {
+  for (int a = 0; a < static_cast<int>(blocks.size()); ++a) {
+    for (int b = 0; b < static_cast<int>(blocks.size()); ++b) {
+      if (blocks[a] < blocks[b]) continue;
+      normal->try_emplace({blocks[a], blocks[b]}, Block::Zero()).first->second +=
+          jacobian.middleCols<kBlockSize>(kBlockSize * a).transpose().lazyProduct(
+              jacobian.middleCols<kBlockSize>(kBlockSize * b));
+    }
+  }
+}
+
+// What the matches' variance is to be multiplied by. Pairs that miss the network by more than their
+// noise show errors that others have too, unseen. And of a shared error, the largest part moves
+// all of an image's pairs alike and leaves no residual. That multiple comes from surveyed scenes.
+double VarianceFactor(const Network& network, const std::vector<Residual>& residuals) {
+  std::vector<double> of_pairs;
+  double rows = 0;
+  for (const Residual& residual : residuals) {
+    if (residual.kind != Evidence::kPair) continue;
+    Eigen::VectorXd error(residual.cost->num_residuals());
+    residual.cost->Evaluate(residual.blocks.data(), error.data(), nullptr);
+    of_pairs.push_back(error.squaredNorm());
+    if (getenv("SGP")) { printf("   pair"); for (auto& im : network.images) for (auto b : residual.blocks) if (b == network.frames[im.frame].data()) printf(" %u", im.id); printf(" chi2 %.0f\n", error.squaredNorm()); }
+    rows += static_cast<double>(error.size());
+  }
+  const double redundancy = std::max(rows / 4 + 1, rows - 6.0 * static_cast<double>(network.frames.size() - 1));
+  double squares = 0;
+  for (const double square : of_pairs) squares += std::fmin(square, redundancy);  // It may be false.
+  const auto [shared, count] = network.shared_error;
+  if (getenv("SGV")) { printf("VF %.1f share %.2f ", squares / redundancy, shared / (count + 1)); fflush(stdout); }
+  return std::max(1.0, squares / redundancy) * (1 + shared / (count + 1));
+}
+
+}  // namespace
+
+NormalEquations::NormalEquations(const Network& network, const std::vector<Residual>& residuals,
+                                 const std::vector<std::array<int, 3>>& triples, double size)
+    : network_(network), variance_factor_(VarianceFactor(network, residuals)), all_(Collect(residuals, triples, size)) {}
+
+Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
+                                    const std::vector<std::array<int, 3>>& triples, double size) {
+  // What nothing measures is known to a radian, the model's size or a factor of e. That goes for
+  // all frames together, and so also fixes the gauge.
+  int count = 0;
+  const auto add_unknowns = [&](const auto& unknowns, const FrameVector& information) {
+    first_block_[unknowns.data()] = count;
+    for (int k = BlocksFor(unknowns.size()); k > 0; --k, ++count) {
+      certain_[{count, count}] = information.asDiagonal();
+    }
+  };
+  FrameVector weak = FrameVector::Constant(1 / static_cast<double>(network_.frames.size()));
+  weak.segment<3>(3) /= Square(size);
+  for (const FrameVector& frame : network_.frames) add_unknowns(frame, weak);
+  for (const Lens& lens : network_.lenses) add_unknowns(lens.values, FrameVector::Ones());
+  add_unknowns(network_.to_priors, weak);
+  for (const std::array<int, 3>& triple : triples) {
+    std::vector<int> frames;
+    for (const int image : triple) frames.push_back(network_.images[image].frame);
+    Accumulate(frames, Eigen::MatrixXd(0, 3 * kBlockSize), &certain_);
+  }
+  for (const Residual *begin = residuals.data(), *last = begin + residuals.size(); begin != last;) {
+    const Residual* end = begin + 1;
+    while (begin->kind == Evidence::kTrack && end != last && end->blocks.back() == begin->blocks.back()) ++end;
+    Measurement one = Evaluate(begin, end);
+    // A longer track is its own check.
+    const bool is_certain = begin->kind == Evidence::kPrior || end - begin > 3;
+    Accumulate(one.blocks, one.jacobian.topRows(is_certain ? one.jacobian.rows() : 0), &certain_);
+    if (!is_certain) doubtful_.push_back(std::move(one));
+    begin = end;
+  }
+  return Invert(Trust::kPositions);
+}
+
+NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
+                                                       const Residual* end) const {
+  using Part = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  const Evidence kind = begin->kind;
+  Measurement one{kind == Evidence::kFocalPrior ? Trust::kFocalPriors
+                  : kind == Evidence::kPlane    ? Trust::kPlanes
+                  : kind == Evidence::kPosition ? Trust::kPositions
+                                                : Trust::kSinglePairs, {}, {}};
+  const auto column_of = [&](const double* unknowns, int size) {
+    const auto first = first_block_.find(unknowns);
+    if (first == first_block_.end()) return 0;  // The point.
+    const auto index = std::find(one.blocks.begin(), one.blocks.end(), first->second) - one.blocks.begin();
+    const bool is_new = index == static_cast<std::ptrdiff_t>(one.blocks.size());
+    for (int k = 0; is_new && k < BlocksFor(size); ++k) one.blocks.push_back(first->second + k);
+    return 3 + kBlockSize * static_cast<int>(index);
+  };
+  std::vector<int> columns;
+  for (const Residual* residual = begin; residual != end; ++residual) {
+    for (std::size_t k = 0; k < residual->blocks.size(); ++k) {
+      columns.push_back(column_of(residual->blocks[k], residual->cost->parameter_block_sizes()[k]));
+    }
+  }
+  const int rows = begin->cost->num_residuals();
+  Eigen::MatrixXd all = Eigen::MatrixXd::Zero(rows * (end - begin), 3 + kBlockSize * one.blocks.size());
+  auto column = columns.begin();
+  for (const Residual* residual = begin; residual != end; ++residual) {
+    std::vector<Part> parts;
+    std::vector<double*> pointers;
+    for (const int size : residual->cost->parameter_block_sizes()) {
+      pointers.push_back(parts.emplace_back(rows, size).data());
+    }
+    Eigen::VectorXd error(rows);
+    const bool exists = residual->cost->Evaluate(residual->blocks.data(), error.data(), pointers.data());
+    const double weight = std::sqrt(RobustWeight(kind, error.squaredNorm()));
+    for (const Part& part : parts) {
+      const int at = *column++;
+      if (exists) all.block(rows * (residual - begin), at, rows, part.cols()) = weight * part;
+    }
+  }
+  if (kind == Evidence::kTrack || kind == Evidence::kPair) all /= std::sqrt(variance_factor_);
+  one.jacobian = all.rightCols(all.cols() - 3);
+  if (kind != Evidence::kTrack) return one;
+  const Eigen::HouseholderQR<Eigen::MatrixXd> point(all.leftCols<3>());
+  one.jacobian = (point.householderQ().transpose() * one.jacobian).bottomRows(all.rows() - 3).eval();
+  return one;
+}
+
+Covariance NormalEquations::Invert(Trust trust, const std::vector<int>& held) const {
+  // A smaller redundancy is rounding.
+  constexpr double kLeastRedundancy = 1e-5;
+  BlockMatrix normal = certain_;
+  for (const auto& [needs, blocks, jacobian] : doubtful_) {
+    if (needs <= trust) Accumulate(blocks, jacobian, &normal);
+    if (trust != Trust::kConfirmed || needs != Trust::kSinglePairs) continue;
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> absorbed(jacobian * all_.Of(blocks) * jacobian.transpose());
+    const Eigen::VectorXd roots = (1 - kLeastRedundancy - absorbed.eigenvalues().array()).max(0).sqrt();
+    Accumulate(blocks, roots.asDiagonal() * absorbed.eigenvectors().transpose() * jacobian, &normal);
+  }
+  for (const Lens& lens : network_.lenses) {
+    const bool is_stated = trust >= Trust::kFocalPriors && !lens.camera.FocalIsFree();
+    const int block = first_block_.at(lens.values.data());
+    if (is_stated || trust == Trust::kFocalLengths) normal.at({block, block})(0, 0) += 1 / Square(kHeldSigma);
+  }
+  for (const int frame : held) normal.at({frame, frame}).diagonal().array() += 1 / Square(kHeldSigma);
+  return Covariance(normal);
+}
+
+bool NormalEquations::Adds(Trust trust) const {
+  return trust == Trust::kConfirmed || trust == Trust::kFocalLengths ||
+         std::any_of(doubtful_.begin(), doubtful_.end(), [trust](const Measurement& one) { return one.needs == trust; });
+}
+
+Eigen::MatrixXd NormalEquations::OfLens(int lens) const {
+  const Eigen::VectorXd& values = network_.lenses[lens].values;
+  std::vector<int> blocks(BlocksFor(values.size()));
+  std::iota(blocks.begin(), blocks.end(), first_block_.at(values.data()));
+  return all_.Of(blocks).topLeftCorner(values.size(), values.size());
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,27 @@
+// What is known apart from the matches: positions, and the intrinsics. Internal.
+
+#pragma once
+
+#include <vector>
+
+#include "semigen/adjustment/network.h"
+#include "semigen/adjustment/positions.h"
+#include "semigen/adjustment/residual.h"
+
+namespace semigen::internal {
+
+// The standard deviation that holds an unknown in place.
+inline constexpr double kHeldSigma = 1e-7;
+
+// The distance of each centre from its prior, under a similarity that is solved for too.
+void AddPositionResiduals(const Locations& locations, Network* network,
+                          std::vector<Residual>* residuals);
+
+// For the lenses, and for the zoom of each frame. The zooms' spread is estimated, so that a lens
+// that did zoom shows.
+void AddIntrinsicsResiduals(bool may_zoom, Network* network, std::vector<Residual>* residuals);
+
+// The root mean square of the frames' zooms.
+double ZoomSpread(const Network& network);
+
+}  // namespace semigen::internal

@@ -1,0 +1,167 @@
+#include "semigen/adjustment/track_residual.h"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+
+#include "semigen/adjustment/noise.h"
+
+namespace semigen::internal {
+namespace {
+
+template <int Columns>
+using Jacobian = Eigen::Map<Eigen::Matrix<double, 2, Columns, Eigen::RowMajor>>;
+
+// From the pixel of a keypoint's bearing to that of the point.
+struct Reprojection {
+  Reprojection(const Network::Track& track, const Eigen::Vector3d& xyw, const View& view,
+               const Keypoint& keypoint) {
+    const Eigen::Vector3d gap = track.origin - view.center;
+    direction = track.axes * Eigen::Vector3d(xyw.x(), xyw.y(), 1) + xyw.z() * gap;
+    const Eigen::Vector3d ray = view.world_from_cam * keypoint.bearing.ray;
+    const double depth = ray.dot(direction);
+    by_direction = keypoint.ToPixels() * view.world_from_cam.transpose() / depth;
+    shift = by_direction * direction;
+    by_direction -= shift * ray.transpose() / depth;
+    by_point << by_direction * track.axes.leftCols<2>(), by_direction * gap;
+    exists = depth > 0 && by_point.allFinite();
+  }
+
+  Eigen::Vector3d direction;
+  Eigen::Vector2d shift;
+  Eigen::Matrix<double, 2, 3> by_direction;
+  Eigen::Matrix<double, 2, 3> by_point;
+  bool exists;
+};
+
+class TrackCost : public ceres::CostFunction {
+ public:
+  TrackCost(const Network::Track& track, const Network::Image& image, const Keypoint& keypoint,
+            double weight)
+      : track_(track), image_(image), keypoint_(keypoint), weight_(weight) {
+    set_num_residuals(2);
+    *mutable_parameter_block_sizes() = {kFrameSize, static_cast<int>(keypoint.by_camera.cols()) - 1, 3};
+  }
+
+  bool Evaluate(double const* const* blocks, double* residuals, double** jacobians) const override {
+    const int size = parameter_block_sizes()[1];
+    const View view = image_.At(blocks[0]);
+    const Reprojection seen(track_, Eigen::Vector3d(blocks[2]), view, keypoint_);
+    const auto by_lens = keypoint_.by_camera.rightCols(size);
+    Eigen::Map<Eigen::Vector2d> error(residuals);
+    error = weight_ * (seen.shift - keypoint_.offset + blocks[0][6] * keypoint_.by_camera.col(0) +
+                       by_lens.lazyProduct(Eigen::Map<const Eigen::VectorXd>(blocks[1], size)));
+    if (jacobians == nullptr) return seen.exists;
+    if (jacobians[0] != nullptr) {
+      Eigen::Matrix<double, 2, 6> by_view;
+      by_view << seen.by_direction * CrossMatrix(seen.direction), -blocks[2][2] * seen.by_direction;
+      Jacobian<kFrameSize> by_frame(jacobians[0]);
+      by_frame = weight_ * by_view * view.by_frame;
+      by_frame.col(6) = weight_ * keypoint_.by_camera.col(0);
+    }
+    if (jacobians[1] != nullptr) Jacobian<Eigen::Dynamic>(jacobians[1], 2, size) = weight_ * by_lens;
+    if (jacobians[2] != nullptr) Jacobian<3>{jacobians[2]} = weight_ * seen.by_point;
+    return seen.exists;
+  }
+
+ private:
+  const Network::Track& track_;
+  const Network::Image& image_;
+  const Keypoint& keypoint_;
+  double weight_;
+};
+
+}  // namespace
+
+bool TriangulateTrack(const Network& network, const std::vector<View>& views, double max_error_px,
+                      Network::Track* track) {
+  std::vector<std::array<int, 2>>& elements = track->elements;
+  for (; elements.size() >= 2; elements.pop_back()) {
+    const auto [first, keypoint] = elements[0];
+    const Eigen::Vector3d ray =
+        views[first].world_from_cam * network.images[first].keypoints[keypoint].bearing.ray;
+    track->origin = views[first].center;
+    track->axes << ray.unitOrthogonal(), ray.cross(ray.unitOrthogonal()), ray;
+    // The point lies on each ray, which is linear in its coordinates.
+    Eigen::Matrix3d normal = 1e-18 * Eigen::Matrix3d::Identity();
+    Eigen::Vector3d target = Eigen::Vector3d::Zero();
+    for (const auto& [image, index] : elements) {
+      const Eigen::Matrix3d across = CrossMatrix(
+          views[image].world_from_cam * network.images[image].keypoints[index].bearing.ray);
+      Eigen::Matrix3d rows;
+      rows << across * track->axes.leftCols<2>(), across * (track->origin - views[image].center);
+      normal += rows.transpose() * rows;
+      target -= rows.transpose() * (across * ray);
+    }
+    track->xyw = normal.ldlt().solve(target);
+    track->xyw.z() = std::max(track->xyw.z(), 0.0);
+    double largest = 0;
+    std::size_t worst = 0;
+    for (std::size_t i = 0; i < elements.size(); ++i) {
+      const auto [image, index] = elements[i];
+      const Reprojection seen(*track, track->xyw, views[image],
+                              network.images[image].keypoints[index]);
+      const double error = seen.exists ? seen.shift.norm() : INFINITY;
+      if (error > largest) worst = i;
+      largest = std::max(largest, error);
+    }
+    if (largest < max_error_px) return true;
+    std::swap(elements[worst], elements.back());
+  }
+  return false;
+}
+
+void FitTracks(Network* network) {
+  for (Network::Track& track : network->tracks) {
+    // A step of Gauss and Newton for the point alone, and then the shifts that are left.
+    Eigen::Matrix3d normal = 1e-9 * Eigen::Matrix3d::Identity();
+    Eigen::Vector3d gradient = Eigen::Vector3d::Zero();
+    for (const bool is_fitted : {false, true}) {
+      for (const auto& [image, index] : track.elements) {
+        Keypoint& keypoint = network->images[image].keypoints[index];
+        const Reprojection seen(track, track.xyw, network->ViewOf(image), keypoint);
+        if (!seen.exists) continue;
+        keypoint.to_fitted = seen.shift;
+        normal += seen.by_point.transpose() * seen.by_point;
+        gradient += seen.by_point.transpose() * seen.shift;
+      }
+      if (!is_fitted) track.xyw -= normal.ldlt().solve(gradient);
+    }
+  }
+}
+
+void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
+  std::vector<PixelError> errors;
+  std::vector<int> images;
+  std::vector<std::pair<Network::Track*, int>> sources;
+  for (Network::Track& track : network->tracks) {
+    const auto exists = [&](const std::array<int, 2>& element) {
+      const auto [image, index] = element;
+      const Keypoint& keypoint = network->images[image].keypoints[index];
+      return Reprojection(track, track.xyw, network->ViewOf(image), keypoint).exists;
+    };
+    if (!std::all_of(track.elements.begin(), track.elements.end(), exists)) continue;
+    const double rows = 2.0 * static_cast<double>(track.elements.size());
+    int before = track.elements.back()[0];
+    for (const auto& [image, index] : track.elements) {
+      const Keypoint& keypoint = network->images[image].keypoints[index];
+      const int group = image * static_cast<int>(network->images.size()) + std::exchange(before, image);
+      images.push_back(image);
+      const CameraInfo& camera = network->lenses[network->images[image].lens].camera;
+      errors.push_back({group, &camera, keypoint.pixel,
+                        keypoint.to_fitted * std::sqrt(rows / (rows - 3))});
+      sources.emplace_back(&track, index);
+    }
+  }
+  const std::vector<double> weights = WeighErrors(errors, 2, &network->shared_error);
+  for (std::size_t i = 0; i < errors.size(); ++i) {
+    const Network::Image& image = network->images[images[i]];
+    const auto [track, index] = sources[i];
+    residuals->push_back({Evidence::kTrack,
+                          std::make_unique<TrackCost>(*track, image, image.keypoints[index], weights[i]),
+                          {network->frames[image.frame].data(),
+                           network->lenses[image.lens].values.data(), track->xyw.data()}});
+  }
+}
+
+}  // namespace semigen::internal
