@@ -111,13 +111,9 @@ class PythonHost : public PythonDatabase<Host> {
     for (std::size_t i = 0; i < points.size(); ++i) cache_.SetPosition(points[i], positions[i]);
   }
 
-  void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) override {
-    Call<void>("set_position_prior", image, position);
-  }
-
-  void AdjustGlobally(const Adjustment& adjustment) override {
+  void RenewPoints() override {
     Forget();
-    Call<void>("adjust_globally", Adjustment(adjustment));
+    Call<void>("renew_points");
   }
 
   void Log(const std::string& line) const override {
@@ -193,12 +189,7 @@ void BindRegistration(nb::module_& module) {
       .def_rw("init_min_tri_angle", &MapperSettings::init_min_tri_angle)
       .def_rw("unrelaxed_init_min_tri_angle", &MapperSettings::unrelaxed_init_min_tri_angle);
 
-  nb::class_<Adjustment>(module, "Adjustment")
-      .def(nb::init<>())
-      .def_prop_ro("holds_focal", [](const Adjustment& one) { return one.held.focal; })
-      .def_prop_ro("holds_distortion", [](const Adjustment& one) { return one.held.distortion; })
-      .def_ro("local_tolerance", &Adjustment::local_tolerance)
-      .def_ro("global_tolerance", &Adjustment::global_tolerance);
+  module.attr("LOCAL_TOLERANCE") = kLocalTolerance;
 
   using R = PythonRegistrar;
   nb::class_<R>(module, "Registrar")
@@ -207,14 +198,12 @@ void BindRegistration(nb::module_& module) {
       .def("start", Step(&R::Start))
       .def("next", Step(&R::Next), nb::arg("by_colmap").none(), nb::arg("last_try"))
       .def("next_without_adjustment", Step(&R::NextWithoutAdjustment))
-      .def("how_to_adjust", &R::HowToAdjust)
+      .def("is_active", &R::is_active)
       .def("offer", Step(&R::Offer))
       .def("join_models", Step(&R::JoinModels))
       .def("reserved_images", &R::reserved_images)
       .def("num_counted_twice", &R::NumCountedTwice)
       .def("after_local_adjustment", Step(&R::AfterLocalAdjustment))
-      .def("wants_global_adjustment", Step(&R::WantsGlobalAdjustment))
-      .def("after_global_adjustment", Step(&R::AfterGlobalAdjustment))
       .def("finish", Step(&R::Finish));
 }
 

@@ -76,6 +76,7 @@ void BindReport(nb::module_& module) {
 
   nb::class_<Journal>(module, "Journal")
       .def(nb::init<>())
+      .def("why_no_model", [](const Journal& journal) { const std::string why = journal.WhyNoModel(); return nb::bytes(why.data(), why.size()); })
       .def("write_report",
            [](const Journal& journal, Journal::ModelKey model, const Names& names,
               const PoseMatrices& poses, const Priors& priors,
@@ -93,6 +94,7 @@ void BindReport(nb::module_& module) {
     internal::DegreesToMetres(&points);
     return ToRows<3>(points);
   });
+  module.def("is_fix", internal::IsFix);
   module.def("log_chance", internal::LogChance);
   module.def("find_redundant", internal::FindRedundant);
 }

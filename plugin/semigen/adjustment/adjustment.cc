@@ -51,7 +51,7 @@ double DiameterOfMost(const Network& network) {
 
 // An intrinsic is refined if the evidence knows it as well as a calibration does, or rules out
 // where it started. Holding one may determine another, so the least certain goes first.
-void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, Lens* lens) {
+void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess, Lens* lens) {
   constexpr double kCalibrated = 0.01;
   const CameraInfo& camera = lens->camera;
   const auto hold = [&](int j, double value) {
@@ -72,7 +72,7 @@ void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, Lens* le
     for (int j = 0; j < mean.size(); ++j) {
       const Lens::Unknown& unknown = lens->unknowns[j];
       const double sigma = std::sqrt(covariance(j, j));
-      if (unknown.held_at || (unknown.kind == Lens::Kind::kFocal && !camera.has_focal_prior)) continue;
+      if (unknown.held_at || (unknown.kind == Lens::Kind::kFocal && is_guess)) continue;
       const bool is_determined = sigma <= std::min(kCalibrated, unknown.sigma / 4);
       if (getenv("SGD")) printf("  hold? %d mean %.4f sigma %.4f\n", j, mean[j], sigma);
       if (is_determined || std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
@@ -84,7 +84,7 @@ void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, Lens* le
   }
 }
 
-CameraStatus Describe(const Lens& own, const Lens& best, const Eigen::MatrixXd& covariance) {
+CameraStatus Describe(const Lens& own, const Eigen::MatrixXd& covariance) {
   const Params params = own.ParamsAt(own.values);
   const auto size = static_cast<int>(params.size());
   Eigen::MatrixXd by_unknown(size, own.values.size());
@@ -93,46 +93,73 @@ CameraStatus Describe(const Lens& own, const Lens& best, const Eigen::MatrixXd& 
     for (int i = 0; i < size; ++i) by_unknown(i, j) = (moved[i] - params[i]) / 1e-6;
   }
   const Eigen::VectorXd sigmas = (by_unknown * covariance * by_unknown.transpose()).diagonal().cwiseSqrt();
-  return {{sigmas.begin(), sigmas.end()}, std::sqrt(covariance(0, 0)),
-          std::exp(best.values[0] - own.values[0]), own.unknowns[0].held_at.has_value()};
+  return {{sigmas.begin(), sigmas.end()}, std::sqrt(covariance(0, 0)), own.unknowns[0].held_at == own.values[0]};
+}
+
+void AlignToPriors(const Locations& locations, PosedImages* model) {
+  std::map<ImageId, Eigen::Vector3d> centers;
+  for (const auto& [image, pose] : model->poses) centers[image] = pose.Center();
+  const std::optional<PriorFit> fit = FitPriors(centers, locations);
+  if (!fit) return;
+  const Eigen::Matrix3d rotation = fit->priors_from_model.rotation();
+  for (auto& [image, pose] : model->poses) {
+    pose = Pose::FromCenter(pose.rotation * rotation.transpose(), fit->priors_from_model * centers[image]);
+  }
 }
 
 }  // namespace
 
 Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
-                       const PosedImages& model, const CameraParams& start,
-                       const Locations& locations, Adjust adjust) {
-  Network own(source, model, start);
-  GatherEvidence(source, comparisons, &own);
+                       const PosedImages& model, const AdjustmentRequest& request) {
+  Network own(source, model, request.start);
+  GatherEvidence(source, model, comparisons, request.is_draft, &own);
   const std::vector<double> depths = MedianDepths(own);
   Assessment found;
   const double size = found.size_in_diameters = std::max(DiameterOfMost(own), depths.back());
   Network best = own;
-  const NormalEquations equations(best, SolveNetwork(source, locations, Unknowns::kAll, &best), ChooseTriples(own), size);
-  found.zoom_spread = ZoomSpread(best);
+  const NormalEquations equations(best, SolveNetwork(source, request.locations, {}, &best),
+      !request.is_draft ? ChooseTriples(own) : std::vector<std::array<int, 3>>(), size);
+  found.zoom_spread = std::max(ZoomSpread(best), request.known_zoom_spread);
 
   bool is_astray = false;
   for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
     Lens& lens = own.lenses[k];
-    HoldUndetermined(best.lenses[k].values, equations.OfLens(k), &lens);
-    for (int j = 0; j < lens.values.size(); ++j) {
-      is_astray |= std::abs(lens.values[j] - lens.unknowns[j].held_at.value_or(lens.values[j])) > kHarmfulLogFocal;
-      if (getenv("SGD") && k == 0) printf("  lens %d model %.4f best %.4f sigma %.4f held %d\n", j, lens.values[j], best.lenses[k].values[j], std::sqrt(equations.OfLens(k)(j, j)), lens.unknowns[j].held_at.has_value());
-    }
+    HoldUndetermined(best.lenses[k].values, equations.OfLens(k), request.guessed.count(lens.camera.id) > 0, &lens);
+    is_astray |= (lens.HeldValues() - lens.values).lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
+    if (getenv("SGD") && k == 0) for (int j = 0; j < lens.values.size(); ++j) printf("  n %zu lens %d model %.4f best %.4f sigma %.4f held %d\n", own.images.size(), j, lens.values[j], best.lenses[k].values[j], std::sqrt(equations.OfLens(k)(j, j)), lens.unknowns[j].held_at.has_value());
   }
-  if (getenv("SGO") || adjust == Adjust::kAlways || (adjust == Adjust::kIfAstray && is_astray)) {
-    SolveNetwork(source, locations, Unknowns::kWritable, &own);
-    for (Lens& lens : own.lenses) {
-      for (int j = 0; j < lens.values.size(); ++j) lens.values[j] = lens.unknowns[j].held_at.value_or(lens.values[j]);
+  if (getenv("SGO") || request.adjust == Adjust::kAlways || (request.adjust == Adjust::kIfAstray && is_astray)) {
+    Freedom writable{false, {}};
+    for (const Network::Image& image : own.images) {
+      if (source.graph[image.id].info.fixed) writable.fixed_frames.push_back(image.frame);
     }
+    SolveNetwork(source, request.locations, writable, &own);
     found.adjusted = own.ToModel();
+    if (writable.fixed_frames.empty() && own.frames.size() == own.images.size()) AlignToPriors(request.locations, &*found.adjusted);
     if (getenv("SGO")) { FILE* f = fopen(getenv("SGO"), "w"); for (const Network* n : {&best, &own}) for (auto& [id, p] : n->ToModel().poses) { fprintf(f, "%s", source.graph[id].info.name.c_str()); for (int i = 0; i < 3; ++i) fprintf(f, " %.12g", p.Center()[i]); for (int i = 0; i < 9; ++i) fprintf(f, " %.12g", p.rotation(i / 3, i % 3)); fprintf(f, "\n"); } fclose(f); }
   }
   for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
-    found.cameras[own.lenses[k].camera.id] = Describe(own.lenses[k], best.lenses[k], equations.OfLens(k));
+    found.cameras[own.lenses[k].camera.id] = Describe(own.lenses[k], equations.OfLens(k));
   }
-  found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
+  if (!request.is_draft) found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
   return found;
+}
+
+PosedImages AdjustFrame(const PairSource& source, const PosedImages& model, ImageId image) {
+  Network network(source, model, {});
+  GatherEvidence(source, model, ComparePairs(source, model), true, &network);
+  for (Lens& lens : network.lenses) {
+    for (Lens::Unknown& unknown : lens.unknowns) unknown.held_at = 0;
+  }
+  Freedom freedom{false, {}};
+  for (const Network::Image& other : network.images) {
+    if (other.frame != network.images[network.index_of.at(image)].frame) freedom.fixed_frames.push_back(other.frame);
+  }
+  SolveNetwork(source, {}, freedom, &network);
+  const PosedImages all = network.ToModel();
+  PosedImages moved{{}, model.params};
+  for (const ImageId member : source.graph.FrameOf(image)) moved.poses[member] = all.poses.at(member);
+  return moved;
 }
 
 }  // namespace semigen::internal

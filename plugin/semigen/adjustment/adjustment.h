@@ -6,6 +6,7 @@
 
 #include <map>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "semigen/adjustment/positions.h"
@@ -16,8 +17,7 @@ namespace semigen::internal {
 struct CameraStatus {
   std::vector<double> sigmas;  // Of each parameter, in its own units.
   double focal_sigma = 0;      // As a fraction.
-  double focal_ratio = 1;      // What the evidence calls for, over the model's.
-  bool is_held = false;        // Whether the evidence leaves the focal length where it started.
+  bool is_held = false;        // Whether the focal length is where it started, for want of evidence.
 };
 
 struct Assessment {
@@ -33,10 +33,21 @@ struct Assessment {
 // far from where it started.
 enum class Adjust { kNever, kIfAstray, kAlways };
 
-// `start` has the parameters that the cameras keep unless the evidence says otherwise.
+struct AdjustmentRequest {
+  Locations locations = {};
+  // What the cameras keep unless the evidence says otherwise. By default, the model's own.
+  CameraParams start = {};
+  std::set<CameraId> guessed = {};  // Their focal lengths are not worth keeping.
+  Adjust adjust = Adjust::kNever;
+  double known_zoom_spread = 0;  // From a larger model, of which this one is a part.
+  bool is_draft = false;  // For a model that still grows: with fewer tracks, and no statuses.
+};
+
 Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
-                       const PosedImages& model, const CameraParams& start,
-                       const Locations& locations, Adjust adjust);
+                       const PosedImages& model, const AdjustmentRequest& request);
+
+// The new poses of one image's frame, with the rest of `model` as it is.
+PosedImages AdjustFrame(const PairSource& source, const PosedImages& model, ImageId image);
 
 // An error in a focal length below this bends a model less than its other errors do.
 inline constexpr double kHarmfulLogFocal = 0.1;

@@ -9,6 +9,7 @@
 #include "semigen/adjustment/track_residual.h"
 #include "semigen/util/disjoint_sets.h"
 #include "semigen/util/random.h"
+#include "semigen/view_graph/rivals.h"
 
 namespace semigen::internal {
 namespace {
@@ -56,7 +57,7 @@ class Tracks {
 
   // A track that crosses a weak link has three images in a row that only such tracks have. So a
   // budget for each triple thins out the rest alone. Long tracks are cut, as they cost their square.
-  std::vector<Network::Track> Choose() {
+  std::vector<Network::Track> Choose(int per_triple) {
     std::map<std::array<int, 3>, int> counts;
     std::vector<Network::Track> chosen;
     for (auto& [rank, track] : by_rank_) {
@@ -64,7 +65,7 @@ class Tracks {
         return counts[{all[i - 1][0], all[i][0], all[std::min(i + 1, all.size() - 1)][0]}];
       };
       bool is_wanted = false;
-      for (std::size_t i = 1; i < track.size(); ++i) is_wanted |= count(i)++ < kTracksPerTriple;
+      for (std::size_t i = 1; i < track.size(); ++i) is_wanted |= count(i)++ < per_triple;
       if (!is_wanted) continue;
       const std::size_t parts = (track.size() - 1) / kLongestTrack + 1;
       Random random(rank);
@@ -160,16 +161,17 @@ void DropOutliers(double max_error_px, Network* network) {
 
 }  // namespace
 
-void GatherEvidence(const PairSource& source, const std::vector<PairComparison>& comparisons,
-                    Network* network) {
+void GatherEvidence(const PairSource& source, const PosedImages& model, const std::vector<PairComparison>& comparisons,
+                    bool is_draft, Network* network) {
+  const std::map<PairId, Pose> better = FindBetterOptima(source, model, comparisons);
   std::vector<Matches> matches;
   std::vector<std::pair<double, int>> ranked;
   for (const PairComparison& one : comparisons) {
     if (one.fit != Fit::kFits && one.fit != Fit::kNear) continue;
     const auto [first, second] = one.pair;
-    if (network->index_of.count(first) == 0 || network->index_of.count(second) == 0) continue;
     Network::Pair pair{{network->index_of[first], network->index_of[second]}, one.num_inliers, {}};
     if (one.fit == Fit::kNear) pair.own_pose = one.own.solutions[0].pose;
+    if (better.count(one.pair) > 0) pair.own_pose = better.at(one.pair);
     ranked.emplace_back(-one.num_inliers * network->SecondFromFirst(pair).translation.norm(), ranked.size());
     network->pairs.push_back(pair);
     matches.push_back(source.database.Matches(first, second));
@@ -181,7 +183,7 @@ void GatherEvidence(const PairSource& source, const std::vector<PairComparison>&
     for (const int image : network->pairs[pair].images) pairs_of[image].push_back(pair);
   }
   Tracks tracks(*network, matches);
-  AddTracks(source, tracks.Choose(), network);
+  AddTracks(source, tracks.Choose(is_draft ? kTracksPerTriple / 4 : kTracksPerTriple), network);
 
   const std::vector<OpenScale> open = FindOpenScales(*network);
   std::set<int> with_depths;

@@ -76,6 +76,12 @@ Eigen::VectorXd Lens::ValuesOf(const Params& params) const {
   return found;
 }
 
+Eigen::VectorXd Lens::HeldValues() const {
+  Eigen::VectorXd held = values;
+  for (int j = 0; j < held.size(); ++j) held[j] = unknowns[j].held_at.value_or(values[j]);
+  return held;
+}
+
 Eigen::Matrix2d Lens::Warps(const Eigen::Vector2d& pixel) const {
   if (camera.focal_indices.empty()) return Eigen::Matrix2d::Zero();
   const Eigen::Vector2d radius = pixel - Eigen::Vector2d(camera.width, camera.height) / 2;

@@ -45,6 +45,8 @@ struct Lens {
 
   Params ParamsAt(const Eigen::VectorXd& at) const;
   Eigen::VectorXd ValuesOf(const Params& params) const;
+  // `values`, with each unknown that is held exactly where it is held.
+  Eigen::VectorXd HeldValues() const;
 
   // The two halves of a linearization at `values`. Between them, the caller sets `to_fitted`.
   void Unproject(const Database& database, double zoom, std::vector<Keypoint>* keypoints) const;

@@ -30,7 +30,8 @@ Network::Network(const PairSource& source, const PosedImages& model, const Camer
     const ImageInfo& info = source.graph[id].info;
     const auto [lens, is_new_lens] = lens_of.emplace(info.camera, lenses.size());
     if (is_new_lens) {
-      lenses.emplace_back(source.database, source.graph.Camera(info.camera), start.at(info.camera));
+      const CameraParams& centers = start.count(info.camera) > 0 ? start : model.params;
+      lenses.emplace_back(source.database, source.graph.Camera(info.camera), centers.at(info.camera));
       lenses.back().values = lenses.back().ValuesOf(model.params.at(info.camera));
     }
     index_of[id] = static_cast<int>(images.size());

@@ -57,7 +57,7 @@ struct Network {
     };
     std::array<int, 2> images;
     double num_inliers;
-    std::optional<Pose> own_pose;  // Where the model was too far off to tell the inliers.
+    std::optional<Pose> own_pose;  // Where the model is not at the optimum of its matches.
     std::vector<Match> matches = {};
     Pose at = {};  // second_from_first at the last linearization, with a baseline of 1.
   };
@@ -76,7 +76,7 @@ struct Network {
     bool is_plane;  // The two pairs see different places, which are assumed to be coplanar.
   };
 
-  // The intrinsics' priors are centred on `start`.
+  // The intrinsics' priors are centred on `start`, or on the model for a camera that it lacks.
   Network(const PairSource& source, const PosedImages& model, const CameraParams& start);
 
   View ViewOf(int image) const { return images[image].At(frames[images[image].frame].data()); }

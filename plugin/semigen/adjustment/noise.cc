@@ -54,7 +54,7 @@ std::vector<double> WeighErrors(const std::vector<PixelError>& errors, int dimen
   for (std::size_t i = 0; i < errors.size(); ++i) {
     const double own = 1 / (1 + rho * (cell_of[i]->count - 1));
     weights[i] = std::sqrt(weights[i] * own) / sigma;
-    shared->sum += (1 - own) * Square((getenv("K") ? atof(getenv("K")) : 0.7) / sigma);
+    shared->sum += (1 - own) * Square(std::min(2.0, (getenv("K") ? atof(getenv("K")) : 0.7) / sigma));
     ++shared->count;
   }
   return weights;

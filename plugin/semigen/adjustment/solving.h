@@ -13,13 +13,14 @@
 
 namespace semigen::internal {
 
-// kAll is what the evidence alone says. kWritable leaves fixed frames where they are, and lets no
-// frame zoom.
-enum class Unknowns { kAll, kWritable };
+struct Freedom {
+  bool may_zoom = true;
+  std::vector<int> fixed_frames = {};
+};
 
 // Returns the residuals of the last round, which refer to `network`.
 std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& locations,
-                                   Unknowns unknowns, Network* network);
+                                   const Freedom& freedom, Network* network);
 
 // The share of its weight that a residual of this squared size keeps.
 double RobustWeight(Evidence kind, double square);

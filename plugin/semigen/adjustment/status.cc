@@ -149,6 +149,12 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
   const std::vector<int> parts_on_fixed =
       fixed.empty() ? parts : FindRigidParts(network, equations.Invert(Trust::kPositions, fixed), bounds, depths, source.options);
 
+  std::map<int, double> worst_of_part;
+  for (std::size_t i = 0; i < count; ++i) {
+    double& worst = worst_of_part[parts[i]];
+    if (!(main.excess[i] <= worst)) worst = main.excess[i];
+  }
+
   std::vector<ImageStatus> statuses(count);
   for (std::size_t i = 0; i < count; ++i) {
     ImageStatus& one = statuses[i];
@@ -158,12 +164,15 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
     one.spread = to_camera * main.spreads[i] * to_camera.transpose();
     one.part = parts[i];
     if (parts[i] < 0) continue;
-    const bool is_linked = (rigid[i] && Count(rigid) > 2) || main.excess[i] <= (getenv("T") ? atof(getenv("T")) : 2);
+    const bool is_linked = (rigid[i] && Count(rigid) > 2) || main.excess[i] <= 1 || worst_of_part[parts[i]] <= (getenv("T") ? atof(getenv("T")) : 2);
     const bool is_on_fixed = !fixed.empty() && parts_on_fixed[i] == 0 && !source.graph[network.images[i].id].info.fixed;
     one.status = is_linked || is_on_fixed ? Status::kAssumed : Status::kUndetermined;
     one.cause = is_linked ? Cause::kDrift : is_on_fixed ? Cause::kFixedImages : Cause::kLooseLink;
     // The evidence puts it elsewhere, by more than the limit and more than its own spread.
-    if (main.displacement[i] > 1 && 2 * Square(main.displacement[i]) > Square(main.excess[i])) one.cause = Cause::kDisplaced;
+    if (main.displacement[i] > 1 && 2 * Square(main.displacement[i]) > Square(main.excess[i])) {
+      one.status = Status::kUndetermined;
+      one.cause = Cause::kDisplaced;
+    }
   }
   FindCauses(equations, bounds, main, &statuses);
 

@@ -18,12 +18,12 @@ colmap::Rigid3d ToRigid(const Pose& pose) {
 ColmapHost::ColmapHost(colmap::IncrementalMapper* mapper,
                        const colmap::IncrementalMapper::Options& options,
                        const colmap::DatabaseCache& database,
-                       std::function<void(const Adjustment&)> adjust_globally)
+                       std::function<void()> renew_points)
     : mapper_(*mapper),
       options_(options),
       database_(database),
       model_(*mapper->Reconstruction()),
-      adjust_globally_(std::move(adjust_globally)) {}
+      renew_points_(std::move(renew_points)) {}
 
 colmap::Camera& ColmapHost::ModelCamera(ImageId image) const {
   return model_.Camera(model_.Image(image).CameraId());
@@ -198,10 +198,6 @@ void ColmapHost::DeleteObservations(ImageId image, const std::vector<KeypointInd
 void ColmapHost::MovePoints(const std::vector<PointId>& points,
                             const std::vector<Eigen::Vector3d>& positions) {
   for (std::size_t i = 0; i < points.size(); ++i) model_.Point3D(points[i]).xyz = positions[i];
-}
-
-void ColmapHost::SetPositionPrior(ImageId image, const Eigen::Vector3d& position) {
-  SetPosition(database_, image, position);
 }
 
 void ColmapHost::Log(const std::string& line) const { LOG(INFO) << "semigen: " << line; }

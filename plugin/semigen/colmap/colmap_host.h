@@ -20,7 +20,7 @@ class ColmapHost : public Host {
  public:
   ColmapHost(colmap::IncrementalMapper* mapper, const colmap::IncrementalMapper::Options& options,
              const colmap::DatabaseCache& database,
-             std::function<void(const Adjustment&)> adjust_globally);
+             std::function<void()> renew_points);
 
   std::vector<CameraInfo> Cameras() const override;
   std::vector<ImageInfo> Images() const override;
@@ -48,8 +48,7 @@ class ColmapHost : public Host {
   void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;
   void MovePoints(const std::vector<PointId>& points,
                   const std::vector<Eigen::Vector3d>& positions) override;
-  void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) override;
-  void AdjustGlobally(const Adjustment& adjustment) override { adjust_globally_(adjustment); }
+  void RenewPoints() override { renew_points_(); }
   void Log(const std::string& line) const override;
 
   bool HasUncoloredPoints(ImageId image) const;
@@ -62,7 +61,7 @@ class ColmapHost : public Host {
   colmap::IncrementalMapper::Options options_;
   const colmap::DatabaseCache& database_;
   colmap::Reconstruction& model_;
-  std::function<void(const Adjustment&)> adjust_globally_;
+  std::function<void()> renew_points_;
 };
 
 }  // namespace semigen::internal

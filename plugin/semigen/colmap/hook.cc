@@ -18,15 +18,10 @@ struct MapperHook::State {
         refine_focal(*controller.refine_focal),
         refine_distortion(*controller.refine_distortion),
         local_tolerance(*controller.local_tolerance),
-        global_tolerance(*controller.global_tolerance),
         max_model_overlap(*controller.max_model_overlap),
         model(mapper->Reconstruction()),
         journal(flags.journal),
-        host(mapper, options, database,
-             [this](const internal::Adjustment& adjustment) {
-               Apply(adjustment);
-               pipeline.adjust_globally();
-             }),
+        host(mapper, options, database, controller.renew_points),
         registrar(&host, journal.get(), flags.options, SettingsOf(options, database, controller)) {}
 
   static internal::MapperSettings SettingsOf(const colmap::IncrementalMapper::Options& options,
@@ -43,15 +38,10 @@ struct MapperHook::State {
     return settings;
   }
 
-  void Apply(const internal::Adjustment& adjustment) const {
-    *pipeline.refine_focal = refine_focal && !adjustment.held.focal;
-    *pipeline.refine_distortion = refine_distortion && !adjustment.held.distortion;
-    if (local_tolerance == 0) *pipeline.local_tolerance = adjustment.local_tolerance;
-    if (global_tolerance == 0) *pipeline.global_tolerance = adjustment.global_tolerance;
-  }
-
   void UpdateOptions() const {
-    Apply(registrar.HowToAdjust());
+    *pipeline.refine_focal = refine_focal && !registrar.is_active();
+    *pipeline.refine_distortion = refine_distortion && !registrar.is_active();
+    if (local_tolerance == 0 && registrar.is_active()) *pipeline.local_tolerance = internal::kLocalTolerance;
     *pipeline.max_model_overlap = max_model_overlap + registrar.NumCountedTwice();
   }
 
@@ -59,7 +49,6 @@ struct MapperHook::State {
   bool refine_focal;  // As the user set them.
   bool refine_distortion;
   double local_tolerance;
-  double global_tolerance;
   int max_model_overlap;
   std::shared_ptr<colmap::Reconstruction> model;
   std::shared_ptr<internal::Journal> journal;
@@ -113,15 +102,7 @@ void MapperHook::AfterLocalAdjustment(colmap::image_t image_id) {
   state_->UpdateOptions();
 }
 
-bool MapperHook::WantsGlobalAdjustment() {
-  return !state_ || state_->registrar.WantsGlobalAdjustment();
-}
-
-void MapperHook::AfterGlobalAdjustment() {
-  if (!state_) return;
-  state_->registrar.AfterGlobalAdjustment();
-  state_->UpdateOptions();
-}
+bool MapperHook::WantsGlobalAdjustment() { return !state_ || !state_->registrar.is_active(); }
 
 void MapperHook::RegisterRemainingImages() {
   while (state_ && state_->registrar.NextWithoutAdjustment()) {

@@ -32,13 +32,11 @@ class MapperHook {
                             &pipeline->ba_refine_focal_length,
                             &pipeline->ba_refine_extra_params,
                             &pipeline->ba_local_function_tolerance,
-                            &pipeline->ba_global_function_tolerance,
                             &pipeline->max_model_overlap,
                             [pipeline, mapper, options] {
-                              mapper->IterativeGlobalRefinement(
-                                  pipeline->ba_global_max_refinements,
-                                  pipeline->ba_global_max_refinement_change, options,
-                                  pipeline->GlobalBundleAdjustment(), pipeline->Triangulation());
+                              mapper->CompleteAndMergeTracks(pipeline->Triangulation());
+                              mapper->Retriangulate(pipeline->Triangulation());
+                              mapper->FilterPoints(options);
                             }}) {}
   ~MapperHook();
   MapperHook(const MapperHook&) = delete;
@@ -52,7 +50,8 @@ class MapperHook {
   bool Next(bool colmap_succeeded, bool last_try, colmap::image_t* image_id);
   void AfterLocalAdjustment(colmap::image_t image_id);
   bool WantsGlobalAdjustment();
-  void AfterGlobalAdjustment();
+  // Does nothing. Forks that were patched by an earlier semigen still call it.
+  void AfterGlobalAdjustment() {}
 
   // For a caller with no bundle adjustment: places all the images that it can.
   void RegisterRemainingImages();
@@ -65,9 +64,8 @@ class MapperHook {
     bool* refine_focal;
     bool* refine_distortion;
     double* local_tolerance;
-    double* global_tolerance;
     int* max_model_overlap;
-    std::function<void()> adjust_globally;
+    std::function<void()> renew_points;
   };
   struct State;
 

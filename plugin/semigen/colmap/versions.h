@@ -74,15 +74,6 @@ inline Locations LocationsInUse(const Mapper::Options& options,
   return locations;
 }
 
-// The cache is the pipeline's own copy, and has no call that changes a prior.
-inline void SetPosition(const colmap::DatabaseCache& cache, ImageId image,
-                        const Eigen::Vector3d& position) {
-  for (const colmap::PosePrior& prior : cache.PosePriors()) {
-    if (!IsOfImage(prior) || prior.corr_data_id.id != image) continue;
-    const_cast<colmap::PosePrior&>(prior).position = position;
-  }
-}
-
 inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
                           const colmap::Image& image, ImageInfo* info) {
   info->frame = image.FrameId();
@@ -144,9 +135,6 @@ inline Locations LocationsInUse(const Mapper::Options& /*options*/,
                                 const colmap::DatabaseCache& /*cache*/) {
   return {};
 }
-
-inline void SetPosition(const colmap::DatabaseCache& /*cache*/, ImageId /*image*/,
-                        const Eigen::Vector3d& /*position*/) {}
 
 inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
                           const colmap::Image& image, ImageInfo* info) {

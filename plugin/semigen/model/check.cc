@@ -5,7 +5,7 @@
 #include <set>
 
 #include "semigen/model/causes.h"
-#include "semigen/model/rivals.h"
+#include "semigen/view_graph/rivals.h"
 #include "semigen/model/scale_steps.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/pure_rotation.h"
@@ -46,13 +46,12 @@ class Checker {
     for (const Conflict& conflict : conflicts) Describe(conflict);
   }
 
-  void Adjust(CheckRequest request) {
+  void Adjust(const AdjustmentRequest& request) {
     if (IsFromOneSpot()) {
       for (const auto& [image, pose] : model_.poses) check_.assessment.images[image].cause = Cause::kNoParallax;
       return;
     }
-    request.start.insert(model_.params.begin(), model_.params.end());
-    check_.assessment = AdjustModel(source_, comparisons_, model_, request.start, request.locations, request.adjust);
+    check_.assessment = AdjustModel(source_, comparisons_, model_, request);
     if (check_.assessment.adjusted) {
       model_ = *check_.assessment.adjusted;
       CheckPairs();
@@ -78,19 +77,23 @@ class Checker {
   void CheckStatuses() {
     std::map<Cause, std::vector<ImageId>> doubted;
     for (const auto& [id, image] : check_.assessment.images) {
-      const bool is_doubted = image.status == Status::kUndetermined || image.cause == Cause::kDisplaced;
-      if (is_doubted && image.cause != Cause::kContradicted) doubted[image.cause].push_back(id);
+      if (image.status == Status::kUndetermined && image.cause != Cause::kContradicted) doubted[image.cause].push_back(id);
     }
     for (const auto& [cause, images] : doubted) {
       std::string advice = Advise(check_.assessment.images.at(images[0]), [this](ImageId id) { return Name(id); });
       advice.pop_back();
-      check_.findings.push_back({cause == Cause::kDisplaced ? "displaced" : "undetermined", images,
+      check_.findings.push_back({cause == Cause::kDisplaced ? "displaced" : cause == Cause::kNoPair ? "untested" : "undetermined", images,
            Format("%zu %s %s. ", images.size(), images.size() == 1 ? "image is" : "images are", Explain(cause)) + advice});
     }
   }
 
   void CheckZoom() {
     if (check_.assessment.zoom_spread < kMaxCenterError) return;
+    for (auto& [id, image] : check_.assessment.images) {
+      if (image.status != Status::kVerified) continue;
+      image.status = Status::kAssumed;
+      image.cause = Cause::kFocalPrior;
+    }
     std::set<CameraId> cameras;
     for (const auto& [camera, params] : model_.params) cameras.insert(camera);
     check_.findings.push_back(
@@ -191,7 +194,7 @@ Check CheckPairs(const Database& database, const PosedImages& model,
 }
 
 Check CheckModel(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options, const CheckRequest& request) {
+                 const EstimatorOptions& options, const AdjustmentRequest& request) {
   Checker checker(database, model, options);
   checker.CheckPairs();
   checker.Adjust(request);

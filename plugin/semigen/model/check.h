@@ -30,13 +30,6 @@ struct Check {
   Assessment assessment;
 };
 
-// As AdjustModel takes them. A camera that `start` lacks starts as the model has it.
-struct CheckRequest {
-  Locations locations = {};
-  CameraParams start = {};
-  Adjust adjust = Adjust::kNever;
-};
-
 // Whether the pairs between the model's images hold it together. This part is the cheapest.
 Check CheckPairs(const Database& database, const PosedImages& model,
                  const EstimatorOptions& options);
@@ -44,7 +37,7 @@ Check CheckPairs(const Database& database, const PosedImages& model,
 // That, its scales and intrinsics, and each image's status. If the model is adjusted, all of it
 // describes the adjusted one.
 Check CheckModel(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options, const CheckRequest& request = {});
+                 const EstimatorOptions& options, const AdjustmentRequest& request = {});
 
 // Apart from the rest, since a mapper that does not use the priors has not loaded them.
 void CheckPositions(const std::map<ImageId, Pose>& poses,

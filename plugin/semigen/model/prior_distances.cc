@@ -1,7 +1,6 @@
 #include "semigen/model/prior_distances.h"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <set>
 
@@ -13,30 +12,13 @@ namespace {
 constexpr std::size_t kNearbyLocated = 10;
 // A reconstruction's own distances are off by about this share.
 constexpr double kModelDistanceSigma = 0.02;
-// It takes three others to outvote each prior, and a margin that its stated noise never reaches.
-constexpr std::size_t kOutvoting = 3;
+// A margin that a prior's stated noise never reaches.
 constexpr double kWildSigmas = 4;
 
 Measured DistanceBetween(const Location& a, const Location& b) {
   const Eigen::Vector3d between = b.position - a.position;
   const double variance = between.dot((a.covariance + b.covariance) * between);
   return {between.norm(), std::sqrt(variance) / between.squaredNorm()};
-}
-
-// The pairs of `images` whose distance is not their priors' at this scale.
-std::vector<std::array<std::size_t, 2>> Strained(const std::vector<LocatedCenter>& images,
-                                                 double scale) {
-  std::vector<std::array<std::size_t, 2>> strained;
-  for (std::size_t b = 1; b < images.size(); ++b) {
-    for (std::size_t a = 0; a < b; ++a) {
-      const Measured stated = DistanceBetween(images[a].prior, images[b].prior);
-      const double ratio = (images[a].center - images[b].center).norm() / (scale * stated.value);
-      if (std::abs(ratio - 1) > kWildSigmas * std::hypot(stated.sigma, kModelDistanceSigma)) {
-        strained.push_back({a, b});
-      }
-    }
-  }
-  return strained;
 }
 
 }  // namespace
@@ -98,34 +80,6 @@ std::vector<Span> SpansBetween(const std::vector<LocatedCenter>& first,
     }
   }
   return spans;
-}
-
-std::vector<bool> FindWild(const std::vector<LocatedCenter>& images) {
-  // One wild prior spoils half of the distances among four, so each is left out in turn.
-  std::optional<std::vector<std::array<std::size_t, 2>>> strained;
-  for (std::size_t out = 0; out < images.size(); ++out) {
-    std::vector<LocatedCenter> others = images;
-    others.erase(others.begin() + static_cast<std::ptrdiff_t>(out));
-    const std::optional<Measured> scale = MeasureScale(others);
-    if (!scale) continue;
-    auto found = Strained(images, scale->value);
-    if (!strained || found.size() < strained->size()) strained = std::move(found);
-  }
-  std::vector<bool> wild(images.size(), false);
-  for (std::size_t count = 1; strained; ++count) {
-    std::vector<int> strain(images.size(), 0);
-    for (const auto& [a, b] : *strained) {
-      if (wild[a] || wild[b]) continue;
-      ++strain[a];
-      ++strain[b];
-    }
-    const auto worst = std::max_element(strain.begin(), strain.end());
-    if (*worst < 2) return wild;  // One strained pair does not say which of its two is to blame.
-    if ((kOutvoting + 1) * count > images.size()) break;
-    wild[worst - strain.begin()] = true;
-  }
-  wild.assign(images.size(), false);
-  return wild;
 }
 
 }  // namespace semigen::internal

@@ -34,8 +34,4 @@ std::optional<Measured> MeasureScale(const std::vector<LocatedCenter>& images);
 std::vector<Span> SpansBetween(const std::vector<LocatedCenter>& first,
                                const std::vector<LocatedCenter>& second, const Measured& scale);
 
-// Marks the priors that must go for all others to be at their distances, if they are few. Where
-// many disagree, it is the reconstruction that is wrong, and none is marked.
-std::vector<bool> FindWild(const std::vector<LocatedCenter>& images);
-
 }  // namespace semigen::internal

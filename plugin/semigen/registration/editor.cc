@@ -193,8 +193,8 @@ void Editor::Move(const Motion& motion) {
   OrUndo([&] { set(motion.to, motion.poses); }, [&] { set(motion.from, before); });
 }
 
-void Editor::Adopt(const PosedImages& adjusted) {
-  const auto [motion, outliers] = Retriangulate(context_, adjusted);
+void Editor::Adopt(const PosedImages& adjusted, const std::vector<ImageId>& around) {
+  const auto [motion, outliers] = Retriangulate(context_, adjusted, around);
   Move(motion);
   for (const auto& [camera, params] : adjusted.params) SetParams(camera, params);
   for (const auto& [image, keypoints] : outliers) context_.host.DeleteObservations(image, keypoints);
@@ -204,9 +204,9 @@ void Editor::SetParams(CameraId camera, const Params& params) {
   context_.host.SetModelParams(camera, params);
 }
 
-void Editor::AdjustGlobally(const Adjustment& adjustment) {
-  if (context_.model.images().size() >= 2) context_.host.AdjustGlobally(adjustment);
-  context_.model.Sync();
+void Editor::RenewPoints() {
+  context_.host.RenewPoints();
+  DeleteStaticObservations(context_.model.images());
 }
 
 std::vector<ImageId> Editor::Link(ImageId image, const std::vector<ImageId>& neighbors) {
@@ -241,22 +241,14 @@ void Editor::DeleteStaticObservations(const std::vector<ImageId>& images) {
   }
 }
 
-bool Editor::ReplenishPoints() {
+void Editor::ReplenishPoints() {
   const Snapshot before = context_.model.Copy(LinkedImages());
-  std::set<ImageId> short_of_points;
   Relink(
       [&](const PairId& pair, int num_matches, int quota) {
         const auto points = static_cast<int>(before.SharedPoints(pair.first, pair.second).size());
-        const bool is_short = 2 * points < std::min(num_matches, quota);
-        if (is_short) short_of_points.insert(pair.first);
-        return is_short;
+        return 2 * points < std::min(num_matches, quota);
       },
       kPointsWhileGrowing);
-  return std::any_of(short_of_points.begin(), short_of_points.end(), [&](ImageId image) {
-    return context_.host.Observations(image).size() >=
-           before.images()[before.IndexOf(image)].observations.size() +
-               context_.options.min_inliers;
-  });
 }
 
 void Editor::AddRemainingPoints() {

@@ -38,10 +38,11 @@ class Editor {
                             const SimilarityResult& result);
 
   void Move(const Motion& motion);
-  // Takes the poses and cameras, and makes the points agree with them.
-  void Adopt(const PosedImages& adjusted);
+  // Takes the poses and cameras, and makes the points of those images agree with them. `around`
+  // has these images, and the others that are to have a say on their points.
+  void Adopt(const PosedImages& adjusted, const std::vector<ImageId>& around);
   void SetParams(CameraId camera, const Params& params);
-  void AdjustGlobally(const Adjustment& adjustment);
+  void RenewPoints();
 
   // Makes points between a registered image and those of `neighbors` that agree with its pose,
   // unless that has been done. Returns those that were found not to agree.
@@ -54,8 +55,8 @@ class Editor {
   // COLMAP's triangulator does not know which matches are static.
   void DeleteStaticObservations(const std::vector<ImageId>& images);
   // A pair that was linked while the intrinsics were still off got few points, or lost them. This
-  // makes them again, and returns whether that added enough to matter.
-  bool ReplenishPoints();
+  // makes them again.
+  void ReplenishPoints();
   // Link leaves out some points of large pairs. This adds them, once the poses are final.
   void AddRemainingPoints();
   // The registered images that may have points from Link.

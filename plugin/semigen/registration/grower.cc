@@ -6,6 +6,8 @@
 #include <set>
 #include <utility>
 
+#include "semigen/registration/prior_scale.h"
+
 namespace semigen::internal {
 namespace {
 
@@ -70,7 +72,7 @@ std::optional<ImageId> Grower::RegisterAtOneEnd() {
         GroupByPairs(context_.model.References(*image), context_.graph);
     for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
       Attempt attempt = TryImage(*image, ends[k], context_);
-      if (attempt.refusal.empty() && !intrinsics_.RestsOnAGuess(attempt) && Commit(attempt)) return image;
+      if (attempt.refusal.empty() && !adjuster_.RestsOnAGuess(attempt) && Commit(attempt)) return image;
     }
   }
   return std::nullopt;
@@ -78,7 +80,7 @@ std::optional<ImageId> Grower::RegisterAtOneEnd() {
 
 bool Grower::Adopt(ImageId image) {
   editor_.NoteRegisteredByColmap(image);
-  if (intrinsics_.IsMiscalibrated(image)) {
+  if (adjuster_.IsMiscalibrated(image)) {
     editor_.Withdraw(image);
     history_.NoteAbsence(image, kContradicted, "COLMAP gave it a focal length that is ruled out");
     return false;
@@ -103,13 +105,13 @@ bool Grower::Adopt(ImageId image) {
 
 bool Grower::Admit(Attempt* made) {
   ++num_attempts_;
-  priors_.Complete(made);
+  CompleteFromPriors(context_, made);
   const Attempt& attempt = *made;
   if (!candidates_.AddsEvidence(attempt)) {
     candidates_.NoteRefusal(attempt.query.image);
     return false;
   }
-  if (attempt.refusal.empty() && intrinsics_.RestsOnAGuess(attempt)) {
+  if (attempt.refusal.empty() && adjuster_.RestsOnAGuess(attempt)) {
     Refuse(attempt.query.image, Name(Verdict::kFocalUndetermined),
            "its camera's focal length is a guess, and the scene cannot correct it");
     return false;
@@ -159,7 +161,6 @@ void Grower::Integrate(const Attempt& attempt) {
   for (std::size_t r = 0; r < std::min(references.size(), kLinkedReferences); ++r) {
     Link(references[r], model.References(references[r]));
   }
-  if (IsPlane(placement.distance_source)) scales_.Constrain(image, references);
 }
 
 void Grower::Link(ImageId image, const std::vector<ImageId>& neighbors) {

@@ -6,28 +6,24 @@
 #include <string>
 #include <vector>
 
+#include "semigen/registration/adjuster.h"
 #include "semigen/registration/candidates.h"
 #include "semigen/registration/editor.h"
 #include "semigen/registration/history.h"
-#include "semigen/registration/intrinsics_keeper.h"
 #include "semigen/registration/reviewer.h"
-#include "semigen/registration/scale_keeper.h"
 
 namespace semigen::internal {
 
 class Grower {
  public:
   Grower(Context* context, Editor* editor, History* history, Candidates* candidates,
-         Reviewer* reviewer, IntrinsicsKeeper* intrinsics, ScaleKeeper* scales,
-         const PriorKeeper& priors)
+         Reviewer* reviewer, const Adjuster& adjuster)
       : context_(*context),
         editor_(*editor),
         history_(*history),
         candidates_(*candidates),
         reviewer_(*reviewer),
-        intrinsics_(*intrinsics),
-        scales_(*scales),
-        priors_(priors) {}
+        adjuster_(adjuster) {}
 
   // Registers the candidate with the best evidence, if any is accepted.
   std::optional<ImageId> RegisterBest();
@@ -46,7 +42,7 @@ class Grower {
   bool Admit(Attempt* made);
   void Refuse(ImageId image, const std::string& reason, const std::string& detail);
   bool Commit(const Attempt& attempt);
-  // Gives a newly registered image its record, points and plane constraints.
+  // Gives a newly registered image its record and its points.
   void Integrate(const Attempt& attempt);
   void Link(ImageId image, const std::vector<ImageId>& neighbors);
 
@@ -55,9 +51,7 @@ class Grower {
   History& history_;
   Candidates& candidates_;
   Reviewer& reviewer_;
-  IntrinsicsKeeper& intrinsics_;
-  ScaleKeeper& scales_;
-  const PriorKeeper& priors_;
+  const Adjuster& adjuster_;
   int num_attempts_ = 0;
 };
 

@@ -23,20 +23,6 @@ struct NewPoint {
   std::vector<TrackElement> track;
 };
 
-// What bundle adjustment is to leave alone, beyond what the user holds.
-struct HeldIntrinsics {
-  bool focal = false;
-  bool distortion = false;
-};
-
-// How the mapper's bundle adjustments are to differ from what the user's options say.
-struct Adjustment {
-  HeldIntrinsics held;
-  // Ceres' function tolerances, where the user has set none.
-  double local_tolerance = 0;
-  double global_tolerance = 0;
-};
-
 class Host : public Database {
  public:
   virtual std::vector<ImageId> RegisteredImages() const = 0;
@@ -66,11 +52,8 @@ class Host : public Database {
   virtual void MovePoints(const std::vector<PointId>& points,
                           const std::vector<Eigen::Vector3d>& positions) = 0;
 
-  // Of an image that has one. Bundle adjustment ignores a position that is not finite.
-  virtual void SetPositionPrior(ImageId image, const Eigen::Vector3d& position) = 0;
-
-  // The mapper's own global bundle adjustment, with its retriangulation and filters.
-  virtual void AdjustGlobally(const Adjustment& adjustment) = 0;
+  // With the poses as they are: completes and merges tracks, triangulates again, and filters points.
+  virtual void RenewPoints() = 0;
 
   virtual void Log(const std::string& line) const = 0;
 };

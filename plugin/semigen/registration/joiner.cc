@@ -6,6 +6,7 @@
 
 #include "semigen/estimators/joining/decision.h"
 #include "semigen/registration/candidates.h"
+#include "semigen/registration/prior_scale.h"
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
@@ -28,9 +29,8 @@ std::vector<ImageId> ImagesOf(const Part& part) {
 
 }  // namespace
 
-Joiner::Joiner(Context* context, Editor* editor, History* history, ScaleKeeper* scales,
-               const PriorKeeper& priors, const Journal& journal)
-    : context_(*context), editor_(*editor), history_(*history), scales_(*scales), priors_(priors) {
+Joiner::Joiner(Context* context, Editor* editor, History* history, const Journal& journal)
+    : context_(*context), editor_(*editor), history_(*history) {
   for (const std::shared_ptr<const Part>& part : journal.PartsWithin(context_.graph)) {
     others_.push_back({part});
     if (!context_.settings.leaves_other_models_alone) continue;
@@ -56,10 +56,10 @@ std::vector<ImagePair> Joiner::DuePairs(const Other& other, bool is_stuck) const
   return pairs;
 }
 
-std::vector<const ModelCopy*> Joiner::Due(bool is_stuck) const {
-  std::vector<const ModelCopy*> models;
+std::vector<const Part*> Joiner::Due(bool is_stuck) const {
+  std::vector<const Part*> models;
   for (const Other& other : others_) {
-    if (!DuePairs(other, is_stuck).empty()) models.push_back(&other.part->model);
+    if (!DuePairs(other, is_stuck).empty()) models.push_back(other.part.get());
   }
   return models;
 }
@@ -84,7 +84,7 @@ std::vector<ImageId> Joiner::JoinOne(bool is_stuck) {
     const Crossing crossing =
         GatherCrossing(context_.database, context_.graph, {&own, &part.model}, pairs);
     const SimilarityResult result =
-        DecideSimilarity(crossing.problem, priors_.Across(pairs[0], part.model), context_.options);
+        DecideSimilarity(crossing.problem, SpansFromPriors(context_, pairs[0], part.model), context_.options);
     if (result.Accepted() && !is_stuck &&
         TierOf(result.num_inliers, result.distance_source) != Tier::kFirm) {
       continue;
@@ -112,14 +112,6 @@ std::vector<ImageId> Joiner::Commit(const Part& part, const Crossing& crossing,
   }
   for (const ImageId image : ImagesOf(part)) context_.reserved.erase(image);
   unlinked_.push_back(joined);
-  scales_.Adopt(part.planes);
-  for (const std::size_t k : AgreeingPairs(result)) {
-    const auto [first, second] = crossing.images[k];
-    if (!IsPlane(result.distance_source) || !context_.model.Has(second)) continue;
-    scales_.Constrain(second, {first});
-    scales_.Constrain(first, {second});
-    break;
-  }
   return joined;
 }
 

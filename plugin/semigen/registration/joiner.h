@@ -8,21 +8,18 @@
 
 #include "semigen/registration/editor.h"
 #include "semigen/registration/history.h"
-#include "semigen/registration/prior_keeper.h"
-#include "semigen/registration/scale_keeper.h"
 
 namespace semigen::internal {
 
 class Joiner {
  public:
-  Joiner(Context* context, Editor* editor, History* history, ScaleKeeper* scales,
-         const PriorKeeper& priors, const Journal& journal);
+  Joiner(Context* context, Editor* editor, History* history, const Journal& journal);
 
   bool HasOthers() const { return !others_.empty(); }
 
   // The models whose matches to this one have changed enough for another try. While this one still
   // grows, they must have doubled.
-  std::vector<const ModelCopy*> Due(bool is_stuck) const;
+  std::vector<const Part*> Due(bool is_stuck) const;
   bool IsDue(bool is_stuck) const { return !Due(is_stuck).empty(); }
 
   // Joins one model that is due, and returns the images that came with it. While the model still
@@ -49,8 +46,6 @@ class Joiner {
   Context& context_;
   Editor& editor_;
   History& history_;
-  ScaleKeeper& scales_;
-  const PriorKeeper& priors_;
   std::vector<Other> others_;
   std::vector<std::vector<ImageId>> unlinked_;  // What each join since LinkAcross brought, sorted.
 };

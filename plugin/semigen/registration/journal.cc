@@ -7,36 +7,36 @@ namespace semigen::internal {
 void Journal::Store(ModelKey model, ModelRecord stored) {
   const std::scoped_lock lock(mutex_);
   for (const auto& [image, record] : stored.images) {
-    if (record.placed_by != PlacedBy::kNobody) ever_placed_.insert(image);
+    const bool is_placed = record.placed_by != PlacedBy::kNobody;
+    latest_[{image, is_placed}] = record;
+    if (record.reason == kUndetermined || record.reason == kNotVerified) last_refusal_ = record;
   }
   // An address comes up again only after its model was discarded.
-  const auto same = [model](const auto& entry) { return entry.first == model; };
-  models_.erase(std::remove_if(models_.begin(), models_.end(), same), models_.end());
-  models_.emplace_back(model, std::move(stored));
+  models_[model] = std::move(stored);
 }
 
 std::optional<ImageRecord> Journal::Find(ModelKey model, ImageId image, bool registered) const {
   const std::scoped_lock lock(mutex_);
-  std::optional<ImageRecord> result;
-  for (const auto& [key, stored] : models_) {
-    const Records& records = stored.images;
-    const auto found = records.find(image);
-    if (found == records.end()) continue;
-    if ((found->second.placed_by != PlacedBy::kNobody) != registered) {
-      if (!registered && !result) result = {PlacedBy::kNobody, {}, kDroppedByColmap, ""};
-      continue;
+  if (const auto own = models_.find(model); own != models_.end()) {
+    const auto found = own->second.images.find(image);
+    if (found != own->second.images.end() && (found->second.placed_by != PlacedBy::kNobody) == registered) {
+      return found->second;
     }
-    if (key == model) return found->second;
-    result = found->second;
   }
-  return result;
+  if (const auto found = latest_.find({image, registered}); found != latest_.end()) return found->second;
+  if (registered || latest_.count({image, true}) == 0) return std::nullopt;
+  return ImageRecord{PlacedBy::kNobody, {}, kDroppedByColmap, ""};
 }
 
 ModelRecord Journal::Find(ModelKey model) const {
   const std::scoped_lock lock(mutex_);
-  const auto same = [model](const auto& entry) { return entry.first == model; };
-  const auto found = std::find_if(models_.begin(), models_.end(), same);
+  const auto found = models_.find(model);
   return found == models_.end() ? ModelRecord() : found->second;
+}
+
+std::string Journal::WhyNoModel() const {
+  const std::scoped_lock lock(mutex_);
+  return last_refusal_ ? "each image was taken out because " + last_refusal_->detail + ". " + last_refusal_->advice : "";
 }
 
 std::shared_ptr<const Survey> Journal::SurveyFor(const ViewGraph& graph,
@@ -81,7 +81,7 @@ std::vector<std::shared_ptr<const Part>> Journal::PartsWithin(const ViewGraph& g
 
 bool Journal::ClaimFirstPair(ImageId first, ImageId second) {
   const std::scoped_lock lock(mutex_);
-  return ever_placed_.count(first) == 0 && ever_placed_.count(second) == 0 &&
+  return latest_.count({first, true}) == 0 && latest_.count({second, true}) == 0 &&
          claimed_.emplace(std::minmax(first, second)).second;
 }
 

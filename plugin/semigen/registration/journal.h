@@ -59,8 +59,7 @@ struct CameraRecord {
   std::optional<double> prior;
   std::optional<CameraEstimate> from_pairs;
   std::optional<double> in_model;
-  double sigma_in_model = kUnknownSigma;
-  bool is_held = false;
+  std::optional<CameraStatus> status;
 };
 
 // What came of a try to join another model.
@@ -73,24 +72,17 @@ struct JoinRecord {
   std::string detail;
 };
 
-// As PlaneConstraint::images, for the image that was registered on that plane.
-struct PlaneTie {
-  ImageId registered;
-  std::array<ImageId, 3> images;
-};
-
 // A finished model, as a later one needs it for a join.
 struct Part {
   std::string name;  // Empty unless it was read from a folder.
   ModelCopy model;
   Records records;
-  std::vector<PlaneTie> planes;
+  std::map<CameraId, CameraStatus> cameras;
   std::vector<JoinRecord> joins;
 };
 
 struct ModelRecord {
   Records images;
-  std::size_t num_registered = 0;
   std::map<CameraId, CameraRecord> cameras = {};
   std::optional<Check> check = {};
   std::vector<JoinRecord> joins = {};
@@ -112,6 +104,8 @@ class Journal {
   std::optional<ImageRecord> Find(ModelKey model, ImageId image, bool registered) const;
 
   bool HasModels() const;
+  // For a run that ends with none: why its last was given up, or nothing if none ever started.
+  std::string WhyNoModel() const;
 
   // Keeps a model for later ones, in place of those whose images it has.
   void Offer(Part part);
@@ -127,10 +121,12 @@ class Journal {
 
  private:
   mutable std::mutex mutex_;
-  std::vector<std::pair<ModelKey, ModelRecord>> models_;
+  std::map<ModelKey, ModelRecord> models_;
+  // By image, and by whether it was placed.
+  std::map<std::pair<ImageId, bool>, ImageRecord> latest_;
+  std::optional<ImageRecord> last_refusal_;
   std::map<std::vector<ImageId>, std::shared_ptr<const Survey>> surveys_;
   std::vector<std::shared_ptr<const Part>> parts_;
-  std::set<ImageId> ever_placed_;
   std::set<std::pair<ImageId, ImageId>> claimed_;
 };
 

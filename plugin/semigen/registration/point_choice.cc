@@ -6,7 +6,7 @@
 #include <tuple>
 #include <unordered_map>
 
-#include "semigen/model/overlap.h"
+#include "semigen/adjustment/depth_residual.h"
 #include "semigen/util/random.h"
 
 namespace semigen::internal {

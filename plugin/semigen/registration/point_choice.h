@@ -2,7 +2,7 @@
 //
 // Bundle adjustment takes time in proportion to the points, and a few hundred fix a pose nearly as
 // well as thousands. They should cover the image. They should also lie where the image's other
-// pairs have theirs, since depths at one place tie the scales of two pairs (model/overlap.h). So
+// pairs have theirs, since depths at one place tie the scales of two pairs. So
 // each image ranks its small patches in a fixed random order, which all of its pairs follow.
 
 #pragma once

@@ -5,7 +5,6 @@
 #include <string>
 #include <utility>
 
-#include "semigen/registration/finisher.h"
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
@@ -17,16 +16,11 @@ Registrar::Registrar(Host* host, Journal* journal, const RegistrationOptions& op
       editor_(&context_),
       history_(context_),
       candidates_(context_),
-      intrinsics_(context_, &editor_),
-      priors_(context_),
-      scales_(context_, &editor_, priors_),
+      adjuster_(context_, &editor_),
       starter_(context_, &editor_, &history_, journal),
       reviewer_(&context_, &editor_, &history_, &candidates_),
-      grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, &intrinsics_, &scales_,
-              priors_),
-      joiner_(&context_, &editor_, &history_, &scales_, priors_, *journal),
-      schedule_(context_),
-      input_params_(context_.model.ParamsInUse()),
+      grower_(&context_, &editor_, &history_, &candidates_, &reviewer_, adjuster_),
+      joiner_(&context_, &editor_, &history_, *journal),
       verified_only_(options.verified_only),
       has_input_(!context_.model.images().empty()) {}
 
@@ -76,7 +70,6 @@ bool Registrar::Start(bool colmap_succeeded) {
     SurveyGraph();
     has_started_ = is_active_ = has_taken_over_ =
         starter_.StartAnew() || starter_.LinkFirstFrames();
-    if (is_active_) intrinsics_.Update();
   });
   return has_started_;
 }
@@ -95,14 +88,13 @@ void Registrar::TakeOver() {
   editor_.DeleteStaticObservations(context_.model.images());
   const std::size_t size = context_.model.images().size();
   if (!has_input_) {
-    std::optional<std::string> doubt = intrinsics_.Doubt();
+    std::optional<std::string> doubt = adjuster_.Doubt();
     if (!doubt && size == 2) doubt = "no third image confirms its first pair";
     if (!doubt && IsBroken()) doubt = "its pairs contradict it";
     if (doubt) context_.host.Log("COLMAP's model is in doubt: " + *doubt);
-    if (doubt && starter_.StartAnew()) size_before_restart_ = size;
+    if (doubt && !starter_.StartAnew()) context_.host.Log("no other start was found");
   }
-  if (intrinsics_.RestoreImplausible()) AdjustGlobally();
-  intrinsics_.Update();
+  adjuster_.AdjustAll();
 }
 
 void Registrar::ProtectInput() {
@@ -112,19 +104,14 @@ void Registrar::ProtectInput() {
   for (const ImageId image : model.images()) {
     if (context_.host.Observations(image).empty()) bare.push_back(image);
   }
-  ReviewPriors(model.images());
-  is_active_ = scales_.ConstrainInput();
+  // COLMAP's bundle adjustment holds an image's scale only by tracks through three views.
+  const Snapshot snapshot = model.Copy(model.images());
+  std::vector<int> in_tracks(model.images().size(), 0);
+  snapshot.ForEachTrack([&](const Snapshot::Sighting* track, std::size_t length) {
+    for (std::size_t i = 0; i < length && length > 2; ++i) ++in_tracks[track[i].image];
+  });
+  is_active_ = *std::min_element(in_tracks.begin(), in_tracks.end()) < context_.options.min_inliers;
   for (const ImageId image : bare) editor_.Link(image, model.References(image));
-  if (is_active_) intrinsics_.Update();
-}
-
-Adjustment Registrar::HowToAdjust() const {
-  // COLMAP stops on the gradient alone. Two-view points leave the cost flat along some scales, and
-  // there it would use all of its iterations for nothing.
-  constexpr double kLocalTolerance = 1e-4;
-  constexpr double kGlobalTolerance = 1e-5;
-  if (!is_active_) return {};
-  return {intrinsics_.held(), kLocalTolerance, kGlobalTolerance};
 }
 
 bool Registrar::HasCandidates() {
@@ -151,12 +138,7 @@ std::optional<ImageId> Registrar::Next(std::optional<ImageId> by_colmap, bool la
     if (!has_taken_over_) Guarded("taking over", [this] { TakeOver(); });
     Guarded("registering", [&] { registered = Grow(last_try); });
   }
-  is_stuck_ = !registered;
-  if (registered) {
-    is_reviewed_ = false;
-    schedule_.NoteChange();
-  }
-  if (is_active_) Guarded("measuring the intrinsics", [this] { intrinsics_.Update(); });
+  if (registered) is_reviewed_ = false;
   return registered;
 }
 
@@ -167,14 +149,13 @@ std::optional<ImageId> Registrar::Grow(bool last_try) {
     if (const auto image = grower_.RegisterBest()) return image;
     if (!last_try) return std::nullopt;
     if (const auto image = Join(true)) return image;
-    if (intrinsics_.ReleasesMore()) {
-      AdjustGlobally();
+    if (adjuster_.IsStale()) {
+      adjuster_.AdjustAll();
       candidates_.GrantRetries();
-      is_reviewed_ = false;
       continue;
     }
     if (!is_reviewed_) {
-      if (editor_.ReplenishPoints()) AdjustGlobally();
+      editor_.ReplenishPoints();
       if (Repair()) continue;
     }
     const std::vector<ImageId> newcomers = BridgeGaps();
@@ -200,7 +181,11 @@ std::optional<ImageId> Registrar::Join(bool is_stuck) {
   std::vector<ImageId> all;
   while (joiner_.IsDue(is_stuck)) {
     SurveyGraph();
-    if (is_stuck) LearnIntrinsics();
+    // A wrong focal length bends the model so that no similarity fits.
+    if (is_stuck && adjuster_.cameras().empty()) adjuster_.Measure();
+    for (const Part* other : joiner_.Due(is_stuck)) {
+      if (is_stuck && adjuster_.LearnFrom(*other)) AfterJoins();
+    }
     // Many small models are joined before one adjustment, until they have doubled this one.
     const std::size_t size = context_.model.images().size();
     std::vector<ImageId> joined;
@@ -210,7 +195,7 @@ std::optional<ImageId> Registrar::Join(bool is_stuck) {
       joined.insert(joined.end(), more.begin(), more.end());
     }
     if (joined.empty()) break;
-    Settle(joined);
+    AfterJoins();
     all.insert(all.end(), joined.begin(), joined.end());
   }
   const auto stays = [this](ImageId image) { return context_.model.Has(image); };
@@ -218,24 +203,10 @@ std::optional<ImageId> Registrar::Join(bool is_stuck) {
   return newcomer == all.rend() ? std::nullopt : std::optional(*newcomer);
 }
 
-void Registrar::LearnIntrinsics() {
-  for (const ModelCopy* other : joiner_.Due(true)) {
-    if (!intrinsics_.LearnFrom(*other)) continue;
-    has_taken_over_ = is_active_ = true;
-    is_reviewed_ = false;
-    AdjustGlobally();
-    candidates_.GrantRetries();
-  }
-}
-
-void Registrar::Settle(const std::vector<ImageId>& joined) {
+void Registrar::AfterJoins() {
   has_taken_over_ = is_active_ = true;
-  ReviewPriors(joined);
-  intrinsics_.Update();
-  AdjustGlobally();
-  if (intrinsics_.ReleasesMore()) AdjustGlobally();
+  adjuster_.AdjustAll();
   joiner_.LinkAcross();
-  schedule_.NoteChange();
   candidates_.GrantRetries();
   Repair();
 }
@@ -248,11 +219,11 @@ void Registrar::JoinModels(const std::string& name) {
 
 Part Registrar::AsPart(const std::string& name) const {
   return {name, context_.model.CopyWithCameras(context_.model.images()), history_.Summarize(),
-          scales_.Ties(), joiner_.Summarize()};
+          adjuster_.cameras(), joiner_.Summarize()};
 }
 
 void Registrar::Offer(const std::string& name) {
-  scales_.ConstrainInput();
+  if (adjuster_.cameras().empty()) Guarded("measuring the cameras", [this] { adjuster_.Measure(); });
   journal_.Offer(AsPart(name));
 }
 
@@ -260,9 +231,7 @@ bool Registrar::Repair(const std::vector<ImageId>& newcomers) {
   bool has_changed = false;
   while (reviewer_.Repair(newcomers)) {
     has_changed = true;
-    scales_.Renew();
-    intrinsics_.Update();
-    AdjustGlobally();
+    adjuster_.AdjustAll();
     candidates_.GrantRetries();
   }
   is_reviewed_ = true;
@@ -275,7 +244,7 @@ std::optional<ImageId> Registrar::NextWithoutAdjustment() {
   Guarded("registering", [&] {
     if (!candidates_.Any()) return;
     SurveyGraph();
-    intrinsics_.Update();
+    if (adjuster_.cameras().empty()) adjuster_.Measure();
     candidates_.GrantRetries();
     registered = grower_.RegisterBest();
   });
@@ -283,67 +252,29 @@ std::optional<ImageId> Registrar::NextWithoutAdjustment() {
 }
 
 void Registrar::AfterLocalAdjustment(ImageId image) {
-  if (is_active_) HoldAround(image);
-  if (priors_.IsInUse()) {
-    Guarded("weighing the position priors", [&] { ReviewPriors(context_.graph.FrameOf(image)); });
+  if (is_active_) {
+    Guarded("adjusting", [&] {
+      editor_.DeleteStaticObservations(context_.graph.FrameOf(image));
+      // Bundle adjustment has no hold on a distance that came from a plane.
+      const Placement* placement = history_.PlacementFor(image);
+      if (placement && IsPlane(placement->distance_source)) adjuster_.AdjustImage(image);
+      if (adjuster_.IsDue()) adjuster_.AdjustAll();
+    });
   }
   if (joiner_.HasOthers()) Guarded("joining models", [this] { Join(false); });
-}
-
-void Registrar::ReviewPriors(const std::vector<ImageId>& images) {
-  for (const ImageId image : images) priors_.Review(image);
-}
-
-void Registrar::HoldAround(ImageId image) {
-  Guarded("holding a scale", [&] {
-    editor_.DeleteStaticObservations(context_.graph.FrameOf(image));
-    scales_.HoldImage(image);
-    const std::size_t size = context_.model.images().size();
-    const bool is_overdue = size <= size_before_restart_ && 10 * size >= 11 * size_at_adjustment_;
-    if (intrinsics_.RestoreImplausible() || is_overdue) AdjustGlobally();
-  });
-}
-
-bool Registrar::WantsGlobalAdjustment() {
-  if (!is_active_) return true;
-  Guarded("planning an adjustment", [this] {
-    skips_adjustment_ = !schedule_.Allows(is_stuck_, intrinsics_.held());
-    if (!skips_adjustment_) schedule_.Before(intrinsics_.held());
-  });
-  return !skips_adjustment_;
-}
-
-void Registrar::AfterGlobalAdjustment() {
-  if (!is_active_ || std::exchange(skips_adjustment_, false)) return;
-  Guarded("holding the scales", [this] { AfterAdjustment(); });
-}
-
-void Registrar::AdjustGlobally() {
-  schedule_.Before(intrinsics_.held());
-  editor_.AdjustGlobally(HowToAdjust());
-  AfterAdjustment();
-}
-
-void Registrar::AfterAdjustment() {
-  size_at_adjustment_ = context_.model.images().size();
-  if (intrinsics_.RestoreImplausible()) editor_.AdjustGlobally(HowToAdjust());
-  schedule_.After();
-  editor_.DeleteStaticObservations(context_.model.images());
-  scales_.HoldModel();
 }
 
 std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
   context_.model.Sync();
   if (context_.model.images().empty() || !has_started_) return {};
-  if (is_active_ && schedule_.HasChanged()) Guarded("adjusting", [this] { AdjustGlobally(); });
+  // With all its images, since another model may bring what they lack.
+  if (context_.model.images().size() + 2 <= context_.graph.nodes().size()) {
+    Guarded("keeping the model for a join", [this] { Offer(name_); });
+  }
   std::optional<Check> check;
   Guarded("finishing the model", [&] {
-    CheckRequest request{context_.settings.locations, input_params_,
-                         !may_adjust_ ? Adjust::kNever : is_active_ ? Adjust::kAlways : Adjust::kIfAstray};
-    for (const auto& [camera, users] : context_.model.camera_users()) {
-      request.start.emplace(camera, context_.model.StartingParams(camera));
-    }
-    check = FinishModel(context_, request, verified_only_, &editor_, &history_);
+    const bool is_ours = is_active_ || !context_.settings.locations.empty();
+    check = adjuster_.Finish(!may_adjust_ ? Adjust::kNever : is_ours ? Adjust::kAlways : Adjust::kIfAstray, verified_only_, &history_);
   });
   const std::size_t size = context_.model.images().size();
   Records records = history_.Summarize();
@@ -358,15 +289,11 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
              "%d attempts, %.3f s",
              by_semigen, size, by_plane, records.size() - size, grower_.num_attempts(),
              time_spent_.count()));
-  ModelRecord record{std::move(records), size};
-  Guarded("describing the cameras", [&] { record.cameras = intrinsics_.Summarize(); });
+  ModelRecord record{std::move(records)};
+  Guarded("describing the cameras", [&] { record.cameras = adjuster_.Summarize(); });
   Guarded("adding the remaining points", [this] { editor_.AddRemainingPoints(); });
   record.check = std::move(check);
-  Guarded("restoring the position priors", [this] { priors_.Restore(); });
   record.joins = joiner_.Summarize();
-  if (size > 0 && size + 2 <= context_.graph.nodes().size()) {
-    Guarded("keeping the model for a join", [this] { journal_.Offer(AsPart(name_)); });
-  }
   journal_.Store(model, std::move(record));
   return editor_.LinkedImages();
 }

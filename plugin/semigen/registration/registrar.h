@@ -14,10 +14,14 @@
 
 #include "semigen/registration/grower.h"
 #include "semigen/registration/joiner.h"
-#include "semigen/registration/schedule.h"
 #include "semigen/registration/starter.h"
 
 namespace semigen::internal {
+
+// Ceres' function tolerance for the local bundle adjustments of an active Registrar's mapper, unless
+// the user has set one. COLMAP stops on the gradient alone. Two-view points leave the cost flat
+// along some scales, and there it would use all of its iterations for nothing.
+inline constexpr double kLocalTolerance = 1e-4;
 
 class Registrar {
  public:
@@ -47,16 +51,15 @@ class Registrar {
   // Those that COLMAP must not register, by MapperSettings::leaves_other_models_alone.
   const std::set<ImageId>& reserved_images() const { return context_.reserved; }
 
+  // Whether semigen has changed the model. From then on it adjusts the whole model itself. The
+  // mapper must skip its global bundle adjustments, and hold the intrinsics in its local ones.
   // Any call may change this.
-  Adjustment HowToAdjust() const;
+  bool is_active() const { return is_active_; }
 
   // As in Editor.
   int NumCountedTwice() const { return editor_.NumCountedTwice(); }
 
   void AfterLocalAdjustment(ImageId image);
-  // Around each global adjustment that COLMAP calls for. The first says whether to make it.
-  bool WantsGlobalAdjustment();
-  void AfterGlobalAdjustment();
 
   // Logs the summary and stores the records. Returns the images that semigen gave points.
   std::vector<ImageId> Finish(Journal::ModelKey model);
@@ -74,37 +77,27 @@ class Registrar {
   std::vector<ImageId> BridgeGaps();
   // Joins every model that is due. Returns one of the images that came, if any did.
   std::optional<ImageId> Join(bool is_stuck);
-  // Before joins, since a wrong focal length bends the model so that no similarity fits.
-  void LearnIntrinsics();
-  // Adjusts and reviews the model after joins that brought these images.
-  void Settle(const std::vector<ImageId>& joined);
+  // Adjusts and reviews the model.
+  void AfterJoins();
   Part AsPart(const std::string& name) const;
   bool Repair(const std::vector<ImageId>& newcomers = {});
   // When COLMAP is first stuck. Its model stays if there is no reason to doubt it.
   void TakeOver();
   // Before the first bundle adjustment, which would let a thin model slip.
   void ProtectInput();
-  void ReviewPriors(const std::vector<ImageId>& images);
-  void HoldAround(ImageId image);
-  void AdjustGlobally();
-  void AfterAdjustment();
 
   Context context_;
   Journal& journal_;
   Editor editor_;
   History history_;
   Candidates candidates_;
-  IntrinsicsKeeper intrinsics_;
-  PriorKeeper priors_;
-  ScaleKeeper scales_;
+  Adjuster adjuster_;
   Starter starter_;
   Reviewer reviewer_;
   Grower grower_;
   Joiner joiner_;
-  Schedule schedule_;
 
   std::string name_;
-  CameraParams input_params_;
   bool verified_only_;
   bool may_adjust_ = true;
   bool has_input_;
@@ -113,12 +106,7 @@ class Registrar {
   bool is_active_ = false;
   bool has_taken_over_ = false;
   bool is_reviewed_ = false;
-  bool is_stuck_ = false;
-  bool skips_adjustment_ = false;
   std::optional<bool> is_broken_;
-  // The mapper times its global adjustments by the model as it was before a restart.
-  std::size_t size_before_restart_ = 0;
-  std::size_t size_at_adjustment_ = 0;
   bool has_started_ = true;
   std::chrono::duration<double> time_spent_{};
 };

@@ -89,8 +89,9 @@ Json DescribeCamera(CameraId id, const CameraRecord& record) {
   Json camera = {{"camera_id", id},
                  {"prior_focal_length", or_null(record.prior)},
                  {"focal_length", or_null(record.in_model)},
-                 {"uncertainty", or_null(record.sigma_in_model)},
-                 {"held", record.is_held}};
+                 {"uncertainty", record.status ? or_null(record.status->focal_sigma) : Json()},
+                 {"held", record.status && record.status->is_held}};
+  if (record.status) camera["final_uncertainty"] = record.status->sigmas;
   if (const auto& estimate = record.from_pairs) {
     const bool says_something = estimate->contradicts || std::isfinite(estimate->sigma);
     camera["from_pairs"] = {{"focal_length", says_something ? Json(estimate->focal) : Json()},
@@ -211,14 +212,8 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
     if (statuses.count(id) > 0) report["images"].back().update(statuses.at(id));
   }
   report["cameras"] = Json::array();
-  for (auto& [id, record] : stored.cameras) {
-    const auto found = assessment.cameras.find(id);
-    if (found != assessment.cameras.end()) {
-      record.sigma_in_model = found->second.focal_sigma;
-      if (assessment.adjusted) record.is_held = found->second.is_held;
-    }
+  for (const auto& [id, record] : stored.cameras) {
     report["cameras"].push_back(DescribeCamera(id, record));
-    if (found != assessment.cameras.end()) report["cameras"].back()["final_uncertainty"] = found->second.sigmas;
   }
   report["models"] = Json::array();
   for (const JoinRecord& join : stored.joins) report["models"].push_back(DescribeJoin(join, input));

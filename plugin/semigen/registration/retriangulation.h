@@ -15,6 +15,7 @@ struct Retriangulation {
   std::map<ImageId, std::vector<KeypointIndex>> outliers;
 };
 
-Retriangulation Retriangulate(const Context& context, const PosedImages& adjusted);
+// As in Editor::Adopt.
+Retriangulation Retriangulate(const Context& context, const PosedImages& adjusted, const std::vector<ImageId>& around);
 
 }  // namespace semigen::internal

@@ -50,11 +50,13 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
   // Two images at one spot have no epipolar lines. Only matches with no parallax fit them.
   const double inliers =
       pose.translation.isZero(0) ? 0 : CountInliers(rays, pose, source.options.max_error_px);
+  std::vector<double> errors = EpipolarErrors(rays.matches, pose);
+  for (double& error : errors) error = std::abs(error);
   const double matches = rays.matches_per_sample * static_cast<double>(rays.matches.size());
-  if (inliers >= kFittingShare * matches) return {pair, Fit::kFits, inliers};
+  if (inliers >= kFittingShare * matches) return {pair, Fit::kFits, inliers, Median(errors)};
   TwoViewGeometry own = EstimateTwoViewGeometry(rays, source.options);
   if (own.solutions.empty()) return {pair};
-  if (inliers >= kFittingShare * own.num_inliers) return {pair, Fit::kFits, inliers};
+  if (inliers >= kFittingShare * own.num_inliers) return {pair, Fit::kFits, inliers, Median(errors)};
 
   const auto distance = [&](const TwoViewGeometry::Solution& solution) {
     return ChiSquare(solution, pose, own.has_direction);
@@ -66,6 +68,7 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
   return {pair,
           distance(nearer) <= kNearChiSquare ? Fit::kNear : Fit::kDisagrees,
           own.num_inliers,
+          Median(errors),
           own,
           AngleBetweenRad(nearer.pose.rotation, pose.rotation) / kRadPerDeg,
           own.has_direction ? std::acos(cosine) / kRadPerDeg : 0};

@@ -37,6 +37,7 @@ struct PairComparison {
   PairId pair;
   Fit fit = Fit::kUnknown;
   double num_inliers = 0;
+  double median_error_px = 0;  // Under the model.
   // For kNear and kDisagrees: the pair's own geometry, with the nearer solution first, and how far
   // the model is from that.
   TwoViewGeometry own = {};

@@ -101,18 +101,6 @@ def _by_database_id(
     return posed
 
 
-def _name_untested(found: dict[str, Any], images: list[pycolmap.Image]) -> None:
-    """A pose is tested by a pair of its own, or of another image in its frame."""
-    paired = {name for pair in found["pairs"] for name in pair["images"]}
-    frames = {image.frame_id for image in images if image.name in paired}
-    if names := sorted(image.name for image in images if image.frame_id not in frames):
-        detail = f"no usable pair tests {len(names)} of its images, such as {names[0]}"
-        found["findings"].append({"kind": "untested", "detail": detail, "images": names})
-        first, *others = found["findings"]
-        more = f" (and {len(others)} more)" if others else ""
-        found |= {"verdict": "suspect", "summary": f"suspect: {first['detail']}{more}"}
-
-
 def describe(
     database_path: Path, folders: list[Path], options: Options
 ) -> Iterator[dict[str, Any]]:
@@ -139,9 +127,8 @@ def describe(
                     to_core(options),
                 )
             )
-            if found["num_pairs"] == 0 and not found["findings"]:
+            if found["num_pairs"] == 0 and {one["kind"] for one in found["findings"]} <= {"untested"}:
                 raise InputError(
                     f"{database_path} has no usable pair between the images of {folder}"
                 )
-            _name_untested(found, list(posed.values()))
             yield found

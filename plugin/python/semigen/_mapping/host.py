@@ -6,7 +6,6 @@ The binding remembers what it has read, and asks for no point twice within a ste
 """
 
 import copy
-from collections.abc import Callable
 
 import numpy as np
 import pycolmap
@@ -24,10 +23,10 @@ class Host(Pairs):
         options: pycolmap.IncrementalMapperOptions,
         database: pycolmap.Database,
         cache: pycolmap.DatabaseCache,
-        adjust_globally: Callable[[_core.Adjustment], None],
+        triangulation: pycolmap.IncrementalTriangulatorOptions,
     ) -> None:
         super().__init__(database, cache, cache.cameras, options)
-        self.adjust_globally = adjust_globally
+        self._triangulation = triangulation
         self._mapper = mapper
         self._model = mapper.reconstruction
 
@@ -136,10 +135,10 @@ class Host(Pairs):
         for point, position in zip(points, positions, strict=True):
             point_of(point).xyz = position
 
-    def set_position_prior(self, image: int, position: Floats) -> None:
-        for prior in self._cache.pose_priors:
-            if prior.corr_data_id == self._cache.image(image).data_id:
-                prior.position = position
+    def renew_points(self) -> None:
+        self._mapper.complete_and_merge_tracks(self._triangulation)
+        self._mapper.retriangulate(self._triangulation)
+        self._mapper.filter_points(self._options)
 
     def log(self, line: bytes) -> None:
         pycolmap.logging.info("semigen: " + line.decode(errors="replace"))

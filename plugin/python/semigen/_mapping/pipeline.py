@@ -216,7 +216,7 @@ class Pipeline:
         settings.first_images = [image for image in ids if image != -1]
         settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
         settings.unrelaxed_init_min_tri_angle = options.mapper.init_min_tri_angle
-        host = Host(mapper, self._mapper_options, self._database, cache, self._refine_globally)
+        host = Host(mapper, self._mapper_options, self._database, cache, options.get_triangulation())
         return _core.Registrar(host, self.journal, self._ours, settings)
 
     def _make_model(self, model: Model, name: str = "") -> _Outcome:
@@ -300,20 +300,13 @@ class Pipeline:
                     return image
         return None
 
-    def _options_for(self, adjustment: _core.Adjustment) -> pycolmap.IncrementalPipelineOptions:
-        options = copy.copy(self._options)
-        options.ba_refine_focal_length &= not adjustment.holds_focal
-        options.ba_refine_extra_params &= not adjustment.holds_distortion
-        if options.ba_local_function_tolerance == 0:
-            options.ba_local_function_tolerance = adjustment.local_tolerance
-        if options.ba_global_function_tolerance == 0:
-            options.ba_global_function_tolerance = adjustment.global_tolerance
-        return options
-
     def _adjust_locally(
         self, image: int, frame: list[int], registrar: _core.Registrar | None
     ) -> None:
-        options = self._options_for(registrar.how_to_adjust()) if registrar else self._options
+        options = copy.copy(self._options)
+        if registrar and registrar.is_active():
+            options.ba_refine_focal_length = options.ba_refine_extra_params = False
+            options.ba_local_function_tolerance = options.ba_local_function_tolerance or _core.LOCAL_TOLERANCE
         triangulation = options.get_triangulation()
         for member in frame:
             self._mapper.triangulate_image(triangulation, member)
@@ -331,16 +324,9 @@ class Pipeline:
     def _adjust_globally(self, registrar: _core.Registrar | None) -> None:
         if self._should_stop() or self._mapper.reconstruction.num_reg_images() < 2:
             return
-        if registrar is None or registrar.wants_global_adjustment():
-            self._refine_globally(registrar.how_to_adjust() if registrar else _core.Adjustment())
-            self._mapper.filter_frames(self._mapper_options)
-        if registrar:
-            registrar.after_global_adjustment()
-
-    def _refine_globally(self, adjustment: _core.Adjustment) -> None:
-        if self._should_stop():
+        if registrar and registrar.is_active():
             return
-        options = self._options_for(adjustment)
+        options = self._options
         pycolmap.logging.info("Retriangulation and global bundle adjustment")
         self._mapper.iterative_global_refinement(
             options.ba_global_max_refinements,
@@ -350,6 +336,7 @@ class Pipeline:
             options.get_triangulation(),
             normalize_reconstruction=not options.fix_existing_frames,
         )
+        self._mapper.filter_frames(self._mapper_options)
 
     def _extract_colors(self, model: Model, image: int) -> None:
         path = self._options.image_path

@@ -1,7 +1,6 @@
-#include "semigen/registration/prior_keeper.h"
+#include "semigen/registration/prior_scale.h"
 
 #include <cmath>
-#include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
 #include "semigen/util/statistics.h"
@@ -23,34 +22,34 @@ double MedianDepth(const Reference& reference) {
   return Median(depths);
 }
 
-}  // namespace
-
-std::vector<LocatedCenter> PriorKeeper::Around(ImageId image) const {
-  return LocatedNear(image, context_.graph, locations_,
+std::vector<LocatedCenter> Around(const Context& context, ImageId image) {
+  return LocatedNear(image, context.graph, context.settings.locations,
                      [&](ImageId other) -> std::optional<Eigen::Vector3d> {
-                       if (!context_.model.Has(other)) return std::nullopt;
-                       return context_.host.CamFromWorld(other).Center();
+                       if (!context.model.Has(other)) return std::nullopt;
+                       return context.host.CamFromWorld(other).Center();
                      });
 }
 
-void PriorKeeper::Complete(Attempt* attempt) const {
+}  // namespace
+
+void CompleteFromPriors(const Context& context, Attempt* attempt) {
   const Query& query = attempt->query;
   const bool lacks_distance = attempt->refusal == Name(Verdict::kDistanceUndetermined) ||
                               attempt->refusal == Name(Verdict::kPlaneOnly);
-  if (!lacks_distance || !Holds(query.image) || attempt->focal == Focal::kUnknown) return;
-  const std::vector<LocatedCenter> others = Around(query.image);
+  if (!lacks_distance || context.settings.locations.count(query.image) == 0 || attempt->focal == Focal::kUnknown) return;
+  const std::vector<LocatedCenter> others = Around(context, query.image);
   const std::optional<Measured> scale = MeasureScale(others);
   if (!scale) return;
   const Reference& reference = query.problem.references[0];
   const Eigen::Vector3d start = reference.cam_from_world.Center();
   const std::vector<Span> spans =
-      SpansBetween(others, {{query.image, start, locations_.at(query.image)}}, *scale);
+      SpansBetween(others, {{query.image, start, context.settings.locations.at(query.image)}}, *scale);
 
-  CameraParams params = context_.model.ParamsInUse();
-  params[context_.graph[query.image].info.camera] = query.params;
+  CameraParams params = context.model.ParamsInUse();
+  params[context.graph[query.image].info.camera] = query.params;
   const TwoViewGeometry geometry = EstimateTwoViewGeometry(
-      UnprojectPair(context_.database, context_.graph, params, {query.references[0], query.image}),
-      context_.options);
+      UnprojectPair(context.database, context.graph, params, {query.references[0], query.image}),
+      context.options);
   std::vector<Result> fitting;
   for (const TwoViewGeometry::Solution& solution : geometry.solutions) {
     const Pose at_unit = solution.pose * reference.cam_from_world;
@@ -63,15 +62,15 @@ void PriorKeeper::Complete(Attempt* attempt) const {
     }
     Result& result = fitting.emplace_back(CheckPose(
         query.problem, Pose::FromCenter(at_unit.rotation, start + length->value * direction),
-        context_.options));
+        context.options));
     result.center_sigma = length->sigma;
     result.rotation_sigma_deg = solution.RotationSigma() / kRadPerDeg;
   }
   if (fitting.size() != 1) return;
   Result& result = fitting[0];
-  if (result.num_inliers < context_.options.min_inliers ||
+  if (result.num_inliers < context.options.min_inliers ||
       result.center_sigma > kMaxSigmaFromPriors ||
-      result.rotation_sigma_deg > context_.options.max_rotation_sigma_deg) {
+      result.rotation_sigma_deg > context.options.max_rotation_sigma_deg) {
     return;
   }
   result.verdict = Verdict::kAccepted;
@@ -81,34 +80,12 @@ void PriorKeeper::Complete(Attempt* attempt) const {
   attempt->refusal.clear();
 }
 
-void PriorKeeper::Review(ImageId image) {
-  if (locations_.count(image) == 0) return;
-  const std::vector<LocatedCenter> images = Around(image);
-  const std::vector<bool> wild = FindWild(images);
-  for (std::size_t i = 0; i < images.size(); ++i) {
-    const ImageId id = images[i].image;
-    if (wild[i] != Holds(id)) continue;
-    context_.host.Log(context_.graph.Label(id) + (wild[i]
-                                                      ? ": the matches rule out its position prior"
-                                                      : ": its position prior counts again"));
-    context_.host.SetPositionPrior(
-        id, wild[i] ? Eigen::Vector3d::Constant(NAN) : images[i].prior.position);
-    if (wild_.erase(id) == 0) wild_.insert(id);
-  }
-}
-
-void PriorKeeper::Restore() {
-  for (const ImageId image : std::exchange(wild_, {})) {
-    context_.host.SetPositionPrior(image, locations_.at(image).position);
-  }
-}
-
-std::optional<SpansAcross> PriorKeeper::Across(const ImagePair& pair,
-                                               const ModelCopy& other) const {
-  if (locations_.empty()) return std::nullopt;
-  const std::vector<LocatedCenter> first = Around(pair.first);
+std::optional<SpansAcross> SpansFromPriors(const Context& context, const ImagePair& pair,
+                                               const ModelCopy& other) {
+  if (context.settings.locations.empty()) return std::nullopt;
+  const std::vector<LocatedCenter> first = Around(context, pair.first);
   const std::vector<LocatedCenter> second = LocatedNear(
-      pair.second, context_.graph, locations_, [&](ImageId id) -> std::optional<Eigen::Vector3d> {
+      pair.second, context.graph, context.settings.locations, [&](ImageId id) -> std::optional<Eigen::Vector3d> {
         if (!other.Has(id)) return std::nullopt;
         return other.images.at(id).cam_from_world.Center();
       });

@@ -7,12 +7,17 @@
 
 #pragma once
 
+#include <map>
 #include <set>
 #include <vector>
 
 #include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
+
+// For the pairs that fit the model, but fit another pose decidedly better: that pose.
+std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedImages& model,
+                                        const std::vector<PairComparison>& comparisons);
 
 // All but the largest set of images that agreeing pairs with only one pose join.
 std::set<ImageId> FindImagesWithRivals(const PairSource& source, const PosedImages& model,

@@ -1,0 +1,99 @@
+#include "semigen/view_graph/rivals.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "semigen/geometry/same_pose.h"
+#include "semigen/util/disjoint_sets.h"
+
+namespace semigen::internal {
+namespace {
+
+// The optimum of a pair's matches that is nearest to the model, and the best of the others.
+struct Optima {
+  Optima(const PairSource& source, const PosedImages& model, const PairId& pair) {
+    const PairRays rays = UnprojectPair(source.database, source.graph, model.params, pair);
+    const auto refine = [&](Pose pose) {
+      pose.translation.normalize();
+      return RefineRelativePose(rays.matches, pose, source.options.max_error_px / 4, 10);
+    };
+    nearest = refine(RelativePose(model, pair));
+    count = static_cast<double>(rays.matches.size());
+    for (const auto& solution : EstimateTwoViewGeometry(rays, source.options).solutions) {
+      others.push_back(refine(solution.pose));
+    }
+  }
+
+  RelativeFit nearest;
+  std::vector<RelativeFit> others;
+  double count;
+};
+
+bool HasRival(const PairSource& source, const PosedImages& model, const PairId& pair) {
+  // Matches share errors, so a pose is ruled out by a share of the cost, whatever their number.
+  constexpr double kClearlyWorse = 1.1;
+  const Optima optima(source, model, pair);
+  const auto is_elsewhere = [&](const RelativeFit& fit) {
+    return AngleBetweenRad(fit.pose.rotation, RelativePose(model, pair).rotation) > kSamePoseRad;
+  };
+  return is_elsewhere(optima.nearest) ||
+         std::any_of(optima.others.begin(), optima.others.end(), [&](const RelativeFit& other) {
+           return is_elsewhere(other) && other.cost < kClearlyWorse * optima.nearest.cost;
+         });
+}
+
+}  // namespace
+
+std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedImages& model,
+                                        const std::vector<PairComparison>& comparisons) {
+  // Only a pair that fits worse than is usual has room for that.
+  constexpr double kUnusual = 1.4;
+  // Twice the log of a likelihood ratio, with room for errors that the matches share.
+  constexpr double kDecisive = 30;
+  // Further off, the better fit is as a rule that of a few outliers.
+  constexpr double kReachRad = 10 * kSamePoseRad;
+  std::vector<double> errors;
+  for (const PairComparison& one : comparisons) {
+    if (one.fit == Fit::kFits) errors.push_back(one.median_error_px);
+  }
+  const double usual = Median(errors);
+  std::map<PairId, Pose> better;
+  for (const PairComparison& one : comparisons) {
+    if (one.fit != Fit::kFits || one.median_error_px <= kUnusual * usual) continue;
+    const Optima optima(source, model, one.pair);
+    double least = optima.nearest.cost * std::exp(-kDecisive / optima.count);
+    for (const RelativeFit& other : optima.others) {
+      if (AngleBetweenRad(other.pose.rotation, optima.nearest.pose.rotation) > kReachRad) continue;
+      if (other.cost < least) better[one.pair] = other.pose;
+      least = std::min(least, other.cost);
+    }
+    if (getenv("SGR") && better.count(one.pair)) printf("  better %u %u n %.0f cost %.1f -> %.1f, %.1f deg\n", one.pair.first, one.pair.second, optima.count, optima.nearest.cost, least, AngleBetweenRad(better[one.pair].rotation, RelativePose(model, one.pair).rotation) / kRadPerDeg);
+  }
+  return better;
+}
+
+std::set<ImageId> FindImagesWithRivals(const PairSource& source, const PosedImages& model,
+                                       const std::vector<PairComparison>& comparisons) {
+  std::map<std::uint32_t, std::size_t> frames;
+  const auto frame_of = [&](ImageId image) {
+    return frames.emplace(source.graph[image].info.frame, frames.size()).first->second;
+  };
+  DisjointSets sets(model.poses.size());
+  for (const PairComparison& one : comparisons) {
+    const std::size_t first = frame_of(one.pair.first);
+    const std::size_t second = frame_of(one.pair.second);
+    if (one.fit != Fit::kFits || sets.Find(first) == sets.Find(second)) continue;
+    if (!HasRival(source, model, one.pair)) sets.Join(first, second);
+  }
+  std::size_t largest = 0;
+  for (std::size_t frame = 0; frame < model.poses.size(); ++frame) {
+    if (sets.SizeOf(frame) > sets.SizeOf(largest)) largest = frame;
+  }
+  std::set<ImageId> images;
+  for (const auto& [image, pose] : model.poses) {
+    if (sets.Find(frame_of(image)) != sets.Find(largest)) images.insert(image);
+  }
+  return images;
+}
+
+}  // namespace semigen::internal
