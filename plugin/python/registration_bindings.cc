@@ -203,6 +203,7 @@ void BindRegistration(nb::module_& module) {
       .def("join_models", Step(&R::JoinModels))
       .def("reserved_images", &R::reserved_images)
       .def("num_counted_twice", &R::NumCountedTwice)
+      .def("wants_local_adjustment", &R::WantsLocalAdjustment)
       .def("after_local_adjustment", Step(&R::AfterLocalAdjustment))
       .def("finish", Step(&R::Finish));
 }

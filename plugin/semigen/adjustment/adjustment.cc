@@ -125,6 +125,7 @@ Assessment AdjustModel(const PairSource& source, const std::vector<PairCompariso
   for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
     Lens& lens = own.lenses[k];
     HoldUndetermined(best.lenses[k].values, equations.OfLens(k), request.guessed.count(lens.camera.id) > 0, &lens);
+    best.lenses[k].unknowns = lens.unknowns;
     is_astray |= (lens.HeldValues() - lens.values).lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
     if (getenv("SGD") && k == 0) for (int j = 0; j < lens.values.size(); ++j) printf("  n %zu lens %d model %.4f best %.4f sigma %.4f held %d\n", own.images.size(), j, lens.values[j], best.lenses[k].values[j], std::sqrt(equations.OfLens(k)(j, j)), lens.unknowns[j].held_at.has_value());
   }
@@ -143,23 +144,6 @@ Assessment AdjustModel(const PairSource& source, const std::vector<PairCompariso
   }
   if (!request.is_draft) found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
   return found;
-}
-
-PosedImages AdjustFrame(const PairSource& source, const PosedImages& model, ImageId image) {
-  Network network(source, model, {});
-  GatherEvidence(source, model, ComparePairs(source, model), true, &network);
-  for (Lens& lens : network.lenses) {
-    for (Lens::Unknown& unknown : lens.unknowns) unknown.held_at = 0;
-  }
-  Freedom freedom{false, {}};
-  for (const Network::Image& other : network.images) {
-    if (other.frame != network.images[network.index_of.at(image)].frame) freedom.fixed_frames.push_back(other.frame);
-  }
-  SolveNetwork(source, {}, freedom, &network);
-  const PosedImages all = network.ToModel();
-  PosedImages moved{{}, model.params};
-  for (const ImageId member : source.graph.FrameOf(image)) moved.poses[member] = all.poses.at(member);
-  return moved;
 }
 
 }  // namespace semigen::internal

@@ -46,9 +46,6 @@ struct AdjustmentRequest {
 Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
                        const PosedImages& model, const AdjustmentRequest& request);
 
-// The new poses of one image's frame, with the rest of `model` as it is.
-PosedImages AdjustFrame(const PairSource& source, const PosedImages& model, ImageId image);
-
 // An error in a focal length below this bends a model less than its other errors do.
 inline constexpr double kHarmfulLogFocal = 0.1;
 

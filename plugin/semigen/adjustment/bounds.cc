@@ -98,12 +98,10 @@ Bounds::Link Bounds::Across(const Covariance& covariance, const std::array<int, 
   by_image[1].bottomRightCorner<3, 3>() += stretch;
   by_image[1].bottomLeftCorner<3, 3>() = CrossMatrix(baseline);
   Eigen::Matrix<double, 6, 3 * kBlockSize> by_frames;
-  PoseError left = PoseError::Zero();
   for (int k = 0; k < 3; ++k) {
     by_frames.middleCols<kBlockSize>(kBlockSize * k) = by_image[k] * views_[images[k]].by_frame;
-    left += by_image[k] * displacements_[images[k]] / kSigmasFor95;
   }
-  const PoseSpread spread = by_frames * covariance.Of({frames_[a], frames_[hub], frames_[b]}) * by_frames.transpose() + left * left.transpose();
+  const PoseSpread spread = by_frames * covariance.Of({frames_[a], frames_[hub], frames_[b]}) * by_frames.transpose();
   return {LargestSigma(spread.topLeftCorner<3, 3>()), LargestSigma(spread.bottomRightCorner<3, 3>()), baseline.norm()};
 }
 

@@ -3,7 +3,9 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <map>
+#include <numeric>
 #include <optional>
 
 #include "semigen/adjustment/pair_residual.h"
@@ -139,19 +141,24 @@ Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected
     double ratio;
     double sigma;
   };
-  std::vector<Prediction> near;
+  std::vector<Prediction> all;
   std::vector<double> misses;
-  std::vector<double> ratios;
   for (const Depths::Sample& one : second.samples) {
-    const std::optional<DepthPrediction> depth = first->surface().Predict(one.ray);
-    const double ratio = depth ? std::log(depth->inverse_depth) - one.value : INFINITY;
-    if (std::isfinite(ratio)) misses.push_back(ratio);
-    if (!(std::abs(ratio - expected) < kSamePoseBaselines)) continue;
-    near.push_back({&one, ratio, depth->sigma});
-    ratios.push_back(ratio);
+    if (const std::optional<DepthPrediction> depth = first->surface().Predict(one.ray)) {
+      all.push_back({&one, misses.emplace_back(std::log(depth->inverse_depth) - one.value), depth->sigma});
+    }
+  }
+  // Of several planes, the one that the model has followed counts.
+  std::vector<Prediction> near;
+  for (const double center : {expected, Median(misses)}) {
+    if (static_cast<int>(near.size()) >= kMinOnSurface) break;
+    near.clear();
+    std::copy_if(all.begin(), all.end(), std::back_inserter(near), [center](const Prediction& one) { return std::abs(one.ratio - center) < kSamePoseBaselines; });
   }
   Measurement found;
   if (static_cast<int>(near.size()) < kMinOnSurface) return found;
+  std::vector<double> ratios;
+  for (const Prediction& one : near) ratios.push_back(one.ratio);
   const double median = Median(ratios);
   double total = 0;
   Eigen::Vector3d middle = Eigen::Vector3d::Zero();

@@ -26,7 +26,7 @@ struct OpenScale {
 };
 std::vector<OpenScale> FindOpenScales(const Network& network);
 
-// At most one tie for each. A plane counts only if the model has followed it.
+// At most one tie for each.
 std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vector<OpenScale>& open,
                                          const EstimatorOptions& options);
 

@@ -144,20 +144,23 @@ Covariance NormalEquations::Invert(Trust trust, const std::vector<int>& held) co
     if (needs <= trust) Accumulate(blocks, jacobian, &normal);
     if (trust != Trust::kConfirmed || needs != Trust::kSinglePairs) continue;
     const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> absorbed(jacobian * all_.Of(blocks) * jacobian.transpose());
-    const Eigen::VectorXd roots = (1 - kLeastRedundancy - absorbed.eigenvalues().array()).max(0).sqrt();
+    // A false pair is wrong in all five degrees of freedom. So a check on some is one on the rest.
+    const double checked = jacobian.rows() < 5 ? 0 : std::max(0.0, 1 - absorbed.eigenvalues().tail(5).mean());
+    const Eigen::VectorXd roots = ((1 - absorbed.eigenvalues().array()).max(Square(checked)) - kLeastRedundancy).max(0).sqrt();
     Accumulate(blocks, roots.asDiagonal() * absorbed.eigenvectors().transpose() * jacobian, &normal);
   }
   for (const Lens& lens : network_.lenses) {
-    const bool is_stated = trust >= Trust::kFocalPriors && !lens.camera.FocalIsFree();
-    const int block = first_block_.at(lens.values.data());
-    if (is_stated || trust == Trust::kFocalLengths) normal.at({block, block})(0, 0) += 1 / Square(kHeldSigma);
+    for (int j = 0; j < lens.values.size() && trust == Trust::kHeldIntrinsics; ++j) {
+      const int block = first_block_.at(lens.values.data()) + j / kBlockSize;
+      if (lens.unknowns[j].held_at) normal.at({block, block})(j % kBlockSize, j % kBlockSize) += 1 / Square(kHeldSigma);
+    }
   }
   for (const int frame : held) normal.at({frame, frame}).diagonal().array() += 1 / Square(kHeldSigma);
   return Covariance(normal);
 }
 
 bool NormalEquations::Adds(Trust trust) const {
-  return trust == Trust::kConfirmed || trust == Trust::kFocalLengths ||
+  return trust == Trust::kConfirmed ||
          std::any_of(doubtful_.begin(), doubtful_.end(), [trust](const Measurement& one) { return one.needs == trust; });
 }
 

@@ -18,7 +18,7 @@
 namespace semigen::internal {
 
 // Each level trusts what the ones before it do.
-enum class Trust { kConfirmed, kSinglePairs, kFocalPriors, kPlanes, kPositions, kFocalLengths };
+enum class Trust { kConfirmed, kSinglePairs, kFocalPriors, kPlanes, kPositions, kHeldIntrinsics };
 
 class NormalEquations {
  public:

@@ -96,22 +96,20 @@ std::vector<std::vector<ImageId>> FindLinks(const Network& network, const Flags&
 }
 
 // The level of trust at which each image of `open` is first determined, against most of `main`.
-void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Aligned& main,
+void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Aligned& main, const Aligned& believed,
                 std::vector<ImageStatus>* statuses) {
-  const std::array<std::pair<Trust, Cause>, 6> levels = {{{Trust::kConfirmed, Cause::kMargin},
+  const std::array<std::pair<Trust, Cause>, 5> levels = {{{Trust::kConfirmed, Cause::kMargin},
                                                           {Trust::kSinglePairs, Cause::kSinglePair},
                                                           {Trust::kFocalPriors, Cause::kFocalPrior},
                                                           {Trust::kPlanes, Cause::kPlane},
-                                                          {Trust::kPositions, Cause::kPositionPrior},
-                                                          {Trust::kFocalLengths, Cause::kFocalPrior}}};
+                                                          {Trust::kPositions, Cause::kPositionPrior}}};
   for (const auto& [trust, cause] : levels) {
-    const bool is_beyond = trust == Trust::kFocalLengths;
     std::vector<std::size_t> open;
     for (std::size_t i = 0; i < statuses->size(); ++i) {
-      if ((*statuses)[i].cause == Cause::kDrift && (is_beyond || main.excess[i] <= 1)) open.push_back(i);
+      if ((*statuses)[i].cause == Cause::kDrift && main.excess[i] <= 1) open.push_back(i);
     }
     if (open.empty() || !equations.Adds(trust)) continue;
-    const Aligned found = bounds.Align(equations.Invert(trust), main.set);
+    const Aligned found = trust == Trust::kPositions ? main : bounds.Align(equations.Invert(trust), main.set);
     if (2 * Count(found.set) <= Count(main.set) || (trust == Trust::kConfirmed && Count(found.set) < 3)) continue;
     for (const std::size_t i : open) {
       ImageStatus& one = (*statuses)[i];
@@ -121,6 +119,9 @@ void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Al
         one.cause = Cause::kNone;
       }
     }
+  }
+  for (std::size_t i = 0; i < statuses->size(); ++i) {
+    if ((*statuses)[i].cause == Cause::kDrift && believed.excess[i] <= 1) (*statuses)[i].cause = Cause::kFocalPrior;
   }
 }
 
@@ -137,7 +138,8 @@ std::vector<std::array<int, 3>> ChooseTriples(const Network& network) {
 std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Network& network,
                                            const NormalEquations& equations, const Bounds& bounds,
                                            const std::vector<double>& depths, double size) {
-  const std::vector<int> parts = FindRigidParts(network, equations.all(), bounds, depths, source.options);
+  const Covariance with_held = equations.Invert(Trust::kHeldIntrinsics);
+  const std::vector<int> parts = FindRigidParts(network, with_held, bounds, depths, source.options);
   const std::size_t count = parts.size();
   Flags rigid(count);
   std::vector<int> fixed;
@@ -146,13 +148,14 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
     if (source.graph[network.images[i].id].info.fixed) fixed.push_back(network.images[i].frame);
   }
   const Aligned main = bounds.Align(equations.all(), rigid);
+  const Aligned believed = Bounds(network, network, size).Align(with_held, rigid);
   const std::vector<int> parts_on_fixed =
-      fixed.empty() ? parts : FindRigidParts(network, equations.Invert(Trust::kPositions, fixed), bounds, depths, source.options);
+      fixed.empty() ? parts : FindRigidParts(network, equations.Invert(Trust::kHeldIntrinsics, fixed), bounds, depths, source.options);
 
   std::map<int, double> worst_of_part;
   for (std::size_t i = 0; i < count; ++i) {
     double& worst = worst_of_part[parts[i]];
-    if (!(main.excess[i] <= worst)) worst = main.excess[i];
+    if (!(believed.excess[i] <= worst)) worst = believed.excess[i];
   }
 
   std::vector<ImageStatus> statuses(count);
@@ -164,7 +167,7 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
     one.spread = to_camera * main.spreads[i] * to_camera.transpose();
     one.part = parts[i];
     if (parts[i] < 0) continue;
-    const bool is_linked = (rigid[i] && Count(rigid) > 2) || main.excess[i] <= 1 || worst_of_part[parts[i]] <= (getenv("T") ? atof(getenv("T")) : 2);
+    const bool is_linked = (rigid[i] && Count(rigid) > 2) || believed.excess[i] <= 1 || worst_of_part[parts[i]] <= (getenv("T") ? atof(getenv("T")) : 2);
     const bool is_on_fixed = !fixed.empty() && parts_on_fixed[i] == 0 && !source.graph[network.images[i].id].info.fixed;
     one.status = is_linked || is_on_fixed ? Status::kAssumed : Status::kUndetermined;
     one.cause = is_linked ? Cause::kDrift : is_on_fixed ? Cause::kFixedImages : Cause::kLooseLink;
@@ -174,7 +177,7 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
       one.cause = Cause::kDisplaced;
     }
   }
-  FindCauses(equations, bounds, main, &statuses);
+  FindCauses(equations, bounds, main, believed, &statuses);
 
   std::map<ImageId, ImageStatus> by_id;
   for (const Status status : {Status::kVerified, Status::kAssumed, Status::kUndetermined}) {
@@ -185,7 +188,7 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
       if (statuses[i].status != status) continue;
       if (status != Status::kVerified) statuses[i].link = links[i];
       by_id[network.images[i].id] = statuses[i];
-      if (getenv("SGS")) printf("   #%u %s status %d cause %d part %d excess %.2f disp %.2f rot %.2f\n", network.images[i].id, source.graph[network.images[i].id].info.name.c_str(), (int)status, (int)statuses[i].cause, parts[i], main.excess[i], main.displacement[i], LargestSigma(main.spreads[i].topLeftCorner<3,3>()) / kRadPerDeg);
+      if (getenv("SGS")) printf("   #%u %s status %d cause %d part %d excess %.2f disp %.2f rot %.2f\n", network.images[i].id, source.graph[network.images[i].id].info.name.c_str(), (int)status, (int)statuses[i].cause, parts[i], believed.excess[i], main.displacement[i], LargestSigma(main.spreads[i].topLeftCorner<3,3>()) / kRadPerDeg);
     }
   }
   return by_id;

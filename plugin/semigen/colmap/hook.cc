@@ -18,6 +18,7 @@ struct MapperHook::State {
         refine_focal(*controller.refine_focal),
         refine_distortion(*controller.refine_distortion),
         local_tolerance(*controller.local_tolerance),
+        local_refinements(*controller.local_refinements),
         max_model_overlap(*controller.max_model_overlap),
         model(mapper->Reconstruction()),
         journal(flags.journal),
@@ -49,6 +50,7 @@ struct MapperHook::State {
   bool refine_focal;  // As the user set them.
   bool refine_distortion;
   double local_tolerance;
+  int local_refinements;
   int max_model_overlap;
   std::shared_ptr<colmap::Reconstruction> model;
   std::shared_ptr<internal::Journal> journal;
@@ -92,8 +94,10 @@ bool MapperHook::Next(bool colmap_succeeded, bool last_try, colmap::image_t* ima
   const auto placed =
       state_->registrar.Next(colmap_succeeded ? std::optional(*image_id) : std::nullopt, last_try);
   state_->UpdateOptions();
-  if (placed) *image_id = *placed;
-  return placed.has_value();
+  if (!placed) return false;
+  *image_id = *placed;
+  *state_->pipeline.local_refinements = state_->registrar.WantsLocalAdjustment(*placed) ? state_->local_refinements : 0;
+  return true;
 }
 
 void MapperHook::AfterLocalAdjustment(colmap::image_t image_id) {

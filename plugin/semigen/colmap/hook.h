@@ -32,6 +32,7 @@ class MapperHook {
                             &pipeline->ba_refine_focal_length,
                             &pipeline->ba_refine_extra_params,
                             &pipeline->ba_local_function_tolerance,
+                            &pipeline->ba_local_max_refinements,
                             &pipeline->max_model_overlap,
                             [pipeline, mapper, options] {
                               mapper->CompleteAndMergeTracks(pipeline->Triangulation());
@@ -64,6 +65,7 @@ class MapperHook {
     bool* refine_focal;
     bool* refine_distortion;
     double* local_tolerance;
+    int* local_refinements;
     int* max_model_overlap;
     std::function<void()> renew_points;
   };

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <set>
 
 #include "semigen/model/causes.h"
 #include "semigen/util/text.h"
@@ -25,27 +24,12 @@ Assessment Adjuster::Run(Adjust adjust) const {
   return AdjustModel(context_.Pairs(), ComparePairs(context_.Pairs(), model), model, request);
 }
 
-void Adjuster::AdjustImage(ImageId image) {
-  constexpr std::size_t kNearest = 4;
-  const std::vector<ImageId>& frame = context_.graph.FrameOf(image);
-  std::set<ImageId> images(frame.begin(), frame.end());
-  // Its references, and theirs for the depths that they know.
-  for (int ring = 0; ring < 2; ++ring) {
-    for (const ImageId known : std::set<ImageId>(images)) {
-      const std::vector<ImageId> references = context_.model.References(known);
-      images.insert(references.begin(), references.begin() + std::min(references.size(), kNearest));
-    }
-  }
-  const PosedImages around = context_.model.Poses({images.begin(), images.end()});
-  editor_.Adopt(AdjustFrame(context_.Pairs(), around, image), {images.begin(), images.end()});
-}
-
 void Adjuster::AdjustAll() {
   adjusted_ = context_.model.images();
   if (adjusted_.size() < 2) return;
   Assessment found = Run(Adjust::kAlways);
   cameras_ = found.cameras;
-  if (found.adjusted) editor_.Adopt(*found.adjusted, adjusted_);
+  if (found.adjusted) editor_.Adopt(*found.adjusted);
   editor_.RenewPoints();
 }
 
@@ -61,7 +45,7 @@ Check Adjuster::Finish(Adjust adjust, bool verified_only, History* history) {
     Check check = CheckModel(context_.host, model.Poses(images), context_.options, request);
     request.known_zoom_spread = check.assessment.zoom_spread;
     cameras_ = check.assessment.cameras;
-    if (check.assessment.adjusted) editor_.Adopt(*check.assessment.adjusted, images);
+    if (check.assessment.adjusted) editor_.Adopt(*check.assessment.adjusted);
     for (const auto& [image, found] : check.assessment.images) {
       const bool must_stay = context_.graph[image].info.fixed || (adjust == Adjust::kNever && history->IsInput(image));
       if (getenv("NODROP") || found.status <= worst || must_stay) continue;

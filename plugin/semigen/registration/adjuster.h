@@ -21,8 +21,6 @@ class Adjuster {
   Adjuster(const Context& context, Editor* editor)
       : context_(context), editor_(*editor), start_(context.model.ParamsInUse()) {}
 
-  // Moves this image's frame alone.
-  void AdjustImage(ImageId image);
   void AdjustAll();
   // Whether AdjustAll would have anything new to work on, and whether enough has come for it.
   bool IsStale() const { return adjusted_ != context_.model.images(); }

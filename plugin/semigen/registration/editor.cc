@@ -193,8 +193,8 @@ void Editor::Move(const Motion& motion) {
   OrUndo([&] { set(motion.to, motion.poses); }, [&] { set(motion.from, before); });
 }
 
-void Editor::Adopt(const PosedImages& adjusted, const std::vector<ImageId>& around) {
-  const auto [motion, outliers] = Retriangulate(context_, adjusted, around);
+void Editor::Adopt(const PosedImages& adjusted) {
+  const auto [motion, outliers] = Retriangulate(context_, adjusted);
   Move(motion);
   for (const auto& [camera, params] : adjusted.params) SetParams(camera, params);
   for (const auto& [image, keypoints] : outliers) context_.host.DeleteObservations(image, keypoints);

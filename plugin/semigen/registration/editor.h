@@ -38,9 +38,8 @@ class Editor {
                             const SimilarityResult& result);
 
   void Move(const Motion& motion);
-  // Takes the poses and cameras, and makes the points of those images agree with them. `around`
-  // has these images, and the others that are to have a say on their points.
-  void Adopt(const PosedImages& adjusted, const std::vector<ImageId>& around);
+  // Takes the poses and cameras, and makes the points agree with them.
+  void Adopt(const PosedImages& adjusted);
   void SetParams(CameraId camera, const Params& params);
   void RenewPoints();
 

@@ -255,9 +255,6 @@ void Registrar::AfterLocalAdjustment(ImageId image) {
   if (is_active_) {
     Guarded("adjusting", [&] {
       editor_.DeleteStaticObservations(context_.graph.FrameOf(image));
-      // Bundle adjustment has no hold on a distance that came from a plane.
-      const Placement* placement = history_.PlacementFor(image);
-      if (placement && IsPlane(placement->distance_source)) adjuster_.AdjustImage(image);
       if (adjuster_.IsDue()) adjuster_.AdjustAll();
     });
   }

@@ -59,6 +59,9 @@ class Registrar {
   // As in Editor.
   int NumCountedTwice() const { return editor_.NumCountedTwice(); }
 
+  // Not around an image that semigen placed. That pose is refined already, and may rest on a plane,
+  // on which bundle adjustment has no hold.
+  bool WantsLocalAdjustment(ImageId image) const { return history_.PlacementFor(image) == nullptr; }
   void AfterLocalAdjustment(ImageId image);
 
   // Logs the summary and stores the records. Returns the images that semigen gave points.

@@ -1,22 +1,20 @@
 #include "semigen/registration/retriangulation.h"
 
 #include <Eigen/Cholesky>
-#include <algorithm>
 
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 
-Retriangulation Retriangulate(const Context& context, const PosedImages& adjusted, const std::vector<ImageId>& around) {
-  const Snapshot model = context.model.Copy(around);
+Retriangulation Retriangulate(const Context& context, const PosedImages& adjusted) {
+  const Snapshot model = context.model.Copy(context.model.images());
   Retriangulation found;
   std::vector<Pose> world_from_cam;
   std::vector<std::vector<Ray>> rays;
   for (const Snapshot::Image& image : model.images()) {
     const ImageInfo& info = context.graph[image.id].info;
-    const bool moves = !info.fixed && adjusted.poses.count(image.id) > 0;
-    const Pose& pose = moves ? adjusted.poses.at(image.id) : image.cam_from_world;
-    if (moves) found.motion.poses[image.id] = pose;
+    const Pose& pose = !info.fixed ? adjusted.poses.at(image.id) : image.cam_from_world;
+    if (!info.fixed) found.motion.poses[image.id] = pose;
     world_from_cam.push_back(pose.Inverse());
     std::vector<KeypointIndex> keypoints;
     for (const Observation& one : image.observations) keypoints.push_back(one.keypoint);
@@ -28,8 +26,6 @@ Retriangulation Retriangulate(const Context& context, const PosedImages& adjuste
     const auto ray_of = [&](const Snapshot::Sighting& one) -> const Ray& {
       return rays[one.image][one.observation - model.images()[one.image].observations.data()];
     };
-    const auto is_adjusted = [&](const Snapshot::Sighting& one) { return adjusted.poses.count(model.images()[one.image].id) > 0; };
-    if (std::none_of(track, track + length, is_adjusted)) return;
     const Eigen::Vector3d& before = track->observation->position;
     Eigen::Vector3d point =
         world_from_cam[track->image] * (model.images()[track->image].cam_from_world * before);

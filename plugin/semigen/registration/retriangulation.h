@@ -15,7 +15,6 @@ struct Retriangulation {
   std::map<ImageId, std::vector<KeypointIndex>> outliers;
 };
 
-// As in Editor::Adopt.
-Retriangulation Retriangulate(const Context& context, const PosedImages& adjusted, const std::vector<ImageId>& around);
+Retriangulation Retriangulate(const Context& context, const PosedImages& adjusted);
 
 }  // namespace semigen::internal

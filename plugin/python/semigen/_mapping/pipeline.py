@@ -307,6 +307,8 @@ class Pipeline:
         if registrar and registrar.is_active():
             options.ba_refine_focal_length = options.ba_refine_extra_params = False
             options.ba_local_function_tolerance = options.ba_local_function_tolerance or _core.LOCAL_TOLERANCE
+        if registrar and not registrar.wants_local_adjustment(image):
+            options.ba_local_max_refinements = 0
         triangulation = options.get_triangulation()
         for member in frame:
             self._mapper.triangulate_image(triangulation, member)
