@@ -1,15 +1,23 @@
-"""The HTML report, in a real browser that can reach nothing, and the mapper's closing lines."""
+"""The HTML report, in a real browser that can reach nothing, and the commands' closing lines."""
 
 import html
 import json
 import os
+from unittest import mock
 
+import numpy as np
+import pycolmap
 import pytest
-from captures import strip, zigzag
-from running import SEMIGEN, error_of, run
+from captures import center_of, strip, zigzag
+from running import SEMIGEN, error_of, run, run_here
 
+import semigen
 from semigen._cli.mapper import summarize
+from semigen._cluster.mapping import _task
+from semigen._io.provenance import carry_over
 from semigen._report.page import write_page
+from semigen._report.plot import figure
+from semigen._report.subject import read_subject
 
 MARKUP = ["<img src=x onerror=document.title='ran'>.jpg", "</script><b>&amp;.jpg"]
 SOUND = {"verdict": "sound", "summary": "sound: 2 of its 2 pairs agree with it", "findings": []}
@@ -44,6 +52,26 @@ def store(folder, capture, members, **keys):
     return folder
 
 
+def status(name, reason=None, advice="", variances=(1e-4, 0, 0, 1e-4, 0, 1e-4)):
+    sigmas = {"center": 0.001, "rotation_deg": 0.1, "center_covariance": list(variances)}
+    why = {"status_reason": reason, "advice": advice} if reason else {}
+    return {"status": name, "final_uncertainty": sigmas} | why
+
+
+def store_judged(folder, capture, statuses, check=SOUND):
+    placed = {"registered": True, "placed_by": "colmap"}
+    images = [{"name": n} | placed | one for n, one in zip(capture.names, statuses, strict=True)]
+    return store(folder, capture, range(len(images)), images=images, check=check)
+
+
+def chain(count):
+    """Images that tracks tie together, which leaves the last one without a match."""
+    capture = zigzag(count)
+    for first in range(count - 3):
+        capture.add_tracks([first, first + 1, first + 2], 120)
+    return capture
+
+
 def page_of(folder):
     write_page([folder], folder / "report.html")
     return (folder / "report.html").read_text()
@@ -72,6 +100,8 @@ def test_page_draws_offline_and_names_stay_text(command, tmp_path):
     assert ">Link that rests on a plane</text>" in dom
     assert "<b>The model is sound:</b> 4 of its 4 pairs agree with it." in dom
     assert "<h2>Focal lengths</h2>" in dom
+    assert ">95% error ellipsoid, " in dom
+    assert ">Assumed (" in dom
 
 
 def test_report_of_a_newer_version_is_explained(command):
@@ -179,3 +209,133 @@ def test_focal_lengths_far_from_their_priors_are_told_briefly(tmp_path, capsys, 
     told = capsys.readouterr().out.splitlines()[:-1]
     assert len(told) == lines
     assert all("1200 px, but it has 1000 px" in line for line in told[:1])
+
+
+@pytest.mark.parametrize(("sigma", "scale"), [(0.001, "magnified"), (0.4, "true to scale")])
+def test_ellipsoid_has_the_size_and_direction_that_its_legend_states(tmp_path, sigma, scale):
+    capture = zigzag(4)
+    first, second = map(center_of, capture.poses[:2])
+    baseline = np.linalg.norm(second - first)
+    along = (second - first) / baseline
+    covariance = sigma**2 * (0.99 * np.outer(along, along) + 0.01 * np.eye(3))
+    statuses = [status("verified", variances=covariance[np.triu_indices(3)])] * 4
+    traces = figure(read_subject(store_judged(tmp_path, capture, statuses)), 1).data
+    (cameras,) = (trace for trace in traces if trace.name == "Verified (4)")
+    (outlines,) = (trace for trace in traces if "ellipsoid" in (trace.name or ""))
+    assert scale in outlines.name
+    factor = int(outlines.name.split()[-2]) if scale == "magnified" else 1
+    centers, points = (np.column_stack([t.x, t.y, t.z]) for t in (cameras, outlines))
+    one, other = np.argsort(cameras.text)[:2]
+    step = centers[other] - centers[one]
+    offsets = (np.split(points, 4)[one] - centers[one]) * baseline / np.linalg.norm(step)
+    radii = np.linalg.norm(offsets, axis=1) / (2.7955 * sigma * factor)
+    assert (np.nanmin(radii), np.nanmax(radii)) == pytest.approx((0.1, 1), rel=1e-3)
+    reach = np.nanmax(offsets @ step) / np.linalg.norm(step)
+    assert reach == pytest.approx(2.7955 * sigma * factor, rel=1e-3)
+    assert "Placed by COLMAP" in cameras.text[0]
+    assert "0.28% of the model's size" in cameras.text[0]
+
+
+def test_images_that_are_not_verified_are_grouped_and_folded(tmp_path):
+    capture = strip(22)
+    capture.names[1], capture.names[2] = MARKUP
+    statuses = [status("verified"), *[status("assumed", "drift", "Close a loop.")] * 6]
+    statuses += [status("assumed", "single_pair", f"Match {i}.") for i in range(13)]
+    statuses += [status("undetermined", "loose_link", MARKUP[0], [1e12, 0, 0, 1, 0, 1])]
+    statuses += [status("undetermined", "loose_link", MARKUP[0], [None] * 6)]
+    check = suspect(*capture.names[-2:])
+    check["summary"] += ". Images: 1 verified, 19 assumed, 2 undetermined"
+    page = page_of(store_judged(tmp_path, capture, statuses, check))
+    assert "<p>Images: 1 verified, 19 assumed, 2 undetermined.</p>" in page
+    assert all(name in page for name in ("Verified (1)", "Assumed (19)", "Undetermined (2)"))
+    table = page.split("<h2>Not verified</h2>\n")[1].split("<h2>")[0]
+    assert table.startswith("<details><summary>15 groups of 21 images in all</summary>")
+    assert "<td>0020.jpg, 0021.jpg</td><td>undetermined</td>" in table.split("<tr>")[2]
+    assert f"<summary>{html.escape(MARKUP[0])} and 5 more</summary>" in table.split("<tr>")[3]
+    assert "0000.jpg" not in table
+    assert not any(name in page for name in MARKUP)
+    assert figure(read_subject(tmp_path), 1).layout.scene.xaxis.range[1] < 2
+
+
+def test_statuses_go_with_an_edit(tmp_path):
+    capture = strip(4)
+    store_judged(tmp_path, capture, [status("verified"), status("assumed", "drift", "Loop.")] * 2)
+    capture.model(range(3)).write(tmp_path)
+    page = page_of(tmp_path)
+    assert "Placed by COLMAP (3)" in page
+    for stale in ("Verified (", "Assumed (", "Not verified", "error ellipsoid", "95% bounds"):
+        assert stale not in page
+
+
+def test_damaged_uncertainty_is_named(tmp_path, capfd):
+    store_judged(tmp_path, strip(2), [status("verified", variances="abcdef")] * 2)
+    error = error_of(run_here(capfd, "report", "--input_path", tmp_path))
+    assert "images[0].final_uncertainty.center_covariance[0]" in error
+
+
+@pytest.mark.parametrize("credits_inputs", [False, True])
+def test_an_input_models_statuses_are_never_carried_over(tmp_path, credits_inputs):
+    capture = strip(2)
+    old = {"registered": True, "solver": "sH5"} | status("assumed", "plane", "Old.", [1] * 6)
+    new = [{"placed_by": "input"} | status("verified"), {"placed_by": "input"}]
+    store_judged(tmp_path, capture, new)
+    carry_over(dict.fromkeys(capture.names, old), tmp_path, credits_inputs)
+    assert json.loads((tmp_path / "semigen.json").read_text())["images"] == [
+        {"name": name, "registered": True, "solver": "sH5"} | one
+        for name, one in zip(capture.names, new, strict=True)
+    ]
+
+
+def check_here(capfd, capture, folder, *flags):
+    capture.model(range(len(capture.names))).write(folder)
+    database = capture.write(folder / "database.db")
+    done = run_here(capfd, "check", "--database_path", database, "--input_path", folder, *flags)
+    return done, semigen.check(database, folder)
+
+
+def test_check_counts_the_statuses_of_a_suspect_model(tmp_path, capfd):
+    capture = chain(7)
+    done, found = check_here(capfd, capture, tmp_path)
+    assert (done.returncode, found.sound) == (2, False)
+    assert done.stdout.endswith("\n  Images: 6 verified, 0 assumed, 1 undetermined\n")
+    expected = ["verified"] * 6 + ["undetermined"]
+    assert found.statuses == dict(zip(capture.names, expected, strict=True))
+
+
+def test_check_says_briefly_what_would_help_and_ignores_verified_only(tmp_path, capfd):
+    capture = strip(9).match_pairs()
+    done, found = check_here(capfd, capture, tmp_path, "--SemiGeneralized.verified_only", 1)
+    assert (done.returncode, found.sound) == (0, True)
+    assert found.statuses == dict.fromkeys(capture.names, "assumed")
+    verdict, *advice = done.stdout.splitlines()
+    assert verdict.endswith(found.summary)
+    assert 1 <= len(advice) <= 4 and advice[0].startswith("  For 000")
+    assert "verified_only" not in run(SEMIGEN, "check", "--help").stdout
+
+
+def test_run_that_keeps_no_model_says_why(command, tmp_path, monkeypatch):
+    database = command.write(strip(5).match_pairs())
+    error = error_of(run(*command.line(database, "--SemiGeneralized.verified_only", 1)))
+    assert "no model was kept: each image was taken out because" in error
+    warnings = []
+    monkeypatch.setattr("semigen._mapping.writer.warn", warnings.append)
+    options = pycolmap.IncrementalPipelineOptions(extract_colors=False, num_threads=1)
+    ours = semigen.Options(verified_only=1)
+    output = tmp_path / "sparse"
+    assert semigen.incremental_mapping(database, "", output, options, semi_generalized=ours) == {}
+    (warning,) = warnings
+    assert "each image was taken out because" in warning
+
+
+def test_verified_only_comes_back_from_the_project_file(command):
+    database = command.write(chain(6))
+    first = command(database, "--SemiGeneralized.verified_only", 1).folder / "project.ini"
+    second = command(database, "--project_path", first).folder / "project.ini"
+    assert "verified_only=1" in second.read_text().splitlines()
+
+
+def test_workers_leave_verified_only_to_the_merge():
+    source = mock.Mock()
+    ours = semigen.Options(verified_only=True, max_error=3)
+    task = _task(source, {1}, {}, pycolmap.IncrementalPipelineOptions(), ours, 0)
+    assert task.arguments[1] == semigen.Options(max_error=3)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from reconstructing import Project
-from running import error_of
+from running import ROOT, error_of
 from tiny_photos import pixels, save, write_photos
 
 from semigen._cli.features import Pycolmap
@@ -119,6 +119,18 @@ def test_stages_of_version_1_open_without_new_work(project):
     assert json.loads((project.space / "stages.json").read_text())["version"] == 2
     (project.space / "stages.json").write_text(VERSION_1 % (prints[0], "1-0", prints[2]))
     assert "because the photo 1.png has changed" in project(*FLAGS)
+
+
+def test_stages_of_version_2_open_without_new_work_unless_verified_only_is_on(project):
+    stages = json.loads((ROOT / "tests" / "released" / "b2bf53d" / "stages.json").read_text())
+    for name in NAMES:  # The fingerprints depend on the PNG writer.
+        data = (project.photos / name).read_bytes()
+        stages["sources"]["photos"][name] = hashlib.sha256(data).hexdigest()[:32]
+    (project.space / "stages.json").write_text(json.dumps(stages))
+    option = "--SemiGeneralized.verified_only"
+    assert project(*FLAGS).count("there already") == 3
+    assert project(*FLAGS, option, 0).count("there already") == 3
+    assert project.run(*FLAGS, option, 1).stdout.count("there already") == 2
 
 
 @pytest.mark.parametrize("name", ["a.tif", "lens.png"])

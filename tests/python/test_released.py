@@ -1,42 +1,103 @@
-"""What release ef6abe8 promised: its names and flags work, and what it stored opens."""
+"""What the releases promised: their names and flags work, and what they stored opens.
+
+Each release wrote the files in its folder for the first four images of `capture`, but for
+stages.json, which tests/end_to_end/test_workspace.py reads.
+"""
 
 import inspect
 import json
+import shutil
 
 import pytest
 from captures import zigzag
-from running import ROOT, SEMIGEN, run
+from running import ROOT, SEMIGEN, run, run_here
 
 import semigen
 
-RELEASE = ROOT / "tests" / "released" / "ef6abe8"
-INTERFACE = json.loads((RELEASE / "interface.json").read_text())
+RELEASED = ROOT / "tests" / "released"
+RELEASES = ["ef6abe8", "b2bf53d"]
+LATEST = RELEASED / RELEASES[-1]
+STATUS = {"status", "status_reason", "advice", "final_uncertainty"}
 
 
-@pytest.mark.parametrize("name", INTERFACE["parameters"])
-def test_python_names_take_their_arguments(name):
+def read(path):
+    return json.loads(path.read_text())
+
+
+INTERFACES = {release: read(RELEASED / release / "interface.json") for release in RELEASES}
+
+
+def each(part):
+    return [(release, name) for release in RELEASES for name in INTERFACES[release][part]]
+
+
+def fields(value, path=""):
+    """The path of every field, at any depth."""
+    if isinstance(value, list):
+        return {field for item in value for field in fields(item, path)}
+    items = value.items() if isinstance(value, dict) else []
+    return {path}.union(*(fields(item, f"{path}/{key}") for key, item in items))
+
+
+@pytest.fixture
+def capture():
+    return zigzag(6).match_pairs(reach=2, count=120)
+
+
+def test_python_names_are_public():
+    assert set(INTERFACES["b2bf53d"]["names"]) <= set(semigen.__all__)
+    assert semigen.Check("sound", "sound", []).sound
+
+
+@pytest.mark.parametrize(("release", "name"), each("parameters"))
+def test_python_names_take_their_arguments(release, name):
     module = semigen.solvers if name.startswith("solvers.") else semigen
-    parameters = inspect.signature(getattr(module, name.removeprefix("solvers."))).parameters
-    released = INTERFACE["parameters"][name]
-    assert list(parameters)[: len(released)] == released
-    assert all(p.default is not p.empty for p in list(parameters.values())[len(released) :])
+    signature = inspect.signature(getattr(module, name.removeprefix("solvers.")))
+    released = INTERFACES[release]["parameters"][name]
+    assert list(signature.parameters)[: len(released)] == released
+    count = INTERFACES[release].get("num_positional", {}).get(name, 0)
+    signature.bind(*released[:count], **dict.fromkeys(released[count:]))
 
 
-@pytest.mark.parametrize("command", INTERFACE["flags"])
-def test_commands_have_their_flags(command):
+@pytest.mark.parametrize(("release", "command"), each("flags"))
+def test_commands_have_their_flags(release, command):
     listed = run(SEMIGEN, command, "--help").stdout.replace(",", " ").split()
-    assert set(INTERFACE["flags"][command].split()) <= set(listed)
+    assert set(INTERFACES[release]["flags"][command].split()) <= set(listed)
 
 
-def test_stored_report_opens_and_is_carried_on(command, tmp_path):
-    capture = zigzag(6).match_pairs(reach=2, count=120)
+@pytest.mark.parametrize("release", RELEASES)
+def test_stored_report_opens_and_is_carried_on(release, capture, command, tmp_path):
     capture.model(range(4)).write(tmp_path)
-    stored = (RELEASE / "semigen.json").read_text()
-    (tmp_path / "semigen.json").write_text(stored)
+    shutil.copyfile(RELEASED / release / "semigen.json", tmp_path / "semigen.json")
+    stored = read(tmp_path / "semigen.json")["images"]
     assert run(SEMIGEN, "report", "--input_path", tmp_path).returncode == 0
-    assert "4 of 6 images" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert f"4 of {len(stored)} images" in page
+    assert "Placed by semigen (" in page
+    assert "Not verified" not in page and "error ellipsoid" not in page
     report = command(capture, "--input_path", tmp_path).report
-    earlier = [image for image in json.loads(stored)["images"] if "references" in image]
+    earlier = [image for image in stored if "references" in image]
     assert len(earlier) == 2
     for image in earlier:
-        assert report[image["name"]] == image | {"placed_by": "input"}
+        kept = {key: value for key, value in report[image["name"]].items() if key not in STATUS}
+        assert kept == image | {"placed_by": "input"}
+
+
+def test_stored_project_repeats_its_run_with_every_released_field(
+    capture, tmp_path, monkeypatch, capfd
+):
+    monkeypatch.chdir(tmp_path)
+    capture.write(tmp_path / "database.db")
+    (tmp_path / "list.txt").write_text("\n".join(capture.names[:4]))
+    project = ["--project_path", LATEST / "project.ini"]
+    assert run_here(capfd, "mapper", *project, "--output_path", "sparse").returncode == 0
+    written = tmp_path / "sparse" / "0"
+    released = (LATEST / "project.ini").read_text().splitlines()
+    lines = (written / "project.ini").read_text().replace(f"{tmp_path}/", "").splitlines()
+    assert set(released) <= set(lines)
+    paths = ["--input_path", written, "--output_path", "check.json"]
+    assert run_here(capfd, "check", *project, *paths).returncode == 0
+    for path in (written / "semigen.json", tmp_path / "check.json"):
+        old, new = read(LATEST / path.name), read(path)
+        assert (new["format"], new["version"]) == (old["format"], old["version"])
+        assert fields(old) <= fields(new)

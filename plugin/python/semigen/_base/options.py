@@ -22,8 +22,8 @@ class Options:
     verified_only: bool = _DEFAULT.verified_only
 
     def __post_init__(self) -> None:
-        plane_only = as_bool(self.allow_plane_only, "SemiGeneralized.allow_plane_only")
-        object.__setattr__(self, "allow_plane_only", plane_only)
+        for name in ("allow_plane_only", "verified_only"):
+            object.__setattr__(self, name, as_bool(getattr(self, name), f"SemiGeneralized.{name}"))
         try:
             to_core(self).for_estimator()
         except ValueError as error:

@@ -10,11 +10,13 @@ from semigen._cli.console import logging_to, say
 from semigen._cli.outputs import check_outputs
 from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
+from semigen._io.provenance import Entry, counts_in, group_unverified
 from semigen._mapping.checking import describe
 
 _VERSION = 1
 _SUSPECT = 2
 _MOST_SHOWN = 8
+_MOST_ADVICE = 3
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -22,12 +24,23 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--database_path", type=Path, required=True, help="the model's matches; left unchanged")
     add("--input_path", type=Path, required=True, help="a model, or a folder of models 0, 1, ...")
     add("--output_path", type=Path, help="a file for the verdict as JSON")
-    flags.add_our_flags(parser)
+    flags.add_our_flags(parser, maps=False)
 
 
 def _shortened(items: list[str]) -> list[str]:
     more = len(items) - _MOST_SHOWN
     return items if more <= 0 else [*items[:_MOST_SHOWN], f"and {more} more"]
+
+
+def _advice(images: list[Entry]) -> list[str]:
+    """What would help the most images."""
+    groups = list(group_unverified(images).items())
+    lines = []
+    for (_, _, advice), (first, *others) in groups[:_MOST_ADVICE]:
+        lines.append(f"For {first}{f' and {len(others)} more' if others else ''}: {advice}")
+    if rest := sum(len(names) for _, names in groups[_MOST_ADVICE:]):
+        lines.append(f"The file that --output_path writes has advice for the other {rest}.")
+    return lines
 
 
 def run(args: argparse.Namespace) -> int:
@@ -47,7 +60,10 @@ def run(args: argparse.Namespace) -> int:
             f"{finding['detail']}\n    images: {', '.join(_shortened(finding['images']))}"
             for finding in found["findings"]
         ]
-        for line in _shortened(lines):
+        lines = (
+            [*_shortened(lines), counts_in(found["summary"])] if lines else _advice(found["images"])
+        )
+        for line in lines:
             say(f"  {line}")
     is_sound = not any(model["findings"] for model in models)
     if output is not None:

@@ -84,7 +84,8 @@ def _run(space: Path) -> None:
                 options.triangulation.ignore_two_view_tracks = False
                 options.mapper.abs_pose_min_num_inliers = 1
             if name == "semigen":
-                map_with_progress(database, space / name, options, Options(), len(poses))
+                results = Results(space / name, tell=say)
+                map_with_progress(database, results, options, Options(), len(poses))
                 continue
             with Progress("Mapping with stock COLMAP", 1), Results(space / name) as results:
                 pycolmap.incremental_mapping(database, space / "images", results.folder, options)

@@ -114,15 +114,19 @@ def add_flag(group: Any, names: list[str], default: object, description: str | N
     )
 
 
-def add_our_flags(parser: argparse.ArgumentParser) -> None:
+def add_our_flags(parser: argparse.ArgumentParser, maps: bool) -> None:
     group = parser.add_argument_group("semigen")
     for field in dataclasses.fields(Options):
         description = getattr(_core.Options, field.name).__doc__
-        add_flag(group, [f"--SemiGeneralized.{field.name}"], field.default, description)
+        flag = f"--SemiGeneralized.{field.name}"
+        if maps or field.name != "verified_only":
+            add_flag(group, [flag], field.default, description)
+        else:  # It has no effect, but a mapper's project.ini has it and must serve here too.
+            group.add_argument(flag, type=boolean, help=argparse.SUPPRESS)
 
 
 def add_mapper_flags(parser: argparse.ArgumentParser) -> None:
-    add_our_flags(parser)
+    add_our_flags(parser, maps=True)
     group = parser.add_argument_group("COLMAP's mapper")
     add_flag(group, ["--Mapper.semi_generalized"], True, "0 gives stock COLMAP.")
     for flag, (owner, name) in mapper_fields(pycolmap.IncrementalPipelineOptions()).items():

@@ -47,7 +47,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--num_threads", type=int, default=-1, help="default: all cores")
     parts.declare(parser, "queries")
     feature_flags.declare_extraction(parser)
-    flags.add_our_flags(parser)
+    flags.add_our_flags(parser, maps=False)
 
 
 def _parse_camera(text: str, where: str) -> pycolmap.Camera:

@@ -120,7 +120,8 @@ def _run(args: argparse.Namespace, results: Results, register_only: bool) -> Non
         with logging_to(log):
             run = Run(command, args.database_path, output, options, ours, args.image_path)
             rematch.take_second_look(run, args.output_database_path)
-    summarize([output] if args.input_path else numbered_models(output) if is_new else [], log)
+    folders = [output] if args.input_path else numbered_models(output) if is_new else []
+    summarize(folders, log, results.why_no_model)
 
 
 def log_file(given: str | None, output: Path) -> Path:
@@ -131,16 +132,16 @@ def log_file(given: str | None, output: Path) -> Path:
 
 def map_with_progress(
     database: Path,
-    output: Path,
+    results: Results,
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options | None,
     num_images: int,
 ) -> int:
-    """Replace the models in `output`, and return the number of new ones."""
+    """Replace the models of `results`, and return the number of new ones."""
     with Progress("Registering images", num_images) as progress:
         models = run_mapper(
             database,
-            Results(output, tell=say),
+            results,
             options,
             ours,
             callbacks=Callbacks(model_size=progress.show),
@@ -149,8 +150,10 @@ def map_with_progress(
     return len(models)
 
 
-def summarize(folders: list[Path], log: Path) -> None:
+def summarize(folders: list[Path], log: Path, why_no_model: str = "") -> None:
     """Give each model a line with its verdict. The first, which is the largest, comes last."""
+    if not folders and why_no_model:
+        raise InputError(f"no model was kept: {why_no_model} COLMAP's log is {log}")
     if not folders:
         raise InputError(
             "no model could be started: no pair of images has enough matches, seen from far enough "

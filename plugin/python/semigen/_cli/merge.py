@@ -60,4 +60,4 @@ def _run(args: argparse.Namespace, folders: list[Path], results: Results) -> Non
     for folder in written[1:]:
         if all(join["joined"] for join in read_report(folder).models):
             say(f"{folder} stays apart: no verified pair links it to another model.")
-    summarize(written, log)
+    summarize(written, log, results.why_no_model)

@@ -94,6 +94,9 @@ def _mapper_flags(args: argparse.Namespace) -> Settings:
         for section in ("Mapper", "SemiGeneralized")
         for name, value in sorted(flags.section(args, section).items())
     }
+    # Off, it asks for the same models as a workspace or a binary that does not know the option.
+    if not given.get("SemiGeneralized.verified_only", True):
+        del given["SemiGeneralized.verified_only"]
     return given | {k: v for k, v in vars(args).items() if k == "default_random_seed"}
 
 
@@ -197,21 +200,20 @@ def _run(args: argparse.Namespace) -> None:
         else:
             with store.running("models", inputs):
                 count = len(names) - len(unused)
+                results = Results(space.sparse, tell=say)
                 if binary:
                     _map_with_binary(binary, space, photos, mapping)
                 else:
-                    num_models = map_with_progress(
-                        store.database, space.sparse, options, ours, count
-                    )
+                    num_models = map_with_progress(store.database, results, options, ours, count)
                     if num_models == 0 and numbered_models(space.sparse):  # An earlier run's.
-                        summarize([], space.log)
+                        summarize([], space.log, results.why_no_model)
                 space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
                 if args.rematch and ours:
                     masks = partial(_masks_of, extraction)
                     done = Run("mapper", store.database, space.sparse, options, ours, photos, masks)
                     rematch.take_second_look(done, space.rematched)
                 if not numbered_models(space.sparse):
-                    summarize([], space.log)
+                    summarize([], space.log, results.why_no_model)
         models = numbered_models(space.sparse)
         for model in models:
             set_unused(model, unused)

@@ -1,6 +1,7 @@
 """Maps a scene in parts, and merges them."""
 
 import copy
+import dataclasses
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -16,7 +17,7 @@ from semigen._cluster.workers import Show, finished
 from semigen._io.database import image_names, private_copy
 from semigen._io.database_parts import DatabaseParts
 from semigen._io.models import numbered_models
-from semigen._io.priors import add_old_priors
+from semigen._io.priors import prepare_priors
 from semigen._io.results import Results
 from semigen._mapping.pipeline import Callbacks
 from semigen._mapping.run import check_options, run_mapper
@@ -44,7 +45,7 @@ def mapped_parts(
     with ExitStack() as stack:
         with private_copy(database_path) as private, pycolmap.Database.open(private) as database:
             if options.use_prior_position:
-                add_old_priors(database_path, database)
+                prepare_priors(database_path, database)  # The merge names those with no fix.
             source = DatabaseParts(database)
             pairs = _verified_pairs(database, options)
             tasks = [
@@ -96,6 +97,8 @@ def _task(
     # A worker has no photos, no folder of ours, and one thread for each task.
     options.image_names, options.image_path, options.extract_colors = [], Path(), False
     options.snapshot_path, options.snapshot_frames_freq, options.num_threads = Path(), 0, 1
+    # An image at the edge of a part may be verified only in the whole, which the merge judges.
+    ours = dataclasses.replace(ours, verified_only=False)
     within = [(a, b) for a in images for b in pairs.get(a, ()) if b in images]
     return Task(_map, source.for_mapping(images, within), (options, ours, colmap_seed))
 

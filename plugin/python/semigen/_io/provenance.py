@@ -1,7 +1,7 @@
 """Reads semigen.json, which the core writes."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,10 +16,19 @@ Entry = dict[str, Any]
 
 
 _FAR_FROM_PRIOR = 0.1
+# These hold for a registered image only in the very model that was judged.
+_STATUS_FIELDS = ("status", "status_reason", "advice", "final_uncertainty")
+_NUMBER = int | float | None
 # The type of each field that is read. A list holds the type of its items.
 _IMAGE: Entry = dict.fromkeys(("name", "placed_by", "distance_from", "reason", "detail"), str)
 _IMAGE |= {"registered": bool, "plane_only": bool, "references": [{"name": str}]}
-_IMAGE |= {"uncertainty": {"center": int | float | None}}
+_IMAGE |= {"uncertainty": {"center": _NUMBER}}
+_IMAGE |= dict.fromkeys(("status", "status_reason", "advice"), str)
+_IMAGE["final_uncertainty"] = {
+    "center": _NUMBER,
+    "rotation_deg": _NUMBER,
+    "center_covariance": [_NUMBER],
+}
 _FIELDS = {"version": int, "images": [_IMAGE], "models": [{"joined": bool, "first_image": str}]}
 _NEEDED = {"version", "images", "name", "registered", "joined", "first_image"}
 
@@ -141,6 +150,29 @@ def read_report(folder: Path) -> Report:
     raise InputError(f"{path} has version {report['version']}, and needs a newer semigen")
 
 
+def without_status(entry: Entry) -> Entry:
+    """What is still true of an image once its model has changed."""
+    if not entry["registered"]:
+        return entry
+    return {key: value for key, value in entry.items() if key not in _STATUS_FIELDS}
+
+
+def counts_in(summary: str) -> str:
+    """The sentence that ends a check's summary and counts the statuses, if it has one."""
+    _, mark, counts = summary.rpartition(". Images: ")
+    return f"Images: {counts}" if mark else ""
+
+
+def group_unverified(entries: Iterable[Entry]) -> dict[tuple[str, str, str], list[str]]:
+    """The images' names by status, reason and advice: the undetermined first, then by number."""
+    groups: dict[tuple[str, str, str], list[str]] = {}
+    for entry in entries:
+        if entry.get("status", "verified") != "verified":
+            key = entry["status"], entry.get("status_reason", ""), entry.get("advice", "")
+            groups.setdefault(key, []).append(entry["name"])
+    return dict(sorted(groups.items(), key=lambda one: (one[0][0] == "assumed", -len(one[1]))))
+
+
 def placed_in(folders: list[Path], tell: Callable[[str], None]) -> dict[str, Entry]:
     """What these models' own reports say that their poses rest on, by the images' names."""
     placed: dict[str, Entry] = {}
@@ -156,8 +188,9 @@ def placed_in(folders: list[Path], tell: Callable[[str], None]) -> dict[str, Ent
 def carry_over(earlier: dict[str, Entry], folder: Path, credits_inputs: bool) -> None:
     """Keep in a new report what `placed_in` found for the input models.
 
-    The check and the cameras are about the whole of the new model, and stay the new run's. With
-    `credits_inputs`, the reports also keep who placed an image, as if there had been one run.
+    The check, the cameras and the statuses are about the whole of the new model, and stay the new
+    run's, even if it has none. With `credits_inputs`, the reports also keep who placed an image, as
+    if there had been one run.
     """
     path = folder / REPORT
     if not (earlier and path.exists()):
@@ -165,7 +198,7 @@ def carry_over(earlier: dict[str, Entry], folder: Path, credits_inputs: bool) ->
     report = json.loads(read_text(path))
     for entry in report["images"]:
         if entry.get("placed_by") == "input":
-            found = earlier.get(entry["name"], {})
+            found = without_status(earlier.get(entry["name"], entry))
             entry |= found if credits_inputs else found | entry
     write_text(path, json.dumps(report, indent=1, ensure_ascii=False) + "\n")
 

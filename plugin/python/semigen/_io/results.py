@@ -50,6 +50,7 @@ class Results:
         self._input = input_path
         self._overwrite = overwrite
         self.tell = tell
+        self.why_no_model = ""  # Set by a run that started a model, and kept none.
         self._is_finished = True
         self._num_added = 0
         self.folder = output

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +23,22 @@ from semigen._mapping.pairs import Pairs
 
 @dataclass(frozen=True)
 class Check:
+    """The verdict on a model, and the status of each of its images."""
+
     verdict: str
     """Either "sound" or "suspect"."""
     summary: str
     """One line for people."""
     findings: list[Finding]
+    statuses: dict[str, str] = field(default_factory=dict)
+    """By each registered image's name: "verified", "assumed" or "undetermined"."""
 
     @property
     def sound(self) -> bool:
+        """Whether nothing contradicts the model, and none of its images is undetermined.
+
+        Its images may still be only assumed: `summary` says what those rest on.
+        """
         return not self.findings
 
 
@@ -41,6 +49,9 @@ def check(
 ) -> Check:
     """Compare the model in `input_path` with the database's verified pairs and position priors.
 
+    The model is sound if they do not contradict it and leave no image undetermined. That does not
+    make every image verified, so read `statuses` before you measure from it.
+
     Images are matched by name, and the model needs no points. Neither input is changed.
 
     Raises InputError for unusable files.
@@ -48,7 +59,8 @@ def check(
     folder = as_path(input_path, "input_path")
     (found,) = describe(as_path(database_path, "database_path"), [folder], or_default(options))
     findings = [Finding(f["kind"], f["detail"], f["images"]) for f in found["findings"]]
-    return Check(found["verdict"], found["summary"], findings)
+    statuses = {image["name"]: image["status"] for image in found["images"]}
+    return Check(found["verdict"], found["summary"], findings, statuses)
 
 
 class _ModelPairs(Pairs):
@@ -127,7 +139,9 @@ def describe(
                     to_core(options),
                 )
             )
-            if found["num_pairs"] == 0 and {one["kind"] for one in found["findings"]} <= {"untested"}:
+            if found["num_pairs"] == 0 and {one["kind"] for one in found["findings"]} <= {
+                "untested"
+            }:
                 raise InputError(
                     f"{database_path} has no usable pair between the images of {folder}"
                 )

@@ -13,13 +13,15 @@ from semigen._base.arguments import AnyPath, as_bool, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
 from semigen._io.database import image_names, private_copy
-from semigen._io.priors import add_old_priors, read_priors
+from semigen._io.priors import prepare_priors, read_priors
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.coordinates import fixed_in_place, move_near_origin
 from semigen._mapping.pipeline import Callbacks, Model, Pipeline
 from semigen._mapping.renumbering import with_database_ids
 from semigen._mapping.writer import Writer
+
+_MOST_NAMED = 10
 
 
 def incremental_mapping(
@@ -39,6 +41,9 @@ def incremental_mapping(
     Model 0 has the most images, and each has a `semigen.json` beside it. They replace the numbered
     models in `output_path`. With `input_path`, the one model goes into `output_path` itself, and
     numbered ones stay. The database is left as it is.
+
+    An image whose pose the evidence does not determine is left out. If that leaves no model, the
+    result is empty, and a warning in COLMAP's log says why.
 
     Ctrl-C writes what has been registered, and then raises KeyboardInterrupt. A run that is
     interrupted or cancelled replaces no model, and writes to `unfinished-N` beside those there are.
@@ -103,6 +108,8 @@ def run_mapper(
                 move_near_origin(model)
                 (pipeline.register if register_only else pipeline.extend)(model)
             if model.num_reg_images() == 0:
+                if why := writer.why_emptied():
+                    raise InputError(f"nothing is left of {path}: {why}")
                 raise InputError(f"COLMAP dropped every image of {path}, as none has points")
             writer.add(model)
         return writer.finish()
@@ -159,7 +166,9 @@ def running(
             names = {image: name for image, name in names.items() if name in wanted}
         try:
             if options.use_prior_position:
-                add_old_priors(database_path, database)
+                no_fix = set(prepare_priors(database_path, database)) & set(names.values())
+                if no_fix:
+                    results.tell(_about_no_fix(sorted(no_fix)))
             pipeline = Pipeline(options, to_core(ours) if ours else None, database, callbacks)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
@@ -168,6 +177,12 @@ def running(
         yield pipeline, Writer(results, journal, names, priors, list(inputs), project)
         if callbacks.should_stop():
             results.mark_unfinished()
+
+
+def _about_no_fix(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    listed = ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    return f"These images have GPS 0, 0, which is no fix, so their priors are not used: {listed}."
 
 
 @contextmanager

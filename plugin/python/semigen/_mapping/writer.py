@@ -8,7 +8,7 @@ from semigen import _core
 from semigen._base.model_parts import posed_images
 from semigen._io.models import PROJECT, write_whole
 from semigen._io.provenance import carry_over, placed_in
-from semigen._io.results import Results
+from semigen._io.results import Results, warn
 from semigen._mapping.pipeline import Model
 
 
@@ -54,8 +54,15 @@ class Writer:
 
         self._models[self._results.add(write)] = model
 
+    def why_emptied(self) -> str:
+        """Why the core took every image out of a model, or nothing if it did not."""
+        return self._journal.why_no_model().decode(errors="replace") if self._journal else ""
+
     def finish(self) -> list[Model]:
         """Take back each model that adds nothing to another, and give the rest, largest first."""
+        if not self._models and (why := self.why_emptied()):
+            self._results.why_no_model = why
+            warn(f"No model was kept: {why}")
         for folder, model in list(self._models.items())[:-1]:  # They name the later ones' images.
             self._write_report(model, folder)
         images = [set(model.reg_image_ids()) for model in self._models.values()]

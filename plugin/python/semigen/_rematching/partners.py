@@ -18,11 +18,11 @@ from semigen._rematching.features import FeatureSource, Grade
 
 def _positions(database: Path) -> dict[int, Floats]:
     found = {image: np.array(prior.position) for image, prior in read_priors(database).items()}
-    found = {image: p for image, p in found.items() if np.isfinite(p).all() and p.any()}
-    table = np.reshape(list(found.values()), (-1, 3))
+    fixes = {image: p for image, p in found.items() if _core.is_fix(p)}
+    table = np.reshape(list(fixes.values()), (-1, 3))
     if _core.are_degrees(table):
-        table = _core.degrees_to_metres(table)
-    return dict(zip(found, table, strict=True))
+        return dict(zip(fixes, _core.degrees_to_metres(table), strict=True))
+    return {image: p for image, p in found.items() if np.isfinite(p).all() and p.any()}
 
 
 class _Places:

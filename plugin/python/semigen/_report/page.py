@@ -7,7 +7,7 @@ from pathlib import Path
 from plotly.offline import get_plotlyjs
 
 from semigen._io.files import write_text
-from semigen._io.provenance import Entry, Finding
+from semigen._io.provenance import Entry, Finding, counts_in
 from semigen._report import tables
 from semigen._report.plot import figure
 from semigen._report.subject import Subject, read_subject
@@ -83,6 +83,8 @@ def _verdict(subject: Subject, title: str) -> str:
             text += (
                 f"<details><summary>{len(rest)} more</summary><ul>{''.join(rest)}</ul></details>"
             )
+        if counts := counts_in(check.summary):
+            text += f"<p>{html.escape(counts)}.</p>"
     return f'<div class="verdict {html.escape(check.verdict)}">{text}</div>'
 
 
@@ -98,6 +100,8 @@ def _view(subject: Subject, plot_id: str, most_points: int) -> str:
 
 def _evidence(subject: Subject, tag: str) -> list[str]:
     parts = []
+    if any("status" in entry for entry in subject.entries.values()):
+        parts += [f"<{tag}>Not verified</{tag}>", tables.not_verified(subject.entries.values())]
     if against := [pair for pair in subject.check.pairs if not pair.agrees]:
         parts.append(f"<{tag}>Pairs that disagree</{tag}>")
         if not subject.check.findings:

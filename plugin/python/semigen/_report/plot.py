@@ -22,10 +22,15 @@ _KINDS = {
     "Placed by semigen, on a plane alone": "#D55E00",
     "Placed by another tool": "#CC79A7",
 }
+_STATUSES = {"Verified": "#009E73", "Assumed": "#E69F00", "Undetermined": "#B0003A"}
+# The shapes tell the statuses apart without colour.
+_SYMBOLS = {"Assumed": "square", "Undetermined": "x"}
+_SIGMAS_FOR_95 = 2.7955  # The root of chi-square's quantile with three degrees of freedom.
+_ELLIPSOIDS = "ellipsoids"
 _GAP = np.full(3, np.nan)  # Lifts the pen.
 
 
-def _kind(entry: Entry) -> str:
+def _placer(entry: Entry) -> str:
     if entry.get("plane_only"):
         return "Placed by semigen, on a plane alone"
     kinds = {
@@ -34,6 +39,59 @@ def _kind(entry: Entry) -> str:
         "other": "Placed by another tool",
     }
     return kinds.get(entry.get("placed_by", ""), "Placed by COLMAP")
+
+
+def _kind(entry: Entry) -> str:
+    """An image's status, or else who placed it."""
+    status: str = entry.get("status", "").capitalize()
+    return status if status in _STATUSES else _placer(entry)
+
+
+def _uncertainty(entry: Entry) -> Entry:
+    """With no pair or no parallax, the stored numbers only stand for "anywhere"."""
+    is_measured = entry.get("status_reason") not in ("no_pair", "no_parallax")
+    return entry.get("final_uncertainty", {}) if is_measured else {}
+
+
+def _hover(entry: Entry) -> str:
+    name, *placement = details(entry)
+    if "status" not in entry:
+        return _label([name, *placement])
+    status = filter(None, [_kind(entry), entry.get("status_reason", "").replace("_", " ")])
+    sigmas = _uncertainty(entry)
+    center, rotation = sigmas.get("center"), sigmas.get("rotation_deg")
+    bounds = ""
+    if center is not None and rotation is not None:
+        bounds = (
+            f"95% bounds: {_SIGMAS_FOR_95 * center:.2%} of the model's size, "
+            f"{_SIGMAS_FOR_95 * rotation:.2f}°"
+        )
+    return _label([name, ": ".join(status), bounds, _placer(entry), *placement])
+
+
+def _semi_axes(entry: Entry) -> Floats | None:
+    """Of the 95% ellipsoid of an image's centre, as rows with the longest last."""
+    upper = np.array(_uncertainty(entry).get("center_covariance", []), float)
+    if len(upper) != 6 or not np.isfinite(upper).all() or not upper.any():
+        return None
+    variances, directions = np.linalg.eigh(upper[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]])
+    axes: Floats = (_SIGMAS_FOR_95 * np.sqrt(variances.clip(0)) * directions).T
+    return axes
+
+
+def _outline(center: Floats, axes: Floats, num_segments: int) -> Floats:
+    """An ellipsoid's three principal ellipses."""
+    angles = np.linspace(0, 2 * np.pi, num_segments + 1)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    rings = (center + circle @ axes[plane] for plane in ([0, 1], [0, 2], [1, 2]))
+    return np.vstack([part for ring in rings for part in (ring, _GAP)])
+
+
+def _magnification(lengths: list[float], wanted: float) -> int:
+    """The largest of 1, 2, 5, 10 and so on that keeps nine in ten lengths within `wanted`."""
+    typical = np.percentile(lengths, 90, method="lower")
+    factors = (digit * 10**power for power in range(6) for digit in (1, 2, 5))
+    return max((factor for factor in factors if factor * typical <= wanted), default=1)
 
 
 def _upright(model: pycolmap.Reconstruction, centers: Floats) -> Floats:
@@ -70,6 +128,7 @@ class _Drawing:
         centers = np.array(list(self._centers.values()))
         self._middle, self._turn = centers.mean(axis=0), _upright(model, centers)
         self._radius = float(np.linalg.norm(centers - self._middle, axis=1).max()) or 1.0
+        self._camera_size = self._radius * min(0.06, 0.5 / len(self._images) ** 0.5)
 
     def _scatter(self, points: Any, **style: Any) -> go.Scatter3d:
         shown = (np.reshape(points, (-1, 3)) - self._middle) @ self._turn.T / self._radius
@@ -97,13 +156,12 @@ class _Drawing:
         yield self._scatter(points[near], mode="markers", marker=marker, name="Points")
 
     def cameras(self, entries: dict[str, Entry]) -> Iterator[go.Scatter3d]:
-        size = self._radius * min(0.06, 0.5 / len(self._images) ** 0.5)
-        for kind, color in _KINDS.items():
+        for kind, color in (_STATUSES | _KINDS).items():
             names = [name for name in self._images if _kind(entries[name]) == kind]
             if not names:
                 continue
             yield self._scatter(
-                [_frustum(self._images[name], size) for name in names],
+                [_frustum(self._images[name], self._camera_size) for name in names],
                 mode="lines",
                 line={"color": color, "width": 3},
                 legendgroup=kind,
@@ -112,12 +170,35 @@ class _Drawing:
             yield self._scatter(
                 [self._centers[name] for name in names],
                 mode="markers",
-                marker={"size": 4, "color": color},
-                text=[_label(details(entries[name])) for name in names],
+                marker={"size": 4, "color": color, "symbol": _SYMBOLS.get(kind, "circle")},
+                text=[_hover(entries[name]) for name in names],
                 hoverinfo="text",
                 legendgroup=kind,
                 name=f"{kind} ({len(names)})",
             )
+
+    def ellipsoids(self, entries: dict[str, Entry], extent: float) -> Iterator[go.Scatter3d]:
+        """`extent` is that of the whole view, in which the cameras may fill only a corner."""
+        found = {name: _semi_axes(entries[name]) for name in self._images}
+        axes = {name: one for name, one in found.items() if one is not None}
+        if not axes:
+            return
+        lengths = [float(np.linalg.norm(one[-1])) for one in axes.values()]
+        factor = _magnification(lengths, min(extent * self._camera_size, self._radius / 2))
+        scale = f"magnified {factor:,} times" if factor > 1 else "true to scale"
+        num_segments = 32 if len(axes) <= 500 else 12
+        is_first = True
+        for status, color in _STATUSES.items():
+            if names := [name for name in axes if _kind(entries[name]) == status]:
+                yield self._scatter(
+                    [_outline(self._centers[n], factor * axes[n], num_segments) for n in names],
+                    mode="lines",
+                    line={"color": color, "width": 2},
+                    legendgroup=_ELLIPSOIDS,
+                    showlegend=is_first,
+                    name=f"95% error ellipsoid, {scale}",
+                )
+                is_first = False
 
     def view_graph(self, check: Check, entries: dict[str, Entry]) -> Iterator[go.Scatter3d]:
         pairs = [pair for pair in check.pairs if set(pair.images) <= self._centers.keys()]
@@ -161,10 +242,19 @@ class _Drawing:
             )
 
 
+def _box(traces: list[go.Scatter3d]) -> tuple[Floats, Floats]:
+    parts = []
+    for trace in traces:
+        part = np.column_stack([trace.x, trace.y, trace.z])
+        # The ellipsoid of a loose image may be any size, and would shrink the rest.
+        parts.append(part.clip(-1.5, 1.5) if trace.legendgroup == _ELLIPSOIDS else part)
+    points = np.vstack(parts)
+    return np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+
+
 def _scene(traces: list[go.Scatter3d]) -> dict[str, Any]:
     """Equal units on all axes, and all of it in sight. Plotly would cut off a long strip."""
-    points = np.vstack([np.column_stack([trace.x, trace.y, trace.z]) for trace in traces])
-    low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
+    low, high = _box(traces)
     margin = 0.02 * (high - low).max()
     low, high = low - margin, high + margin
     size = (high - low).astype(float)
@@ -182,9 +272,10 @@ def _scene(traces: list[go.Scatter3d]) -> dict[str, Any]:
 
 def figure(subject: Subject, most_points: int) -> go.Figure:
     drawing = _Drawing(subject.model)
-    traces = [
-        *drawing.points(most_points),
-        *drawing.cameras(subject.entries),
+    traces = [*drawing.points(most_points), *drawing.cameras(subject.entries)]
+    low, high = _box(traces)
+    traces += [
+        *drawing.ellipsoids(subject.entries, float((high - low).max())),
         *drawing.view_graph(subject.check, subject.entries),
         *drawing.doubted(subject.check),
     ]

@@ -9,7 +9,7 @@ import pycolmap
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
 from semigen._io.models import MODEL_FILES, REPORT
-from semigen._io.provenance import Camera, Check, Entry, Report, read_report
+from semigen._io.provenance import Camera, Check, Entry, Report, read_report, without_status
 from semigen._io.reading import read_model
 
 # A report is written after its model. Copying a folder can reverse that, but not by much.
@@ -44,6 +44,7 @@ def read_subject(folder: Path) -> Subject:
     elif not (change := _other_change(folder, model, report)):
         check = report.check or _unchecked(f"an earlier semigen wrote its {REPORT}")
         return Subject(folder, model, entries, check, report.cameras)
+    entries = {name: without_status(entry) for name, entry in entries.items()}
     note = f"It was edited after its {REPORT} was written ({change})."
     return Subject(folder, model, entries, _unchecked("another tool has edited it"), [], note)
 

@@ -3,14 +3,20 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from semigen._io.provenance import Camera, CheckedPair, Entry
+from semigen._io.provenance import Camera, CheckedPair, Entry, group_unverified
 
 _MOST_ROWS_UNFOLDED = 12
+_MOST_NAMES_UNFOLDED = 4
+
+
+class _Markup(str):
+    """A cell whose text has been escaped already."""
 
 
 def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     def row(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(str(c))}</{tag}>" for c in cells) + "</tr>\n"
+        texts = (c if isinstance(c, _Markup) else html.escape(str(c)) for c in cells)
+        return "<tr>" + "".join(f"<{tag}>{text}</{tag}>" for text in texts) + "</tr>\n"
 
     body = "".join(row("td", cells) for cells in rows)
     return f"<table>\n{row('th', head)}{body}</table>" if rows else "<p>None.</p>"
@@ -37,6 +43,27 @@ def details(entry: Entry) -> list[object]:
 def placed_by_semigen(entries: Iterable[Entry]) -> str:
     head = ["Image", "Solver", "Inliers", "Distance from", "Uncertainty", "References"]
     return _folded(head, [details(e) for e in entries if e.get("placed_by") == "semigen"], "images")
+
+
+def _names(names: list[str]) -> str:
+    if len(names) <= _MOST_NAMES_UNFOLDED:
+        return ", ".join(names)
+    summary = f"{html.escape(names[0])} and {len(names) - 1:,} more"
+    return _Markup(
+        f"<details><summary>{summary}</summary>{html.escape(', '.join(names[1:]))}</details>"
+    )
+
+
+def not_verified(entries: Iterable[Entry]) -> str:
+    groups = group_unverified(entries)
+    rows = [
+        [_names(names), status, reason.replace("_", " "), advice]
+        for (status, reason, advice), names in groups.items()
+    ]
+    count = sum(map(len, groups.values()))
+    return _folded(
+        ["Images", "Status", "Why", "What would help"], rows, f"groups of {count:,} images in all"
+    )
 
 
 def left_out(entries: Iterable[Entry]) -> str:
