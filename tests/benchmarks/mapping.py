@@ -24,6 +24,7 @@ import pycolmap
 from mapping_columns import BINARY_COLUMNS, COLUMNS, ONE_THREAD, PLUGIN_COLUMNS
 
 import semigen
+from semigen._mapping.checking import describe
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
 
@@ -51,7 +52,8 @@ def arguments():
     add("--keep", type=Path, help="keep models, logs and databases in KEEP/CASE/MAPPER-SEED")
     add("--colmap", type=Path, default=BUILD / "colmap/bin/colmap", help="the hooked binary")
     add("--flags", default="", help="more flags for hooked and semigen, as --flags='--NAME VALUE'")
-    add("--tables", nargs="+", choices=mapping_table.TABLES, default=["placed", "seconds"])
+    tables = ["placed", "statuses", "seconds"]
+    add("--tables", nargs="+", choices=mapping_table.TABLES, default=tables)
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--again", action="store_true", help="repeat the runs that the results already have")
     mode("--no_runs", action="store_true", help="only print what the results already have")
@@ -86,6 +88,20 @@ def execute(command, log):
     return process.returncode, round(usage.ru_utime + usage.ru_stime, 2)
 
 
+def read_statuses(database, folder):
+    """By name: those that semigen wrote, or else the check's, as for another mapper's model."""
+    report = folder / "semigen.json"
+    images = json.loads(report.read_text())["images"] if report.exists() else []
+    if not any("status" in image for image in images):
+        try:
+            (found,) = describe(database, [folder], semigen.Options())
+        except semigen.InputError:  # No pair says anything about this model.
+            images = pycolmap.Reconstruction(folder).images.values()
+            return {image.name: "undetermined" for image in images}
+        images = found["images"]
+    return {image["name"]: image["status"] for image in images if "status" in image}
+
+
 def measure(run, args):
     scene, edits = mapping_cases.parse(args.scenes, run.case)
     with tempfile.TemporaryDirectory() as folder:
@@ -108,6 +124,9 @@ def measure(run, args):
         record |= mapping_score.score(scene, output)
         if "folder" in record:
             record["verdict"] = semigen.check(database, output / record["folder"]).verdict
+        folders = [file.parent for file in output.glob("*/images.bin")]
+        statuses = {model: read_statuses(database, model) for model in folders}
+        record["statuses"] = mapping_score.count_statuses(scene, statuses)
         return record
 
 

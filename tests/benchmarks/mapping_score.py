@@ -17,6 +17,7 @@ SHARE_OF_DIAMETER = 0.02
 DEGREES = 3.0
 SAMPLES = 300
 FITS_PER_SAMPLE = 3
+STATUSES = ("verified", "assumed", "undetermined")
 
 
 @dataclass
@@ -83,6 +84,38 @@ def _digest(folder):
     return digest.hexdigest()[:16]
 
 
+def _best_fit(scene, images):
+    """The names of the misplaced ones of `images`, and everyone's distances and angles."""
+    names = [image.name for image in images]
+    reference, diameter = _reference(scene, names)
+    model = Poses(
+        np.array([image.projection_center() for image in images]),
+        np.array([image.cam_from_world().rotation.matrix() for image in images]),
+    )
+    placed, distances, angles = max(
+        _alignments(model, reference, SHARE_OF_DIAMETER * diameter),
+        key=lambda fit: (np.count_nonzero(fit[0]), -np.median(fit[1])),
+    )
+    misplaced = list(itertools.compress(names, ~placed))
+    return misplaced, distances, None if reference.rotations is None else angles
+
+
+def count_statuses(scene, statuses):
+    """How many images have each status, and how many of those are misplaced.
+
+    `statuses` has the status of each image by name, for each model's folder.
+    """
+    counts = {status: {"images": 0, "misplaced": 0} for status in STATUSES}
+    for folder, by_name in statuses.items():
+        model = pycolmap.Reconstruction(folder)
+        images = sorted(map(model.image, model.reg_image_ids()), key=lambda image: image.name)
+        misplaced = _best_fit(scene, images)[0] if len(images) > 1 else by_name
+        for name, status in by_name.items():
+            counts[status]["images"] += 1
+            counts[status]["misplaced"] += name in misplaced
+    return counts
+
+
 def score(scene, output):
     """The figures of one run, ready for JSON. The errors are medians over registered images."""
     folders = [file.parent for file in sorted(output.glob("*/images.bin"))]
@@ -102,21 +135,11 @@ def score(scene, output):
     }
     if len(images) < 2:
         return figures
-    names = [image.name for image in images]
-    reference, diameter = _reference(scene, names)
-    model = Poses(
-        np.array([image.projection_center() for image in images]),
-        np.array([image.cam_from_world().rotation.matrix() for image in images]),
-    )
-    placed, distances, angles = max(
-        _alignments(model, reference, SHARE_OF_DIAMETER * diameter),
-        key=lambda fit: (np.count_nonzero(fit[0]), -np.median(fit[1])),
-    )
-    misplaced = list(itertools.compress(names, ~placed))
+    misplaced, distances, angles = _best_fit(scene, images)
     return figures | {
-        "placed": len(names) - len(misplaced),
+        "placed": len(images) - len(misplaced),
         "misplaced": len(misplaced),
         "misplaced_names": misplaced,
         "center_error": float(np.median(distances)),
-        "degrees": None if reference.rotations is None else float(np.median(angles)),
+        "degrees": None if angles is None else float(np.median(angles)),
     }

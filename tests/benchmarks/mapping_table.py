@@ -2,6 +2,8 @@
 
 from statistics import median
 
+from mapping_score import STATUSES
+
 
 def _counts(runs):
     """Median placed, then the median misplaced and the worst seed's, where there are any."""
@@ -26,9 +28,23 @@ def _verdicts(runs):
     return ", ".join(f"{run['verdict']} ({run['misplaced']})" for run in runs if "verdict" in run)
 
 
+def _statuses(runs):
+    """Sums and not medians, so that no misplaced image is hidden."""
+    counts = [run["statuses"] for run in runs if "statuses" in run]
+    cells = []
+    for status in STATUSES:
+        images, misplaced = (sum(c[status][key] for c in counts) for key in ("images", "misplaced"))
+        cells.append(f"{images} ({misplaced})" if misplaced else str(images))
+    return " / ".join(cells) if counts else "-"
+
+
 TABLES = {
     "placed": ("Images placed (misplaced)", _counts),
     "verdicts": ("The check's verdict on each seed (misplaced)", _verdicts),
+    "statuses": (
+        "Images verified / assumed / undetermined (misplaced), in all models of all seeds",
+        _statuses,
+    ),
     "seconds": ("CPU seconds", _median_of("cpu_seconds", ".1f")),
     "centers": ("Centre error, in the reference's units", _median_of("center_error", ".3g")),
     "degrees": ("Rotation error, in degrees", _median_of("degrees", ".2f")),
@@ -43,5 +59,8 @@ def markdown(kind, runs, cases, columns):
         groups = [[run for run in ours if run["column"] == column] for column in columns]
         if ours:
             rows.append([case, str(ours[0]["images"]), *(cell(g) if g else "-" for g in groups)])
+    if kind == "statuses":
+        totals = (cell([run for run in runs if run["column"] == column]) for column in columns)
+        rows.append(["all", "", *totals])
     head, *body = ("| " + " | ".join(row) + " |" for row in rows)
     return "\n".join([f"{title}:", "", head, "|---" * len(rows[0]) + "|", *body])
