@@ -65,6 +65,10 @@ class PythonHost : public PythonDatabase<Host> {
     Call<void>("reinstate", image, ToMatrix(cam_from_world));
   }
 
+  std::uintptr_t HandOver(const std::vector<ImageId>& images) override {
+    return Call<std::uintptr_t>("hand_over", images);
+  }
+
   void SetCamFromWorld(ImageId image, const Pose& cam_from_world) override {
     Call<void>("set_cam_from_world", image, ToMatrix(cam_from_world));
   }

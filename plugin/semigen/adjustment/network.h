@@ -98,7 +98,8 @@ struct Network {
   std::vector<Pair> pairs;
   std::vector<std::vector<int>> pairs_of;  // Each image's, those that measure depth best first.
   std::vector<DepthTie> ties;
-  Mean shared_error;  // As WeighErrors measured it at the last linearization.
+  Noise track_noise{2};
+  Noise match_noise{1};
   // As a frame's, with the log of a scale last: from the model to its position priors.
   FrameVector to_priors = FrameVector::Zero();
 };

@@ -1,9 +1,6 @@
 #include "semigen/adjustment/noise.h"
 
 #include <algorithm>
-#include <cmath>
-#include <cstdio>
-#include <cstdlib>
 #include <unordered_map>
 
 #include "semigen/util/statistics.h"
@@ -11,8 +8,8 @@
 namespace semigen::internal {
 namespace {
 
-const int kCellsPerSide = getenv("CELLS") ? atoi(getenv("CELLS")) : 4;
-const double kLossSigmas = getenv("LOSS") ? atof(getenv("LOSS")) : 2;
+constexpr int kCellsPerSide = 4;
+constexpr double kLossSigmas = 2;
 // Keeps exact matches from an infinite weight.
 constexpr double kLeastNoisePx = 0.05;
 // The poses absorb most of a shared error, so the residuals show only its rest.
@@ -20,42 +17,45 @@ constexpr double kSharedPerSeen = 3;
 
 }  // namespace
 
-std::vector<double> WeighErrors(const std::vector<PixelError>& errors, int dimension, Mean* shared) {
+std::vector<double> Noise::Weigh(const std::vector<PixelError>& errors) {
+  count = static_cast<double>(errors.size());
+  shared = 0;
   std::vector<double> sizes;
   sizes.reserve(errors.size());
   for (const PixelError& one : errors) sizes.push_back(one.error.norm());
   const double sigma_per_median = dimension == 1 ? kSigmaPerMad : 1 / std::sqrt(std::log(4.0));
-  const double sigma = std::max(kLeastNoisePx, sigma_per_median * Median(sizes));
+  const double now_px = std::max(kLeastNoisePx, sigma_per_median * Median(sizes));
+  sigma_px = std::min(sigma_px, now_px);
 
   struct Cell {
     double count = 0;
     Eigen::Vector2d sum = Eigen::Vector2d::Zero();
   };
-  std::unordered_map<int, Cell> cells;
+  std::unordered_map<std::int64_t, Cell> cells;
   std::vector<const Cell*> cell_of;
   std::vector<double> weights;
   double products = 0;  // Of any two errors in one cell.
   double num_products = 0;
-  double squares = 0;
+  double mean_square = 1e-30;
   for (const PixelError& one : errors) {
-    const Eigen::Array2i at = (kCellsPerSide * one.pixel.array() / Eigen::Array2d(one.camera->width, one.camera->height)).max(0).min(kCellsPerSide - 1).cast<int>();
+    const Eigen::Array2d size(one.camera->width, one.camera->height);
+    const Eigen::Array2i at = (kCellsPerSide * one.pixel.array() / size).max(0).min(kCellsPerSide - 1).cast<int>();
     Cell& cell = cells[(one.group * kCellsPerSide + at.y()) * kCellsPerSide + at.x()];
     cell_of.push_back(&cell);
-    weights.push_back(1 / (1 + one.error.squaredNorm() / Square(kLossSigmas * sigma)));
+    weights.push_back(1 / (1 + one.error.squaredNorm() / Square(kLossSigmas * now_px)));
     const Eigen::Vector2d error = weights.back() * one.error;
     products += cell.sum.dot(error);
     num_products += cell.count++;
-    squares += error.squaredNorm() / static_cast<double>(errors.size());
+    mean_square += error.squaredNorm() / count;
     cell.sum += error;
   }
   // Few keypoints cannot show that they share nothing, so this is an upper bound.
-  const double seen = products / (num_products * squares + 1e-30) + 2 / std::sqrt(num_products + 1);
-  const double rho = std::clamp(kSharedPerSeen * seen, 0.0, 1.0);
+  const double seen = products / ((num_products + 1) * mean_square) + 2 / std::sqrt(num_products + 1);
+  rho = std::clamp(kSharedPerSeen * seen, 0.0, rho);
   for (std::size_t i = 0; i < errors.size(); ++i) {
     const double own = 1 / (1 + rho * (cell_of[i]->count - 1));
-    weights[i] = std::sqrt(weights[i] * own) / sigma;
-    shared->sum += (1 - own) * Square(std::min(2.0, (getenv("K") ? atof(getenv("K")) : 0.7) / sigma));
-    ++shared->count;
+    weights[i] = std::sqrt(weights[i] * own) / sigma_px;
+    shared += 1 - own;
   }
   return weights;
 }

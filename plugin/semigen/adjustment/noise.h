@@ -9,19 +9,16 @@
 
 #pragma once
 
+#include <cmath>
+#include <cstdint>
 #include <vector>
 
 #include "semigen/adjustment/lens.h"
 
 namespace semigen::internal {
 
-struct Mean {
-  double sum = 0;
-  double count = 0;
-};
-
 struct PixelError {
-  int group;  // Cells are those of an image for a track, and those of a pair for a match.
+  std::int64_t group;  // Cells are those of an image for a track, and those of a pair for a match.
   const CameraInfo* camera;
   Eigen::Vector2d pixel;
   // Scaled for what the fit has absorbed, so that each coordinate has the keypoints' variance. A
@@ -29,8 +26,19 @@ struct PixelError {
   Eigen::Vector2d error;
 };
 
-// The square root of each one's weight. `dimension` is 2 for tracks, and 1 for matches. Adds to
-// `shared` the part of their variance, after averaging, that is shared.
-std::vector<double> WeighErrors(const std::vector<PixelError>& errors, int dimension, Mean* shared);
+// A round that has not converged leaves errors that look shared. So over the rounds of a solution,
+// each estimate only falls.
+struct Noise {
+  // Measures again, and returns the square root of each one's weight.
+  std::vector<double> Weigh(const std::vector<PixelError>& errors);
+
+  int dimension;  // 2 for tracks, and 1 for matches.
+  double sigma_px = INFINITY;
+  double rho = 1;
+  // How many keypoints there were, and the sum over them of the share of their cell's mean's
+  // variance that is shared.
+  double count = 0;
+  double shared = 0;
+};
 
 }  // namespace semigen::internal

@@ -29,8 +29,10 @@ void Accumulate(const std::vector<int>& blocks, const Eigen::MatrixXd& jacobian,
 
 // What the matches' variance is to be multiplied by. Pairs that miss the network by more than their
 // noise show errors that others have too, unseen. And of a shared error, the largest part moves
-// all of an image's pairs alike and leaves no residual. That multiple comes from surveyed scenes.
+// all of an image's pairs alike and leaves no residual. Its size comes from surveyed scenes.
 double VarianceFactor(const Network& network, const std::vector<Residual>& residuals) {
+  constexpr double kHiddenPx = 0.7;
+  constexpr double kHiddenSigmas = 2;
   std::vector<double> of_pairs;
   double rows = 0;
   for (const Residual& residual : residuals) {
@@ -38,15 +40,21 @@ double VarianceFactor(const Network& network, const std::vector<Residual>& resid
     Eigen::VectorXd error(residual.cost->num_residuals());
     residual.cost->Evaluate(residual.blocks.data(), error.data(), nullptr);
     of_pairs.push_back(error.squaredNorm());
+    if (getenv("SGE")) { printf("   e"); for (double v : error) printf(" %.2f", v); printf("\n"); }
     if (getenv("SGP")) { printf("   pair"); for (auto& im : network.images) for (auto b : residual.blocks) if (b == network.frames[im.frame].data()) printf(" %u", im.id); printf(" chi2 %.0f\n", error.squaredNorm()); }
     rows += static_cast<double>(error.size());
   }
   const double redundancy = std::max(rows / 4 + 1, rows - 6.0 * static_cast<double>(network.frames.size() - 1));
   double squares = 0;
   for (const double square : of_pairs) squares += std::fmin(square, redundancy);  // It may be false.
-  const auto [shared, count] = network.shared_error;
-  if (getenv("SGV")) { printf("VF %.1f share %.2f ", squares / redundancy, shared / (count + 1)); fflush(stdout); }
-  return std::max(1.0, squares / redundancy) * (1 + shared / (count + 1));
+  double hidden = 0;
+  double count = 1;
+  for (const Noise& noise : {network.track_noise, network.match_noise}) {
+    hidden += noise.shared * Square(std::min(kHiddenSigmas, kHiddenPx / noise.sigma_px));
+    count += noise.count;
+  }
+  if (getenv("SGV")) { printf("VF %.1f share %.2f ", squares / redundancy, hidden / count); fflush(stdout); }
+  return std::max(1.0, squares / redundancy) * (1 + hidden / count);
 }
 
 }  // namespace

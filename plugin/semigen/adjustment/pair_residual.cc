@@ -169,7 +169,7 @@ void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
       sources.push_back(&match);
     }
   }
-  const std::vector<double> weights = WeighErrors(errors, 1, &network->shared_error);
+  const std::vector<double> weights = network->match_noise.Weigh(errors);
   for (std::size_t begin = 0, end = 0; begin < errors.size(); begin = end) {
     while (end < errors.size() && errors[end].group == errors[begin].group) ++end;
     const Network::Pair& pair = network->pairs[errors[begin].group];

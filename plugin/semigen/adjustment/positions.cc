@@ -62,7 +62,8 @@ Locations ToLocations(const std::map<ImageId, PositionPrior>& priors) {
   Locations locations;
   System system = System::kUndefined;
   for (const auto& [image, prior] : priors) {
-    if (!IsFix(prior.position)) continue;
+    const bool is_cartesian = prior.system == System::kCartesian && prior.position.allFinite();
+    if (!is_cartesian && !IsFix(prior.position)) continue;
     positions.push_back(prior.position);
     locations[image] = Location::Of(prior.position, Square(prior.sigma) * Eigen::Matrix3d::Identity());
     system = prior.system;

@@ -58,11 +58,13 @@ void AddPositionResiduals(const Locations& locations, Network* network,
   for (const Network::Pair& pair : network->pairs) {
     neighbors.emplace_back(network->images[pair.images[0]].id, network->images[pair.images[1]].id);
   }
+  // A few residuals say little, so COLMAP's default counts as two more.
+  const double trust = 1 - 2 / static_cast<double>(fit->residuals.size() + 2);
   const Eigen::Vector3d variances = MeasurePriorError(*fit, neighbors).cwiseAbs2();
   network->to_priors.setZero();
   for (const auto& [id, residual] : fit->residuals) {
     Location location = locations.at(id);
-    if (!location.is_stated) location.covariance.diagonal() = location.covariance.diagonal().cwiseMax(variances);
+    if (!location.is_stated) location.covariance.diagonal() = trust * variances + (1 - trust) * location.covariance.diagonal();
     const Network::Image& image = network->images[network->index_of.at(id)];
     residuals->push_back(
         {Evidence::kPosition,

@@ -42,7 +42,6 @@ std::vector<Residual> Linearize(const PairSource& source, const Locations& locat
     network->lenses[image.lens].Differentiate(source.database, network->frames[image.frame][6],
                                               &image.keypoints);
   }
-  network->shared_error = {};
   std::vector<Residual> residuals;
   AddTrackResiduals(network, &residuals);
   AddPairResiduals(network, &residuals);
@@ -70,6 +69,7 @@ void Minimize(const std::vector<Residual>& residuals, const std::vector<double*>
   options.logging_type = ceres::SILENT;
   options.initial_trust_region_radius = 1e8;
   options.max_trust_region_radius = 1e12;
+  options.use_nonmonotonic_steps = true;  // The valley along a loose focal length is curved.
   options.max_num_iterations = 10;
   options.function_tolerance = 3e-4;
   ceres::Solver::Summary summary;

@@ -167,7 +167,7 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
     one.spread = to_camera * main.spreads[i] * to_camera.transpose();
     one.part = parts[i];
     if (parts[i] < 0) continue;
-    const bool is_linked = (rigid[i] && Count(rigid) > 2) || believed.excess[i] <= 1 || worst_of_part[parts[i]] <= (getenv("T") ? atof(getenv("T")) : 2);
+    const bool is_linked = (rigid[i] && Count(rigid) > 2) || believed.excess[i] <= 1 || worst_of_part[parts[i]] <= (getenv("T") ? atof(getenv("T")) : 1.7);
     const bool is_on_fixed = !fixed.empty() && parts_on_fixed[i] == 0 && !source.graph[network.images[i].id].info.fixed;
     one.status = is_linked || is_on_fixed ? Status::kAssumed : Status::kUndetermined;
     one.cause = is_linked ? Cause::kDrift : is_on_fixed ? Cause::kFixedImages : Cause::kLooseLink;

@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "semigen/adjustment/noise.h"
 
@@ -145,7 +146,7 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
     int before = track.elements.back()[0];
     for (const auto& [image, index] : track.elements) {
       const Keypoint& keypoint = network->images[image].keypoints[index];
-      const int group = image * static_cast<int>(network->images.size()) + std::exchange(before, image);
+      const std::int64_t group = image * static_cast<std::int64_t>(network->images.size()) + std::exchange(before, image);
       images.push_back(image);
       const CameraInfo& camera = network->lenses[network->images[image].lens].camera;
       errors.push_back({group, &camera, keypoint.pixel,
@@ -153,7 +154,7 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
       sources.emplace_back(&track, index);
     }
   }
-  const std::vector<double> weights = WeighErrors(errors, 2, &network->shared_error);
+  const std::vector<double> weights = network->track_noise.Weigh(errors);
   for (std::size_t i = 0; i < errors.size(); ++i) {
     const Network::Image& image = network->images[images[i]];
     const auto [track, index] = sources[i];

@@ -162,6 +162,16 @@ void ColmapHost::Reinstate(ImageId image, const Pose& cam_from_world) {
   RegisterFrameOf(&mapper_, image);
 }
 
+std::uintptr_t ColmapHost::HandOver(const std::vector<ImageId>& images) {
+  colmap::Reconstruction& part = *handed_over_.emplace_back(std::make_shared<colmap::Reconstruction>(model_));
+  for (const ImageId image : RegisteredImages()) {
+    if (!std::binary_search(images.begin(), images.end(), image)) Deregister(&part, image);
+  }
+  part.TearDown();
+  part.UpdatePoint3DErrors();
+  return KeyOf(part);
+}
+
 void ColmapHost::SetCamFromWorld(ImageId image, const Pose& cam_from_world) {
   SetPose(&model_.Image(image), ToRigid(cam_from_world));
 }

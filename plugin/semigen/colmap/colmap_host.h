@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -41,6 +42,7 @@ class ColmapHost : public Host {
   void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override;
   void Withdraw(ImageId image) override;
   void Reinstate(ImageId image, const Pose& cam_from_world) override;
+  std::uintptr_t HandOver(const std::vector<ImageId>& images) override;
   void SetCamFromWorld(ImageId image, const Pose& cam_from_world) override;
   void SetModelParams(CameraId camera, const Params& params) override;
   void AddPoints(const std::vector<NewPoint>& points) override;
@@ -52,6 +54,7 @@ class ColmapHost : public Host {
   void Log(const std::string& line) const override;
 
   bool HasUncoloredPoints(ImageId image) const;
+  const std::vector<std::shared_ptr<colmap::Reconstruction>>& handed_over() const { return handed_over_; }
 
  private:
   colmap::Camera& ModelCamera(ImageId image) const;
@@ -62,6 +65,7 @@ class ColmapHost : public Host {
   const colmap::DatabaseCache& database_;
   colmap::Reconstruction& model_;
   std::function<void()> renew_points_;
+  std::vector<std::shared_ptr<colmap::Reconstruction>> handed_over_;
 };
 
 }  // namespace semigen::internal

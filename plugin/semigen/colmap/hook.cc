@@ -69,7 +69,10 @@ MapperHook::~MapperHook() {
   try {
     const std::vector<internal::ImageId> linked =
         state_->registrar.Finish(internal::KeyOf(*state_->model));
-    if (!linked.empty()) state_->model->UpdatePoint3DErrors();
+    state_->model->UpdatePoint3DErrors();
+    for (const auto& part : state_->host.handed_over()) {
+      if (static_cast<int>(part->NumRegImages()) >= state_->pipeline.min_model_size) state_->journal->KeepHandedOver(part);
+    }
     for (const colmap::image_t image : linked) {
       if (!state_->pipeline.image_path.empty() && state_->host.HasUncoloredPoints(image)) {
         state_->model->ExtractColorsForImage(image, state_->pipeline.image_path);

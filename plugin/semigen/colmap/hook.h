@@ -4,6 +4,7 @@
 
 #pragma once
 
+#include <climits>
 #include <functional>
 #include <memory>
 #include <string>
@@ -29,6 +30,7 @@ class MapperHook {
                    Pipeline{pipeline->extract_colors ? image_path : "",
                             {pipeline->init_image_id1, pipeline->init_image_id2},
                             pipeline->mapper.init_min_tri_angle,
+                            pipeline->multiple_models ? pipeline->min_model_size : INT_MAX,
                             &pipeline->ba_refine_focal_length,
                             &pipeline->ba_refine_extra_params,
                             &pipeline->ba_local_function_tolerance,
@@ -62,6 +64,7 @@ class MapperHook {
     std::string image_path;
     std::vector<int> init_image_ids;
     double unrelaxed_min_tri_angle;
+    int min_model_size;
     bool* refine_focal;
     bool* refine_distortion;
     double* local_tolerance;

@@ -52,6 +52,17 @@ std::vector<StoredModel> FindModels(const colmap::ReconstructionManager& models,
   return stored;
 }
 
+void AddHandedOver(const internal::Journal& journal, const fs::path& output, std::vector<StoredModel>* stored) {
+  int number = 0;
+  for (const std::shared_ptr<const void>& kept : journal.HandedOver()) {
+    while (fs::exists(output / std::to_string(number))) ++number;
+    const StoredModel part{static_cast<const colmap::Reconstruction*>(kept.get()), output / std::to_string(number)};
+    fs::create_directory(part.folder);
+    part.model->Write(part.folder.string());
+    stored->push_back(part);
+  }
+}
+
 void MarkRedundant(std::vector<StoredModel>* stored) {
   std::vector<std::set<internal::ImageId>> images;
   for (const StoredModel& one : *stored) {
@@ -149,6 +160,7 @@ void WriteReports(const MapperFlags& flags, const std::string& database_path,
   if (layout == Folders::kInPlace) return WriteReport(flags, database_path, *models.Get(0), folder);
   IfEnabled(flags, [&] {
     std::vector<StoredModel> stored = FindModels(models, folder);
+    if (layout == Folders::kAsMade) AddHandedOver(*flags.journal, folder, &stored);
     MarkRedundant(&stored);
     PutLargestFirst(&stored);
     for (; !stored.empty() && stored.back().is_redundant; stored.pop_back()) {

@@ -110,6 +110,10 @@ inline void DeregisterFrameOf(Mapper* mapper, ImageId image) {
   mapper->ObservationManager().DeRegisterFrame(mapper->Reconstruction()->Image(image).FrameId());
 }
 
+inline void Deregister(colmap::Reconstruction* model, ImageId image) {
+  if (model->Image(image).HasPose()) model->DeRegisterFrame(model->Image(image).FrameId());
+}
+
 #else
 
 inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path) {
@@ -178,6 +182,8 @@ inline void RegisterFrameOf(Mapper* mapper, ImageId image) {
 inline void DeregisterFrameOf(Mapper* mapper, ImageId image) {
   mapper->ObservationManager().DeRegisterImage(image);
 }
+
+inline void Deregister(colmap::Reconstruction* model, ImageId image) { model->DeRegisterImage(image); }
 
 #endif
 

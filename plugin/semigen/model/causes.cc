@@ -33,7 +33,7 @@ Words WordsFor(Cause cause) {
     case Cause::kDrift:
       return {"drift", "drifting", "Close a loop with more photos, or use position priors."};
     case Cause::kRival:
-      return {"ambiguous", "with another pose that fits about as well",
+      return {"ambiguous", "open to another pose",
               "Add a photo of something near it that does not repeat."};
     case Cause::kLooseLink:
       return {"loose_link", "beyond a loose link", nullptr};
@@ -49,7 +49,7 @@ Words WordsFor(Cause cause) {
     case Cause::kNoPair:
       break;
   }
-  return {"no_pair", "with no pair that agrees", "Match it against more of the model's images."};
+  return {"no_pair", "without a pair that agrees", "Match it against more of the model's images."};
 }
 
 }  // namespace

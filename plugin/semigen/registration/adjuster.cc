@@ -35,29 +35,52 @@ void Adjuster::AdjustAll() {
 
 bool Adjuster::IsDue() const { return 2 * context_.model.images().size() >= 3 * adjusted_.size(); }
 
-Check Adjuster::Finish(Adjust adjust, bool verified_only, History* history) {
+Check Adjuster::Finish(Adjust adjust, bool verified_only, History* history, Journal* journal) {
   const ModelState& model = context_.model;
   const auto name_of = [this](ImageId image) { return context_.graph[image].info.name; };
   const Status worst = verified_only ? Status::kVerified : Status::kAssumed;
   AdjustmentRequest request = Request(adjust);
   while (!model.images().empty()) {
-    const std::vector<ImageId> images = model.images();
-    Check check = CheckModel(context_.host, model.Poses(images), context_.options, request);
+    Check check = CheckModel(context_.host, model.Poses(model.images()), context_.options, request);
     request.known_zoom_spread = check.assessment.zoom_spread;
     cameras_ = check.assessment.cameras;
     if (check.assessment.adjusted) editor_.Adopt(*check.assessment.adjusted);
+    std::map<int, std::vector<ImageId>> leaving;
     for (const auto& [image, found] : check.assessment.images) {
-      const bool must_stay = context_.graph[image].info.fixed || (adjust == Adjust::kNever && history->IsInput(image));
-      if (getenv("NODROP") || found.status <= worst || must_stay) continue;
-      if (model.Has(image)) editor_.Withdraw(image);
-      const std::string detail = std::string("it is ") + Explain(found.cause);
-      context_.host.Log(context_.graph.Label(image) + " taken out: " + detail);
-      history->NoteAbsence(image, found.status == Status::kAssumed ? kNotVerified : kUndetermined,
-                           detail, Advise(found, name_of));
+      // No pair speaks against a pose that the user gave, if none tests it.
+      const bool is_given = history->IsInput(image) && (adjust == Adjust::kNever || found.cause == Cause::kNoPair);
+      if (found.status <= worst || is_given || context_.graph[image].info.fixed || getenv("NODROP")) continue;
+      leaving[found.part].push_back(image);
     }
-    if (model.images() == images) return check;
+    if (leaving.empty()) return check;
+    for (const auto& [part, images] : leaving) {
+      if (request.known_zoom_spread < kMaxCenterError) HandOver(images, worst, *history, journal);
+      for (const ImageId image : images) {
+        const ImageStatus& found = check.assessment.images.at(image);
+        const std::string detail = std::string("it is ") + Explain(found.cause);
+        context_.host.Log(context_.graph.Label(image) + " taken out: " + detail);
+        if (model.Has(image)) editor_.Withdraw(image);
+        history->NoteAbsence(image, found.status == Status::kAssumed ? kNotVerified : kUndetermined,
+                             detail, Advise(found, name_of));
+      }
+    }
   }
   return {};
+}
+
+void Adjuster::HandOver(std::vector<ImageId> images, Status worst, const History& history,
+                        Journal* journal) const {
+  while (images.size() >= 3) {
+    Check check = CheckModel(context_.host, context_.model.Poses(images), context_.options, Request(Adjust::kNever));
+    const auto fails = [&](ImageId image) { return check.assessment.images.at(image).status > worst; };
+    const auto end = std::remove_if(images.begin(), images.end(), fails);
+    if (end != images.end()) {
+      images.erase(end, images.end());
+      continue;
+    }
+    journal->Store(context_.host.HandOver(images), {history.Summarize(), Summarize(check.assessment.cameras), check});
+    return;
+  }
 }
 
 std::optional<std::string> Adjuster::Doubt() const {
@@ -114,7 +137,7 @@ bool Adjuster::IsMiscalibrated(ImageId image) const {
   return estimate.contradicts && estimate.RulesOut(camera.Focal(model.ParamsOf(image)));
 }
 
-std::map<CameraId, CameraRecord> Adjuster::Summarize() const {
+std::map<CameraId, CameraRecord> Adjuster::Summarize(const std::map<CameraId, CameraStatus>& in_model) const {
   const ModelState& model = context_.model;
   std::map<CameraId, CameraRecord> records;
   for (const auto& [id, camera] : context_.graph.cameras()) {
@@ -122,9 +145,9 @@ std::map<CameraId, CameraRecord> Adjuster::Summarize() const {
     CameraRecord& record = records[id];
     if (camera.has_focal_prior) record.prior = camera.Focal(camera.params);
     if (model.calibration() != nullptr) record.from_pairs = model.calibration()->at(id);
-    if (model.camera_users().count(id) == 0) continue;
+    if (in_model.count(id) == 0) continue;
     record.in_model = camera.Focal(context_.host.ModelParams(id));
-    if (cameras_.count(id) > 0) record.status = cameras_.at(id);
+    record.status = in_model.at(id);
   }
   return records;
 }

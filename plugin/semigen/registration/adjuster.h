@@ -26,9 +26,9 @@ class Adjuster {
   bool IsStale() const { return adjusted_ != context_.model.images(); }
   bool IsDue() const;
 
-  // Judges the model, and takes out the images that it does not determine, which may be all. Fixed
-  // images stay whatever their status.
-  Check Finish(Adjust adjust, bool verified_only, History* history);
+  // Judges the model, and takes out the images that it does not determine, which may be all. Those
+  // that determine each other are handed over as a model of their own. Fixed images always stay.
+  Check Finish(Adjust adjust, bool verified_only, History* history, Journal* journal);
 
   // Why the model that COLMAP has made so far should be started again, if its cameras are a reason.
   std::optional<std::string> Doubt() const;
@@ -43,12 +43,13 @@ class Adjuster {
 
   // Of the last adjustment of the whole model.
   const std::map<CameraId, CameraStatus>& cameras() const { return cameras_; }
-  std::map<CameraId, CameraRecord> Summarize() const;
+  std::map<CameraId, CameraRecord> Summarize(const std::map<CameraId, CameraStatus>& in_model) const;
 
   // Measures the cameras, and changes nothing.
   void Measure() { cameras_ = Run(Adjust::kNever).cameras; }
 
  private:
+  void HandOver(std::vector<ImageId> images, Status worst, const History& history, Journal* journal) const;
   AdjustmentRequest Request(Adjust adjust) const;
   Assessment Run(Adjust adjust) const;
 

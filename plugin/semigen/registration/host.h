@@ -41,6 +41,10 @@ class Host : public Database {
   virtual void Withdraw(ImageId image) = 0;
   virtual void Reinstate(ImageId image, const Pose& cam_from_world) = 0;
 
+  // Keeps a copy of the model with only these sorted images, to be written as a model of its own. Returns
+  // its key in the journal.
+  virtual std::uintptr_t HandOver(const std::vector<ImageId>& images) = 0;
+
   virtual void SetCamFromWorld(ImageId image, const Pose& cam_from_world) = 0;
   virtual void SetModelParams(CameraId camera, const Params& params) = 0;
 

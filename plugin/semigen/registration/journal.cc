@@ -9,7 +9,9 @@ void Journal::Store(ModelKey model, ModelRecord stored) {
   for (const auto& [image, record] : stored.images) {
     const bool is_placed = record.placed_by != PlacedBy::kNobody;
     latest_[{image, is_placed}] = record;
-    if (record.reason == kUndetermined || record.reason == kNotVerified) last_refusal_ = record;
+    const bool is_taken_out = record.reason == kUndetermined || record.reason == kNotVerified;
+    if (is_taken_out) last_refusal_ = record;
+    if (is_placed || is_taken_out) ever_placed_.insert(image);
   }
   // An address comes up again only after its model was discarded.
   models_[model] = std::move(stored);
@@ -36,7 +38,7 @@ ModelRecord Journal::Find(ModelKey model) const {
 
 std::string Journal::WhyNoModel() const {
   const std::scoped_lock lock(mutex_);
-  return last_refusal_ ? "each image was taken out because " + last_refusal_->detail + ". " + last_refusal_->advice : "";
+  return last_refusal_ ? "each image was taken out, the last because " + last_refusal_->detail + ". " + last_refusal_->advice : "";
 }
 
 std::shared_ptr<const Survey> Journal::SurveyFor(const ViewGraph& graph,
@@ -49,6 +51,16 @@ std::shared_ptr<const Survey> Journal::SurveyFor(const ViewGraph& graph,
   auto survey = std::make_shared<const Survey>(make());
   lock.lock();
   return surveys_[images] = survey;
+}
+
+void Journal::KeepHandedOver(std::shared_ptr<const void> model) {
+  const std::scoped_lock lock(mutex_);
+  handed_over_.push_back(std::move(model));
+}
+
+std::vector<std::shared_ptr<const void>> Journal::HandedOver() const {
+  const std::scoped_lock lock(mutex_);
+  return handed_over_;
 }
 
 bool Journal::HasModels() const {
@@ -81,7 +93,7 @@ std::vector<std::shared_ptr<const Part>> Journal::PartsWithin(const ViewGraph& g
 
 bool Journal::ClaimFirstPair(ImageId first, ImageId second) {
   const std::scoped_lock lock(mutex_);
-  return latest_.count({first, true}) == 0 && latest_.count({second, true}) == 0 &&
+  return ever_placed_.count(first) == 0 && ever_placed_.count(second) == 0 &&
          claimed_.emplace(std::minmax(first, second)).second;
 }
 

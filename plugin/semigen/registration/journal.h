@@ -103,6 +103,10 @@ class Journal {
   // model's that does, as when models were merged.
   std::optional<ImageRecord> Find(ModelKey model, ImageId image, bool registered) const;
 
+  // For a host that has nowhere else to keep the models of Host::HandOver until the run ends.
+  void KeepHandedOver(std::shared_ptr<const void> model);
+  std::vector<std::shared_ptr<const void>> HandedOver() const;
+
   bool HasModels() const;
   // For a run that ends with none: why its last was given up, or nothing if none ever started.
   std::string WhyNoModel() const;
@@ -127,6 +131,8 @@ class Journal {
   std::optional<ImageRecord> last_refusal_;
   std::map<std::vector<ImageId>, std::shared_ptr<const Survey>> surveys_;
   std::vector<std::shared_ptr<const Part>> parts_;
+  std::vector<std::shared_ptr<const void>> handed_over_;
+  std::set<ImageId> ever_placed_;
   std::set<std::pair<ImageId, ImageId>> claimed_;
 };
 

@@ -271,7 +271,7 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
   std::optional<Check> check;
   Guarded("finishing the model", [&] {
     const bool is_ours = is_active_ || !context_.settings.locations.empty();
-    check = adjuster_.Finish(!may_adjust_ ? Adjust::kNever : is_ours ? Adjust::kAlways : Adjust::kIfAstray, verified_only_, &history_);
+    check = adjuster_.Finish(!may_adjust_ ? Adjust::kNever : is_ours ? Adjust::kAlways : Adjust::kIfAstray, verified_only_, &history_, &journal_);
   });
   const std::size_t size = context_.model.images().size();
   Records records = history_.Summarize();
@@ -287,7 +287,7 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
              by_semigen, size, by_plane, records.size() - size, grower_.num_attempts(),
              time_spent_.count()));
   ModelRecord record{std::move(records)};
-  Guarded("describing the cameras", [&] { record.cameras = adjuster_.Summarize(); });
+  Guarded("describing the cameras", [&] { record.cameras = adjuster_.Summarize(adjuster_.cameras()); });
   Guarded("adding the remaining points", [this] { editor_.AddRemainingPoints(); });
   record.check = std::move(check);
   record.joins = joiner_.Summarize();

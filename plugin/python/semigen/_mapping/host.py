@@ -24,9 +24,11 @@ class Host(Pairs):
         database: pycolmap.Database,
         cache: pycolmap.DatabaseCache,
         triangulation: pycolmap.IncrementalTriangulatorOptions,
+        handed_over: list[pycolmap.Reconstruction],
     ) -> None:
         super().__init__(database, cache, cache.cameras, options)
         self._triangulation = triangulation
+        self._handed_over = handed_over
         self._mapper = mapper
         self._model = mapper.reconstruction
 
@@ -92,6 +94,14 @@ class Host(Pairs):
     def reinstate(self, image: int, cam_from_world: Floats) -> None:
         self.set_cam_from_world(image, cam_from_world)
         self._mapper.observation_manager.register_frame(self._model.image(image).frame_id)
+
+    def hand_over(self, images: list[int]) -> int:
+        part = copy.deepcopy(self._model)
+        for frame in set(part.reg_frame_ids()) - {part.image(image).frame_id for image in images}:
+            part.deregister_frame(frame)
+        part.tear_down()
+        self._handed_over.append(part)
+        return id(part)
 
     def set_cam_from_world(self, image: int, cam_from_world: Floats) -> None:
         target = self._model.image(image)

@@ -98,6 +98,8 @@ def run_merge(
             move_near_origin(model)
             pipeline.extend(model, names[folder])
             if model.num_reg_images() == 0:
+                if writer.why_emptied():
+                    continue
                 raise InputError(f"COLMAP dropped every image of {folder}, as none has points")
             if not (options.use_prior_position or are_own_parts):
                 move_back(model, inputs[folder])
@@ -108,6 +110,9 @@ def run_merge(
             done.append(_names(model))
             if not are_own_parts or len(done) == 1 or len(done[-1]) >= options.min_model_size:
                 writer.add(model)
+            for part in pipeline.take_handed_over():
+                done.append(_names(part))
+                writer.add(part)
             if are_own_parts and (
                 len(done) >= options.max_num_models or not options.multiple_models
             ):

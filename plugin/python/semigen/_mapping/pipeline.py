@@ -89,6 +89,7 @@ class Pipeline:
         self._started_at = time.monotonic()
         self.journal = _core.Journal()
         self._num_models = 0
+        self._handed_over: list[Model] = []
         self._is_merging = self._reserves = False
 
     def make_models(self) -> Iterator[Model]:
@@ -130,6 +131,18 @@ class Pipeline:
             self._mapper_options.constant_rigs |= rigs
         self._make_model(model, name)
         self._keep(model)
+
+    def take_handed_over(self) -> Iterator[Model]:
+        """The parts that the core has cut off the models so far, if the options allow them."""
+        options = self._options
+        while self._handed_over:
+            part = self._handed_over.pop(0)
+            has_room = options.multiple_models and self._num_models < options.max_num_models
+            if has_room and part.num_reg_images() >= options.min_model_size:
+                self._num_models += 1
+                part.update_point_3d_errors()
+                align_finished(part, self.cache, options, self._origin)
+                yield part
 
     def _check(self, rigs: Iterable[pycolmap.Rig]) -> None:
         has_priors = any(prior.has_position() for prior in self.cache.pose_priors)
@@ -179,6 +192,7 @@ class Pipeline:
                 yield model
             else:
                 self._mapper.end_reconstruction(discard=True)
+            yield from self.take_handed_over()
             if outcome is _Outcome.NO_PAIR:
                 return False
             if outcome is _Outcome.GROWN and (
@@ -216,7 +230,7 @@ class Pipeline:
         settings.first_images = [image for image in ids if image != -1]
         settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
         settings.unrelaxed_init_min_tri_angle = options.mapper.init_min_tri_angle
-        host = Host(mapper, self._mapper_options, self._database, cache, options.get_triangulation())
+        host = Host(mapper, self._mapper_options, self._database, cache, options.get_triangulation(), self._handed_over)
         return _core.Registrar(host, self.journal, self._ours, settings)
 
     def _make_model(self, model: Model, name: str = "") -> _Outcome:
