@@ -76,7 +76,11 @@ void BindReport(nb::module_& module) {
 
   nb::class_<Journal>(module, "Journal")
       .def(nb::init<>())
-      .def("why_no_model", [](const Journal& journal) { const std::string why = journal.WhyNoModel(); return nb::bytes(why.data(), why.size()); })
+      .def("why_no_model",
+           [](const Journal& journal) {
+             const std::string why = journal.WhyNoModel();
+             return nb::bytes(why.data(), why.size());
+           })
       .def("write_report",
            [](const Journal& journal, Journal::ModelKey model, const Names& names,
               const PoseMatrices& poses, const Priors& priors,

@@ -13,7 +13,9 @@ namespace {
 TEST(Covariance, EqualsTheDenseInverse) {
   constexpr int kBlocks = 25;
   Random random(0);
-  const auto draw = [&random] { return Block::NullaryExpr([&] { return random.Uniform() - 0.5; }).eval(); };
+  const auto draw = [&random] {
+    return Block::NullaryExpr([&] { return random.Uniform() - 0.5; }).eval();
+  };
   BlockMatrix normal;
   for (int i = 0; i < kBlocks; ++i) normal[{i, i}] = 0.01 * Block::Identity();
   for (int edge = 0; edge < 2 * kBlocks; ++edge) {
@@ -47,7 +49,8 @@ TEST(Covariance, EqualsTheDenseInverse) {
 }
 
 TEST(Covariance, RefusesWhatIsNotFinite) {
-  EXPECT_THROW(Covariance({{{0, 0}, Block::Constant(NAN)}}), std::runtime_error);
+  const BlockMatrix normal = {{{0, 0}, Block::Constant(NAN)}};
+  EXPECT_THROW(Covariance{normal}, std::runtime_error);
 }
 
 }  // namespace

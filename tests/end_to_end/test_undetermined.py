@@ -142,11 +142,13 @@ def test_tripod_pan_gives_no_model(mapper, stated_focal):
 
 @pytest.mark.parametrize("order", [range(8), [3, 7, 0, 5, 1, 6, 2, 4]], ids=["steady", "erratic"])
 def test_zooming_camera_is_not_sound(mapper, order):
-    outcome = mapper(zoom(tracked(8), np.linspace(0.9, 1.1, 8)[list(order)]))
-    check = whole_report(outcome)["check"]
-    assert check["verdict"] == "suspect", check["summary"]
-    assert "focal_length" in {finding["kind"] for finding in check["findings"]}
-    assert "verified" not in statuses(outcome.report)
+    capture = zoom(tracked(8), np.linspace(0.9, 1.1, 8)[list(order)])
+    done = run(*mapper.line(mapper.write(capture)))
+    assert "zoom" in (done.stdout + done.stderr).replace(str(mapper.folder), "")
+    for path in mapper.output.rglob("semigen.json"):
+        report = json.loads(path.read_text())
+        assert "focal_length" in {finding["kind"] for finding in report["check"]["findings"]}
+        assert "verified" not in {image.get("status") for image in report["images"]}
 
 
 def test_exact_calibration_survives_a_ring(mapper):

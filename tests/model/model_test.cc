@@ -1,7 +1,6 @@
 #include <gtest/gtest.h>
 
 #include "semigen/model/check.h"
-#include "semigen/model/intrinsics_uncertainty.h"
 #include "semigen/model/loop_closure.h"
 #include "semigen/registration/editor.h"
 #include "semigen/util/statistics.h"
@@ -17,25 +16,6 @@ void LinkAll(Context* context) {
   for (const ImageId image : context->model.images()) {
     editor.Link(image, context->model.References(image));
   }
-}
-
-IntrinsicsUncertainty UncertaintyOf(FlightHost host, double scale) {
-  for (ImageId i = 0; i < host.truth.size(); ++i) {
-    host.poses[i] = {host.truth[i].rotation, scale * host.truth[i].translation};
-  }
-  Context context(&host, {}, {});
-  LinkAll(&context);
-  return MeasureIntrinsicsUncertainty(context.model.Copy(context.model.images()), host,
-                                      context.graph, {{0, host.params}}, {{0, {800, 0}}})
-      .at(0);
-}
-
-TEST(IntrinsicsUncertainty, ReliefFixesAFocalLengthAndFlatGroundDoesNot) {
-  const Determination fixed = UncertaintyOf(FlightHost::Zigzag(8), 1).focal;
-  EXPECT_LT(fixed.sigma, 0.01);
-  EXPECT_NEAR(fixed.shift, std::log(queries::kFocalPx / 800), 3 * fixed.sigma);
-  EXPECT_NEAR(UncertaintyOf(FlightHost::Zigzag(8), 1e3).focal.sigma / fixed.sigma, 1, 1e-3);
-  EXPECT_GT(UncertaintyOf(FlightHost::Strip(8), 1).focal.sigma, 0.15);
 }
 
 // A ring, each of whose steps is turned and stretched a little more than the last.

@@ -7,7 +7,7 @@ from contextlib import closing
 import numpy as np
 import pycolmap
 import pytest
-from captures import bumpy, center_of, strip, zigzag
+from captures import center_of, strip, zigzag
 from running import SEMIGEN, contents, error_of, run
 
 import semigen
@@ -16,7 +16,7 @@ ELSEWHERE = pycolmap.Sim3d(37.0, pycolmap.Rotation3d([0.4, -2.0, 1.1]), [5e5, -4
 
 
 def street(count=8, **options):
-    return strip(count, overlap=0.6, ground=bumpy, **options).match_pairs(count=120)
+    return strip(count, overlap=0.6, **options).match_pairs(count=120)
 
 
 def hills(x, y):
@@ -60,7 +60,8 @@ def test_true_model_is_sound(tmp_path):
     database, model = store(street(), tmp_path)
     done = check(database, model)
     assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout == f"{model} is sound: 7 of its 7 pairs agree with it\n"
+    assert done.stdout.startswith(f"{model} is sound: 7 of its 7 pairs agree with it. Images: ")
+    assert "0 verified, 8 assumed" in done.stdout and "resting on a plane" in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -76,14 +77,14 @@ def test_true_model_is_sound(tmp_path):
 def test_frame_scale_and_ids_do_not_matter(tmp_path, options):
     result = semigen.check(*store(zigzag(6).match_pairs(reach=2, count=120), tmp_path, **options))
     assert (result.sound, result.verdict, result.findings) == (True, "sound", [])
-    assert result.summary == "sound: 9 of its 9 pairs agree with it"
+    assert result.summary.startswith("sound: 9 of its 9 pairs agree with it. Images: ")
 
 
 def test_text_model_of_some_images_is_sound(tmp_path):
     capture = street()
     capture.model(range(2, 7)).write_text(tmp_path)
     result = semigen.check(str(capture.write(tmp_path / "database.db")), str(tmp_path))
-    assert result.summary == "sound: 4 of its 4 pairs agree with it"
+    assert result.summary.startswith("sound: 4 of its 4 pairs agree with it. Images: ")
 
 
 def test_broken_street_is_suspect_and_the_inputs_stay(tmp_path):
@@ -107,7 +108,7 @@ def test_one_false_pair_beside_strong_true_ones_is_sound(tmp_path, false_pair):
     capture = zigzag(7).match_pairs(reach=2, count=150)
     capture.add_tracks(false_pair, 40, poses=[capture.poses[1], capture.poses[0]])
     result = semigen.check(*store(capture, tmp_path))
-    assert result.summary == "sound: 11 of its 12 pairs agree with it"
+    assert result.summary.startswith("sound: 11 of its 12 pairs agree with it. Images: ")
 
 
 @pytest.mark.parametrize("scale", [1.0, 0.6, 1.5])

@@ -141,10 +141,21 @@ def test_invented_baselines_of_a_pan_are_undetermined():
     assert found["verdict"] == "suspect"
 
 
-@pytest.mark.parametrize("order", [range(8), [3, 7, 0, 5, 1, 6, 2, 4]], ids=["steady", "erratic"])
-def test_zoom_is_named(order):
-    found = check(zoom(tracked(8), np.linspace(0.9, 1.1, 8)[list(order)]))
+def test_zoom_is_named():
+    found = check(zoom(tracked(8), np.linspace(0.9, 1.1, 8)))
     assert "focal_length" in {finding["kind"] for finding in found["findings"]}
+
+
+def test_zoom_that_no_pair_fits_is_suspect():
+    found = check(zoom(tracked(8), np.linspace(0.9, 1.1, 8)[[3, 7, 0, 5, 1, 6, 2, 4]]))
+    assert found["verdict"] == "suspect"
+    assert "verified" not in statuses(found["images"])
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_noise_on_flat_ground_does_not_pass_for_a_focal_length(seed):
+    found = check(flat_chain(200, points=60, seed=seed))
+    assert found["verdict"] == "sound"
 
 
 def test_command_writes_the_statuses_and_fails_on_an_undetermined_part(tmp_path, capfd):

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "semigen/model/overlap.h"
+#include "semigen/adjustment/depth_residual.h"
 #include "semigen/registration/editor.h"
 #include "support/flight_host.h"
 
@@ -36,7 +36,13 @@ TEST_F(DensePairs, FewPointsStillMeetInTheSharedImageAndTheRestComeLast) {
   ASSERT_LE(host.points.size(), 1200U);
   const auto places = [&] {
     const Snapshot model = context.model.Copy({0, 1, 2});
-    return LogDepthRatios(model.SharedPoints(1, 0), model.SharedPoints(1, 2), kSamePlaceRad).size();
+    const std::vector<Eigen::Vector3d> from = model.SharedPoints(1, 0);
+    const std::vector<Eigen::Vector3d> to = model.SharedPoints(1, 2);
+    return std::count_if(to.begin(), to.end(), [&](const Eigen::Vector3d& point) {
+      return std::any_of(from.begin(), from.end(), [&](const Eigen::Vector3d& other) {
+        return (point.normalized() - other.normalized()).norm() < kSamePlaceRad;
+      });
+    });
   };
   const auto kept = static_cast<double>(places());
   editor.AddRemainingPoints();

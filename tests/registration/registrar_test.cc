@@ -35,7 +35,8 @@ TEST(Registrar, RestoresADistanceThatBundleAdjustmentLetSlip) {
   }
   ASSERT_GT(host.ScaleSpread(), 1.29);
 
-  registrar.AfterGlobalAdjustment();
+  registrar.Finish(0);
+  ASSERT_EQ(host.poses.size(), 8U);
   EXPECT_LT(host.ScaleSpread(), 1.01);
   for (const auto& [id, point] : host.points) {
     for (const auto [image, keypoint] : point.track) {
@@ -45,27 +46,17 @@ TEST(Registrar, RestoresADistanceThatBundleAdjustmentLetSlip) {
   }
 }
 
-TEST(Registrar, HoldsNothingWhereNoDistanceRestsOnAPlane) {
-  minimal::Random random(0);
-  std::vector<Pose> poses;
-  poses.reserve(5);
-  for (int i = 0; i < 5; ++i) {
-    poses.push_back(
-        Pose::FromCenter(queries::LookingDown(0, 5, &random), {2.0 * i, 4.0 * (i % 2), 10}));
-  }
-  FlightHost host(poses);
-  for (ImageId i = 1; i < 5; ++i) host.Match(i - 1, i, 200);
-  for (ImageId i = 2; i < 5; ++i) host.Match(i - 2, i, 200);
+TEST(Registrar, HandsOverAPartThatOnlyALooseLinkHolds) {
+  FlightHost host = FlightHost::Zigzag(9);
+  host.Unmatch({{3, 5}, {4, 6}});
+  for (ImageId i = 0; i < 9; ++i) host.poses[i] = host.truth[i];
   Journal journal;
   Registrar registrar(&host, &journal, {}, {});
-  ASSERT_TRUE(registrar.Start(false));
-  PlaceAll(&registrar);
-  host.poses.at(4).translation.x() += 0.1;
-  const auto before = host.poses;
-  registrar.AfterLocalAdjustment(4);
-  registrar.AfterGlobalAdjustment();
-  for (const auto& [image, pose] : before)
-    EXPECT_EQ(host.poses[image].translation, pose.translation);
+  registrar.Finish(0);
+  EXPECT_EQ(host.RegisteredImages(), std::vector<ImageId>({0, 1, 2, 3, 4}));
+  EXPECT_EQ(host.handed_over, std::vector<std::vector<ImageId>>({{5, 6, 7, 8}}));
+  EXPECT_EQ(journal.Find(0).images.at(7).reason, kUndetermined);
+  EXPECT_EQ(journal.Find(101).check.value_or(Check()).assessment.images.size(), 4U);
 }
 
 TEST(Registrar, AThirdImageCorrectsTheWrongPlanarPose) {
@@ -95,20 +86,16 @@ TEST(Registrar, AThirdImageCorrectsTheWrongPlanarPose) {
   }
 }
 
-TEST(Registrar, ImplausibleIntrinsicsGiveWayToTheLastPlausibleOnes) {
-  FlightHost host = FlightHost::Zigzag(6);
+TEST(Registrar, AFocalLengthThatFlatGroundLetRunAwayReturnsToItsPrior) {
+  FlightHost host = FlightHost::Strip(6);
   Journal journal;
   Registrar registrar(&host, &journal, {}, {});
   ASSERT_TRUE(registrar.Start(false));
-  ASSERT_TRUE(registrar.Next(std::nullopt, true));
-  const Params plausible = host.params = {queries::kFocalPx + 1, 0.001};
-  registrar.AfterGlobalAdjustment();
-  host.params = {queries::kFocalPx, 400};
-  registrar.AfterGlobalAdjustment();
-  EXPECT_EQ(host.params, plausible);
-  EXPECT_TRUE(registrar.HowToAdjust().held.distortion);
   PlaceAll(&registrar);
+  host.params[0] *= 1.02;
+  registrar.Finish(0);
   EXPECT_EQ(host.poses.size(), 6U);
+  EXPECT_EQ(host.params[0], queries::kFocalPx);
 }
 
 TEST(Registrar, AnImageThatTheHostTurnsDownLeavesNoTrace) {

@@ -61,7 +61,7 @@ def test_check_apply_twice_and_revert(tree, old, new):
     assert contents(tree) == before
     assert tool(tree).returncode == 0
     hooked = contents(tree)
-    assert hooked[tree / CONTROLLER].count(b"hook.AfterGlobalAdjustment();") == 3
+    assert hooked[tree / CONTROLLER].count(b"hook.WantsGlobalAdjustment()") == 3
     assert "0 files changed" in tool(tree).stdout
     assert "is in place" in tool(tree, "--check").stdout
     assert contents(tree) == hooked

@@ -26,6 +26,9 @@ class FlightHost : public Host {
   static FlightHost Ring(int count);
 
   void Match(ImageId first, ImageId second, int count, double outlier_share = 0);
+  void Unmatch(const std::vector<PairId>& pairs) {
+    for (const PairId& pair : pairs) matches_.erase(pair);
+  }
   // As if the second image had been taken beside the first, and turned about its axis.
   void MatchFalsely(ImageId first, ImageId second, int count, double turn_deg);
 
@@ -52,8 +55,11 @@ class FlightHost : public Host {
   void Reinstate(ImageId image, const Pose& pose) override { poses[image] = pose; }
   void SetCamFromWorld(ImageId image, const Pose& pose) override;
   void SetModelParams(CameraId /*camera*/, const Params& values) override { params = values; }
-  void SetPositionPrior(ImageId /*image*/, const Eigen::Vector3d& /*position*/) override {}
-  void AdjustGlobally(const Adjustment& /*adjustment*/) override {}
+  std::uintptr_t HandOver(const std::vector<ImageId>& images) override {
+    handed_over.push_back(images);
+    return 100 + handed_over.size();
+  }
+  void RenewPoints() override {}
   void AddPoints(const std::vector<NewPoint>& added) override;
   void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
   void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;
@@ -71,6 +77,7 @@ class FlightHost : public Host {
   double relief = 0;  // Of the ground, for the matches to come.
   std::map<ImageId, Pose> poses;
   std::map<PointId, NewPoint> points;
+  std::vector<std::vector<ImageId>> handed_over;
   std::set<ImageId> unwelcome;   // RegisterFromPoints fails for these.
   int calls_until_failure = -1;  // Of SetCamFromWorld and RegisterPair. One call then throws.
   mutable std::string log;

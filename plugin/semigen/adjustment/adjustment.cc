@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "semigen/adjustment/evidence.h"
 #include "semigen/adjustment/prior_residuals.h"
@@ -16,14 +17,16 @@ std::vector<double> MedianDepths(const Network& network) {
   for (const Network::Track& track : network.tracks) {
     for (const auto& [image, keypoint] : track.elements) {
       const Eigen::Vector3d gap = track.origin - network.images[image].center;
-      if (track.xyw.z() > 0) depths[image].push_back((gap + track.axes.col(2) / track.xyw.z()).norm());
+      if (track.xyw.z() > 0)
+        depths[image].push_back((gap + track.axes.col(2) / track.xyw.z()).norm());
     }
   }
   for (const Network::Pair& pair : network.pairs) {
     const double baseline = network.SecondFromFirst(pair).translation.norm();
     for (const Network::Pair::Match& match : pair.matches) {
       const auto found = DepthsOf(network.RaysOf(pair, match), pair.at, 0);
-      for (int side = 0; found && side < 2; ++side) depths[pair.images[side]].push_back(baseline * (*found)[side]);
+      for (int side = 0; found && side < 2; ++side)
+        depths[pair.images[side]].push_back(baseline * (*found)[side]);
     }
   }
   std::vector<double> medians;
@@ -41,7 +44,8 @@ double DiameterOfMost(const Network& network) {
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = network.images[i].center[axis];
     middle[axis] = Median(values);
   }
-  for (std::size_t i = 0; i < values.size(); ++i) values[i] = (network.images[i].center - middle).norm();
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = (network.images[i].center - middle).norm();
   const double reach = 10 * Median(values);
   for (std::size_t i = 0; i < values.size(); ++i) {
     if (values[i] <= reach) poses[i].translation = -network.images[i].center;
@@ -62,9 +66,10 @@ void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_
   };
   for (int j = 0; j < mean.size(); ++j) {
     const Lens::Unknown& unknown = lens->unknowns[j];
-    const bool is_free = unknown.kind == Lens::Kind::kDistortion ? camera.DistortionIsFree()
-                         : unknown.kind <= Lens::Kind::kAspect && camera.FocalIsFree();
-    if (!is_free) hold(j, lens->values[j]);
+    const bool is_free = unknown.kind == Lens::Kind::kDistortion
+                             ? camera.DistortionIsFree()
+                             : unknown.kind <= Lens::Kind::kAspect && camera.FocalIsFree();
+    if (!is_free || unknown.held_at) hold(j, unknown.held_at.value_or(lens->values[j]));
   }
   while (true) {
     int worst = -1;
@@ -74,7 +79,6 @@ void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_
       const double sigma = std::sqrt(covariance(j, j));
       if (unknown.held_at || (unknown.kind == Lens::Kind::kFocal && is_guess)) continue;
       const bool is_determined = sigma <= std::min(kCalibrated, unknown.sigma / 4);
-      if (getenv("SGD")) printf("  hold? %d mean %.4f sigma %.4f\n", j, mean[j], sigma);
       if (is_determined || std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
       worst = j;
       vaguest = sigma;
@@ -84,16 +88,38 @@ void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_
   }
 }
 
+// The solver would follow the noise along such a focal length, however far. It is held at its
+// start, or a guess where it is, and its prior stays in the covariance.
+std::vector<bool> HoldLooseFocals(const PairSource& source, const AdjustmentRequest& request,
+                                  double size, Network* network) {
+  Network copy = *network;
+  const NormalEquations equations(copy, Linearize(source, request.locations, {kFocusSigma}, &copy),
+                                  {}, size);
+  std::vector<bool> loose;
+  for (Lens& lens : network->lenses) {
+    loose.push_back(equations.IsFocalLoose(static_cast<int>(loose.size())));
+    if (loose.back())
+      lens.unknowns[0].held_at =
+          request.guessed.count(lens.camera.id) > 0 || !lens.camera.FocalIsFree() ? lens.values[0]
+                                                                                  : 0;
+  }
+  return loose;
+}
+
 CameraStatus Describe(const Lens& own, const Eigen::MatrixXd& covariance) {
   const Params params = own.ParamsAt(own.values);
   const auto size = static_cast<int>(params.size());
   Eigen::MatrixXd by_unknown(size, own.values.size());
   for (int j = 0; j < own.values.size(); ++j) {
-    const Params moved = own.ParamsAt(own.values + 1e-6 * Eigen::VectorXd::Unit(own.values.size(), j));
+    const Params moved =
+        own.ParamsAt(own.values + 1e-6 * Eigen::VectorXd::Unit(own.values.size(), j));
     for (int i = 0; i < size; ++i) by_unknown(i, j) = (moved[i] - params[i]) / 1e-6;
   }
-  const Eigen::VectorXd sigmas = (by_unknown * covariance * by_unknown.transpose()).diagonal().cwiseSqrt();
-  return {{sigmas.begin(), sigmas.end()}, std::sqrt(covariance(0, 0)), own.unknowns[0].held_at == own.values[0]};
+  const Eigen::VectorXd sigmas =
+      (by_unknown * covariance * by_unknown.transpose()).diagonal().cwiseSqrt();
+  return {{sigmas.begin(), sigmas.end()},
+          std::sqrt(covariance(0, 0)),
+          own.unknowns[0].held_at == own.values[0]};
 }
 
 void AlignToPriors(const Locations& locations, PosedImages* model) {
@@ -103,7 +129,8 @@ void AlignToPriors(const Locations& locations, PosedImages* model) {
   if (!fit) return;
   const Eigen::Matrix3d rotation = fit->priors_from_model.rotation();
   for (auto& [image, pose] : model->poses) {
-    pose = Pose::FromCenter(pose.rotation * rotation.transpose(), fit->priors_from_model * centers[image]);
+    pose = Pose::FromCenter(pose.rotation * rotation.transpose(),
+                            fit->priors_from_model * centers[image]);
   }
 }
 
@@ -116,33 +143,47 @@ Assessment AdjustModel(const PairSource& source, const std::vector<PairCompariso
   const std::vector<double> depths = MedianDepths(own);
   Assessment found;
   const double size = found.size_in_diameters = std::max(DiameterOfMost(own), depths.back());
-  Network best = own;
-  const NormalEquations equations(best, SolveNetwork(source, request.locations, {}, &best),
-      !request.is_draft ? ChooseTriples(own) : std::vector<std::array<int, 3>>(), size);
-  found.zoom_spread = std::max(ZoomSpread(best), request.known_zoom_spread);
+  const auto triples = request.is_draft ? std::vector<std::array<int, 3>>() : ChooseTriples(own);
 
+  const std::vector<bool> loose = HoldLooseFocals(source, request, size, &own);
+
+  // What the evidence alone says, with every other intrinsic free.
+  Network best = own;
+  Freedom free{kFocusSigma};
+  std::vector<Residual> residuals = SolveNetwork(source, request.locations, free, &best);
+  if (!request.is_draft && TryZoom(source, request.locations, &best)) {
+    free.zoom_sigma = kFreeZoomSigma;
+    residuals = SolveNetwork(source, request.locations, free, &best);
+  }
+  found.zoom_spread = std::max(ZoomSpread(best), request.known_zoom_spread);
+  const NormalEquations equations(best, std::exchange(residuals, {}), triples, size);
   bool is_astray = false;
   for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
     Lens& lens = own.lenses[k];
-    HoldUndetermined(best.lenses[k].values, equations.OfLens(k), request.guessed.count(lens.camera.id) > 0, &lens);
-    best.lenses[k].unknowns = lens.unknowns;
+    HoldUndetermined(best.lenses[k].values, equations.OfLens(k),
+                     request.guessed.count(lens.camera.id) > 0, &lens);
     is_astray |= (lens.HeldValues() - lens.values).lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
-    if (getenv("SGD") && k == 0) for (int j = 0; j < lens.values.size(); ++j) printf("  n %zu lens %d model %.4f best %.4f sigma %.4f held %d\n", own.images.size(), j, lens.values[j], best.lenses[k].values[j], std::sqrt(equations.OfLens(k)(j, j)), lens.unknowns[j].held_at.has_value());
+    best.lenses[k].unknowns = lens.unknowns;
   }
-  if (getenv("SGO") || request.adjust == Adjust::kAlways || (request.adjust == Adjust::kIfAstray && is_astray)) {
-    Freedom writable{false, {}};
+
+  if (request.adjust == Adjust::kAlways || (request.adjust == Adjust::kIfAstray && is_astray)) {
+    Freedom writable{kHeldSigma};
     for (const Network::Image& image : own.images) {
       if (source.graph[image.id].info.fixed) writable.fixed_frames.push_back(image.frame);
     }
     SolveNetwork(source, request.locations, writable, &own);
     found.adjusted = own.ToModel();
-    if (writable.fixed_frames.empty() && own.frames.size() == own.images.size()) AlignToPriors(request.locations, &*found.adjusted);
-    if (getenv("SGO")) { FILE* f = fopen(getenv("SGO"), "w"); for (const Network* n : {&best, &own}) for (auto& [id, p] : n->ToModel().poses) { fprintf(f, "%s", source.graph[id].info.name.c_str()); for (int i = 0; i < 3; ++i) fprintf(f, " %.12g", p.Center()[i]); for (int i = 0; i < 9; ++i) fprintf(f, " %.12g", p.rotation(i / 3, i % 3)); fprintf(f, "\n"); } fclose(f); }
+    if (writable.fixed_frames.empty() && own.frames.size() == own.images.size())
+      AlignToPriors(request.locations, &*found.adjusted);
   }
   for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
-    found.cameras[own.lenses[k].camera.id] = Describe(own.lenses[k], equations.OfLens(k));
+    Eigen::MatrixXd covariance = equations.OfLens(k);
+    if (loose[k]) covariance(0, 0) = Square(own.lenses[k].unknowns[0].sigma);
+    found.cameras[own.lenses[k].camera.id] = Describe(own.lenses[k], covariance);
   }
-  if (!request.is_draft) found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
+  found.scale_steps = FindScaleSteps(own);
+  if (!request.is_draft)
+    found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
   return found;
 }
 

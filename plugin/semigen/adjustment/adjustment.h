@@ -9,6 +9,7 @@
 #include <set>
 #include <vector>
 
+#include "semigen/adjustment/depth_residual.h"
 #include "semigen/adjustment/positions.h"
 #include "semigen/adjustment/status.h"
 
@@ -17,12 +18,13 @@ namespace semigen::internal {
 struct CameraStatus {
   std::vector<double> sigmas;  // Of each parameter, in its own units.
   double focal_sigma = 0;      // As a fraction.
-  bool is_held = false;        // Whether the focal length is where it started, for want of evidence.
+  bool is_held = false;  // Whether the focal length is where it started, for want of evidence.
 };
 
 struct Assessment {
   std::map<ImageId, ImageStatus> images;
   std::map<CameraId, CameraStatus> cameras;
+  std::vector<ScaleStep> scale_steps;
   double size_in_diameters = 1;
   double zoom_spread = 0;  // How far the images of one camera differ in their focal lengths.
   // If the model was to be adjusted. All the above then describes this one.
@@ -48,5 +50,7 @@ Assessment AdjustModel(const PairSource& source, const std::vector<PairCompariso
 
 // An error in a focal length below this bends a model less than its other errors do.
 inline constexpr double kHarmfulLogFocal = 0.1;
+// One that differs from image to image moves each by that share of its depth.
+inline constexpr double kHarmfulZoom = kMaxCenterError;
 
 }  // namespace semigen::internal

@@ -3,21 +3,26 @@
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 namespace semigen::internal {
 
 double LargestSigma(const Eigen::Matrix3d& covariance) {
   Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> axes;
-  return std::sqrt(std::abs(axes.computeDirect(covariance, Eigen::EigenvaluesOnly).eigenvalues()[2]));
+  return std::sqrt(
+      std::abs(axes.computeDirect(covariance, Eigen::EigenvaluesOnly).eigenvalues()[2]));
 }
 
 Bounds::Bounds(const Network& optimum, const Network& model, double size) {
-  limits_ << Eigen::Vector3d::Constant(kMaxRotationErrorRad), Eigen::Vector3d::Constant(kMaxCenterError * size);
+  limits_ << Eigen::Vector3d::Constant(kMaxRotationErrorRad),
+      Eigen::Vector3d::Constant(kMaxCenterError * size);
   for (int image = 0; image < static_cast<int>(optimum.images.size()); ++image) {
     const View& best = views_.emplace_back(optimum.ViewOf(image));
     const View own = model.ViewOf(image);
     frames_.push_back(optimum.images[image].frame);
-    displacements_.emplace_back() << RotationVector(own.world_from_cam * best.world_from_cam.transpose()), own.center - best.center;
+    displacements_.emplace_back() << RotationVector(own.world_from_cam *
+                                                    best.world_from_cam.transpose()),
+        own.center - best.center;
   }
 }
 
@@ -43,7 +48,8 @@ Aligned Bounds::AlignOn(const Covariance& covariance, const std::vector<bool>& s
   for (Block& block : by_frame) block *= inverse;
   const std::vector<Block> with_gauge = covariance.Times(by_frame);
   Block of_gauge = Block::Zero();
-  for (std::size_t k = 0; k < by_frame.size(); ++k) of_gauge += by_frame[k].transpose() * with_gauge[k];
+  for (std::size_t k = 0; k < by_frame.size(); ++k)
+    of_gauge += by_frame[k].transpose() * with_gauge[k];
 
   const auto excess_of = [this](const PoseSpread& spread) {
     return kSigmasFor95 * std::max(LargestSigma(spread.topLeftCorner<3, 3>()) / limits_[0],
@@ -55,7 +61,8 @@ Aligned Bounds::AlignOn(const Covariance& covariance, const std::vector<bool>& s
     const Gauge& own = views_[i].by_frame;
     const PoseSpread shared = own * with_gauge[frames_[i]] * gauge.transpose();
     const PoseError left = (displacements_[i] - gauge * inverse * moved) / kSigmasFor95;
-    aligned.spreads.emplace_back(own * Block(covariance.Of({frames_[i]})) * own.transpose() - shared - shared.transpose() +
+    aligned.spreads.emplace_back(own * Block(covariance.Of({frames_[i]})) * own.transpose() -
+                                 shared - shared.transpose() +
                                  gauge * of_gauge * gauge.transpose() + left * left.transpose());
     aligned.excess.push_back(excess_of(aligned.spreads.back()));
     aligned.displacement.push_back(excess_of(left * left.transpose()));
@@ -64,28 +71,49 @@ Aligned Bounds::AlignOn(const Covariance& covariance, const std::vector<bool>& s
 }
 
 // The worst images leave the set until the rest are determined, and those that then are come in.
-Aligned Bounds::Align(const Covariance& covariance, std::vector<bool> start) const {
+Aligned Bounds::Search(const Covariance& covariance, std::vector<bool> start) const {
   constexpr int kMaxGrowths = 3;
-  const auto count = [](const std::vector<bool>& set) { return std::count(set.begin(), set.end(), true); };
   std::optional<Aligned> best;
   for (int growths = 0; growths <= kMaxGrowths;) {
     const Aligned found = AlignOn(covariance, start);
     std::vector<std::pair<double, std::size_t>> failing;
     for (std::size_t i = 0; i < start.size(); ++i) {
-      if (start[i] && !(found.excess[i] <= 1)) failing.emplace_back(-std::fmin(found.excess[i], 1e9), i);
+      if (start[i] && !(found.excess[i] <= 1))
+        failing.emplace_back(-std::fmin(found.excess[i], 1e9), i);
     }
-    if (!failing.empty() && count(start) > 2) {
+    if (!failing.empty() && Count(start) > 2) {
       std::sort(failing.begin(), failing.end());
       for (std::size_t k = 0; k <= failing.size() / 5; ++k) start[failing[k].second] = false;
       continue;
     }
-    if (best && count(start) <= count(best->set)) break;
+    if (best && Count(start) <= Count(best->set)) break;
     best = found;
     for (std::size_t i = 0; i < start.size(); ++i) start[i] = found.excess[i] <= 1;
-    if (count(start) <= count(best->set)) break;
+    if (Count(start) <= Count(best->set)) break;
     ++growths;
   }
   return *best;
+}
+
+// A model that is wrong in one part has several such sets, so the search also starts from the
+// surroundings of a few images.
+Aligned Bounds::Align(const Covariance& covariance, const std::vector<bool>& start) const {
+  constexpr std::size_t kStarts = 6;
+  Aligned best = Search(covariance, start);
+  if (*std::max_element(best.displacement.begin(), best.displacement.end()) <= 1) return best;
+  for (std::size_t k = 0; k < kStarts; ++k) {
+    std::vector<double> distances;
+    for (const View& view : views_)
+      distances.push_back(
+          (view.center - views_[k * (views_.size() - 1) / (kStarts - 1)].center).norm());
+    const double reach = Median(distances);
+    std::vector<bool> near = start;
+    for (std::size_t i = 0; i < near.size(); ++i) near[i] = start[i] && distances[i] < reach;
+    if (Count(near) < 3) continue;
+    Aligned found = Search(covariance, near);
+    if (Count(found.set) > Count(best.set)) best = std::move(found);
+  }
+  return best;
 }
 
 Bounds::Link Bounds::Across(const Covariance& covariance, const std::array<int, 3>& images) const {
@@ -93,7 +121,8 @@ Bounds::Link Bounds::Across(const Covariance& covariance, const std::array<int, 
   const Eigen::Vector3d known = views_[a].center - views_[hub].center;
   const Eigen::Vector3d baseline = views_[b].center - views_[hub].center;
   const Eigen::Matrix3d stretch = baseline * known.transpose() / known.squaredNorm();
-  std::array<PoseSpread, 3> by_image = {PoseSpread::Zero(), -PoseSpread::Identity(), PoseSpread::Identity()};
+  std::array<PoseSpread, 3> by_image = {PoseSpread::Zero(), -PoseSpread::Identity(),
+                                        PoseSpread::Identity()};
   by_image[0].bottomRightCorner<3, 3>() = -stretch;
   by_image[1].bottomRightCorner<3, 3>() += stretch;
   by_image[1].bottomLeftCorner<3, 3>() = CrossMatrix(baseline);
@@ -101,8 +130,10 @@ Bounds::Link Bounds::Across(const Covariance& covariance, const std::array<int, 
   for (int k = 0; k < 3; ++k) {
     by_frames.middleCols<kBlockSize>(kBlockSize * k) = by_image[k] * views_[images[k]].by_frame;
   }
-  const PoseSpread spread = by_frames * covariance.Of({frames_[a], frames_[hub], frames_[b]}) * by_frames.transpose();
-  return {LargestSigma(spread.topLeftCorner<3, 3>()), LargestSigma(spread.bottomRightCorner<3, 3>()), baseline.norm()};
+  const PoseSpread spread =
+      by_frames * covariance.Of({frames_[a], frames_[hub], frames_[b]}) * by_frames.transpose();
+  return {LargestSigma(spread.topLeftCorner<3, 3>()),
+          LargestSigma(spread.bottomRightCorner<3, 3>()), baseline.norm()};
 }
 
 }  // namespace semigen::internal

@@ -11,6 +11,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <vector>
 
@@ -33,6 +34,10 @@ using PoseSpread = Eigen::Matrix<double, 6, 6>;
 // The standard deviation along the worst axis.
 double LargestSigma(const Eigen::Matrix3d& covariance);
 
+inline std::ptrdiff_t Count(const std::vector<bool>& set) {
+  return std::count(set.begin(), set.end(), true);
+}
+
 struct Aligned {
   std::vector<bool> set;
   std::vector<PoseSpread> spreads;
@@ -48,7 +53,7 @@ class Bounds {
   Bounds(const Network& optimum, const Network& model, double size);
 
   // On the largest set of images that are determined against each other, sought from `start`.
-  Aligned Align(const Covariance& covariance, std::vector<bool> start) const;
+  Aligned Align(const Covariance& covariance, const std::vector<bool>& start) const;
 
   // For images (a, hub, b): the standard deviations of b against the pair of a and hub.
   struct Link {
@@ -59,6 +64,7 @@ class Bounds {
   Link Across(const Covariance& covariance, const std::array<int, 3>& images) const;
 
  private:
+  Aligned Search(const Covariance& covariance, std::vector<bool> start) const;
   Aligned AlignOn(const Covariance& covariance, const std::vector<bool>& set) const;
 
   std::vector<View> views_;

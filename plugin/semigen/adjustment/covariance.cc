@@ -58,7 +58,8 @@ void Covariance::Order(const BlockMatrix& normal) {
 void Covariance::Factorize() {
   for (auto& [rows, blocks] : factor_) {
     Eigen::LLT<Block> root(blocks[0]);
-    for (double more = 1e-15 * blocks[0].norm() + 1e-30; root.info() != Eigen::Success; more *= 10) {
+    for (double more = 1e-15 * blocks[0].norm() + 1e-30; root.info() != Eigen::Success;
+         more *= 10) {
       root.compute(blocks[0] + more * Block::Identity());
     }
     blocks[0] = root.matrixL().solve(Block::Identity());
@@ -98,7 +99,8 @@ void Covariance::Invert(const BlockMatrix& normal) {
   for (const auto& [at, block] : normal) {
     const auto [column, row] = std::minmax(place_[at.first], place_[at.second]);
     const Block& entry = inverse[column][IndexIn(factor_[column].rows, row)];
-    inverse_.emplace_hint(inverse_.end(), at, row == place_[at.first] ? entry : Block(entry.transpose()));
+    inverse_.emplace_hint(inverse_.end(), at,
+                          row == place_[at.first] ? entry : Block(entry.transpose()));
   }
 }
 

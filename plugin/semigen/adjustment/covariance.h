@@ -42,7 +42,7 @@ class Covariance {
   void Factorize();
   void Invert(const BlockMatrix& normal);
 
-  std::vector<int> place_;  // Of each block in the order of elimination.
+  std::vector<int> place_;      // Of each block in the order of elimination.
   std::vector<Column> factor_;  // With the inverse of each diagonal block.
   BlockMatrix inverse_;
 };

@@ -96,10 +96,13 @@ class Depths {
   std::optional<Surface> surface_;
 };
 
+double LogBaseline(const Network& network, const Network::Pair& pair) {
+  return std::log(network.SecondFromFirst(pair).translation.norm());
+}
+
 using Weights = std::vector<std::pair<int, double>>;
 
-// The sides' pairs, the image and the difference are left to the caller, who gets the log of the
-// first baseline over the second.
+// A tie, before its weights are normalized.
 struct Measurement {
   std::array<Weights, 2> weights;
   double log_ratio = 0;
@@ -145,7 +148,8 @@ Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected
   std::vector<double> misses;
   for (const Depths::Sample& one : second.samples) {
     if (const std::optional<DepthPrediction> depth = first->surface().Predict(one.ray)) {
-      all.push_back({&one, misses.emplace_back(std::log(depth->inverse_depth) - one.value), depth->sigma});
+      all.push_back(
+          {&one, misses.emplace_back(std::log(depth->inverse_depth) - one.value), depth->sigma});
     }
   }
   // Of several planes, the one that the model has followed counts.
@@ -153,7 +157,9 @@ Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected
   for (const double center : {expected, Median(misses)}) {
     if (static_cast<int>(near.size()) >= kMinOnSurface) break;
     near.clear();
-    std::copy_if(all.begin(), all.end(), std::back_inserter(near), [center](const Prediction& one) { return std::abs(one.ratio - center) < kSamePoseBaselines; });
+    std::copy_if(all.begin(), all.end(), std::back_inserter(near), [center](const Prediction& one) {
+      return std::abs(one.ratio - center) < kSamePoseBaselines;
+    });
   }
   Measurement found;
   if (static_cast<int>(near.size()) < kMinOnSurface) return found;
@@ -172,7 +178,8 @@ Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected
   found.log_ratio /= total;
   // Rough ground shows in how far all the predictions are off, the rejected ones too.
   for (double& miss : misses) miss = std::abs(miss - found.log_ratio);
-  found.sigma = std::max(std::sqrt(static_cast<double>(near.size()) / total), kSigmaPerMad * Median(misses));
+  found.sigma =
+      std::max(std::sqrt(static_cast<double>(near.size()) / total), kSigmaPerMad * Median(misses));
   found.is_plane = true;
   // A plane's inverse depth is linear in the ray, and so in the samples that it is fitted to.
   Eigen::Matrix3d spread = 1e-9 * Eigen::Matrix3d::Identity();
@@ -214,7 +221,7 @@ Eigen::RowVectorXd RowOf(const Network& network, int image, const Network::Depth
 
 Network::DepthTie ToTie(const Network& network, int image, const std::array<int, 2>& pairs,
                         const Measurement& found) {
-  Network::DepthTie tie{image, {}, -found.log_ratio, found.sigma, found.is_plane};
+  Network::DepthTie tie{image, {}, -found.log_ratio, found.log_ratio, found.sigma, found.is_plane};
   for (const int side : {0, 1}) {
     tie.sides[side] = {pairs[side], found.weights[side]};
     double total = 0;
@@ -235,17 +242,26 @@ std::vector<OpenScale> FindOpenScales(const Network& network) {
   const std::vector<std::vector<int>>& pairs = network.pairs_of;
   std::vector<OpenScale> open;
   for (int image = 0; image < static_cast<int>(pairs.size()); ++image) {
-    // For each other image, its tracks with this one that a third image sees too.
-    std::map<int, int> counts;
+    std::map<int, int> partners;  // Their places among the image's pairs.
+    for (const int pair : pairs[image])
+      partners.emplace(network.pairs[pair].OtherEnd(image), partners.size());
+    DisjointSets tied(partners.size());
+    Eigen::MatrixXi counts = Eigen::MatrixXi::Zero(partners.size(), partners.size());
     for (const Network::Track* track : tracks[image]) {
+      std::vector<int> seen;
       for (const auto& [other, keypoint] : track->elements) {
-        counts[other] += static_cast<int>(track->elements.size() > 2);
+        if (partners.count(other) > 0) seen.push_back(partners[other]);
+      }
+      for (const int a : seen) {
+        for (const int b : seen) {
+          if (++counts(a, b) == kMinOnSurface) tied.Join(a, b);
+        }
       }
     }
     std::vector<int> anchors;
-    for (const int pair : pairs[image]) {
-      const auto [first, second] = network.pairs[pair].images;
-      const bool is_tied = counts[first + second - image] >= kIndependentPlaces;
+    for (std::size_t k = 0; k < pairs[image].size(); ++k) {
+      const int pair = pairs[image][k];
+      const bool is_tied = tied.Find(k) < k;
       if (!anchors.empty() && !is_tied) open.push_back({image, pair, anchors});
       if (anchors.size() == kMaxAnchors) anchors.pop_back();
       anchors.push_back(pair);
@@ -262,11 +278,10 @@ std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vect
     const OpenScale& scale = open[k];
     if (k > 0 && open[k - 1].image != scale.image) known.clear();
     const auto depths = [&](int pair) -> Depths& {
-      return known.try_emplace(pair, network, pair, scale.image, options.max_error_px).first->second;
+      return known.try_emplace(pair, network, pair, scale.image, options.max_error_px)
+          .first->second;
     };
-    const auto log_baseline = [&](int pair) {
-      return std::log(network.SecondFromFirst(network.pairs[pair]).translation.norm());
-    };
+    const auto log_baseline = [&](int pair) { return LogBaseline(network, network.pairs[pair]); };
     Measurement best;
     std::array<int, 2> pairs{};
     const auto consider = [&](int first, int second, Measurement found) {
@@ -279,13 +294,30 @@ std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vect
     }
     const bool needs_plane = !(best.sigma < kGoodWithoutPlanes);
     for (const int anchor : needs_plane ? scale.anchors : std::vector<int>()) {
-      for (const auto& [from, to] : {std::pair(anchor, scale.pair), std::pair(scale.pair, anchor)}) {
-        consider(from, to, CompareOnPlanes(&depths(from), depths(to), log_baseline(from) - log_baseline(to)));
+      for (const auto& [from, to] :
+           {std::pair(anchor, scale.pair), std::pair(scale.pair, anchor)}) {
+        consider(from, to,
+                 CompareOnPlanes(&depths(from), depths(to), log_baseline(from) - log_baseline(to)));
       }
     }
     if (std::isfinite(best.sigma)) ties.push_back(ToTie(network, scale.image, pairs, best));
   }
   return ties;
+}
+
+std::vector<ScaleStep> FindScaleSteps(const Network& network) {
+  std::vector<ScaleStep> steps;
+  for (const Network::DepthTie& tie : network.ties) {
+    const Network::Pair& from = network.pairs[tie.sides[0].pair];
+    const Network::Pair& to = network.pairs[tie.sides[1].pair];
+    const double step = tie.log_ratio - LogBaseline(network, from) + LogBaseline(network, to);
+    const auto id = [&](int image) { return network.images[image].id; };
+    if (tie.is_plane || !(std::abs(step) > kSamePoseBaselines + 3 * tie.sigma)) continue;
+    if (!steps.empty() && steps.back().hub == id(tie.image)) continue;
+    steps.push_back(
+        {id(from.OtherEnd(tie.image)), id(tie.image), id(to.OtherEnd(tie.image)), std::exp(step)});
+  }
+  return steps;
 }
 
 void AddDepthResiduals(Network* network, std::vector<Residual>* residuals) {

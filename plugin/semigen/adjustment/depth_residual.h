@@ -30,6 +30,15 @@ std::vector<OpenScale> FindOpenScales(const Network& network);
 std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vector<OpenScale>& open,
                                          const EstimatorOptions& options);
 
+struct ScaleStep {
+  ImageId from;
+  ImageId hub;
+  ImageId to;
+  double ratio;  // Of the hub's depths by its pair with `to`, over those by its pair with `from`.
+};
+// Where two pairs put a surface that they share at clearly different depths. One for each image.
+std::vector<ScaleStep> FindScaleSteps(const Network& network);
+
 void AddDepthResiduals(Network* network, std::vector<Residual>* residuals);
 
 }  // namespace semigen::internal

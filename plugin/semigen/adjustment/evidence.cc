@@ -41,7 +41,8 @@ class Tracks {
     std::partial_sum(first_node_.begin(), first_node_.end(), first_node_.begin());
     sets_ = DisjointSets(first_node_.back());
     for_each([&](const Network::Pair& pair, const auto& match) {
-      if (!pair.own_pose) sets_.Join(Node(pair.images[0], match[0]), Node(pair.images[1], match[1]));
+      if (!pair.own_pose)
+        sets_.Join(Node(pair.images[0], match[0]), Node(pair.images[1], match[1]));
     });
     for (int image = 0; image < static_cast<int>(network.images.size()); ++image) {
       for (std::size_t node = first_node_[image]; node < first_node_[image + 1]; ++node) {
@@ -56,7 +57,8 @@ class Tracks {
   bool Has(int image, KeypointIndex keypoint) { return sets_.SizeOf(Node(image, keypoint)) >= 3; }
 
   // A track that crosses a weak link has three images in a row that only such tracks have. So a
-  // budget for each triple thins out the rest alone. Long tracks are cut, as they cost their square.
+  // budget for each triple thins out the rest alone. Long tracks are cut, as they cost their
+  // square.
   std::vector<Network::Track> Choose(int per_triple) {
     std::map<std::array<int, 3>, int> counts;
     std::vector<Network::Track> chosen;
@@ -69,7 +71,8 @@ class Tracks {
       if (!is_wanted) continue;
       const std::size_t parts = (track.size() - 1) / kLongestTrack + 1;
       Random random(rank);
-      for (std::size_t i = 1; i < track.size(); ++i) std::swap(track[i], track[random.Index(i + 1)]);
+      for (std::size_t i = 1; i < track.size(); ++i)
+        std::swap(track[i], track[random.Index(i + 1)]);
       chosen.resize(chosen.size() + parts);
       for (std::size_t i = 0; i < track.size(); ++i) {
         chosen[chosen.size() - 1 - i % parts].elements.push_back(track[i]);
@@ -81,7 +84,9 @@ class Tracks {
  private:
   using Elements = std::vector<std::array<int, 2>>;
 
-  std::size_t Node(int image, KeypointIndex keypoint) const { return first_node_[image] + keypoint; }
+  std::size_t Node(int image, KeypointIndex keypoint) const {
+    return first_node_[image] + keypoint;
+  }
 
   std::vector<std::size_t> first_node_;
   DisjointSets sets_{0};
@@ -161,8 +166,9 @@ void DropOutliers(double max_error_px, Network* network) {
 
 }  // namespace
 
-void GatherEvidence(const PairSource& source, const PosedImages& model, const std::vector<PairComparison>& comparisons,
-                    bool is_draft, Network* network) {
+void GatherEvidence(const PairSource& source, const PosedImages& model,
+                    const std::vector<PairComparison>& comparisons, bool is_draft,
+                    Network* network) {
   const std::map<PairId, Pose> better = FindBetterOptima(source, model, comparisons);
   std::vector<Matches> matches;
   std::vector<std::pair<double, int>> ranked;
@@ -172,7 +178,8 @@ void GatherEvidence(const PairSource& source, const PosedImages& model, const st
     Network::Pair pair{{network->index_of[first], network->index_of[second]}, one.num_inliers, {}};
     if (one.fit == Fit::kNear) pair.own_pose = one.own.solutions[0].pose;
     if (better.count(one.pair) > 0) pair.own_pose = better.at(one.pair);
-    ranked.emplace_back(-one.num_inliers * network->SecondFromFirst(pair).translation.norm(), ranked.size());
+    ranked.emplace_back(-one.num_inliers * network->SecondFromFirst(pair).translation.norm(),
+                        ranked.size());
     network->pairs.push_back(pair);
     matches.push_back(source.database.Matches(first, second));
   }
@@ -198,8 +205,8 @@ void GatherEvidence(const PairSource& source, const PosedImages& model, const st
     if (with_depths.count(p) == 0 && !pair.own_pose) {
       usable.erase(std::remove_if(usable.begin(), usable.end(), is_used), usable.end());
     }
-    const std::size_t share =
-        kMatchesPerImage / std::min(pairs_of[pair.images[0]].size(), pairs_of[pair.images[1]].size());
+    const std::size_t share = kMatchesPerImage / std::min(pairs_of[pair.images[0]].size(),
+                                                          pairs_of[pair.images[1]].size());
     AddSample(source, usable, std::max(share, kLeastMatchesPerPair), &tracks, &pair, network);
   }
   network->Unproject(source.database);

@@ -12,7 +12,8 @@
 namespace semigen::internal {
 
 // From the pairs that do not disagree with the model. A draft takes fewer tracks.
-void GatherEvidence(const PairSource& source, const PosedImages& model, const std::vector<PairComparison>& comparisons,
-                    bool is_draft, Network* network);
+void GatherEvidence(const PairSource& source, const PosedImages& model,
+                    const std::vector<PairComparison>& comparisons, bool is_draft,
+                    Network* network);
 
 }  // namespace semigen::internal

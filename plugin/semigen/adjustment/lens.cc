@@ -112,7 +112,8 @@ void Lens::Differentiate(const Database& database, double zoom,
   if (keypoints->empty()) return;
   const int last = static_cast<int>(values.size()) - 1;
   std::vector<Eigen::Vector2d> fitted;
-  for (const Keypoint& one : *keypoints) fitted.emplace_back(Unwarped(one.pixel, zoom) + one.to_fitted);
+  for (const Keypoint& one : *keypoints)
+    fitted.emplace_back(Unwarped(one.pixel, zoom) + one.to_fitted);
   std::vector<std::vector<Eigen::Vector3d>> rays;  // After a step along each unknown.
   for (int j = 0; j < last; ++j) {
     const Params stepped = ParamsAt(values + kStep * Eigen::VectorXd::Unit(last + 1, j));

@@ -31,7 +31,8 @@ Network::Network(const PairSource& source, const PosedImages& model, const Camer
     const auto [lens, is_new_lens] = lens_of.emplace(info.camera, lenses.size());
     if (is_new_lens) {
       const CameraParams& centers = start.count(info.camera) > 0 ? start : model.params;
-      lenses.emplace_back(source.database, source.graph.Camera(info.camera), centers.at(info.camera));
+      lenses.emplace_back(source.database, source.graph.Camera(info.camera),
+                          centers.at(info.camera));
       lenses.back().values = lenses.back().ValuesOf(model.params.at(info.camera));
     }
     index_of[id] = static_cast<int>(images.size());
@@ -67,7 +68,8 @@ PosedImages Network::ToModel() const {
   PosedImages model;
   for (const auto& [id, index] : index_of) {
     const View view = ViewOf(index);
-    model.poses[id] = Pose::FromCenter(view.world_from_cam.transpose(), middle + unit * view.center);
+    model.poses[id] =
+        Pose::FromCenter(view.world_from_cam.transpose(), middle + unit * view.center);
   }
   for (const Lens& lens : lenses) model.params[lens.camera.id] = lens.ParamsAt(lens.values);
   return model;

@@ -55,6 +55,8 @@ struct Network {
       std::array<int, 2> keypoints;
       bool is_in_track;  // Then it serves only as a sample of depth.
     };
+    int OtherEnd(int image) const { return images[0] + images[1] - image; }
+
     std::array<int, 2> images;
     double num_inliers;
     std::optional<Pose> own_pose;  // Where the model is not at the optimum of its matches.
@@ -72,6 +74,7 @@ struct Network {
     int image;
     std::array<Side, 2> sides;
     double difference;
+    double log_ratio;  // Of the first side's baseline over the second's, as first measured.
     double sigma;
     bool is_plane;  // The two pairs see different places, which are assumed to be coplanar.
   };

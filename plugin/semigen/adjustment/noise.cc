@@ -39,7 +39,8 @@ std::vector<double> Noise::Weigh(const std::vector<PixelError>& errors) {
   double mean_square = 1e-30;
   for (const PixelError& one : errors) {
     const Eigen::Array2d size(one.camera->width, one.camera->height);
-    const Eigen::Array2i at = (kCellsPerSide * one.pixel.array() / size).max(0).min(kCellsPerSide - 1).cast<int>();
+    const Eigen::Array2i at =
+        (kCellsPerSide * one.pixel.array() / size).max(0).min(kCellsPerSide - 1).cast<int>();
     Cell& cell = cells[(one.group * kCellsPerSide + at.y()) * kCellsPerSide + at.x()];
     cell_of.push_back(&cell);
     weights.push_back(1 / (1 + one.error.squaredNorm() / Square(kLossSigmas * now_px)));
@@ -50,7 +51,8 @@ std::vector<double> Noise::Weigh(const std::vector<PixelError>& errors) {
     cell.sum += error;
   }
   // Few keypoints cannot show that they share nothing, so this is an upper bound.
-  const double seen = products / ((num_products + 1) * mean_square) + 2 / std::sqrt(num_products + 1);
+  const double seen =
+      products / ((num_products + 1) * mean_square) + 2 / std::sqrt(num_products + 1);
   rho = std::clamp(kSharedPerSeen * seen, 0.0, rho);
   for (std::size_t i = 0; i < errors.size(); ++i) {
     const double own = 1 / (1 + rho * (cell_of[i]->count - 1));

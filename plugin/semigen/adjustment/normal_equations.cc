@@ -1,6 +1,7 @@
 #include "semigen/adjustment/normal_equations.h"
 
 #include <Eigen/Eigenvalues>
+#include <Eigen/LU>
 #include <Eigen/QR>
 #include <algorithm>
 #include <numeric>
@@ -16,13 +17,15 @@ static_assert(kFrameSize == kBlockSize);
 
 int BlocksFor(Eigen::Index size) { return static_cast<int>(size - 1) / kBlockSize + 1; }
 
-void Accumulate(const std::vector<int>& blocks, const Eigen::MatrixXd& jacobian, BlockMatrix* normal) {
+void Accumulate(const std::vector<int>& blocks, const Eigen::MatrixXd& jacobian,
+                BlockMatrix* normal) {
   for (int a = 0; a < static_cast<int>(blocks.size()); ++a) {
     for (int b = 0; b < static_cast<int>(blocks.size()); ++b) {
       if (blocks[a] < blocks[b]) continue;
       normal->try_emplace({blocks[a], blocks[b]}, Block::Zero()).first->second +=
-          jacobian.middleCols<kBlockSize>(kBlockSize * a).transpose().lazyProduct(
-              jacobian.middleCols<kBlockSize>(kBlockSize * b));
+          jacobian.middleCols<kBlockSize>(kBlockSize * a)
+              .transpose()
+              .lazyProduct(jacobian.middleCols<kBlockSize>(kBlockSize * b));
     }
   }
 }
@@ -40,20 +43,19 @@ double VarianceFactor(const Network& network, const std::vector<Residual>& resid
     Eigen::VectorXd error(residual.cost->num_residuals());
     residual.cost->Evaluate(residual.blocks.data(), error.data(), nullptr);
     of_pairs.push_back(error.squaredNorm());
-    if (getenv("SGE")) { printf("   e"); for (double v : error) printf(" %.2f", v); printf("\n"); }
-    if (getenv("SGP")) { printf("   pair"); for (auto& im : network.images) for (auto b : residual.blocks) if (b == network.frames[im.frame].data()) printf(" %u", im.id); printf(" chi2 %.0f\n", error.squaredNorm()); }
     rows += static_cast<double>(error.size());
   }
-  const double redundancy = std::max(rows / 4 + 1, rows - 6.0 * static_cast<double>(network.frames.size() - 1));
+  const double redundancy =
+      std::max(rows / 4 + 1, rows - 6.0 * static_cast<double>(network.frames.size() - 1));
   double squares = 0;
-  for (const double square : of_pairs) squares += std::fmin(square, redundancy);  // It may be false.
+  for (const double square : of_pairs)
+    squares += std::fmin(square, redundancy);  // It may be false.
   double hidden = 0;
   double count = 1;
   for (const Noise& noise : {network.track_noise, network.match_noise}) {
     hidden += noise.shared * Square(std::min(kHiddenSigmas, kHiddenPx / noise.sigma_px));
     count += noise.count;
   }
-  if (getenv("SGV")) { printf("VF %.1f share %.2f ", squares / redundancy, hidden / count); fflush(stdout); }
   return std::max(1.0, squares / redundancy) * (1 + hidden / count);
 }
 
@@ -61,7 +63,9 @@ double VarianceFactor(const Network& network, const std::vector<Residual>& resid
 
 NormalEquations::NormalEquations(const Network& network, const std::vector<Residual>& residuals,
                                  const std::vector<std::array<int, 3>>& triples, double size)
-    : network_(network), variance_factor_(VarianceFactor(network, residuals)), all_(Collect(residuals, triples, size)) {}
+    : network_(network),
+      variance_factor_(VarianceFactor(network, residuals)),
+      all_(Collect(residuals, triples, size)) {}
 
 Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
                                     const std::vector<std::array<int, 3>>& triples, double size) {
@@ -86,7 +90,13 @@ Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
   }
   for (const Residual *begin = residuals.data(), *last = begin + residuals.size(); begin != last;) {
     const Residual* end = begin + 1;
-    while (begin->kind == Evidence::kTrack && end != last && end->blocks.back() == begin->blocks.back()) ++end;
+    while (begin->kind == Evidence::kTrack && end != last &&
+           end->blocks.back() == begin->blocks.back())
+      ++end;
+    if (begin->kind == Evidence::kFocalPrior) {  // The solution may have held it.
+      ++begin;
+      continue;
+    }
     Measurement one = Evaluate(begin, end);
     // A longer track is its own check.
     const bool is_certain = begin->kind == Evidence::kPrior || end - begin > 3;
@@ -101,14 +111,16 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
                                                        const Residual* end) const {
   using Part = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
   const Evidence kind = begin->kind;
-  Measurement one{kind == Evidence::kFocalPrior ? Trust::kFocalPriors
-                  : kind == Evidence::kPlane    ? Trust::kPlanes
+  Measurement one{kind == Evidence::kPlane      ? Trust::kPlanes
                   : kind == Evidence::kPosition ? Trust::kPositions
-                                                : Trust::kSinglePairs, {}, {}};
+                                                : Trust::kSinglePairs,
+                  {},
+                  {}};
   const auto column_of = [&](const double* unknowns, int size) {
     const auto first = first_block_.find(unknowns);
     if (first == first_block_.end()) return 0;  // The point.
-    const auto index = std::find(one.blocks.begin(), one.blocks.end(), first->second) - one.blocks.begin();
+    const auto index =
+        std::find(one.blocks.begin(), one.blocks.end(), first->second) - one.blocks.begin();
     const bool is_new = index == static_cast<std::ptrdiff_t>(one.blocks.size());
     for (int k = 0; is_new && k < BlocksFor(size); ++k) one.blocks.push_back(first->second + k);
     return 3 + kBlockSize * static_cast<int>(index);
@@ -120,7 +132,8 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
     }
   }
   const int rows = begin->cost->num_residuals();
-  Eigen::MatrixXd all = Eigen::MatrixXd::Zero(rows * (end - begin), 3 + kBlockSize * one.blocks.size());
+  Eigen::MatrixXd all =
+      Eigen::MatrixXd::Zero(rows * (end - begin), 3 + kBlockSize * one.blocks.size());
   auto column = columns.begin();
   for (const Residual* residual = begin; residual != end; ++residual) {
     std::vector<Part> parts;
@@ -129,7 +142,8 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
       pointers.push_back(parts.emplace_back(rows, size).data());
     }
     Eigen::VectorXd error(rows);
-    const bool exists = residual->cost->Evaluate(residual->blocks.data(), error.data(), pointers.data());
+    const bool exists =
+        residual->cost->Evaluate(residual->blocks.data(), error.data(), pointers.data());
     const double weight = std::sqrt(RobustWeight(kind, error.squaredNorm()));
     for (const Part& part : parts) {
       const int at = *column++;
@@ -140,7 +154,8 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
   one.jacobian = all.rightCols(all.cols() - 3);
   if (kind != Evidence::kTrack) return one;
   const Eigen::HouseholderQR<Eigen::MatrixXd> point(all.leftCols<3>());
-  one.jacobian = (point.householderQ().transpose() * one.jacobian).bottomRows(all.rows() - 3).eval();
+  one.jacobian =
+      (point.householderQ().transpose() * one.jacobian).bottomRows(all.rows() - 3).eval();
   return one;
 }
 
@@ -151,25 +166,37 @@ Covariance NormalEquations::Invert(Trust trust, const std::vector<int>& held) co
   for (const auto& [needs, blocks, jacobian] : doubtful_) {
     if (needs <= trust) Accumulate(blocks, jacobian, &normal);
     if (trust != Trust::kConfirmed || needs != Trust::kSinglePairs) continue;
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> absorbed(jacobian * all_.Of(blocks) * jacobian.transpose());
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> absorbed(jacobian * all_.Of(blocks) *
+                                                                  jacobian.transpose());
     // A false pair is wrong in all five degrees of freedom. So a check on some is one on the rest.
-    const double checked = jacobian.rows() < 5 ? 0 : std::max(0.0, 1 - absorbed.eigenvalues().tail(5).mean());
-    const Eigen::VectorXd roots = ((1 - absorbed.eigenvalues().array()).max(Square(checked)) - kLeastRedundancy).max(0).sqrt();
-    Accumulate(blocks, roots.asDiagonal() * absorbed.eigenvectors().transpose() * jacobian, &normal);
+    const double checked =
+        jacobian.rows() < 5 ? 0 : std::max(0.0, 1 - absorbed.eigenvalues().tail(5).mean());
+    const Eigen::VectorXd roots =
+        ((1 - absorbed.eigenvalues().array()).max(Square(checked)) - kLeastRedundancy)
+            .max(0)
+            .sqrt();
+    Accumulate(blocks, roots.asDiagonal() * absorbed.eigenvectors().transpose() * jacobian,
+               &normal);
   }
   for (const Lens& lens : network_.lenses) {
+    const int first = first_block_.at(lens.values.data());
+    if (trust >= Trust::kFocalPriors)
+      normal.at({first, first})(0, 0) += 1 / Square(lens.unknowns[0].sigma);
     for (int j = 0; j < lens.values.size() && trust == Trust::kHeldIntrinsics; ++j) {
-      const int block = first_block_.at(lens.values.data()) + j / kBlockSize;
-      if (lens.unknowns[j].held_at) normal.at({block, block})(j % kBlockSize, j % kBlockSize) += 1 / Square(kHeldSigma);
+      const int block = first + j / kBlockSize;
+      if (lens.unknowns[j].held_at)
+        normal.at({block, block})(j % kBlockSize, j % kBlockSize) += 1 / Square(kHeldSigma);
     }
   }
-  for (const int frame : held) normal.at({frame, frame}).diagonal().array() += 1 / Square(kHeldSigma);
+  for (const int frame : held)
+    normal.at({frame, frame}).diagonal().array() += 1 / Square(kHeldSigma);
   return Covariance(normal);
 }
 
 bool NormalEquations::Adds(Trust trust) const {
-  return trust == Trust::kConfirmed ||
-         std::any_of(doubtful_.begin(), doubtful_.end(), [trust](const Measurement& one) { return one.needs == trust; });
+  return trust == Trust::kConfirmed || trust == Trust::kFocalPriors ||
+         std::any_of(doubtful_.begin(), doubtful_.end(),
+                     [trust](const Measurement& one) { return one.needs == trust; });
 }
 
 Eigen::MatrixXd NormalEquations::OfLens(int lens) const {
@@ -177,6 +204,23 @@ Eigen::MatrixXd NormalEquations::OfLens(int lens) const {
   std::vector<int> blocks(BlocksFor(values.size()));
   std::iota(blocks.begin(), blocks.end(), first_block_.at(values.data()));
   return all_.Of(blocks).topLeftCorner(values.size(), values.size());
+}
+
+bool NormalEquations::IsFocalLoose(int lens) const {
+  constexpr double kFeignedPerMatch =
+      0.1;  // Flat ground gives a tenth of this, and a short drive ten times.
+  double own = 0;
+  double all = 1;
+  for (const Network::Image& image : network_.images) {
+    all += static_cast<double>(image.keypoints.size());
+    if (image.lens == lens) own += static_cast<double>(image.keypoints.size());
+  }
+  double matches = 0;
+  for (const Noise& noise : {network_.track_noise, network_.match_noise}) {
+    matches += (noise.count - noise.shared) * own / all / variance_factor_;
+  }
+  const double prior = 1 / Square(network_.lenses[lens].unknowns[0].sigma);
+  return OfLens(lens).inverse()(0, 0) - prior < std::max(prior, kFeignedPerMatch * matches);
 }
 
 }  // namespace semigen::internal

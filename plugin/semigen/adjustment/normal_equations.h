@@ -3,8 +3,8 @@
 //
 // A measurement with the weighted Jacobian A adds A' A. In a network with the covariance C, its
 // redundancy is R = I - A C A'. The other evidence overlooks an error in it of up to about
-// 4 R^(-1/2) (Baarda, 1968). So a measurement that is in doubt adds only A' R A, and one that nothing
-// could contradict adds nothing.
+// 4 R^(-1/2) (Baarda, 1968). So a measurement that is in doubt adds only A' R A, and one that
+// nothing could contradict adds nothing.
 
 #pragma once
 
@@ -34,6 +34,9 @@ class NormalEquations {
   bool Adds(Trust trust) const;
 
   Eigen::MatrixXd OfLens(int lens) const;
+  // Whether the matches say no more of a focal length than its prior, or than their noise could
+  // feign. Noise gives a plane a relief, which grows into information with every match.
+  bool IsFocalLoose(int lens) const;
 
  private:
   struct Measurement {

@@ -19,7 +19,8 @@ class PairCost : public ceres::CostFunction {
       : network_(*network), terms_(std::move(terms)), constant_(std::move(constant)) {
     set_num_residuals(static_cast<int>(constant_.size()));
     const auto block_of = [&](auto& unknowns) {
-      const std::size_t index = std::find(blocks->begin(), blocks->end(), unknowns.data()) - blocks->begin();
+      const std::size_t index =
+          std::find(blocks->begin(), blocks->end(), unknowns.data()) - blocks->begin();
       if (index < blocks->size()) return index;
       blocks->push_back(unknowns.data());
       mutable_parameter_block_sizes()->push_back(static_cast<int>(unknowns.size()));
@@ -105,7 +106,8 @@ Eigen::RowVectorXd RowOf(const Network& network, const Network::Pair& pair,
   row[size] = epipolar.error;
   for (const int side : {0, 1}) {
     const Keypoint& keypoint = network.images[pair.images[side]].keypoints[match.keypoints[side]];
-    const Eigen::Vector2d across = (side == 0 ? epipolar.by_first : epipolar.by_second) / epipolar.slope;
+    const Eigen::Vector2d across =
+        (side == 0 ? epipolar.by_first : epipolar.by_second) / epipolar.slope;
     row.segment(CameraColumn(network, pair, side), keypoint.by_camera.cols()) =
         -across.transpose().lazyProduct(keypoint.by_camera);
     row[size] += across.dot(keypoint.offset);
@@ -118,7 +120,8 @@ Eigen::RowVectorXd RowOf(const Network& network, const Network::Pair& pair,
 int CameraColumn(const Network& network, const Network::Pair& pair, int side) {
   int column = kLogBaseline + 1;
   for (int before = 0; before < side; ++before) {
-    column += 1 + static_cast<int>(network.lenses[network.images[pair.images[before]].lens].values.size());
+    column += 1 + static_cast<int>(
+                      network.lenses[network.images[pair.images[before]].lens].values.size());
   }
   return column;
 }
@@ -126,7 +129,8 @@ int CameraColumn(const Network& network, const Network::Pair& pair, int side) {
 Residual LinearInPairs(Evidence kind, Network* network, std::vector<PairRows> terms,
                        Eigen::VectorXd constant) {
   Residual residual{kind, nullptr, {}};
-  residual.cost = std::make_unique<PairCost>(network, std::move(terms), std::move(constant), &residual.blocks);
+  residual.cost =
+      std::make_unique<PairCost>(network, std::move(terms), std::move(constant), &residual.blocks);
   return residual;
 }
 
@@ -138,7 +142,8 @@ void FitPairs(double max_error_px, Network* network) {
     std::vector<BearingMatch> rays;
     for (const auto& match : pair.matches) rays.push_back(network->RaysOf(pair, match));
     if (pair.own_pose) {
-      pair.at = *(pair.own_pose = RefineRelativePose(rays, *pair.own_pose, max_error_px / 4, 5).pose);
+      pair.at =
+          *(pair.own_pose = RefineRelativePose(rays, *pair.own_pose, max_error_px / 4, 5).pose);
     }
     for (std::size_t i = 0; i < rays.size(); ++i) {
       const Epipolar epipolar(rays[i], pair.at);
@@ -164,8 +169,7 @@ void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
       const Keypoint& second = network->images[pair.images[1]].keypoints[match.keypoints[1]];
       const double size = std::hypot(first.to_fitted.norm(), second.to_fitted.norm());
       const double sign = first.to_fitted.dot(Epipolar(rays, pair.at).by_first);
-      errors.push_back({p, &camera, first.pixel,
-                        {std::copysign(size, sign), 0}});
+      errors.push_back({p, &camera, first.pixel, {std::copysign(size, sign), 0}});
       sources.push_back(&match);
     }
   }
@@ -184,7 +188,8 @@ void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
     if (rank == 0) continue;
     const Eigen::VectorXd roots = axes.eigenvalues().tail(rank).cwiseSqrt();
     const Eigen::MatrixXd kept = axes.eigenvectors().rightCols(rank).transpose();
-    residuals->push_back(LinearInPairs(Evidence::kPair, network, {{&pair, roots.asDiagonal() * kept}},
+    residuals->push_back(LinearInPairs(Evidence::kPair, network,
+                                       {{&pair, roots.asDiagonal() * kept}},
                                        (kept * normal.col(size).head(size)).cwiseQuotient(roots)));
   }
 }

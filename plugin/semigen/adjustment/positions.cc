@@ -65,7 +65,8 @@ Locations ToLocations(const std::map<ImageId, PositionPrior>& priors) {
     const bool is_cartesian = prior.system == System::kCartesian && prior.position.allFinite();
     if (!is_cartesian && !IsFix(prior.position)) continue;
     positions.push_back(prior.position);
-    locations[image] = Location::Of(prior.position, Square(prior.sigma) * Eigen::Matrix3d::Identity());
+    locations[image] =
+        Location::Of(prior.position, Square(prior.sigma) * Eigen::Matrix3d::Identity());
     system = prior.system;
   }
   if (system == System::kWgs84 || (system == System::kUndefined && AreDegrees(positions))) {
@@ -135,7 +136,8 @@ Eigen::Vector3d MeasurePriorError(const PriorFit& fit, const std::vector<PairId>
   std::array<double, 2> sigmas{};
   for (const int k : {0, 1}) {
     std::sort(apart[k].begin(), apart[k].end());
-    sigmas[k] = std::min(Median(own[k]), apart[k].empty() ? INFINITY : apart[k][3 * apart[k].size() / 4]);
+    sigmas[k] =
+        std::min(Median(own[k]), apart[k].empty() ? INFINITY : apart[k][3 * apart[k].size() / 4]);
   }
   return {sigmas[0], sigmas[0], sigmas[1]};
 }
@@ -153,13 +155,15 @@ StrayImages FindStrayImages(const std::map<ImageId, Pose>& poses, const Location
   if (!fit || fit->residuals.size() < kMinImages) return {};
   const Eigen::Vector3d unstated = MeasurePriorError(*fit, neighbors).cwiseMax(least_unstated);
   Points positions;
-  for (const auto& [image, residual] : fit->residuals) positions.push_back(locations.at(image).position);
+  for (const auto& [image, residual] : fit->residuals)
+    positions.push_back(locations.at(image).position);
   const double tolerance = kShareOfScene * SizeOf(positions, {1, 1, 1});
   StrayImages strays;
   std::vector<double> far;
   for (const auto& [image, residual] : fit->residuals) {
     const Location& location = locations.at(image);
-    const Eigen::Vector3d sigmas = location.is_stated ? location.covariance.diagonal().cwiseSqrt() : unstated;
+    const Eigen::Vector3d sigmas =
+        location.is_stated ? location.covariance.diagonal().cwiseSqrt() : unstated;
     if (residual.cwiseQuotient(sigmas).norm() < 3 || residual.norm() < tolerance) continue;
     strays.images.push_back(image);
     far.push_back(residual.norm());

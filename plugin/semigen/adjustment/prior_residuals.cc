@@ -10,9 +10,6 @@
 namespace semigen::internal {
 namespace {
 
-// What focusing does to the focal length of a lens that does not zoom.
-constexpr double kLeastZoomSigma = 0.001;
-
 class PositionCost : public ceres::SizedCostFunction<3, kFrameSize, kFrameSize> {
  public:
   PositionCost(const Network::Image& image, Eigen::Vector3d target, Eigen::Matrix3d weight)
@@ -23,14 +20,16 @@ class PositionCost : public ceres::SizedCostFunction<3, kFrameSize, kFrameSize> 
     const View view = image_.At(blocks[0]);
     // The similarity moves the centre as a frame at the origin moves the end of its lever.
     const View moved =
-        Network::Image{0, 0, 0, Eigen::Matrix3d::Identity(), view.center, view.center}.At(blocks[1]);
+        Network::Image{0, 0, 0, Eigen::Matrix3d::Identity(), view.center, view.center}.At(
+            blocks[1]);
     const Eigen::Matrix3d scaled = std::exp(blocks[1][6]) * weight_;
     Eigen::Map<Eigen::Vector3d>{residuals} = scaled * moved.center - weight_ * target_;
     if (jacobians != nullptr && jacobians[0] != nullptr) {
       Jacobian{jacobians[0]} = scaled * moved.world_from_cam * view.by_frame.bottomRows<3>();
     }
     if (jacobians != nullptr && jacobians[1] != nullptr) {
-      Jacobian{jacobians[1]} << scaled * moved.by_frame.bottomLeftCorner<3, 6>(), scaled * moved.center;
+      Jacobian{jacobians[1]} << scaled * moved.by_frame.bottomLeftCorner<3, 6>(),
+          scaled * moved.center;
     }
     return true;
   }
@@ -43,7 +42,8 @@ class PositionCost : public ceres::SizedCostFunction<3, kFrameSize, kFrameSize> 
 
 Residual PriorOn(Evidence kind, double* block, int size, int index, double mean, double sigma) {
   const Eigen::VectorXd unit = Eigen::VectorXd::Unit(size, index);
-  return {kind, std::make_unique<ceres::NormalPrior>(unit.transpose() / sigma, mean * unit), {block}};
+  return {
+      kind, std::make_unique<ceres::NormalPrior>(unit.transpose() / sigma, mean * unit), {block}};
 }
 
 }  // namespace
@@ -64,30 +64,32 @@ void AddPositionResiduals(const Locations& locations, Network* network,
   network->to_priors.setZero();
   for (const auto& [id, residual] : fit->residuals) {
     Location location = locations.at(id);
-    if (!location.is_stated) location.covariance.diagonal() = trust * variances + (1 - trust) * location.covariance.diagonal();
+    if (!location.is_stated)
+      location.covariance.diagonal() =
+          trust * variances + (1 - trust) * location.covariance.diagonal();
     const Network::Image& image = network->images[network->index_of.at(id)];
     residuals->push_back(
         {Evidence::kPosition,
-         std::make_unique<PositionCost>(image, fit->priors_from_model.inverse() * location.position,
-                                        location.covariance.llt().matrixL().solve(fit->priors_from_model.linear())),
+         std::make_unique<PositionCost>(
+             image, fit->priors_from_model.inverse() * location.position,
+             location.covariance.llt().matrixL().solve(fit->priors_from_model.linear())),
          {network->frames[image.frame].data(), network->to_priors.data()}});
   }
 }
 
-void AddIntrinsicsResiduals(bool may_zoom, Network* network, std::vector<Residual>* residuals) {
+void AddIntrinsicsResiduals(double zoom_sigma, Network* network, std::vector<Residual>* residuals) {
   for (Lens& lens : network->lenses) {
     const int size = static_cast<int>(lens.values.size());
     for (int j = 0; j < size; ++j) {
       const Lens::Unknown& unknown = lens.unknowns[j];
-      residuals->push_back(PriorOn(unknown.kind == Lens::Kind::kFocal ? Evidence::kFocalPrior : Evidence::kPrior,
-                                   lens.values.data(), size, j, unknown.held_at.value_or(0),
-                                   unknown.held_at ? kHeldSigma : unknown.sigma));
+      residuals->push_back(
+          PriorOn(unknown.kind == Lens::Kind::kFocal ? Evidence::kFocalPrior : Evidence::kPrior,
+                  lens.values.data(), size, j, unknown.held_at.value_or(0),
+                  unknown.held_at ? kHeldSigma : unknown.sigma));
     }
   }
-  // A prior shrinks the estimates, so their spread is a lower bound.
-  const double sigma = may_zoom ? std::max(kLeastZoomSigma, 1.5 * ZoomSpread(*network)) : kHeldSigma;
   for (FrameVector& frame : network->frames) {
-    residuals->push_back(PriorOn(Evidence::kPrior, frame.data(), kFrameSize, 6, 0, sigma));
+    residuals->push_back(PriorOn(Evidence::kPrior, frame.data(), kFrameSize, 6, 0, zoom_sigma));
   }
 }
 

@@ -17,9 +17,8 @@ inline constexpr double kHeldSigma = 1e-7;
 void AddPositionResiduals(const Locations& locations, Network* network,
                           std::vector<Residual>* residuals);
 
-// For the lenses, and for the zoom of each frame. The zooms' spread is estimated, so that a lens
-// that did zoom shows.
-void AddIntrinsicsResiduals(bool may_zoom, Network* network, std::vector<Residual>* residuals);
+// For the lenses, and for the zoom of each frame.
+void AddIntrinsicsResiduals(double zoom_sigma, Network* network, std::vector<Residual>* residuals);
 
 // The root mean square of the frames' zooms.
 double ZoomSpread(const Network& network);

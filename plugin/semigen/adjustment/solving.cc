@@ -22,41 +22,28 @@ constexpr double kSettledRad = 0.2 * kRadPerDeg;
 constexpr double kLinearLensChange = 0.01;
 
 // Keypoints have their loss in their weights. A pair, a surface or a position may be plainly wrong,
-// and is then let go. But first a pair that the model misses gets a round in which to close the gap.
+// and is then let go. But first a pair that the model misses gets a round in which to close the
+// gap.
 ceres::LossFunction* LossOf(Evidence kind, bool closes_gaps = false) {
   static ceres::HuberLoss closing(5);
   static ceres::CauchyLoss of_pairs(5);
   static ceres::CauchyLoss of_others(3);
   if (kind == Evidence::kPair && closes_gaps) return &closing;
   if (kind == Evidence::kPair) return &of_pairs;
-  const bool may_be_wrong = kind == Evidence::kSharedSurface || kind == Evidence::kPlane ||
-                            kind == Evidence::kPosition;
+  const bool may_be_wrong =
+      kind == Evidence::kSharedSurface || kind == Evidence::kPlane || kind == Evidence::kPosition;
   return may_be_wrong ? &of_others : nullptr;
 }
 
-std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
-                                const Freedom& freedom, Network* network) {
-  FitTracks(network);
-  FitPairs(source.options.max_error_px, network);
-  for (Network::Image& image : network->images) {
-    network->lenses[image.lens].Differentiate(source.database, network->frames[image.frame][6],
-                                              &image.keypoints);
-  }
-  std::vector<Residual> residuals;
-  AddTrackResiduals(network, &residuals);
-  AddPairResiduals(network, &residuals);
-  AddDepthResiduals(network, &residuals);
-  AddPositionResiduals(locations, network, &residuals);
-  AddIntrinsicsResiduals(freedom.may_zoom, network, &residuals);
-  return residuals;
-}
-
-void Minimize(const std::vector<Residual>& residuals, const std::vector<double*>& constant, bool closes_gaps) {
+ceres::Solver::Summary Minimize(const std::vector<Residual>& residuals,
+                                const std::vector<double*>& constant, bool closes_gaps) {
   ceres::Problem::Options ownership;
-  ownership.cost_function_ownership = ownership.loss_function_ownership = ceres::DO_NOT_TAKE_OWNERSHIP;
+  ownership.cost_function_ownership = ownership.loss_function_ownership =
+      ceres::DO_NOT_TAKE_OWNERSHIP;
   ceres::Problem problem(ownership);
   for (const Residual& residual : residuals) {
-    problem.AddResidualBlock(residual.cost.get(), LossOf(residual.kind, closes_gaps), residual.blocks);
+    problem.AddResidualBlock(residual.cost.get(), LossOf(residual.kind, closes_gaps),
+                             residual.blocks);
   }
   for (double* block : constant) problem.SetParameterBlockConstant(block);
   ceres::Solver::Options options;
@@ -74,10 +61,27 @@ void Minimize(const std::vector<Residual>& residuals, const std::vector<double*>
   options.function_tolerance = 3e-4;
   ceres::Solver::Summary summary;
   ceres::Solve(options, &problem, &summary);
-  if (getenv("SGD")) printf("  solve %d res %.0f -> %.0f, %zu its, %.3f s (lin %.3f pre %.3f)\n", summary.num_residuals, 2 * summary.initial_cost, 2 * summary.final_cost, summary.iterations.size(), summary.total_time_in_seconds, summary.linear_solver_time_in_seconds, summary.preprocessor_time_in_seconds);
+  return summary;
 }
 
 }  // namespace
+
+std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
+                                const Freedom& freedom, Network* network) {
+  FitTracks(network);
+  FitPairs(source.options.max_error_px, network);
+  for (Network::Image& image : network->images) {
+    network->lenses[image.lens].Differentiate(source.database, network->frames[image.frame][6],
+                                              &image.keypoints);
+  }
+  std::vector<Residual> residuals;
+  AddTrackResiduals(network, &residuals);
+  AddPairResiduals(network, &residuals);
+  AddDepthResiduals(network, &residuals);
+  AddPositionResiduals(locations, network, &residuals);
+  AddIntrinsicsResiduals(freedom.zoom_sigma, network, &residuals);
+  return residuals;
+}
 
 double RobustWeight(Evidence kind, double square) {
   std::array<double, 3> loss = {square, 1, 0};
@@ -89,29 +93,44 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
                                    const Freedom& freedom, Network* network) {
   std::vector<double*> constant;
   for (const int frame : freedom.fixed_frames) constant.push_back(network->frames[frame].data());
-  const bool has_gaps = std::any_of(network->pairs.begin(), network->pairs.end(), [](const Network::Pair& pair) { return pair.own_pose; });
+  const bool has_gaps = std::any_of(network->pairs.begin(), network->pairs.end(),
+                                    [](const Network::Pair& pair) { return pair.own_pose; });
   for (int round = 1;; ++round) {
     std::vector<Residual> residuals = Linearize(source, locations, freedom, network);
     const std::vector<Lens> before = network->lenses;
-    const double spread = ZoomSpread(*network);
     const bool closes_gaps = has_gaps && round == 1;
     Minimize(residuals, constant, closes_gaps);
     for (Lens& lens : network->lenses) lens.values << lens.HeldValues();
     double change = 0;
     for (std::size_t i = 0; i < before.size(); ++i) {
-      change = std::max(change, (network->lenses[i].values - before[i].values).lpNorm<Eigen::Infinity>());
+      change = std::max(change,
+                        (network->lenses[i].values - before[i].values).lpNorm<Eigen::Infinity>());
     }
-    change = std::max(change, 10 * (ZoomSpread(*network) - spread));
-    if (getenv("SGD")) { printf("  zoom %.4f lens", ZoomSpread(*network)); for (double v : network->lenses[0].values) printf(" %.4f", v); printf("\n"); }
     double turn = 0;
     for (const Network::Pair& pair : network->pairs) {
-      if (!pair.own_pose) turn = std::max(turn, AngleBetweenRad(pair.at.rotation, network->SecondFromFirst(pair).rotation));
+      if (!pair.own_pose)
+        turn = std::max(turn,
+                        AngleBetweenRad(pair.at.rotation, network->SecondFromFirst(pair).rotation));
     }
-    if (getenv("SGD")) printf("  turn %.3f\n", turn / kRadPerDeg);
     const bool has_settled = turn < kSettledRad;
-    if (round == kMaxRounds || (has_settled && !closes_gaps && change < kLinearLensChange)) return residuals;
+    if (round == kMaxRounds || (has_settled && !closes_gaps && change < kLinearLensChange))
+      return residuals;
     network->Unproject(source.database);
   }
+}
+
+bool TryZoom(const PairSource& source, const Locations& locations, Network* network) {
+  Network trial = *network;
+  trial.Unproject(source.database);
+  const ceres::Solver::Summary summary =
+      Minimize(Linearize(source, locations, {kFreeZoomSigma}, &trial), {}, true);
+  const double fall = summary.initial_cost - summary.final_cost;
+  // By chance, each frame's zoom gains half a unit.
+  if (!(fall > summary.initial_cost / 3 && fall > 5.0 * static_cast<double>(trial.frames.size())))
+    return false;
+  *network = std::move(trial);
+  network->Unproject(source.database);
+  return true;
 }
 
 }  // namespace semigen::internal

@@ -13,14 +13,27 @@
 
 namespace semigen::internal {
 
+// What focusing does to the focal length of a lens that does not zoom, and what zooming does.
+inline constexpr double kFocusSigma = 0.001;
+inline constexpr double kFreeZoomSigma = 0.1;
+
 struct Freedom {
-  bool may_zoom = true;
+  double zoom_sigma;
   std::vector<int> fixed_frames = {};
 };
 
-// Returns the residuals of the last round, which refer to `network`.
+// The residuals at the network's present values, which refer to it. The keypoints' rays must be
+// those of Network::Unproject.
+std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
+                                const Freedom& freedom, Network* network);
+
+// Returns the residuals of the last round.
 std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& locations,
                                    const Freedom& freedom, Network* network);
+
+// For a solved network: whether it fits far better if each frame may zoom as it likes. It is then
+// left at that solution, and otherwise as it was.
+bool TryZoom(const PairSource& source, const Locations& locations, Network* network);
 
 // The share of its weight that a residual of this squared size keeps.
 double RobustWeight(Evidence kind, double square);

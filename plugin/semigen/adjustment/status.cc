@@ -11,9 +11,9 @@ namespace {
 
 using Flags = std::vector<bool>;
 
-std::ptrdiff_t Count(const Flags& flags) { return std::count(flags.begin(), flags.end(), true); }
-
-int OtherEnd(const Network::Pair& pair, int image) { return pair.images[0] + pair.images[1] - image; }
+// A weak link is loose if it takes the bounds of some image beyond it this far past the limits.
+// The limits are then at some 1.6 standard deviations.
+constexpr double kLooseExcess = 1.7;
 
 // Calls visit(hub, anchor, pair) for each pair of each image, with the best of its other pairs.
 template <typename Visitor>
@@ -22,7 +22,8 @@ void ForEachLink(const Network& network, Visitor visit) {
   const std::vector<std::vector<int>>& pairs = network.pairs_of;
   for (int hub = 0; hub < static_cast<int>(pairs.size()); ++hub) {
     for (std::size_t k = 1; k < pairs[hub].size(); ++k) {
-      for (std::size_t a = 0; a < std::min(k, kAnchors); ++a) visit(hub, pairs[hub][a], pairs[hub][k]);
+      for (std::size_t a = 0; a < std::min(k, kAnchors); ++a)
+        visit(hub, pairs[hub][a], pairs[hub][k]);
       if (k > kAnchors) visit(hub, pairs[hub][k - 1], pairs[hub][k]);
     }
   }
@@ -42,20 +43,23 @@ std::vector<int> FindRigidParts(const Network& network, const Covariance& covari
   ForEachLink(network, [&](int hub, int first, int second) {
     bool is_mutual = true;
     for (const auto& [known, other] : {std::pair(first, second), std::pair(second, first)}) {
-      const int image = OtherEnd(network.pairs[other], hub);
-      const auto [rotation, center, baseline] = bounds.Across(covariance, {OtherEnd(network.pairs[known], hub), hub, image});
+      const int image = network.pairs[other].OtherEnd(hub);
+      const auto [rotation, center, baseline] =
+          bounds.Across(covariance, {network.pairs[known].OtherEnd(hub), hub, image});
       const bool is_turned = !(rotation <= options.max_rotation_sigma_deg * kRadPerDeg);
-      if (getenv("SGL")) printf("   link %u %u %u rot %.2f center %.3f\n", network.images[OtherEnd(network.pairs[known], hub)].id, network.images[hub].id, network.images[image].id, rotation / kRadPerDeg, center / baseline);
       is_mutual &= !is_turned && center <= options.max_center_sigma * baseline;
-      if (!is_turned && kSigmasFor95 * center <= kMaxCenterError * depths[hub]) members.emplace_back(known, image);
+      if (!is_turned && kSigmasFor95 * center <= kMaxCenterError * depths[hub])
+        members.emplace_back(known, image);
     }
     if (is_mutual) sets.Join(first, second);
   });
   std::map<std::size_t, std::set<int>> frames;
-  for (const auto& [pair, image] : members) frames[sets.Find(pair)].insert(network.images[image].frame);
+  for (const auto& [pair, image] : members)
+    frames[sets.Find(pair)].insert(network.images[image].frame);
   std::vector<const std::set<int>*> by_size;
   for (const auto& [root, part] : frames) by_size.push_back(&part);
-  std::stable_sort(by_size.begin(), by_size.end(), [](auto* a, auto* b) { return a->size() > b->size(); });
+  std::stable_sort(by_size.begin(), by_size.end(),
+                   [](auto* a, auto* b) { return a->size() > b->size(); });
   std::vector<int> of_frame(network.frames.size(), -1);
   for (int part = static_cast<int>(by_size.size()); part-- > 0;) {
     for (const int frame : *by_size[part]) of_frame[frame] = part;
@@ -70,7 +74,8 @@ std::vector<std::vector<ImageId>> FindLinks(const Network& network, const Flags&
   const std::vector<std::vector<int>>& pairs = network.pairs_of;
   DisjointSets sides(inside.size());
   for (const auto& pair : network.pairs) {
-    if (!inside[pair.images[0]] && !inside[pair.images[1]]) sides.Join(pair.images[0], pair.images[1]);
+    if (!inside[pair.images[0]] && !inside[pair.images[1]])
+      sides.Join(pair.images[0], pair.images[1]);
   }
   std::map<std::size_t, const Network::Pair*> entries;
   for (const Network::Pair& pair : network.pairs) {
@@ -84,11 +89,16 @@ std::vector<std::vector<ImageId>> FindLinks(const Network& network, const Flags&
     if (inside[image] || pairs[image].empty()) continue;
     const Network::Pair* entry = entries[sides.Find(image)];
     if (entry == nullptr) entry = &network.pairs[pairs[image][0]];
-    const int far = inside[entry->images[0]] || entry->images[1] == image ? entry->images[1] : entry->images[0];
-    const int near = OtherEnd(*entry, far);
+    const int far =
+        inside[entry->images[0]] || entry->images[1] == image ? entry->images[1] : entry->images[0];
+    const int near = entry->OtherEnd(far);
+    double least = INFINITY;
     for (const int pair : pairs[near]) {
-      const int before = OtherEnd(network.pairs[pair], near);
-      if (before != far && links[image].empty()) links[image] = {network.images[before].id};
+      const int before = network.pairs[pair].OtherEnd(near);
+      const double distance = (network.images[before].center - network.images[far].center).norm();
+      if (before == far || inside[before] != inside[near] || distance >= least) continue;
+      least = distance;
+      links[image] = {network.images[before].id};
     }
     links[image].insert(links[image].end(), {network.images[near].id, network.images[far].id});
   }
@@ -96,32 +106,38 @@ std::vector<std::vector<ImageId>> FindLinks(const Network& network, const Flags&
 }
 
 // The level of trust at which each image of `open` is first determined, against most of `main`.
-void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Aligned& main, const Aligned& believed,
-                std::vector<ImageStatus>* statuses) {
-  const std::array<std::pair<Trust, Cause>, 5> levels = {{{Trust::kConfirmed, Cause::kMargin},
-                                                          {Trust::kSinglePairs, Cause::kSinglePair},
-                                                          {Trust::kFocalPriors, Cause::kFocalPrior},
-                                                          {Trust::kPlanes, Cause::kPlane},
-                                                          {Trust::kPositions, Cause::kPositionPrior}}};
+void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Aligned& main,
+                const Aligned& believed, std::vector<ImageStatus>* statuses) {
+  const std::array<std::pair<Trust, Cause>, 5> levels = {
+      {{Trust::kConfirmed, Cause::kMargin},
+       {Trust::kSinglePairs, Cause::kSinglePair},
+       {Trust::kFocalPriors, Cause::kFocalPrior},
+       {Trust::kPlanes, Cause::kPlane},
+       {Trust::kPositions, Cause::kPositionPrior}}};
   for (const auto& [trust, cause] : levels) {
     std::vector<std::size_t> open;
     for (std::size_t i = 0; i < statuses->size(); ++i) {
       if ((*statuses)[i].cause == Cause::kDrift && main.excess[i] <= 1) open.push_back(i);
     }
     if (open.empty() || !equations.Adds(trust)) continue;
-    const Aligned found = trust == Trust::kPositions ? main : bounds.Align(equations.Invert(trust), main.set);
-    if (2 * Count(found.set) <= Count(main.set) || (trust == Trust::kConfirmed && Count(found.set) < 3)) continue;
+    const Aligned found =
+        trust == Trust::kPositions ? main : bounds.Align(equations.Invert(trust), main.set);
+    if (2 * Count(found.set) <= Count(main.set) ||
+        (trust == Trust::kConfirmed && Count(found.set) < 3))
+      continue;
     for (const std::size_t i : open) {
       ImageStatus& one = (*statuses)[i];
       if (found.excess[i] <= 1) one.cause = cause;
-      if (trust == Trust::kConfirmed && std::max(found.excess[i], main.excess[i]) <= kSigmasFor95 / kSigmasFor999) {
+      if (trust == Trust::kConfirmed &&
+          std::max(found.excess[i], main.excess[i]) <= kSigmasFor95 / kSigmasFor999) {
         one.status = Status::kVerified;
         one.cause = Cause::kNone;
       }
     }
   }
   for (std::size_t i = 0; i < statuses->size(); ++i) {
-    if ((*statuses)[i].cause == Cause::kDrift && believed.excess[i] <= 1) (*statuses)[i].cause = Cause::kFocalPrior;
+    if ((*statuses)[i].cause == Cause::kDrift && believed.excess[i] <= 1)
+      (*statuses)[i].cause = Cause::kFocalPrior;
   }
 }
 
@@ -130,7 +146,8 @@ void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Al
 std::vector<std::array<int, 3>> ChooseTriples(const Network& network) {
   std::vector<std::array<int, 3>> triples;
   ForEachLink(network, [&](int hub, int first, int second) {
-    triples.push_back({OtherEnd(network.pairs[first], hub), hub, OtherEnd(network.pairs[second], hub)});
+    triples.push_back(
+        {network.pairs[first].OtherEnd(hub), hub, network.pairs[second].OtherEnd(hub)});
   });
   return triples;
 }
@@ -150,7 +167,9 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
   const Aligned main = bounds.Align(equations.all(), rigid);
   const Aligned believed = Bounds(network, network, size).Align(with_held, rigid);
   const std::vector<int> parts_on_fixed =
-      fixed.empty() ? parts : FindRigidParts(network, equations.Invert(Trust::kHeldIntrinsics, fixed), bounds, depths, source.options);
+      fixed.empty() ? parts
+                    : FindRigidParts(network, equations.Invert(Trust::kHeldIntrinsics, fixed),
+                                     bounds, depths, source.options);
 
   std::map<int, double> worst_of_part;
   for (std::size_t i = 0; i < count; ++i) {
@@ -162,13 +181,16 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
   for (std::size_t i = 0; i < count; ++i) {
     ImageStatus& one = statuses[i];
     PoseSpread to_camera = PoseSpread::Zero();
-    to_camera.topLeftCorner<3, 3>() = network.ViewOf(static_cast<int>(i)).world_from_cam.transpose();
+    to_camera.topLeftCorner<3, 3>() =
+        network.ViewOf(static_cast<int>(i)).world_from_cam.transpose();
     to_camera.bottomRightCorner<3, 3>() = to_camera.topLeftCorner<3, 3>() / size;
     one.spread = to_camera * main.spreads[i] * to_camera.transpose();
     one.part = parts[i];
     if (parts[i] < 0) continue;
-    const bool is_linked = (rigid[i] && Count(rigid) > 2) || believed.excess[i] <= 1 || worst_of_part[parts[i]] <= (getenv("T") ? atof(getenv("T")) : 1.7);
-    const bool is_on_fixed = !fixed.empty() && parts_on_fixed[i] == 0 && !source.graph[network.images[i].id].info.fixed;
+    const bool is_linked = (rigid[i] && Count(rigid) > 2) || believed.excess[i] <= 1 ||
+                           worst_of_part[parts[i]] <= kLooseExcess;
+    const bool is_on_fixed =
+        !fixed.empty() && parts_on_fixed[i] == 0 && !source.graph[network.images[i].id].info.fixed;
     one.status = is_linked || is_on_fixed ? Status::kAssumed : Status::kUndetermined;
     one.cause = is_linked ? Cause::kDrift : is_on_fixed ? Cause::kFixedImages : Cause::kLooseLink;
     // The evidence puts it elsewhere, by more than the limit and more than its own spread.
@@ -188,7 +210,6 @@ std::map<ImageId, ImageStatus> JudgeImages(const PairSource& source, const Netwo
       if (statuses[i].status != status) continue;
       if (status != Status::kVerified) statuses[i].link = links[i];
       by_id[network.images[i].id] = statuses[i];
-      if (getenv("SGS")) printf("   #%u %s status %d cause %d part %d excess %.2f disp %.2f rot %.2f\n", network.images[i].id, source.graph[network.images[i].id].info.name.c_str(), (int)status, (int)statuses[i].cause, parts[i], believed.excess[i], main.displacement[i], LargestSigma(main.spreads[i].topLeftCorner<3,3>()) / kRadPerDeg);
     }
   }
   return by_id;

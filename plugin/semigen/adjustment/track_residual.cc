@@ -41,7 +41,8 @@ class TrackCost : public ceres::CostFunction {
             double weight)
       : track_(track), image_(image), keypoint_(keypoint), weight_(weight) {
     set_num_residuals(2);
-    *mutable_parameter_block_sizes() = {kFrameSize, static_cast<int>(keypoint.by_camera.cols()) - 1, 3};
+    *mutable_parameter_block_sizes() = {kFrameSize, static_cast<int>(keypoint.by_camera.cols()) - 1,
+                                        3};
   }
 
   bool Evaluate(double const* const* blocks, double* residuals, double** jacobians) const override {
@@ -60,7 +61,8 @@ class TrackCost : public ceres::CostFunction {
       by_frame = weight_ * by_view * view.by_frame;
       by_frame.col(6) = weight_ * keypoint_.by_camera.col(0);
     }
-    if (jacobians[1] != nullptr) Jacobian<Eigen::Dynamic>(jacobians[1], 2, size) = weight_ * by_lens;
+    if (jacobians[1] != nullptr)
+      Jacobian<Eigen::Dynamic>(jacobians[1], 2, size) = weight_ * by_lens;
     if (jacobians[2] != nullptr) Jacobian<3>{jacobians[2]} = weight_ * seen.by_point;
     return seen.exists;
   }
@@ -146,11 +148,12 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
     int before = track.elements.back()[0];
     for (const auto& [image, index] : track.elements) {
       const Keypoint& keypoint = network->images[image].keypoints[index];
-      const std::int64_t group = image * static_cast<std::int64_t>(network->images.size()) + std::exchange(before, image);
+      const std::int64_t group =
+          image * static_cast<std::int64_t>(network->images.size()) + std::exchange(before, image);
       images.push_back(image);
       const CameraInfo& camera = network->lenses[network->images[image].lens].camera;
-      errors.push_back({group, &camera, keypoint.pixel,
-                        keypoint.to_fitted * std::sqrt(rows / (rows - 3))});
+      errors.push_back(
+          {group, &camera, keypoint.pixel, keypoint.to_fitted * std::sqrt(rows / (rows - 3))});
       sources.emplace_back(&track, index);
     }
   }
@@ -158,10 +161,11 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
   for (std::size_t i = 0; i < errors.size(); ++i) {
     const Network::Image& image = network->images[images[i]];
     const auto [track, index] = sources[i];
-    residuals->push_back({Evidence::kTrack,
-                          std::make_unique<TrackCost>(*track, image, image.keypoints[index], weights[i]),
-                          {network->frames[image.frame].data(),
-                           network->lenses[image.lens].values.data(), track->xyw.data()}});
+    residuals->push_back(
+        {Evidence::kTrack,
+         std::make_unique<TrackCost>(*track, image, image.keypoints[index], weights[i]),
+         {network->frames[image.frame].data(), network->lenses[image.lens].values.data(),
+          track->xyw.data()}});
   }
 }
 

@@ -17,8 +17,7 @@ colmap::Rigid3d ToRigid(const Pose& pose) {
 
 ColmapHost::ColmapHost(colmap::IncrementalMapper* mapper,
                        const colmap::IncrementalMapper::Options& options,
-                       const colmap::DatabaseCache& database,
-                       std::function<void()> renew_points)
+                       const colmap::DatabaseCache& database, std::function<void()> renew_points)
     : mapper_(*mapper),
       options_(options),
       database_(database),
@@ -163,7 +162,8 @@ void ColmapHost::Reinstate(ImageId image, const Pose& cam_from_world) {
 }
 
 std::uintptr_t ColmapHost::HandOver(const std::vector<ImageId>& images) {
-  colmap::Reconstruction& part = *handed_over_.emplace_back(std::make_shared<colmap::Reconstruction>(model_));
+  colmap::Reconstruction& part =
+      *handed_over_.emplace_back(std::make_shared<colmap::Reconstruction>(model_));
   for (const ImageId image : RegisteredImages()) {
     if (!std::binary_search(images.begin(), images.end(), image)) Deregister(&part, image);
   }

@@ -20,8 +20,7 @@ inline Journal::ModelKey KeyOf(const colmap::Reconstruction& model) {
 class ColmapHost : public Host {
  public:
   ColmapHost(colmap::IncrementalMapper* mapper, const colmap::IncrementalMapper::Options& options,
-             const colmap::DatabaseCache& database,
-             std::function<void()> renew_points);
+             const colmap::DatabaseCache& database, std::function<void()> renew_points);
 
   std::vector<CameraInfo> Cameras() const override;
   std::vector<ImageInfo> Images() const override;
@@ -54,7 +53,9 @@ class ColmapHost : public Host {
   void Log(const std::string& line) const override;
 
   bool HasUncoloredPoints(ImageId image) const;
-  const std::vector<std::shared_ptr<colmap::Reconstruction>>& handed_over() const { return handed_over_; }
+  const std::vector<std::shared_ptr<colmap::Reconstruction>>& handed_over() const {
+    return handed_over_;
+  }
 
  private:
   colmap::Camera& ModelCamera(ImageId image) const;

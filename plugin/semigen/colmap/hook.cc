@@ -42,7 +42,8 @@ struct MapperHook::State {
   void UpdateOptions() const {
     *pipeline.refine_focal = refine_focal && !registrar.is_active();
     *pipeline.refine_distortion = refine_distortion && !registrar.is_active();
-    if (local_tolerance == 0 && registrar.is_active()) *pipeline.local_tolerance = internal::kLocalTolerance;
+    if (local_tolerance == 0 && registrar.is_active())
+      *pipeline.local_tolerance = internal::kLocalTolerance;
     *pipeline.max_model_overlap = max_model_overlap + registrar.NumCountedTwice();
   }
 
@@ -71,7 +72,8 @@ MapperHook::~MapperHook() {
         state_->registrar.Finish(internal::KeyOf(*state_->model));
     state_->model->UpdatePoint3DErrors();
     for (const auto& part : state_->host.handed_over()) {
-      if (static_cast<int>(part->NumRegImages()) >= state_->pipeline.min_model_size) state_->journal->KeepHandedOver(part);
+      if (static_cast<int>(part->NumRegImages()) >= state_->pipeline.min_model_size)
+        state_->journal->KeepHandedOver(part);
     }
     for (const colmap::image_t image : linked) {
       if (!state_->pipeline.image_path.empty() && state_->host.HasUncoloredPoints(image)) {
@@ -99,7 +101,8 @@ bool MapperHook::Next(bool colmap_succeeded, bool last_try, colmap::image_t* ima
   state_->UpdateOptions();
   if (!placed) return false;
   *image_id = *placed;
-  *state_->pipeline.local_refinements = state_->registrar.WantsLocalAdjustment(*placed) ? state_->local_refinements : 0;
+  *state_->pipeline.local_refinements =
+      state_->registrar.WantsLocalAdjustment(*placed) ? state_->local_refinements : 0;
   return true;
 }
 

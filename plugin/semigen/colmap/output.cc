@@ -52,11 +52,13 @@ std::vector<StoredModel> FindModels(const colmap::ReconstructionManager& models,
   return stored;
 }
 
-void AddHandedOver(const internal::Journal& journal, const fs::path& output, std::vector<StoredModel>* stored) {
+void AddHandedOver(const internal::Journal& journal, const fs::path& output,
+                   std::vector<StoredModel>* stored) {
   int number = 0;
   for (const std::shared_ptr<const void>& kept : journal.HandedOver()) {
     while (fs::exists(output / std::to_string(number))) ++number;
-    const StoredModel part{static_cast<const colmap::Reconstruction*>(kept.get()), output / std::to_string(number)};
+    const StoredModel part{static_cast<const colmap::Reconstruction*>(kept.get()),
+                           output / std::to_string(number)};
     fs::create_directory(part.folder);
     part.model->Write(part.folder.string());
     stored->push_back(part);

@@ -183,7 +183,9 @@ inline void DeregisterFrameOf(Mapper* mapper, ImageId image) {
   mapper->ObservationManager().DeRegisterImage(image);
 }
 
-inline void Deregister(colmap::Reconstruction* model, ImageId image) { model->DeRegisterImage(image); }
+inline void Deregister(colmap::Reconstruction* model, ImageId image) {
+  model->DeRegisterImage(image);
+}
 
 #endif
 

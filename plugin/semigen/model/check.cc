@@ -5,10 +5,9 @@
 #include <set>
 
 #include "semigen/model/causes.h"
-#include "semigen/view_graph/rivals.h"
-#include "semigen/model/scale_steps.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/pure_rotation.h"
+#include "semigen/view_graph/rivals.h"
 #include "semigen/view_graph/survey.h"
 
 namespace semigen::internal {
@@ -20,7 +19,10 @@ constexpr double kFocalSigma = 0.02;
 class Checker {
  public:
   Checker(const Database& database, PosedImages model, const EstimatorOptions& options)
-      : database_(database), graph_(database), model_(std::move(model)), source_{database_, graph_, options} {
+      : database_(database),
+        graph_(database),
+        model_(std::move(model)),
+        source_{database_, graph_, options} {
     database_.Exclude(StaticMatches(database_, graph_, options.max_error_px));
   }
 
@@ -38,7 +40,8 @@ class Checker {
     }
     for (const PairComparison& one : comparisons_) {
       const auto [first, second] = one.pair;
-      if (one.fit == Fit::kUnknown || graph_[first].info.frame == graph_[second].info.frame) continue;
+      if (one.fit == Fit::kUnknown || graph_[first].info.frame == graph_[second].info.frame)
+        continue;
       check_.pairs.push_back({one.pair, static_cast<int>(std::lround(one.num_inliers)),
                               one.fit != Fit::kDisagrees,
                               std::max(one.rotation_error_deg, one.direction_error_deg)});
@@ -47,8 +50,10 @@ class Checker {
   }
 
   void Adjust(const AdjustmentRequest& request) {
-    if (IsFromOneSpot()) {
-      for (const auto& [image, pose] : model_.poses) check_.assessment.images[image].cause = Cause::kNoParallax;
+    std::set<ImageId> ids;
+    for (const auto& [image, pose] : model_.poses) ids.insert(image);
+    if (IsFromOneSpot(source_, model_.params, ids)) {
+      for (const ImageId image : ids) check_.assessment.images[image].cause = Cause::kNoParallax;
       return;
     }
     check_.assessment = AdjustModel(source_, comparisons_, model_, request);
@@ -57,7 +62,9 @@ class Checker {
       CheckPairs();
     }
     std::map<ImageId, ImageStatus>& images = check_.assessment.images;
-    const auto is_verified = [](const auto& entry) { return entry.second.status == Status::kVerified; };
+    const auto is_verified = [](const auto& entry) {
+      return entry.second.status == Status::kVerified;
+    };
     if (std::any_of(images.begin(), images.end(), is_verified)) {
       for (const ImageId image : FindImagesWithRivals(source_, model_, comparisons_)) {
         if (images[image].status != Status::kVerified) continue;
@@ -77,18 +84,26 @@ class Checker {
   void CheckStatuses() {
     std::map<Cause, std::vector<ImageId>> doubted;
     for (const auto& [id, image] : check_.assessment.images) {
-      if (image.status == Status::kUndetermined && image.cause != Cause::kContradicted) doubted[image.cause].push_back(id);
+      if (image.status == Status::kUndetermined && image.cause != Cause::kContradicted)
+        doubted[image.cause].push_back(id);
     }
     for (const auto& [cause, images] : doubted) {
-      std::string advice = Advise(check_.assessment.images.at(images[0]), [this](ImageId id) { return Name(id); });
+      std::string advice =
+          Advise(check_.assessment.images.at(images[0]), [this](ImageId id) { return Name(id); });
       advice.pop_back();
-      check_.findings.push_back({cause == Cause::kDisplaced ? "displaced" : cause == Cause::kNoPair ? "untested" : "undetermined", images,
-           Format("%zu %s %s. ", images.size(), images.size() == 1 ? "image is" : "images are", Explain(cause)) + advice});
+      check_.findings.push_back(
+          {cause == Cause::kDisplaced ? "displaced"
+           : cause == Cause::kNoPair  ? "untested"
+                                      : "undetermined",
+           images,
+           Format("%zu %s %s. ", images.size(), images.size() == 1 ? "image is" : "images are",
+                  Explain(cause)) +
+               advice});
     }
   }
 
   void CheckZoom() {
-    if (check_.assessment.zoom_spread < kMaxCenterError) return;
+    if (check_.assessment.zoom_spread < kHarmfulZoom) return;
     for (auto& [id, image] : check_.assessment.images) {
       if (image.status != Status::kVerified) continue;
       image.status = Status::kAssumed;
@@ -99,11 +114,12 @@ class Checker {
     check_.findings.push_back(
         {"focal_length", ImagesOf(cameras),
          Format("the focal lengths of images that share a camera differ by %.0f%% or so, as if it "
-                "zoomed. Give each image a camera of its own", 100 * check_.assessment.zoom_spread)});
+                "zoomed. Give each image a camera of its own",
+                100 * check_.assessment.zoom_spread)});
   }
 
   void CheckScales() {
-    for (const auto& [from, hub, to, ratio] : FindScaleSteps(source_, model_, comparisons_)) {
+    for (const auto& [from, hub, to, ratio] : check_.assessment.scale_steps) {
       check_.findings.push_back(
           {"scale_step",
            {from, hub, to},
@@ -138,12 +154,6 @@ class Checker {
 
  private:
   const std::string& Name(ImageId image) const { return graph_[image].info.name; }
-
-  bool IsFromOneSpot() const {
-    return !comparisons_.empty() && std::all_of(comparisons_.rbegin(), comparisons_.rend(), [this](const PairComparison& one) {
-      return IsPureRotation(UnprojectPair(database_, graph_, model_.params, one.pair), source_.options.max_error_px);
-    });
-  }
 
   std::vector<ImageId> ImagesOf(const std::set<CameraId>& cameras) const {
     std::vector<ImageId> images;

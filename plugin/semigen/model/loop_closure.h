@@ -10,8 +10,8 @@
 #include <optional>
 #include <vector>
 
-#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/model/snapshot.h"
+#include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
 

@@ -48,20 +48,24 @@ Check Adjuster::Finish(Adjust adjust, bool verified_only, History* history, Jour
     std::map<int, std::vector<ImageId>> leaving;
     for (const auto& [image, found] : check.assessment.images) {
       // No pair speaks against a pose that the user gave, if none tests it.
-      const bool is_given = history->IsInput(image) && (adjust == Adjust::kNever || found.cause == Cause::kNoPair);
-      if (found.status <= worst || is_given || context_.graph[image].info.fixed || getenv("NODROP")) continue;
+      const bool is_given =
+          history->IsInput(image) && (adjust == Adjust::kNever || found.cause == Cause::kNoPair);
+      if (found.status <= worst || is_given || context_.graph[image].info.fixed) continue;
       leaving[found.part].push_back(image);
     }
     if (leaving.empty()) return check;
+    const bool zooms = request.known_zoom_spread >= kHarmfulZoom;
     for (const auto& [part, images] : leaving) {
-      if (request.known_zoom_spread < kMaxCenterError) HandOver(images, worst, *history, journal);
+      if (!zooms) HandOver(images, worst, *history, journal);
       for (const ImageId image : images) {
         const ImageStatus& found = check.assessment.images.at(image);
         const std::string detail = std::string("it is ") + Explain(found.cause);
-        context_.host.Log(context_.graph.Label(image) + " taken out: " + detail);
+        const std::string advice = zooms ? kZoomAdvice : Advise(found, name_of);
+        context_.host.Log(
+            context_.graph.Label(image).append(" taken out: " + detail + ". ").append(advice));
         if (model.Has(image)) editor_.Withdraw(image);
         history->NoteAbsence(image, found.status == Status::kAssumed ? kNotVerified : kUndetermined,
-                             detail, Advise(found, name_of));
+                             detail, advice);
       }
     }
   }
@@ -71,14 +75,18 @@ Check Adjuster::Finish(Adjust adjust, bool verified_only, History* history, Jour
 void Adjuster::HandOver(std::vector<ImageId> images, Status worst, const History& history,
                         Journal* journal) const {
   while (images.size() >= 3) {
-    Check check = CheckModel(context_.host, context_.model.Poses(images), context_.options, Request(Adjust::kNever));
-    const auto fails = [&](ImageId image) { return check.assessment.images.at(image).status > worst; };
+    Check check = CheckModel(context_.host, context_.model.Poses(images), context_.options,
+                             Request(Adjust::kNever));
+    const auto fails = [&](ImageId image) {
+      return check.assessment.images.at(image).status > worst;
+    };
     const auto end = std::remove_if(images.begin(), images.end(), fails);
     if (end != images.end()) {
       images.erase(end, images.end());
       continue;
     }
-    journal->Store(context_.host.HandOver(images), {history.Summarize(), Summarize(check.assessment.cameras), check});
+    journal->Store(context_.host.HandOver(images),
+                   {history.Summarize(), Summarize(check.assessment.cameras), check});
     return;
   }
 }
@@ -91,10 +99,12 @@ std::optional<std::string> Adjuster::Doubt() const {
     const std::size_t users = model.camera_users().at(camera);
     if (params == model.StartingParams(camera)) continue;
     if (!context_.host.IsPlausible(camera, params)) implausible += users;
-    if (model.calibration()->at(camera).RulesOut(context_.graph.Camera(camera).Focal(params))) ruled_out += users;
+    if (model.calibration()->at(camera).RulesOut(context_.graph.Camera(camera).Focal(params)))
+      ruled_out += users;
   }
   if (2 * implausible > model.images().size()) return "its intrinsics are implausible";
-  if (2 * ruled_out > model.images().size() || (!model.images().empty() && Run(Adjust::kIfAstray).adjusted)) {
+  if (2 * ruled_out > model.images().size() ||
+      (!model.images().empty() && Run(Adjust::kIfAstray).adjusted)) {
     return "its intrinsics rest on too little";
   }
   return std::nullopt;
@@ -108,8 +118,10 @@ bool Adjuster::LearnFrom(const Part& other) {
     const CameraInfo& info = context_.graph.Camera(camera);
     const Params& params = other.model.params.at(camera);
     const double gap = std::log(info.Focal(params) / info.Focal(context_.host.ModelParams(camera)));
-    if (theirs.focal_sigma >= own->second.focal_sigma || std::abs(gap) < 2 * theirs.focal_sigma) continue;
-    context_.host.Log(Format("camera %u takes the focal length %.0f from another model", camera, info.Focal(params)));
+    if (theirs.focal_sigma >= own->second.focal_sigma || std::abs(gap) < 2 * theirs.focal_sigma)
+      continue;
+    context_.host.Log(Format("camera %u takes the focal length %.0f from another model", camera,
+                             info.Focal(params)));
     start_[camera] = params;
     own->second = theirs;
     has_learned = true;
@@ -123,7 +135,8 @@ bool Adjuster::RestsOnAGuess(const Attempt& attempt) const {
   const CameraId camera = context_.graph[attempt.query.image].info.camera;
   if (!context_.model.IsGuess(camera) || attempt.focal != Focal::kKnown) return false;
   const auto found = cameras_.find(camera);
-  if (found != cameras_.end() && found->second.focal_sigma <= context_.options.max_focal_sigma) return false;
+  if (found != cameras_.end() && found->second.focal_sigma <= context_.options.max_focal_sigma)
+    return false;
   Problem problem = attempt.query.problem;
   problem.estimate_focal = true;
   return EstimatePose(problem, context_.options).focal_sigma > kHopelessSigma;
@@ -137,7 +150,8 @@ bool Adjuster::IsMiscalibrated(ImageId image) const {
   return estimate.contradicts && estimate.RulesOut(camera.Focal(model.ParamsOf(image)));
 }
 
-std::map<CameraId, CameraRecord> Adjuster::Summarize(const std::map<CameraId, CameraStatus>& in_model) const {
+std::map<CameraId, CameraRecord> Adjuster::Summarize(
+    const std::map<CameraId, CameraStatus>& in_model) const {
   const ModelState& model = context_.model;
   std::map<CameraId, CameraRecord> records;
   for (const auto& [id, camera] : context_.graph.cameras()) {

@@ -43,13 +43,15 @@ class Adjuster {
 
   // Of the last adjustment of the whole model.
   const std::map<CameraId, CameraStatus>& cameras() const { return cameras_; }
-  std::map<CameraId, CameraRecord> Summarize(const std::map<CameraId, CameraStatus>& in_model) const;
+  std::map<CameraId, CameraRecord> Summarize(
+      const std::map<CameraId, CameraStatus>& in_model) const;
 
   // Measures the cameras, and changes nothing.
   void Measure() { cameras_ = Run(Adjust::kNever).cameras; }
 
  private:
-  void HandOver(std::vector<ImageId> images, Status worst, const History& history, Journal* journal) const;
+  void HandOver(std::vector<ImageId> images, Status worst, const History& history,
+                Journal* journal) const;
   AdjustmentRequest Request(Adjust adjust) const;
   Assessment Run(Adjust adjust) const;
 

@@ -70,7 +70,9 @@ std::optional<ImageId> Candidates::TakeRefused() {
 
 bool Candidates::AddsEvidence(const Attempt& attempt) {
   const std::vector<Match>& matches = attempt.query.problem.matches;
-  const std::size_t evidence = matches.size() + std::count_if(matches.begin(), matches.end(), [](const Match& one) { return one.point; });
+  const std::size_t evidence =
+      matches.size() +
+      std::count_if(matches.begin(), matches.end(), [](const Match& one) { return one.point; });
   State& state = states_[attempt.query.image];
   if (evidence <= state.refused_on && attempt.query.params == state.refused_params) return false;
   if (attempt.refusal.empty()) return true;

@@ -5,12 +5,12 @@
 #include <set>
 #include <vector>
 
-#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/model/prior_distances.h"
 #include "semigen/registration/gathering.h"
 #include "semigen/registration/host.h"
 #include "semigen/registration/model_state.h"
 #include "semigen/registration/options.h"
+#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/view_graph/static_matches.h"
 
 namespace semigen::internal {

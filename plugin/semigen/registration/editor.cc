@@ -197,7 +197,8 @@ void Editor::Adopt(const PosedImages& adjusted) {
   const auto [motion, outliers] = Retriangulate(context_, adjusted);
   Move(motion);
   for (const auto& [camera, params] : adjusted.params) SetParams(camera, params);
-  for (const auto& [image, keypoints] : outliers) context_.host.DeleteObservations(image, keypoints);
+  for (const auto& [image, keypoints] : outliers)
+    context_.host.DeleteObservations(image, keypoints);
 }
 
 void Editor::SetParams(CameraId camera, const Params& params) {

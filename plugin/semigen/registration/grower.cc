@@ -72,7 +72,8 @@ std::optional<ImageId> Grower::RegisterAtOneEnd() {
         GroupByPairs(context_.model.References(*image), context_.graph);
     for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
       Attempt attempt = TryImage(*image, ends[k], context_);
-      if (attempt.refusal.empty() && !adjuster_.RestsOnAGuess(attempt) && Commit(attempt)) return image;
+      if (attempt.refusal.empty() && !adjuster_.RestsOnAGuess(attempt) && Commit(attempt))
+        return image;
     }
   }
   return std::nullopt;

@@ -27,7 +27,8 @@ void History::NoteArrival(ImageId image, PlacedBy by, const std::optional<Placem
   entries_[image] = {context_.model.StayOf(image), {by, placement, "", ""}};
 }
 
-void History::NoteAbsence(ImageId image, const std::string& reason, const std::string& detail, const std::string& advice) {
+void History::NoteAbsence(ImageId image, const std::string& reason, const std::string& detail,
+                          const std::string& advice) {
   entries_[image] = {kNotRegistered, {PlacedBy::kNobody, {}, reason, detail, advice}};
 }
 

@@ -20,7 +20,8 @@ class History {
 
   // For an image that has just been registered.
   void NoteArrival(ImageId image, PlacedBy by, const std::optional<Placement>& placement = {});
-  void NoteAbsence(ImageId image, const std::string& reason, const std::string& detail, const std::string& advice = "");
+  void NoteAbsence(ImageId image, const std::string& reason, const std::string& detail,
+                   const std::string& advice = "");
   void Clear() { entries_.clear(); }
 
   // Null unless the image is in the model by a pose of the estimator.

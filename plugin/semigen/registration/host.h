@@ -41,8 +41,8 @@ class Host : public Database {
   virtual void Withdraw(ImageId image) = 0;
   virtual void Reinstate(ImageId image, const Pose& cam_from_world) = 0;
 
-  // Keeps a copy of the model with only these sorted images, to be written as a model of its own. Returns
-  // its key in the journal.
+  // Keeps a copy of the model with only these sorted images, to be written as a model of its own.
+  // Returns its key in the journal.
   virtual std::uintptr_t HandOver(const std::vector<ImageId>& images) = 0;
 
   virtual void SetCamFromWorld(ImageId image, const Pose& cam_from_world) = 0;
@@ -56,7 +56,8 @@ class Host : public Database {
   virtual void MovePoints(const std::vector<PointId>& points,
                           const std::vector<Eigen::Vector3d>& positions) = 0;
 
-  // With the poses as they are: completes and merges tracks, triangulates again, and filters points.
+  // With the poses as they are: completes and merges tracks, triangulates again, and filters
+  // points.
   virtual void RenewPoints() = 0;
 
   virtual void Log(const std::string& line) const = 0;

@@ -83,8 +83,8 @@ std::vector<ImageId> Joiner::JoinOne(bool is_stuck) {
     const ModelCopy own = context_.model.CopyWithCameras({edge.begin(), edge.end()});
     const Crossing crossing =
         GatherCrossing(context_.database, context_.graph, {&own, &part.model}, pairs);
-    const SimilarityResult result =
-        DecideSimilarity(crossing.problem, SpansFromPriors(context_, pairs[0], part.model), context_.options);
+    const SimilarityResult result = DecideSimilarity(
+        crossing.problem, SpansFromPriors(context_, pairs[0], part.model), context_.options);
     if (result.Accepted() && !is_stuck &&
         TierOf(result.num_inliers, result.distance_source) != Tier::kFirm) {
       continue;

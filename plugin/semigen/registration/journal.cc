@@ -10,7 +10,9 @@ void Journal::Store(ModelKey model, ModelRecord stored) {
     const bool is_placed = record.placed_by != PlacedBy::kNobody;
     latest_[{image, is_placed}] = record;
     const bool is_taken_out = record.reason == kUndetermined || record.reason == kNotVerified;
-    if (is_taken_out) last_refusal_ = record;
+    if (is_taken_out)
+      why_no_model_ =
+          "each image was taken out, the last because " + record.detail + ". " + record.advice;
     if (is_placed || is_taken_out) ever_placed_.insert(image);
   }
   // An address comes up again only after its model was discarded.
@@ -21,11 +23,13 @@ std::optional<ImageRecord> Journal::Find(ModelKey model, ImageId image, bool reg
   const std::scoped_lock lock(mutex_);
   if (const auto own = models_.find(model); own != models_.end()) {
     const auto found = own->second.images.find(image);
-    if (found != own->second.images.end() && (found->second.placed_by != PlacedBy::kNobody) == registered) {
+    if (found != own->second.images.end() &&
+        (found->second.placed_by != PlacedBy::kNobody) == registered) {
       return found->second;
     }
   }
-  if (const auto found = latest_.find({image, registered}); found != latest_.end()) return found->second;
+  if (const auto found = latest_.find({image, registered}); found != latest_.end())
+    return found->second;
   if (registered || latest_.count({image, true}) == 0) return std::nullopt;
   return ImageRecord{PlacedBy::kNobody, {}, kDroppedByColmap, ""};
 }
@@ -38,7 +42,12 @@ ModelRecord Journal::Find(ModelKey model) const {
 
 std::string Journal::WhyNoModel() const {
   const std::scoped_lock lock(mutex_);
-  return last_refusal_ ? "each image was taken out, the last because " + last_refusal_->detail + ". " + last_refusal_->advice : "";
+  return why_no_model_;
+}
+
+void Journal::NoteWhyNoModel(const std::string& why) {
+  const std::scoped_lock lock(mutex_);
+  why_no_model_ = why;
 }
 
 std::shared_ptr<const Survey> Journal::SurveyFor(const ViewGraph& graph,

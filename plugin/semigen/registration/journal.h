@@ -108,8 +108,9 @@ class Journal {
   std::vector<std::shared_ptr<const void>> HandedOver() const;
 
   bool HasModels() const;
-  // For a run that ends with none: why its last was given up, or nothing if none ever started.
+  // For a run that ends with none: why, if more is known than that no first pair was found.
   std::string WhyNoModel() const;
+  void NoteWhyNoModel(const std::string& why);
 
   // Keeps a model for later ones, in place of those whose images it has.
   void Offer(Part part);
@@ -128,7 +129,7 @@ class Journal {
   std::map<ModelKey, ModelRecord> models_;
   // By image, and by whether it was placed.
   std::map<std::pair<ImageId, bool>, ImageRecord> latest_;
-  std::optional<ImageRecord> last_refusal_;
+  std::string why_no_model_;
   std::map<std::vector<ImageId>, std::shared_ptr<const Survey>> surveys_;
   std::vector<std::shared_ptr<const Part>> parts_;
   std::vector<std::shared_ptr<const void>> handed_over_;

@@ -11,9 +11,9 @@
 
 #include "semigen/estimators/focal.h"
 #include "semigen/model/crossing.h"
-#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/model/snapshot.h"
 #include "semigen/registration/host.h"
+#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/view_graph/survey.h"
 
 namespace semigen::internal {

@@ -36,14 +36,16 @@ void CompleteFromPriors(const Context& context, Attempt* attempt) {
   const Query& query = attempt->query;
   const bool lacks_distance = attempt->refusal == Name(Verdict::kDistanceUndetermined) ||
                               attempt->refusal == Name(Verdict::kPlaneOnly);
-  if (!lacks_distance || context.settings.locations.count(query.image) == 0 || attempt->focal == Focal::kUnknown) return;
+  if (!lacks_distance || context.settings.locations.count(query.image) == 0 ||
+      attempt->focal == Focal::kUnknown)
+    return;
   const std::vector<LocatedCenter> others = Around(context, query.image);
   const std::optional<Measured> scale = MeasureScale(others);
   if (!scale) return;
   const Reference& reference = query.problem.references[0];
   const Eigen::Vector3d start = reference.cam_from_world.Center();
-  const std::vector<Span> spans =
-      SpansBetween(others, {{query.image, start, context.settings.locations.at(query.image)}}, *scale);
+  const std::vector<Span> spans = SpansBetween(
+      others, {{query.image, start, context.settings.locations.at(query.image)}}, *scale);
 
   CameraParams params = context.model.ParamsInUse();
   params[context.graph[query.image].info.camera] = query.params;
@@ -81,14 +83,15 @@ void CompleteFromPriors(const Context& context, Attempt* attempt) {
 }
 
 std::optional<SpansAcross> SpansFromPriors(const Context& context, const ImagePair& pair,
-                                               const ModelCopy& other) {
+                                           const ModelCopy& other) {
   if (context.settings.locations.empty()) return std::nullopt;
   const std::vector<LocatedCenter> first = Around(context, pair.first);
-  const std::vector<LocatedCenter> second = LocatedNear(
-      pair.second, context.graph, context.settings.locations, [&](ImageId id) -> std::optional<Eigen::Vector3d> {
-        if (!other.Has(id)) return std::nullopt;
-        return other.images.at(id).cam_from_world.Center();
-      });
+  const std::vector<LocatedCenter> second =
+      LocatedNear(pair.second, context.graph, context.settings.locations,
+                  [&](ImageId id) -> std::optional<Eigen::Vector3d> {
+                    if (!other.Has(id)) return std::nullopt;
+                    return other.images.at(id).cam_from_world.Center();
+                  });
   const std::optional<Measured> own = MeasureScale(first);
   const std::optional<Measured> others = MeasureScale(second);
   if (!own || !others) return std::nullopt;

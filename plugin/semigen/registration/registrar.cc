@@ -223,7 +223,8 @@ Part Registrar::AsPart(const std::string& name) const {
 }
 
 void Registrar::Offer(const std::string& name) {
-  if (adjuster_.cameras().empty()) Guarded("measuring the cameras", [this] { adjuster_.Measure(); });
+  if (adjuster_.cameras().empty())
+    Guarded("measuring the cameras", [this] { adjuster_.Measure(); });
   journal_.Offer(AsPart(name));
 }
 
@@ -271,7 +272,10 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
   std::optional<Check> check;
   Guarded("finishing the model", [&] {
     const bool is_ours = is_active_ || !context_.settings.locations.empty();
-    check = adjuster_.Finish(!may_adjust_ ? Adjust::kNever : is_ours ? Adjust::kAlways : Adjust::kIfAstray, verified_only_, &history_, &journal_);
+    check = adjuster_.Finish(!may_adjust_ ? Adjust::kNever
+                             : is_ours    ? Adjust::kAlways
+                                          : Adjust::kIfAstray,
+                             verified_only_, &history_, &journal_);
   });
   const std::size_t size = context_.model.images().size();
   Records records = history_.Summarize();
@@ -287,7 +291,8 @@ std::vector<ImageId> Registrar::Finish(Journal::ModelKey model) {
              by_semigen, size, by_plane, records.size() - size, grower_.num_attempts(),
              time_spent_.count()));
   ModelRecord record{std::move(records)};
-  Guarded("describing the cameras", [&] { record.cameras = adjuster_.Summarize(adjuster_.cameras()); });
+  Guarded("describing the cameras",
+          [&] { record.cameras = adjuster_.Summarize(adjuster_.cameras()); });
   Guarded("adding the remaining points", [this] { editor_.AddRemainingPoints(); });
   record.check = std::move(check);
   record.joins = joiner_.Summarize();

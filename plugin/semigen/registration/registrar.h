@@ -18,9 +18,9 @@
 
 namespace semigen::internal {
 
-// Ceres' function tolerance for the local bundle adjustments of an active Registrar's mapper, unless
-// the user has set one. COLMAP stops on the gradient alone. Two-view points leave the cost flat
-// along some scales, and there it would use all of its iterations for nothing.
+// Ceres' function tolerance for the local bundle adjustments of an active Registrar's mapper,
+// unless the user has set one. COLMAP stops on the gradient alone. Two-view points leave the cost
+// flat along some scales, and there it would use all of its iterations for nothing.
 inline constexpr double kLocalTolerance = 1e-4;
 
 class Registrar {

@@ -45,8 +45,10 @@ Json DescribeStatus(const ImageStatus& image, const Pose& cam_from_world, double
     json["advice"] = Advise(image, [&](ImageId id) { return names.at(id); });
   }
   const auto in_world = [&](const Eigen::Matrix3d& covariance, double unit) {
-    const Eigen::Matrix3d turned = unit * unit * cam_from_world.rotation.transpose() * covariance * cam_from_world.rotation;
-    return Json::array({turned(0, 0), turned(0, 1), turned(0, 2), turned(1, 1), turned(1, 2), turned(2, 2)});
+    const Eigen::Matrix3d turned =
+        unit * unit * cam_from_world.rotation.transpose() * covariance * cam_from_world.rotation;
+    return Json::array(
+        {turned(0, 0), turned(0, 1), turned(0, 2), turned(1, 1), turned(1, 2), turned(2, 2)});
   };
   const Eigen::Matrix3d rotation = image.spread.topLeftCorner<3, 3>();
   const Eigen::Matrix3d center = image.spread.bottomRightCorner<3, 3>();
@@ -59,11 +61,13 @@ Json DescribeStatus(const ImageStatus& image, const Pose& cam_from_world, double
   return json;
 }
 
-std::map<ImageId, Json> DescribeStatuses(const Assessment& assessment, const std::map<ImageId, Pose>& poses,
+std::map<ImageId, Json> DescribeStatuses(const Assessment& assessment,
+                                         const std::map<ImageId, Pose>& poses,
                                          const std::map<ImageId, std::string>& names) {
   const double size = assessment.size_in_diameters * Diameter(poses);
   std::map<ImageId, Json> described;
-  for (const auto& [id, image] : assessment.images) described[id] = DescribeStatus(image, poses.at(id), size, names);
+  for (const auto& [id, image] : assessment.images)
+    described[id] = DescribeStatus(image, poses.at(id), size, names);
   return described;
 }
 
@@ -206,7 +210,11 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
   std::sort(by_name.begin(), by_name.end());
   Json report = {{"format", "semigen"}, {"version", kReportVersion}, {"images", Json::array()}};
   ModelRecord stored = journal.Find(input.model);
-  const bool is_checked = stored.check && std::equal(input.poses.begin(), input.poses.end(), stored.check->assessment.images.begin(), stored.check->assessment.images.end(), [](const auto& a, const auto& b) { return a.first == b.first; });
+  const bool is_checked =
+      stored.check &&
+      std::equal(input.poses.begin(), input.poses.end(), stored.check->assessment.images.begin(),
+                 stored.check->assessment.images.end(),
+                 [](const auto& a, const auto& b) { return a.first == b.first; });
   const Assessment assessment = is_checked ? stored.check->assessment : Assessment();
   const std::map<ImageId, Json> statuses = DescribeStatuses(assessment, input.poses, input.names);
   for (const auto& [name, id] : by_name) {

@@ -22,7 +22,8 @@ struct ReportInput {
 };
 
 // The JSON of a check. `names` has the model's images.
-std::string DescribeCheck(const Check& check, const std::map<ImageId, Pose>& poses, const std::map<ImageId, std::string>& names);
+std::string DescribeCheck(const Check& check, const std::map<ImageId, Pose>& poses,
+                          const std::map<ImageId, std::string>& names);
 
 // Writes folder/semigen.json, whole or not at all, and returns the verdict as a line for people.
 // Throws std::runtime_error if it cannot.

@@ -38,7 +38,8 @@ Retriangulation Retriangulate(const Context& context, const PosedImages& adjuste
         const Ray& ray = ray_of(*one);
         if (!(ray.pixels_per_rad > 0)) continue;
         const Eigen::Vector3d offset = point - world_from_cam[one->image].translation;
-        const Eigen::Matrix3d across = Square(ray.pixels_per_rad) / offset.squaredNorm() *
+        const Eigen::Matrix3d across =
+            Square(ray.pixels_per_rad) / offset.squaredNorm() *
             (Eigen::Matrix3d::Identity() - offset * offset.transpose() / offset.squaredNorm());
         normal += across;
         gradient += across * ray.direction * offset.norm();
@@ -53,7 +54,8 @@ Retriangulation Retriangulate(const Context& context, const PosedImages& adjuste
     for (const Snapshot::Sighting* one = track; one != track + length; ++one) {
       const Ray& ray = ray_of(*one);
       const Eigen::Vector3d seen = (point - world_from_cam[one->image].translation).normalized();
-      if ((seen - ray.direction).norm() * ray.pixels_per_rad < context.options.max_error_px) continue;
+      if ((seen - ray.direction).norm() * ray.pixels_per_rad < context.options.max_error_px)
+        continue;
       found.outliers[model.images()[one->image].id].push_back(one->observation->keypoint);
     }
   });

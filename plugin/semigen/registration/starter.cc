@@ -1,6 +1,8 @@
 #include "semigen/registration/starter.h"
 
+#include "semigen/model/causes.h"
 #include "semigen/registration/first_pair.h"
+#include "semigen/view_graph/pure_rotation.h"
 
 namespace semigen::internal {
 
@@ -29,7 +31,18 @@ bool Starter::StartAnew() {
   std::optional<FirstPair::Choice> choice;
   if (given.size() < 2) choice = chooser.Choose(&journal_);
   if (!choice && pair.size() == 2) choice = chooser.Propose(pair[0], pair[1]);
-  if (!choice) return false;
+  if (!choice) {
+    std::set<ImageId> images;
+    for (const auto& [image, node] : context_.graph.nodes()) images.insert(image);
+    CameraParams params;
+    for (const auto& [id, camera] : context_.graph.cameras()) params[id] = camera.params;
+    if (!journal_.HasModels() && IsFromOneSpot(context_.Pairs(), params, images)) {
+      journal_.NoteWhyNoModel(std::string("the photos were ") + Explain(Cause::kNoParallax) + ". " +
+                              Advise({Status::kUndetermined, Cause::kNoParallax}, {}));
+      context_.host.Log(journal_.WhyNoModel());
+    }
+    return false;
+  }
 
   context_.host.Log("starting from " + context_.graph.Label(choice->first) + " and " +
                     context_.graph.Label(choice->second));

@@ -56,7 +56,8 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
   if (inliers >= kFittingShare * matches) return {pair, Fit::kFits, inliers, Median(errors)};
   TwoViewGeometry own = EstimateTwoViewGeometry(rays, source.options);
   if (own.solutions.empty()) return {pair};
-  if (inliers >= kFittingShare * own.num_inliers) return {pair, Fit::kFits, inliers, Median(errors)};
+  if (inliers >= kFittingShare * own.num_inliers)
+    return {pair, Fit::kFits, inliers, Median(errors)};
 
   const auto distance = [&](const TwoViewGeometry::Solution& solution) {
     return ChiSquare(solution, pose, own.has_direction);

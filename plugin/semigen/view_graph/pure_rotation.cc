@@ -24,14 +24,13 @@ double MedianErrorPx(const std::vector<BearingMatch>& matches, double scale) {
     const Eigen::Matrix3d rotation = Eigen::Affine3d(products).rotation();
     for (std::size_t i = 0; i < matches.size(); ++i) {
       const auto& [first, second] = matches[i];
-      const Eigen::Vector3d turned = (rotation * first.ray.cwiseProduct(stretch)).cwiseQuotient(stretch);
+      const Eigen::Vector3d turned =
+          (rotation * first.ray.cwiseProduct(stretch)).cwiseQuotient(stretch);
       errors[i] = (turned.normalized() - second.ray).norm() / second.by_pixel.col(0).norm();
     }
   }
   return Median(errors);
 }
-
-}  // namespace
 
 bool IsPureRotation(const PairRays& rays, double max_error_px) {
   double log_scale = 0;
@@ -45,6 +44,21 @@ bool IsPureRotation(const PairRays& rays, double max_error_px) {
     }
   }
   return least <= max_error_px / 2;
+}
+
+}  // namespace
+
+bool IsFromOneSpot(const PairSource& source, const CameraParams& params,
+                   const std::set<ImageId>& images) {
+  bool has_pairs = false;
+  for (const auto& [first, second, num_matches] : source.graph.Pairs()) {
+    if (images.count(first) == 0 || images.count(second) == 0) continue;
+    const PairRays rays = UnprojectPair(source.database, source.graph, params, {first, second});
+    if (static_cast<int>(rays.matches.size()) < source.options.min_inliers) continue;
+    if (!IsPureRotation(rays, source.options.max_error_px)) return false;
+    has_pairs = true;
+  }
+  return has_pairs;
 }
 
 }  // namespace semigen::internal

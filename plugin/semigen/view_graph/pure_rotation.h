@@ -5,10 +5,14 @@
 
 #pragma once
 
-#include "semigen/view_graph/two_view_geometry.h"
+#include <set>
+
+#include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
 
-bool IsPureRotation(const PairRays& rays, double max_error_px);
+// Whether there are pairs among `images`, and each is a pure rotation.
+bool IsFromOneSpot(const PairSource& source, const CameraParams& params,
+                   const std::set<ImageId>& images);
 
 }  // namespace semigen::internal

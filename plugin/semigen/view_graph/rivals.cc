@@ -67,7 +67,6 @@ std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedIma
       if (other.cost < least) better[one.pair] = other.pose;
       least = std::min(least, other.cost);
     }
-    if (getenv("SGR") && better.count(one.pair)) printf("  better %u %u n %.0f cost %.1f -> %.1f, %.1f deg\n", one.pair.first, one.pair.second, optima.count, optima.nearest.cost, least, AngleBetweenRad(better[one.pair].rotation, RelativePose(model, one.pair).rotation) / kRadPerDeg);
   }
   return better;
 }

@@ -230,7 +230,14 @@ class Pipeline:
         settings.first_images = [image for image in ids if image != -1]
         settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
         settings.unrelaxed_init_min_tri_angle = options.mapper.init_min_tri_angle
-        host = Host(mapper, self._mapper_options, self._database, cache, options.get_triangulation(), self._handed_over)
+        host = Host(
+            mapper,
+            self._mapper_options,
+            self._database,
+            cache,
+            options.get_triangulation(),
+            self._handed_over,
+        )
         return _core.Registrar(host, self.journal, self._ours, settings)
 
     def _make_model(self, model: Model, name: str = "") -> _Outcome:
@@ -320,7 +327,9 @@ class Pipeline:
         options = copy.copy(self._options)
         if registrar and registrar.is_active():
             options.ba_refine_focal_length = options.ba_refine_extra_params = False
-            options.ba_local_function_tolerance = options.ba_local_function_tolerance or _core.LOCAL_TOLERANCE
+            options.ba_local_function_tolerance = (
+                options.ba_local_function_tolerance or _core.LOCAL_TOLERANCE
+            )
         if registrar and not registrar.wants_local_adjustment(image):
             options.ba_local_max_refinements = 0
         triangulation = options.get_triangulation()

@@ -1,0 +1,140 @@
+#include "semigen/adjustment/adjustment.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <set>
+
+#include "semigen/adjustment/evidence.h"
+#include "semigen/adjustment/solving.h"
+#include "support/flight_host.h"
+
+namespace semigen::internal {
+namespace {
+
+// Matches that share a keypoint make tracks. FlightHost gives each its own.
+class WithTracks : public FlightHost {
+ public:
+  explicit WithTracks(int count) : FlightHost(Zigzag(count)) {
+    Random random(1);
+    for (int i = 0; i < 400; ++i) {
+      points_.emplace_back(2.0 * count * random.Uniform(), 4 * random.Uniform(), random.Uniform());
+    }
+  }
+
+  std::vector<std::array<KeypointIndex, 2>> Matches(ImageId /*first*/,
+                                                    ImageId /*second*/) const override {
+    std::vector<std::array<KeypointIndex, 2>> matches;
+    for (KeypointIndex i = 0; i < points_.size(); ++i) matches.push_back({i, i});
+    return matches;
+  }
+
+  std::vector<Eigen::Vector2d> Pixels(ImageId image,
+                                      const std::vector<KeypointIndex>& keypoints) const override {
+    std::vector<Eigen::Vector2d> pixels;
+    pixels.reserve(keypoints.size());
+    for (const KeypointIndex i : keypoints)
+      pixels.emplace_back(queries::kFocalPx * (truth[image] * points_[i]).hnormalized());
+    return pixels;
+  }
+
+ private:
+  std::vector<Eigen::Vector3d> points_;
+};
+
+struct Scene {
+  explicit Scene(const FlightHost& flight, double scale = 1)
+      : graph(flight), source{flight, graph, options} {
+    model.params[0] = flight.params;
+    for (ImageId i = 0; i < flight.truth.size(); ++i) {
+      model.poses[i] = {flight.truth[i].rotation, scale * flight.truth[i].translation};
+    }
+  }
+
+  Assessment Run(const AdjustmentRequest& request = {}) const {
+    return AdjustModel(source, ComparePairs(source, model), model, request);
+  }
+
+  ViewGraph graph;
+  EstimatorOptions options;
+  PairSource source;
+  PosedImages model;
+};
+
+void ExpectExactDerivatives(const FlightHost& flight, const std::set<Evidence>& kinds) {
+  const Scene scene(flight);
+  Network network(scene.source, scene.model, {});
+  GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), true,
+                 &network);
+  Locations locations;
+  for (const auto& [id, pose] : scene.model.poses) {
+    locations[id] = Location::Of(3 * pose.Center(), Eigen::Matrix3d::Identity());
+  }
+  const std::vector<Residual> residuals =
+      Linearize(scene.source, locations, {kFocusSigma}, &network);
+  for (FrameVector& frame : network.frames) frame.array() += 1e-3;
+  network.to_priors.setConstant(0.1);
+  std::set<Evidence> seen;
+  for (const auto& [kind, cost, blocks] : residuals) {
+    if (!seen.insert(kind).second) continue;
+    using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+    std::vector<Matrix> jacobians;
+    std::vector<double*> pointers;
+    for (const int size : cost->parameter_block_sizes())
+      pointers.push_back(jacobians.emplace_back(cost->num_residuals(), size).data());
+    Eigen::VectorXd before(cost->num_residuals());
+    Eigen::VectorXd after = before;
+    ASSERT_TRUE(cost->Evaluate(blocks.data(), before.data(), pointers.data()));
+    for (std::size_t k = 0; k < blocks.size(); ++k) {
+      for (int j = 0; j < jacobians[k].cols(); ++j) {
+        blocks[k][j] += 1e-7;
+        cost->Evaluate(blocks.data(), after.data(), nullptr);
+        blocks[k][j] -= 1e-7;
+        EXPECT_LE(((after - before) / 1e-7 - jacobians[k].col(j)).norm(),
+                  1e-3 * jacobians[k].norm())
+            << "kind " << static_cast<int>(kind) << ", block " << k << ", column " << j;
+      }
+    }
+  }
+  EXPECT_TRUE(std::includes(seen.begin(), seen.end(), kinds.begin(), kinds.end()));
+}
+
+TEST(Residuals, HaveTheDerivativesOfTheirValues) {
+  ExpectExactDerivatives(FlightHost::Strip(4),
+                         {Evidence::kPair, Evidence::kPlane, Evidence::kPosition});
+  ExpectExactDerivatives(WithTracks(4), {Evidence::kTrack});
+}
+
+TEST(AdjustModel, ReliefFixesAFocalLengthAndFlatGroundDoesNot) {
+  const AdjustmentRequest request{{}, {{0, {800, 0}}}, {}, Adjust::kAlways};
+  const FlightHost zigzag = FlightHost::Zigzag(8);
+  const Assessment found = Scene(zigzag).Run(request);
+  const CameraStatus& camera = found.cameras.at(0);
+  EXPECT_FALSE(camera.is_held);
+  EXPECT_LT(camera.focal_sigma, 0.01);
+  EXPECT_NEAR(found.adjusted.value_or(PosedImages()).params.at(0)[0], queries::kFocalPx,
+              3 * camera.sigmas[0]);
+  EXPECT_NEAR(Scene(zigzag, 1e3).Run(request).cameras.at(0).focal_sigma / camera.focal_sigma, 1,
+              1e-3);
+
+  const FlightHost strip = FlightHost::Strip(8);
+  const CameraStatus flat = Scene(strip).Run().cameras.at(0);
+  EXPECT_TRUE(flat.is_held);
+  EXPECT_GT(flat.focal_sigma, 0.15);
+}
+
+TEST(AdjustModel, TracksVerifyImagesAndPutBackOneThatWasMoved) {
+  const WithTracks flight(5);
+  Scene scene(flight);
+  for (const auto& [id, image] : scene.Run().images) EXPECT_EQ(image.status, Status::kVerified);
+  scene.model.poses[2] =
+      Pose{Eigen::AngleAxisd(0.01, Eigen::Vector3d::UnitX()).matrix()} * scene.model.poses[2];
+  const PosedImages adjusted =
+      scene.Run({{}, {}, {}, Adjust::kAlways}).adjusted.value_or(scene.model);
+  EXPECT_LT(AngleBetweenRad(RelativePose(adjusted, {1, 2}).rotation,
+                            (flight.truth[2] * flight.truth[1].Inverse()).rotation),
+            1e-4);
+}
+
+}  // namespace
+}  // namespace semigen::internal
