@@ -80,13 +80,14 @@ class Checker {
     }
   }
 
-  // A contradicted image has its finding already.
+  // A contradicted image has its finding already, and any earlier one explains a displaced image.
   void CheckStatuses() {
     std::map<Cause, std::vector<ImageId>> doubted;
     for (const auto& [id, image] : check_.assessment.images) {
       if (image.status == Status::kUndetermined && image.cause != Cause::kContradicted)
         doubted[image.cause].push_back(id);
     }
+    if (!check_.findings.empty()) doubted.erase(Cause::kDisplaced);
     for (const auto& [cause, images] : doubted) {
       std::string advice =
           Advise(check_.assessment.images.at(images[0]), [this](ImageId id) { return Name(id); });
