@@ -61,7 +61,7 @@ struct Scene {
   PosedImages model;
 };
 
-void ExpectExactDerivatives(const FlightHost& flight, const std::set<Evidence>& kinds) {
+void ExpectExactDerivatives(const FlightHost& flight, const std::set<ResidualKind>& kinds) {
   const Scene scene(flight);
   Network network(scene.source, scene.model, {});
   GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), true,
@@ -74,7 +74,7 @@ void ExpectExactDerivatives(const FlightHost& flight, const std::set<Evidence>& 
       Linearize(scene.source, locations, {kFocusSigma}, &network);
   for (FrameVector& frame : network.frames) frame.array() += 1e-3;
   network.to_priors.setConstant(0.1);
-  std::set<Evidence> seen;
+  std::set<ResidualKind> seen;
   for (const auto& [kind, cost, blocks] : residuals) {
     if (!seen.insert(kind).second) continue;
     using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
@@ -101,8 +101,8 @@ void ExpectExactDerivatives(const FlightHost& flight, const std::set<Evidence>& 
 
 TEST(Residuals, HaveTheDerivativesOfTheirValues) {
   ExpectExactDerivatives(FlightHost::Strip(4),
-                         {Evidence::kPair, Evidence::kPlane, Evidence::kPosition});
-  ExpectExactDerivatives(WithTracks(4), {Evidence::kTrack});
+                         {ResidualKind::kPair, ResidualKind::kPlane, ResidualKind::kPosition});
+  ExpectExactDerivatives(WithTracks(4), {ResidualKind::kTrack});
 }
 
 TEST(AdjustModel, ReliefFixesAFocalLengthAndFlatGroundDoesNot) {

@@ -316,7 +316,7 @@ def test_check_says_briefly_what_would_help_and_ignores_verified_only(tmp_path, 
 def test_run_that_keeps_no_model_says_why(command, tmp_path, monkeypatch):
     database = command.write(strip(5).match_pairs())
     error = error_of(run(*command.line(database, "--SemiGeneralized.verified_only", 1)))
-    assert "no model was kept: each image was taken out because" in error
+    assert "no model was kept: each image was taken out, the last because" in error
     warnings = []
     monkeypatch.setattr("semigen._mapping.writer.warn", warnings.append)
     options = pycolmap.IncrementalPipelineOptions(extract_colors=False, num_threads=1)
@@ -324,7 +324,7 @@ def test_run_that_keeps_no_model_says_why(command, tmp_path, monkeypatch):
     output = tmp_path / "sparse"
     assert semigen.incremental_mapping(database, "", output, options, semi_generalized=ours) == {}
     (warning,) = warnings
-    assert "each image was taken out because" in warning
+    assert "each image was taken out, the last because" in warning
 
 
 def test_verified_only_comes_back_from_the_project_file(command):

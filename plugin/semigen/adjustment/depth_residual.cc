@@ -164,6 +164,7 @@ Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected
   Measurement found;
   if (static_cast<int>(near.size()) < kMinOnSurface) return found;
   std::vector<double> ratios;
+  ratios.reserve(near.size());
   for (const Prediction& one : near) ratios.push_back(one.ratio);
   const double median = Median(ratios);
   double total = 0;
@@ -331,8 +332,9 @@ void AddDepthResiduals(Network* network, std::vector<Residual>* residuals) {
       constant += row.tail<1>();
     }
     if (!constant.allFinite()) continue;
-    residuals->push_back(LinearInPairs(tie.is_plane ? Evidence::kPlane : Evidence::kSharedSurface,
-                                       network, std::move(terms), constant));
+    residuals->push_back(
+        LinearInPairs(tie.is_plane ? ResidualKind::kPlane : ResidualKind::kSharedSurface, network,
+                      std::move(terms), constant));
   }
 }
 

@@ -39,7 +39,7 @@ double VarianceFactor(const Network& network, const std::vector<Residual>& resid
   std::vector<double> of_pairs;
   double rows = 0;
   for (const Residual& residual : residuals) {
-    if (residual.kind != Evidence::kPair) continue;
+    if (residual.kind != ResidualKind::kPair) continue;
     Eigen::VectorXd error(residual.cost->num_residuals());
     residual.cost->Evaluate(residual.blocks.data(), error.data(), nullptr);
     of_pairs.push_back(error.squaredNorm());
@@ -85,21 +85,22 @@ Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
   add_unknowns(network_.to_priors, weak);
   for (const std::array<int, 3>& triple : triples) {
     std::vector<int> frames;
+    frames.reserve(triple.size());
     for (const int image : triple) frames.push_back(network_.images[image].frame);
     Accumulate(frames, Eigen::MatrixXd(0, 3 * kBlockSize), &certain_);
   }
   for (const Residual *begin = residuals.data(), *last = begin + residuals.size(); begin != last;) {
     const Residual* end = begin + 1;
-    while (begin->kind == Evidence::kTrack && end != last &&
+    while (begin->kind == ResidualKind::kTrack && end != last &&
            end->blocks.back() == begin->blocks.back())
       ++end;
-    if (begin->kind == Evidence::kFocalPrior) {  // The solution may have held it.
+    if (begin->kind == ResidualKind::kFocalPrior) {  // The solution may have held it.
       ++begin;
       continue;
     }
     Measurement one = Evaluate(begin, end);
     // A longer track is its own check.
-    const bool is_certain = begin->kind == Evidence::kPrior || end - begin > 3;
+    const bool is_certain = begin->kind == ResidualKind::kPrior || end - begin > 3;
     Accumulate(one.blocks, one.jacobian.topRows(is_certain ? one.jacobian.rows() : 0), &certain_);
     if (!is_certain) doubtful_.push_back(std::move(one));
     begin = end;
@@ -110,10 +111,10 @@ Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
 NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
                                                        const Residual* end) const {
   using Part = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-  const Evidence kind = begin->kind;
-  Measurement one{kind == Evidence::kPlane      ? Trust::kPlanes
-                  : kind == Evidence::kPosition ? Trust::kPositions
-                                                : Trust::kSinglePairs,
+  const ResidualKind kind = begin->kind;
+  Measurement one{kind == ResidualKind::kPlane      ? Trust::kPlanes
+                  : kind == ResidualKind::kPosition ? Trust::kPositions
+                                                    : Trust::kSinglePairs,
                   {},
                   {}};
   const auto column_of = [&](const double* unknowns, int size) {
@@ -150,9 +151,10 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
       if (exists) all.block(rows * (residual - begin), at, rows, part.cols()) = weight * part;
     }
   }
-  if (kind == Evidence::kTrack || kind == Evidence::kPair) all /= std::sqrt(variance_factor_);
+  if (kind == ResidualKind::kTrack || kind == ResidualKind::kPair)
+    all /= std::sqrt(variance_factor_);
   one.jacobian = all.rightCols(all.cols() - 3);
-  if (kind != Evidence::kTrack) return one;
+  if (kind != ResidualKind::kTrack) return one;
   const Eigen::HouseholderQR<Eigen::MatrixXd> point(all.leftCols<3>());
   one.jacobian =
       (point.householderQ().transpose() * one.jacobian).bottomRows(all.rows() - 3).eval();
@@ -207,8 +209,8 @@ Eigen::MatrixXd NormalEquations::OfLens(int lens) const {
 }
 
 bool NormalEquations::IsFocalLoose(int lens) const {
-  constexpr double kFeignedPerMatch =
-      0.1;  // Flat ground gives a tenth of this, and a short drive ten times.
+  // Noise alone gives flat ground a tenth of this, and a short drive has ten times as much.
+  constexpr double kFeignedPerMatch = 0.1;
   double own = 0;
   double all = 1;
   for (const Network::Image& image : network_.images) {

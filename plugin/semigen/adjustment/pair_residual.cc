@@ -126,7 +126,7 @@ int CameraColumn(const Network& network, const Network::Pair& pair, int side) {
   return column;
 }
 
-Residual LinearInPairs(Evidence kind, Network* network, std::vector<PairRows> terms,
+Residual LinearInPairs(ResidualKind kind, Network* network, std::vector<PairRows> terms,
                        Eigen::VectorXd constant) {
   Residual residual{kind, nullptr, {}};
   residual.cost =
@@ -188,7 +188,7 @@ void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
     if (rank == 0) continue;
     const Eigen::VectorXd roots = axes.eigenvalues().tail(rank).cwiseSqrt();
     const Eigen::MatrixXd kept = axes.eigenvectors().rightCols(rank).transpose();
-    residuals->push_back(LinearInPairs(Evidence::kPair, network,
+    residuals->push_back(LinearInPairs(ResidualKind::kPair, network,
                                        {{&pair, roots.asDiagonal() * kept}},
                                        (kept * normal.col(size).head(size)).cwiseQuotient(roots)));
   }

@@ -28,7 +28,7 @@ struct PairRows {
   const Network::Pair* pair;
   Eigen::MatrixXd rows;
 };
-Residual LinearInPairs(Evidence kind, Network* network, std::vector<PairRows> terms,
+Residual LinearInPairs(ResidualKind kind, Network* network, std::vector<PairRows> terms,
                        Eigen::VectorXd constant);
 
 // Sets `at` of each pair, and `to_fitted` of its keypoints.

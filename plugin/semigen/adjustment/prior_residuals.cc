@@ -40,7 +40,7 @@ class PositionCost : public ceres::SizedCostFunction<3, kFrameSize, kFrameSize> 
   Eigen::Matrix3d weight_;
 };
 
-Residual PriorOn(Evidence kind, double* block, int size, int index, double mean, double sigma) {
+Residual PriorOn(ResidualKind kind, double* block, int size, int index, double mean, double sigma) {
   const Eigen::VectorXd unit = Eigen::VectorXd::Unit(size, index);
   return {
       kind, std::make_unique<ceres::NormalPrior>(unit.transpose() / sigma, mean * unit), {block}};
@@ -69,7 +69,7 @@ void AddPositionResiduals(const Locations& locations, Network* network,
           trust * variances + (1 - trust) * location.covariance.diagonal();
     const Network::Image& image = network->images[network->index_of.at(id)];
     residuals->push_back(
-        {Evidence::kPosition,
+        {ResidualKind::kPosition,
          std::make_unique<PositionCost>(
              image, fit->priors_from_model.inverse() * location.position,
              location.covariance.llt().matrixL().solve(fit->priors_from_model.linear())),
@@ -82,14 +82,14 @@ void AddIntrinsicsResiduals(double zoom_sigma, Network* network, std::vector<Res
     const int size = static_cast<int>(lens.values.size());
     for (int j = 0; j < size; ++j) {
       const Lens::Unknown& unknown = lens.unknowns[j];
-      residuals->push_back(
-          PriorOn(unknown.kind == Lens::Kind::kFocal ? Evidence::kFocalPrior : Evidence::kPrior,
-                  lens.values.data(), size, j, unknown.held_at.value_or(0),
-                  unknown.held_at ? kHeldSigma : unknown.sigma));
+      residuals->push_back(PriorOn(
+          unknown.kind == Lens::Kind::kFocal ? ResidualKind::kFocalPrior : ResidualKind::kPrior,
+          lens.values.data(), size, j, unknown.held_at.value_or(0),
+          unknown.held_at ? kHeldSigma : unknown.sigma));
     }
   }
   for (FrameVector& frame : network->frames) {
-    residuals->push_back(PriorOn(Evidence::kPrior, frame.data(), kFrameSize, 6, 0, zoom_sigma));
+    residuals->push_back(PriorOn(ResidualKind::kPrior, frame.data(), kFrameSize, 6, 0, zoom_sigma));
   }
 }
 

@@ -9,11 +9,11 @@
 
 namespace semigen::internal {
 
-enum class Evidence { kTrack, kPair, kSharedSurface, kPlane, kPosition, kFocalPrior, kPrior };
+enum class ResidualKind { kTrack, kPair, kSharedSurface, kPlane, kPosition, kFocalPrior, kPrior };
 
 // The cost's residuals have unit variance.
 struct Residual {
-  Evidence kind;
+  ResidualKind kind;
   std::unique_ptr<ceres::CostFunction> cost;
   std::vector<double*> blocks;  // A track's point comes last.
 };

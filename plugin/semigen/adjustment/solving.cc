@@ -24,14 +24,14 @@ constexpr double kLinearLensChange = 0.01;
 // Keypoints have their loss in their weights. A pair, a surface or a position may be plainly wrong,
 // and is then let go. But first a pair that the model misses gets a round in which to close the
 // gap.
-ceres::LossFunction* LossOf(Evidence kind, bool closes_gaps = false) {
+ceres::LossFunction* LossOf(ResidualKind kind, bool closes_gaps = false) {
   static ceres::HuberLoss closing(5);
   static ceres::CauchyLoss of_pairs(5);
   static ceres::CauchyLoss of_others(3);
-  if (kind == Evidence::kPair && closes_gaps) return &closing;
-  if (kind == Evidence::kPair) return &of_pairs;
-  const bool may_be_wrong =
-      kind == Evidence::kSharedSurface || kind == Evidence::kPlane || kind == Evidence::kPosition;
+  if (kind == ResidualKind::kPair && closes_gaps) return &closing;
+  if (kind == ResidualKind::kPair) return &of_pairs;
+  const bool may_be_wrong = kind == ResidualKind::kSharedSurface || kind == ResidualKind::kPlane ||
+                            kind == ResidualKind::kPosition;
   return may_be_wrong ? &of_others : nullptr;
 }
 
@@ -83,7 +83,7 @@ std::vector<Residual> Linearize(const PairSource& source, const Locations& locat
   return residuals;
 }
 
-double RobustWeight(Evidence kind, double square) {
+double RobustWeight(ResidualKind kind, double square) {
   std::array<double, 3> loss = {square, 1, 0};
   if (const ceres::LossFunction* function = LossOf(kind)) function->Evaluate(square, loss.data());
   return loss[1];

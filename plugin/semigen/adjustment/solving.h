@@ -36,6 +36,6 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
 bool TryZoom(const PairSource& source, const Locations& locations, Network* network);
 
 // The share of its weight that a residual of this squared size keeps.
-double RobustWeight(Evidence kind, double square);
+double RobustWeight(ResidualKind kind, double square);
 
 }  // namespace semigen::internal

@@ -57,6 +57,7 @@ std::vector<int> FindRigidParts(const Network& network, const Covariance& covari
   for (const auto& [pair, image] : members)
     frames[sets.Find(pair)].insert(network.images[image].frame);
   std::vector<const std::set<int>*> by_size;
+  by_size.reserve(frames.size());
   for (const auto& [root, part] : frames) by_size.push_back(&part);
   std::stable_sort(by_size.begin(), by_size.end(),
                    [](auto* a, auto* b) { return a->size() > b->size(); });

@@ -35,10 +35,10 @@ struct Reprojection {
   bool exists;
 };
 
-class TrackCost : public ceres::CostFunction {
+class ObservationCost : public ceres::CostFunction {
  public:
-  TrackCost(const Network::Track& track, const Network::Image& image, const Keypoint& keypoint,
-            double weight)
+  ObservationCost(const Network::Track& track, const Network::Image& image,
+                  const Keypoint& keypoint, double weight)
       : track_(track), image_(image), keypoint_(keypoint), weight_(weight) {
     set_num_residuals(2);
     *mutable_parameter_block_sizes() = {kFrameSize, static_cast<int>(keypoint.by_camera.cols()) - 1,
@@ -162,8 +162,8 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
     const Network::Image& image = network->images[images[i]];
     const auto [track, index] = sources[i];
     residuals->push_back(
-        {Evidence::kTrack,
-         std::make_unique<TrackCost>(*track, image, image.keypoints[index], weights[i]),
+        {ResidualKind::kTrack,
+         std::make_unique<ObservationCost>(*track, image, image.keypoints[index], weights[i]),
          {network->frames[image.frame].data(), network->lenses[image.lens].values.data(),
           track->xyw.data()}});
   }

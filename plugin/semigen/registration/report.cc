@@ -52,7 +52,6 @@ Json DescribeStatus(const ImageStatus& image, const Pose& cam_from_world, double
   };
   const Eigen::Matrix3d rotation = image.spread.topLeftCorner<3, 3>();
   const Eigen::Matrix3d center = image.spread.bottomRightCorner<3, 3>();
-  json["final_uncertainty"] = nullptr;
   if (image.cause == Cause::kNoPair || image.cause == Cause::kNoParallax) return json;
   json["final_uncertainty"] = {{"center", LargestSigma(center)},
                                {"rotation_deg", LargestSigma(rotation) / kRadPerDeg},

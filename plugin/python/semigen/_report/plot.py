@@ -47,18 +47,12 @@ def _kind(entry: Entry) -> str:
     return status if status in _STATUSES else _placer(entry)
 
 
-def _uncertainty(entry: Entry) -> Entry:
-    """With no pair or no parallax, the stored numbers only stand for "anywhere"."""
-    is_measured = entry.get("status_reason") not in ("no_pair", "no_parallax")
-    return entry.get("final_uncertainty", {}) if is_measured else {}
-
-
 def _hover(entry: Entry) -> str:
     name, *placement = details(entry)
     if "status" not in entry:
         return _label([name, *placement])
     status = filter(None, [_kind(entry), entry.get("status_reason", "").replace("_", " ")])
-    sigmas = _uncertainty(entry)
+    sigmas = entry.get("final_uncertainty", {})
     center, rotation = sigmas.get("center"), sigmas.get("rotation_deg")
     bounds = ""
     if center is not None and rotation is not None:
@@ -71,7 +65,7 @@ def _hover(entry: Entry) -> str:
 
 def _semi_axes(entry: Entry) -> Floats | None:
     """Of the 95% ellipsoid of an image's centre, as rows with the longest last."""
-    upper = np.array(_uncertainty(entry).get("center_covariance", []), float)
+    upper = np.array(entry.get("final_uncertainty", {}).get("center_covariance", []), float)
     if len(upper) != 6 or not np.isfinite(upper).all() or not upper.any():
         return None
     variances, directions = np.linalg.eigh(upper[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]])
