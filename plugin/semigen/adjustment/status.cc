@@ -12,8 +12,8 @@ namespace {
 using Flags = std::vector<bool>;
 
 // A weak link is loose if it takes the bounds of some image beyond it this far past the limits.
-// The limits are then at some 1.6 standard deviations.
-constexpr double kLooseExcess = 1.7;
+// The limits are then at some 1.3 standard deviations.
+constexpr double kLooseExcess = 2.2;
 
 // Calls visit(hub, anchor, pair) for each pair of each image, with the best of its other pairs.
 template <typename Visitor>
