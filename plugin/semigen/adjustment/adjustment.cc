@@ -79,9 +79,7 @@ void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_
       const double sigma = std::sqrt(covariance(j, j));
       if (unknown.held_at || (unknown.kind == Lens::Kind::kFocal && is_guess)) continue;
       const bool is_determined = sigma <= std::min(kCalibrated, unknown.sigma / 4);
-      // A focal prior is often wrong, so it is left once holding it errs more than refining it.
-      const double sigmas = unknown.kind == Lens::Kind::kFocal ? 1 : 3;
-      if (is_determined || std::abs(mean[j]) > sigmas * sigma || !(sigma > vaguest)) continue;
+      if (is_determined || std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
       worst = j;
       vaguest = sigma;
     }
@@ -94,19 +92,13 @@ void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_
 // start, or a guess where it is, and its prior stays in the covariance.
 std::vector<bool> HoldLooseFocals(const PairSource& source, const AdjustmentRequest& request,
                                   double size, Network* network) {
-  // A focal length that starts far off can look loose there, and firm where the evidence puts it.
-  std::vector<bool> loose(network->lenses.size(), true);
-  for (const auto fit : {Linearize, SolveNetwork}) {
-    if (std::count(loose.begin(), loose.end(), true) == 0) break;
-    Network copy = *network;
-    const NormalEquations equations(copy, fit(source, request.locations, {kFocusSigma}, &copy), {},
-                                    size);
-    for (std::size_t k = 0; k < loose.size(); ++k)
-      loose[k] = loose[k] && equations.IsFocalLoose(static_cast<int>(k));
-  }
-  for (std::size_t k = 0; k < loose.size(); ++k) {
-    Lens& lens = network->lenses[k];
-    if (loose[k])
+  Network copy = *network;
+  const NormalEquations equations(copy, Linearize(source, request.locations, {kFocusSigma}, &copy),
+                                  {}, size);
+  std::vector<bool> loose;
+  for (Lens& lens : network->lenses) {
+    loose.push_back(equations.IsFocalLoose(static_cast<int>(loose.size())));
+    if (loose.back())
       lens.unknowns[0].held_at =
           request.guessed.count(lens.camera.id) > 0 || !lens.camera.FocalIsFree() ? lens.values[0]
                                                                                   : 0;
