@@ -3,7 +3,7 @@
 // Keypoints in one cell of an image share a part rho of their variance, which no number of them
 // averages out. So each of a cell's n keypoints gets the weight
 //
-//     1 / (sigma^2 (1 + rho (n - 1)) (1 + (error / (3 sigma))^2)),
+//     1 / (sigma^2 (1 + rho (n - 1)) (1 + (error / (2 sigma))^2)),
 //
 // whose last factor is a Cauchy loss.
 
