@@ -12,6 +12,7 @@
 namespace semigen::python {
 namespace {
 
+using internal::InputReports;
 using internal::Journal;
 using internal::PositionPrior;
 using Names = std::map<ImageId, std::string>;
@@ -23,6 +24,9 @@ std::map<ImageId, Pose> ToPoses(const PoseMatrices& matrices) {
   for (const auto& [image, matrix] : matrices) poses[image] = ToPose(matrix);
   return poses;
 }
+
+// A path in the text need not be UTF-8.
+nb::str Decode(const char* text) { return nb::steal<nb::str>(PyUnicode_DecodeFSDefault(text)); }
 
 nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices& poses,
                      const internal::CameraParams& params, const Priors& priors,
@@ -44,10 +48,10 @@ void BindReport(nb::module_& module) {
       std::rethrow_exception(thrown);
     } catch (const Interruption&) {
       PyErr_SetNone(PyExc_KeyboardInterrupt);
+    } catch (const internal::ReportError& error) {
+      PyErr_SetObject(PyExc_OSError, Decode(error.what()).ptr());
     }
   });
-
-  module.attr("REPORT_VERSION") = internal::kReportVersion;
 
   nb::class_<CameraInfo>(module, "CameraInfo")
       .def(nb::init<CameraId, int, int, Params, std::vector<int>, std::vector<int>, bool, bool,
@@ -74,6 +78,15 @@ void BindReport(nb::module_& module) {
            })
       .def_ro("position", &PositionPrior::position);
 
+  nb::class_<InputReports>(module, "InputReports")
+      .def_rw("are_credited", &InputReports::are_credited)
+      .def_prop_ro("warnings", [](const InputReports& inputs) {
+        std::vector<nb::str> lines;
+        lines.reserve(inputs.warnings.size());
+        for (const std::string& line : inputs.warnings) lines.push_back(Decode(line.c_str()));
+        return lines;
+      });
+
   nb::class_<Journal>(module, "Journal")
       .def(nb::init<>())
       .def("why_no_model",
@@ -81,14 +94,21 @@ void BindReport(nb::module_& module) {
              const std::string why = journal.WhyNoModel();
              return nb::bytes(why.data(), why.size());
            })
-      .def("write_report",
-           [](const Journal& journal, Journal::ModelKey model, const Names& names,
-              const PoseMatrices& poses, const Priors& priors,
-              const std::set<ImageId>& in_any_model, const std::filesystem::path& folder) {
-             internal::WriteReport(journal, {model, names, ToPoses(poses), priors, in_any_model},
-                                   folder);
-           });
+      .def("write_report", [](const Journal& journal, Journal::ModelKey model, const Names& names,
+                              const PoseMatrices& poses, const Priors& priors,
+                              const std::set<ImageId>& in_any_model, const InputReports& inputs,
+                              const std::filesystem::path& folder) {
+        internal::WriteReport(journal, {model, names, ToPoses(poses), priors, in_any_model, inputs},
+                              folder);
+      });
 
+  module.def("read_input_reports", internal::ReadInputReports);
+  module.def("read_report", [](const std::filesystem::path& folder, bool has_model_changed) {
+    const std::string json = internal::ReadReport(folder, has_model_changed);
+    return nb::bytes(json.data(), json.size());
+  });
+  module.def("note_rematching", internal::NoteRematching);
+  module.def("set_unused_photos", internal::SetUnusedPhotos);
   module.def("check", CheckModel);
   module.def("are_degrees", [](const Rows<double, 3>& positions) {
     return internal::AreDegrees(ToVectors<3>(positions));

@@ -12,9 +12,10 @@ from captures import center_of, strip, zigzag
 from running import SEMIGEN, error_of, run, run_here
 
 import semigen
+from semigen import _core
 from semigen._cli.mapper import summarize
 from semigen._cluster.mapping import _task
-from semigen._io.provenance import carry_over
+from semigen._mapping.writer import Writer
 from semigen._report.page import write_page
 from semigen._report.plot import figure
 from semigen._report.subject import read_subject
@@ -274,16 +275,60 @@ def test_damaged_uncertainty_is_named(tmp_path, capfd):
 
 
 @pytest.mark.parametrize("credits_inputs", [False, True])
-def test_an_input_models_statuses_are_never_carried_over(tmp_path, credits_inputs):
-    capture = strip(2)
-    old = {"registered": True, "solver": "sH5"} | status("assumed", "plane", "Old.", [1] * 6)
-    new = [{"placed_by": "input"} | status("verified"), {"placed_by": "input"}]
-    store_judged(tmp_path, capture, new)
-    carry_over(dict.fromkeys(capture.names, old), tmp_path, credits_inputs)
-    assert json.loads((tmp_path / "semigen.json").read_text())["images"] == [
-        {"name": name, "registered": True, "solver": "sH5"} | one
-        for name, one in zip(capture.names, new, strict=True)
+def test_an_input_models_statuses_are_never_carried_over(tmp_path, monkeypatch, credits_inputs):
+    capture = zigzag(4).match_pairs(reach=2, count=120)
+    old = {"placed_by": "semigen", "solver": "sH5", "image_id": 99}
+    old |= status("assumed", "old", "Old.", [1] * 6)
+    given = store_judged(tmp_path / "given", capture, [old] * 4)
+    add = Writer.add
+
+    def add_with_credit(writer, model):
+        writer.credits_inputs = credits_inputs
+        add(writer, model)
+
+    monkeypatch.setattr(Writer, "add", add_with_credit)
+    database = capture.write(tmp_path / "database.db")
+    options = {"extract_colors": False, "num_threads": 1}
+    semigen.incremental_mapping(database, "", tmp_path / "out", options, given)
+    images = json.loads((tmp_path / "out/semigen.json").read_text())["images"]
+    assert [image["image_id"] for image in images] == [1, 2, 3, 4]
+    for image in images:
+        assert image["solver"] == "sH5"
+        assert image["placed_by"] == ("semigen" if credits_inputs else "input")
+        assert image.get("status_reason") != "old" and image.get("advice") != "Old."
+        assert image["final_uncertainty"] != old["final_uncertainty"]
+
+
+def test_amended_report_tells_of_one_run_and_keeps_a_path_that_is_not_utf8(tmp_path):
+    capture = strip(3)
+    capture.names[2] = "\U0001f400\\udce9.jpg"
+    join, apart = ({"joined": one, "first_image": capture.names[1]} for one in (True, False))
+    first = store(tmp_path / "first", capture, range(2), models=[join, apart])
+    last = store_judged(tmp_path / "caf\udce9", capture, [{"placed_by": "input"}] * 3)
+    summary = {"database": str(last / "extended.db")}
+    _core.note_rematching(last, [first, last], json.dumps(summary))
+    for name in ("gone.jpg", "0.jpg"):
+        photo = {"name": name, "image_id": None, "registered": False}
+        _core.set_unused_photos(last, json.dumps([photo]))
+    report = json.loads((last / "semigen.json").read_text())
+    assert (report["rematch"], report["models"], report["check"]) == (summary, [join], SOUND)
+    assert [(image["name"], image.get("placed_by")) for image in report["images"]] == [
+        ("0.jpg", None),
+        *zip(capture.names, ["colmap", "colmap", "input"], strict=True),
     ]
+
+
+def test_report_that_cannot_be_written_or_read_is_named(tmp_path):
+    folder = store(tmp_path / "caf\udce9", strip(2), range(2))
+    path = folder / "semigen.json"
+    before = path.read_bytes()
+    (folder / "semigen.json.partial/in the way").mkdir(parents=True)
+    with pytest.raises(OSError, match="cannot write") as raised:
+        _core.note_rematching(folder, [folder], "{}")
+    assert str(path) in str(raised.value) and path.read_bytes() == before
+    path.write_bytes(before[:-9])
+    (warning,) = _core.read_input_reports([folder, tmp_path]).warnings
+    assert warning.startswith(f"{path} is not a semigen report")
 
 
 def check_here(capfd, capture, folder, *flags):

@@ -15,7 +15,8 @@ from running import SEMIGEN, contents, error_of, run, run_here
 from tiny_photos import write_photos
 
 import semigen
-from semigen._io import provenance, results
+from semigen import _core
+from semigen._io import results
 from semigen._mapping import checking
 from semigen._mapping.writer import Writer
 
@@ -215,9 +216,9 @@ def test_the_work_for_each_model_does_not_grow_with_their_number(capfd, monkeypa
         monkeypatch.setattr(owner, name, lambda *a: calls.update([name]) or original(*a))
 
     counted(Writer, "_write_report")
-    counted(provenance, "read_report")
+    counted(_core, "read_input_reports")
     counted(checking, "private_copy")
     assert len(semigen.merge(database, "first", "second", OPTIONS)) == count
     done = run_here(capfd, "check", "--database_path", database, "--input_path", "second")
     assert done.stdout.count("is sound") == count
-    assert calls == {"_write_report": 2 * count - 1, "read_report": count, "private_copy": 1}
+    assert calls == {"_write_report": 2 * count - 1, "read_input_reports": 1, "private_copy": 1}

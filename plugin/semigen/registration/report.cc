@@ -2,18 +2,21 @@
 
 #include <algorithm>
 #include <cmath>
-#include <fstream>
-#include <nlohmann/json.hpp>
-#include <stdexcept>
 #include <vector>
 
 #include "semigen/model/causes.h"
+#include "semigen/registration/report_file.h"
 #include "semigen/util/text.h"
 
 namespace semigen::internal {
 namespace {
 
-using Json = nlohmann::ordered_json;
+void CarryOver(const InputReports& inputs, const std::string& name, Json* image) {
+  const auto found = inputs.images.find(name);
+  if (found == inputs.images.end()) return;
+  image->update(Json::parse(found->second));
+  if (!inputs.are_credited) (*image)["placed_by"] = "input";
+}
 
 void DescribePlaced(const ImageRecord& record, const ReportInput& input, Json* image) {
   Json& json = *image;
@@ -76,6 +79,7 @@ Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
   const std::optional<ImageRecord> found = journal.Find(input.model, id, registered);
   if (registered) {
     DescribePlaced(found.value_or(ImageRecord{PlacedBy::kColmap, {}, "", ""}), input, &image);
+    if (image["placed_by"] == "input") CarryOver(input.inputs, input.names.at(id), &image);
     return image;
   }
   const ImageRecord record = found.value_or(ImageRecord{{}, {}, kNoVerifiedPair, ""});
@@ -158,10 +162,6 @@ Json CheckToJson(const Check& check, const std::map<ImageId, std::string>& names
           {"pairs", PairsToJson(check, names)}};
 }
 
-std::string Dump(const Json& json) {
-  return json.dump(1, ' ', false, Json::error_handler_t::replace) + '\n';
-}
-
 }  // namespace
 
 const char* Advice(const std::string& reason) {
@@ -198,7 +198,7 @@ std::string DescribeCheck(const Check& check, const std::map<ImageId, Pose>& pos
   Json json = CheckToJson(check, names);
   json["images"] = Json::array();
   for (const auto& [name, image] : by_name) json["images"].push_back(image);
-  return Dump(json);
+  return DumpJson(json);
 }
 
 std::string WriteReport(const Journal& journal, const ReportInput& input,
@@ -231,17 +231,8 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
     CheckPositions(input.poses, input.priors, &*stored.check);
     report["check"] = CheckToJson(*stored.check, input.names);
   }
-
-  const std::filesystem::path path = folder / "semigen.json";
-  const std::filesystem::path draft = folder / "semigen.json.partial";
-  std::ofstream file(draft, std::ios::binary);
-  file << Dump(report);
-  file.close();
-  std::error_code error;
-  if (file) std::filesystem::rename(draft, path, error);
-  if (file && !error) return report["check"]["summary"];
-  std::filesystem::remove(draft, error);
-  throw std::runtime_error("cannot write " + path.string() + ": is the disk full or read-only?");
+  StoreReport(report, folder);
+  return report["check"]["summary"];
 }
 
 }  // namespace semigen::internal

@@ -8,10 +8,9 @@
 #include <string>
 
 #include "semigen/registration/journal.h"
+#include "semigen/registration/report_edits.h"
 
 namespace semigen::internal {
-
-inline constexpr int kReportVersion = 1;
 
 struct ReportInput {
   Journal::ModelKey model = 0;
@@ -19,6 +18,7 @@ struct ReportInput {
   std::map<ImageId, Pose> poses;         // Of the registered images.
   std::map<ImageId, PositionPrior> priors;
   std::set<ImageId> in_any_model;
+  InputReports inputs = {};  // From ReadInputReports, once for a run.
 };
 
 // The JSON of a check. `names` has the model's images.
@@ -26,7 +26,7 @@ std::string DescribeCheck(const Check& check, const std::map<ImageId, Pose>& pos
                           const std::map<ImageId, std::string>& names);
 
 // Writes folder/semigen.json, whole or not at all, and returns the verdict as a line for people.
-// Throws std::runtime_error if it cannot.
+// Throws ReportError if it cannot.
 std::string WriteReport(const Journal& journal, const ReportInput& input,
                         const std::filesystem::path& folder);
 

@@ -20,7 +20,6 @@ from semigen._io.database import count_positions, has_verified_pairs
 from semigen._io.database_edits import clear_matches, sorting_as
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
-from semigen._io.provenance import set_unused
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
 from semigen._matching.photos import in_natural_order, list_photos, mask_of
@@ -216,7 +215,7 @@ def _run(args: argparse.Namespace) -> None:
                     summarize([], space.log, results.why_no_model)
         models = numbered_models(space.sparse)
         for model in models:
-            set_unused(model, unused)
+            unused_photos.note(model, unused)
         summarize(models, space.log)
         write_page(models, space.page)
     say(f"Report: {space.page}")

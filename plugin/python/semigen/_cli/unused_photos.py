@@ -1,9 +1,11 @@
 """Says why COLMAP's extractor left a photo out, which it tells only its log."""
 
+import json
 from pathlib import Path
 
 import pycolmap
 
+from semigen import _core
 from semigen._cli.console import say
 from semigen._cli.feature_flags import Settings
 from semigen._io.database import cameras_by_image
@@ -68,6 +70,11 @@ def explain(database: Path, folder: Path, names: list[str], settings: Settings) 
             entry = {"name": name, "image_id": None, "registered": False, "reason": reason}
             entries.append(entry | {"detail": detail, "advice": _ADVICE[reason]})
     return entries
+
+
+def note(model: Path, entries: list[Entry]) -> None:
+    """Put them into a model's report, in place of those of an earlier run."""
+    _core.set_unused_photos(model, json.dumps(entries))
 
 
 def tell(entries: list[Entry], total: int) -> None:

@@ -1,23 +1,12 @@
 """Stores a run's models, each with its report."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from semigen import _core
 from semigen._base.model_parts import posed_images
 from semigen._io.models import PROJECT, write_whole
-from semigen._io.provenance import carry_over, placed_in
 from semigen._io.results import Results, warn
 from semigen._mapping.pipeline import Model
-
-
-@contextmanager
-def _as_os_error() -> Iterator[None]:
-    try:
-        yield
-    except RuntimeError as error:
-        raise OSError(str(error)) from None
 
 
 class Writer:
@@ -36,9 +25,11 @@ class Writer:
         self._journal = journal
         self._names = names
         self._priors = priors
-        self._earlier = placed_in(inputs, results.tell)
+        self._inputs = _core.read_input_reports(inputs)
+        for warning in self._inputs.warnings:
+            results.tell(warning)
         self._project = project
-        self.credits_inputs = False  # As in `carry_over`.
+        self.credits_inputs = False  # Whether an input's images keep who placed them.
         self._in_any_model: set[int] = set()
         self._models: dict[Path, Model] = {}
 
@@ -46,8 +37,10 @@ class Writer:
         self._in_any_model |= set(model.reg_image_ids())
 
         def write(folder: Path) -> None:
-            with _as_os_error():
+            try:
                 write_whole(model, folder)
+            except RuntimeError as error:
+                raise OSError(str(error)) from None
             self._write_report(model, folder)
             if self._project is not None:
                 (folder / PROJECT).write_bytes(self._project.encode(errors="surrogateescape"))
@@ -79,8 +72,7 @@ class Writer:
             return
         poses = {image.image_id: image.cam_from_world().matrix() for image in posed_images(model)}
         names = self._names | {image.image_id: image.name for image in posed_images(model)}
-        with _as_os_error():
-            self._journal.write_report(
-                id(model), names, poses, self._priors, self._in_any_model, folder
-            )
-        carry_over(self._earlier, folder, self.credits_inputs)
+        self._inputs.are_credited = self.credits_inputs
+        self._journal.write_report(
+            id(model), names, poses, self._priors, self._in_any_model, self._inputs, folder
+        )

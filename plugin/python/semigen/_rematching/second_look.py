@@ -6,6 +6,7 @@ The run's models are on disk by then. They are replaced only at the end, and onl
 import copy
 import dataclasses
 import itertools
+import json
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -15,12 +16,13 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen import _core
 from semigen._base.options import Options
 from semigen._io.database import copy_whole, read_image_names
 from semigen._io.extended_database import ExtendedDatabase, extended_copy
 from semigen._io.files import replacing
 from semigen._io.models import PROJECT, holds_model, numbered_models
-from semigen._io.provenance import note_second_look, read_report
+from semigen._io.provenance import read_report
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.merging import run_merge
@@ -180,7 +182,7 @@ def _install(
 ) -> None:
     summary = dataclasses.asdict(gain) | {"database": str(saved.absolute()) if saved else None}
     for folder in state.folders:
-        note_second_look(folder, history, summary)
+        _core.note_rematching(folder, history, json.dumps(summary))
         if (history[0] / PROJECT).exists() and history[0] != folder:
             shutil.copy(history[0] / PROJECT, folder)
     with Results(run.output, None if run.is_numbered else run.output) as results:

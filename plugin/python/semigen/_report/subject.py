@@ -9,7 +9,7 @@ import pycolmap
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
 from semigen._io.models import MODEL_FILES, REPORT
-from semigen._io.provenance import Camera, Check, Entry, Report, read_report, without_status
+from semigen._io.provenance import Camera, Check, Entry, Report, read_report
 from semigen._io.reading import read_model
 
 # A report is written after its model. Copying a folder can reverse that, but not by much.
@@ -38,13 +38,13 @@ def read_subject(folder: Path) -> Subject:
     report = read_report(folder)
     entries = {entry["name"]: entry for entry in report.images}
     if edits := _edits(entries, placed):
-        entries = dict(sorted((entries | edits).items()))
         added = len(edits.keys() & placed)
         change = f"images added: {added}, removed: {len(edits) - added}"
     elif not (change := _other_change(folder, model, report)):
         check = report.check or _unchecked(f"an earlier semigen wrote its {REPORT}")
         return Subject(folder, model, entries, check, report.cameras)
-    entries = {name: without_status(entry) for name, entry in entries.items()}
+    still_true = read_report(folder, has_model_changed=True)
+    entries = dict(sorted(({entry["name"]: entry for entry in still_true.images} | edits).items()))
     note = f"It was edited after its {REPORT} was written ({change})."
     return Subject(folder, model, entries, _unchecked("another tool has edited it"), [], note)
 
