@@ -1,4 +1,4 @@
-"""Offers the second look photos of other scenes, and counts those that it registers.
+"""Offers rematching photos of other scenes, and counts those that it registers.
 
 All photos are reduced, to keep the run short. The first scene is mapped, and the others' photos
 are then given to `semigen register --rematch 1`, with features and no matches.

@@ -83,13 +83,13 @@ def test_step_onto_a_roof_is_right_refused_or_marked(mapper, edge_in_steps):
     found = [outcome.model.find_image_with_name(name).projection_center() for name in names]
     true = [center_of(capture.poses[capture.names.index(name)]) for name in names]
     scales = np.divide(*(np.linalg.norm(np.diff(c, axis=0), axis=1) for c in (found, true)))
-    for hub, change in enumerate(scales[1:] / scales[:-1], 1):
+    for middle, change in enumerate(scales[1:] / scales[:-1], 1):
         if change == pytest.approx(1, abs=0.02):
             continue
         # Only at the edge, by no more than the roof's height, and where the report says so.
-        assert names[hub] in capture.names[4:6]
+        assert names[middle] in capture.names[4:6]
         assert 0.98 < change < 1.02 * HEIGHT / (HEIGHT - 1.5)
-        assert any(outcome.report[names[hub + side]].get("plane_only") for side in (-1, 1))
+        assert any(outcome.report[names[middle + side]].get("plane_only") for side in (-1, 1))
 
 
 def test_plane_only_links_can_be_turned_off(mapper):

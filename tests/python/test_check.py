@@ -186,7 +186,7 @@ def test_model_far_from_its_gps_is_suspect(tmp_path, write_fixes):
 
 
 @pytest.mark.parametrize("write_fixes", [in_columns, by_image, by_sensor])
-def test_one_wild_fix_is_sound(tmp_path, write_fixes):
+def test_one_outlier_fix_is_sound(tmp_path, write_fixes):
     capture = street(12)
     database, model = store(capture, tmp_path, world_from_truth=ELSEWHERE)
     fixes = gps_of(capture.poses)

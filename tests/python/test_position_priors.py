@@ -105,16 +105,16 @@ def test_priors_of_which_none_is_a_fix_are_refused(command, tmp_path):
 
 
 @pytest.mark.parametrize("offset", [(45, 0, 0), (0, 150, 0), (900, -400, 300)])
-def test_a_wild_fix_moves_no_pose_that_the_matches_fix(command, offset):
-    for wild in (1, 6):
+def test_an_outlier_fix_moves_no_pose_that_the_matches_fix(command, offset):
+    for outlier in (1, 6):
         capture = flight(flat)
-        capture.positions[wild] += offset
+        capture.positions[outlier] += offset
         outcome = command(capture, *USE_PRIORS)
         assert capture.errors(outcome.model).max() < 0.02
         assert errors_in_metres(capture, outcome.model).max() < 1.5
 
 
-def test_a_wild_fix_does_not_shift_a_model_that_colmap_makes_alone(command):
+def test_an_outlier_fix_does_not_shift_a_model_that_colmap_makes_alone(command):
     capture = zigzag(9).locate(0.02)
     for first in range(7):
         capture.add_tracks([first, first + 1, first + 2], 110)
@@ -133,7 +133,7 @@ def test_priors_that_agree_overrule_a_plane(command):
 
 
 @pytest.mark.parametrize("offset", [(70, 0, 0), (0, 150, 0)])
-def test_a_wild_fix_places_no_image(command, offset):
+def test_an_outlier_fix_places_no_image(command, offset):
     capture = flight(bumpy)
     capture.positions[8] += offset
     outcome = command(capture, *USE_PRIORS, *NO_PLANES)

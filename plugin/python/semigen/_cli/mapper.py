@@ -22,7 +22,7 @@ from semigen._io.results import Results
 from semigen._io.text import Names, read_names
 from semigen._mapping.pipeline import Callbacks
 from semigen._mapping.run import run_mapper
-from semigen._rematching.second_look import Run
+from semigen._rematching.run import Run
 
 LOG = "colmap.log"
 _PARTS = "finished-parts"
@@ -119,7 +119,7 @@ def _run(args: argparse.Namespace, results: Results, register_only: bool) -> Non
         command = "register" if register_only else "extend" if args.input_path else "mapper"
         with logging_to(log):
             run = Run(command, args.database_path, output, options, ours, args.image_path)
-            rematch.take_second_look(run, args.output_database_path)
+            rematch.run_rematching(run, args.output_database_path)
     folders = [output] if args.input_path else numbered_models(output) if is_new else []
     summarize(folders, log, results.why_no_model)
 

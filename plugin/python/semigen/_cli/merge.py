@@ -13,7 +13,7 @@ from semigen._io.provenance import read_report
 from semigen._io.results import Results
 from semigen._mapping.merging import input_models, run_merge
 from semigen._mapping.pipeline import Callbacks
-from semigen._rematching.second_look import Run
+from semigen._rematching.run import Run
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +55,7 @@ def _run(args: argparse.Namespace, folders: list[Path], results: Results) -> Non
     if args.rematch:
         with logging_to(log):
             done = Run("merge", args.database_path, output, options, ours, args.image_path)
-            rematch.take_second_look(done, args.output_database_path)
+            rematch.run_rematching(done, args.output_database_path)
     written = numbered_models(output)
     for folder in written[1:]:
         if all(join["joined"] for join in read_report(folder).models):

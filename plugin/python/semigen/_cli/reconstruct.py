@@ -23,7 +23,7 @@ from semigen._io.ownership import claimed
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
 from semigen._matching.photos import in_natural_order, list_photos, mask_of
-from semigen._rematching.second_look import Run
+from semigen._rematching.run import Run
 from semigen._report.page import write_page
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
@@ -210,7 +210,7 @@ def _run(args: argparse.Namespace) -> None:
                 if args.rematch and ours:
                     masks = partial(_masks_of, extraction)
                     done = Run("mapper", store.database, space.sparse, options, ours, photos, masks)
-                    rematch.take_second_look(done, space.rematched)
+                    rematch.run_rematching(done, space.rematched)
                 if not numbered_models(space.sparse):
                     summarize([], space.log, results.why_no_model)
         models = numbered_models(space.sparse)

@@ -1,4 +1,4 @@
-"""The flags of the second look, and what the user is told of it."""
+"""The flags of rematching, and what the user is told of it."""
 
 import argparse
 from pathlib import Path
@@ -8,7 +8,7 @@ from semigen._base.options import Options
 from semigen._cli import flags
 from semigen._cli.console import Progress, say
 from semigen._io.database import has_sift_descriptors
-from semigen._rematching.second_look import Run, has_work, look_again
+from semigen._rematching.run import Run, has_work, rematch
 
 HELP = "look for missed matches, for the images that are left out"
 
@@ -38,15 +38,15 @@ def check(args: argparse.Namespace, ours: Options | None) -> None:
         raise InputError(f"{saved} exists already. Choose another path, or pass --overwrite 1.")
 
 
-def take_second_look(run: Run, saved: Path | None) -> None:
+def run_rematching(run: Run, saved: Path | None) -> None:
     if not has_work(run):
         return
     with Progress("Looking for missed matches", 1) as progress:
-        gain = look_again(run, saved, progress.show, say)
+        gain = rematch(run, saved, progress.show, say)
     if gain is None:
-        say(f"The second look found nothing that helps. The model goes with {run.database}.")
+        say(f"Rematching found nothing that helps. The model goes with {run.database}.")
         return
-    say(f"The second look gained {gain.num_images} images, by matches in {gain.num_pairs} pairs.")
+    say(f"Rematching gained {gain.num_images} images, by matches in {gain.num_pairs} pairs.")
     if saved:
         say(f"From here on, use the database {saved} with this model.")
     elif gain.num_keypoints:

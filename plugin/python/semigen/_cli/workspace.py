@@ -16,7 +16,7 @@ from semigen._base.errors import InputError
 from semigen._cli.console import say
 from semigen._cli.stages import Sources, Stages
 from semigen._io.database import cameras_by_image, copy_whole
-from semigen._io.database_edits import restore_names, settle
+from semigen._io.database_edits import checkpoint, restore_names
 from semigen._io.files import replacing
 from semigen._io.models import numbered_models
 
@@ -129,13 +129,13 @@ class Workspace:
         if draft is self.current:
             return
         if draft.database.exists():
-            settle(draft.database)
+            checkpoint(draft.database)
             with draft.database.open("rb") as file:
                 os.fsync(file.fileno())
             draft.stages.is_moving_in = True
             draft.save()
             with contextlib.suppress(InputError):
-                settle(self.current.database)
+                checkpoint(self.current.database)
             for ending in ("-wal", "-shm", "-journal"):
                 Path(f"{self.current.database}{ending}").unlink(missing_ok=True)
             draft.database.replace(self.current.database)

@@ -19,7 +19,7 @@ def _editing(path: Path) -> Iterator[sqlite3.Connection]:
         raise InputError(f"cannot write to the database {path}: {error}") from None
 
 
-def settle(path: Path) -> None:
+def checkpoint(path: Path) -> None:
     """Bring into the file itself what a killed writer left beside it."""
     if path.exists():
         with _editing(path) as connection:

@@ -1,1 +1,1 @@
-"""The second look: finds the matches that the matcher missed, for images that are left out."""
+"""Finds the matches that the matcher missed, for images that are left out."""

@@ -16,7 +16,7 @@ from semigen._base.cameras import with_focal_scaled
 from semigen._base.model_parts import camera_of
 from semigen._estimation.pose import Reference, search
 from semigen._io.extended_database import Matches
-from semigen._rematching.likeness import Likeness
+from semigen._rematching.nearest_descriptors import NearestDescriptors
 
 # Each try takes more of the matches, of which fewer are right.
 _RATIOS = (0.75, 0.82, 0.88)
@@ -34,13 +34,13 @@ class View:
     """A registered image, and how the query's features resemble its own."""
 
     image: pycolmap.Image
-    likeness: Likeness
+    nearest: NearestDescriptors
     points: np.ndarray
     """The 3D point of each of its features, or NaN."""
     visible_points: np.ndarray
 
     def as_reference(self, matches: Matches) -> Reference:
-        own, theirs = self.likeness.pixels
+        own, theirs = self.nearest.pixels
         return Reference(
             camera_of(self.image),
             self.image.cam_from_world(),
@@ -70,7 +70,7 @@ def _match_guided(
     cameras = camera, camera_of(view.image)
     relative = view.image.cam_from_world() * pose.inverse()
     shifts = max_error * np.array([0, *_WRONG_SHIFTS])
-    tries = view.likeness.guided(cameras, relative, max_error, shifts.tolist())
+    tries = view.nearest.guided(cameras, relative, max_error, shifts.tolist())
     new = [np.count_nonzero(~np.isin(matches[:, 0], used[:, 0])) for matches in tries]
     by_chance = np.mean([len(matches) for matches in tries[1:]])
     return _Guided(tries[0], float(by_chance), int(new[0]), float(np.mean(new[1:])))
@@ -82,7 +82,7 @@ def confirmed_matches(
     """The matches to each view under the best pose that is confirmed. Empty if none is."""
     best: list[Matches] = []
     for ratio in _RATIOS:
-        unguided = [view.likeness.unguided(ratio) for view in views]
+        unguided = [view.nearest.unguided(ratio) for view in views]
         references = [view.as_reference(m) for view, m in zip(views, unguided, strict=True)]
         found, _ = search(camera, references, options, None)
         if not np.any(found.inliers):

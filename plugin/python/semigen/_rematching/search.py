@@ -10,7 +10,7 @@ from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options, to_core
 from semigen._io.extended_database import ExtendedDatabase
 from semigen._rematching.features import Features, FeatureSource, Grade, add_matches
-from semigen._rematching.likeness import NUM_NEAREST, Likeness
+from semigen._rematching.nearest_descriptors import NUM_NEAREST, NearestDescriptors
 from semigen._rematching.new_pairs import match_new_pairs
 from semigen._rematching.partners import Partners
 from semigen._rematching.pooling import View, confirmed_matches
@@ -125,4 +125,6 @@ class Search:
         }
         keypoints = self._database.find_keypoints(image, features.pixels)
         points = np.array([seen.get(keypoint, np.full(3, np.nan)) for keypoint in keypoints])
-        return View(posed, Likeness(query, features), points, np.array(list(seen.values())))
+        return View(
+            posed, NearestDescriptors(query, features), points, np.array(list(seen.values()))
+        )

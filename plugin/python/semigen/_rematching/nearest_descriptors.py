@@ -29,7 +29,7 @@ def _one_to_one(matches: Matches, pixels: tuple[NDArray[np.float32], ...]) -> Ma
     return matches
 
 
-class Likeness:
+class NearestDescriptors:
     """Both images need at least NUM_NEAREST features."""
 
     def __init__(self, query: Features, reference: Features) -> None:

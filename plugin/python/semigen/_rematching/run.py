@@ -147,7 +147,7 @@ class _Rounds:
         return has_grown
 
 
-def look_again(
+def rematch(
     run: Run, saved: Path | None, advance: Callable[[int, int], None], tell: Callable[[str], None]
 ) -> Gain | None:
     """None if the models stay as they are. Otherwise their database is written to `saved`."""
@@ -171,7 +171,7 @@ def look_again(
         if features.unusable:
             photo, problem = min(features.unusable.items())
             count = len(features.unusable)
-            tell(f"The second look could not use {count} of the photos. {photo} {problem}.")
+            tell(f"Rematching could not use {count} of the photos. {photo} {problem}.")
         if rounds.gain:
             _install(run, rounds.state, rounds.history, rounds.gain, saved, kept)
     return rounds.gain
