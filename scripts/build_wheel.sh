@@ -42,7 +42,8 @@ add_licences() (
   cd "$1"/*.dist-info
   mkdir -p licenses/bundled
   cd licenses/bundled
-  for package in libceres-dev libeigen3-dev nlohmann-json3-dev; do
+  package=$(package_of /usr/include/boost/version.hpp) # libboost-dev only points to it.
+  for package in libceres-dev libeigen3-dev nlohmann-json3-dev "$package"; do
     add_licence "compiled in" "$package"
   done
   cp "$(python -c 'from importlib.metadata import files

@@ -7,7 +7,7 @@ cache=${SEMIGEN_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/semigen}
 jobs=${SEMIGEN_JOBS:-$(nproc)}
 
 # What the core library builds with.
-core_packages=(g++ cmake ninja-build ccache libeigen3-dev libceres-dev nlohmann-json3-dev)
+core_packages=(g++ cmake ninja-build ccache libeigen3-dev libceres-dev nlohmann-json3-dev libboost-dev)
 # What the Python module builds with.
 python_packages=(python3-dev python3-venv)
 

@@ -1,6 +1,6 @@
 # The core: every layer but colmap/.
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS geometry/*.cc solvers/*.cc estimators/*.cc view_graph/*.cc
-     adjustment/*.cc model/*.cc registration/*.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS util/*.cc geometry/*.cc solvers/*.cc estimators/*.cc
+     view_graph/*.cc adjustment/*.cc model/*.cc registration/*.cc)
 add_library(semigen STATIC ${sources})
 add_library(semigen::semigen ALIAS semigen)
 semigen_set_warnings(semigen)
@@ -18,7 +18,8 @@ target_include_directories(semigen PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR
 target_link_libraries(
   semigen
   PUBLIC Eigen3::Eigen
-  PRIVATE Ceres::ceres Threads::Threads $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+  PRIVATE Ceres::ceres Threads::Threads $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>
+          $<BUILD_INTERFACE:Boost::headers>)
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # The inner loops are written for -O3's unrolling and vectorizer, whatever the parent uses.
@@ -29,6 +30,11 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   target_sources(semigen PRIVATE ${kernels})  # So that a stale path is an error.
   set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS
                                                     "-fno-trapping-math;-ffp-contract=off")
+endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC warns falsely about the edge iterator of Boost's directed graphs.
+  set_source_files_properties(view_graph/conflicts.cc PROPERTIES COMPILE_OPTIONS
+                                                                 -Wno-maybe-uninitialized)
 endif()
 
 if(SEMIGEN_INSTALL AND NOT SKBUILD)

@@ -30,11 +30,13 @@ def test_installed_package(tmp_path):
         "solvers.h",
         "small_vector.h",
     }
-    assert not any("#include <ceres" in path.read_text() for path in headers)
+    for library in ("ceres", "boost"):
+        assert not any(f"#include <{library}" in path.read_text() for path in headers)
     build_and_run(
         tmp_path,
         tmp_path / "build",
         f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}",
+        "-DCMAKE_DISABLE_FIND_PACKAGE_Boost=ON",
         "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Werror",
     )
 

@@ -149,6 +149,7 @@ def test_it_solves_beside_pycolmap(module, order):
     [
         (["Ceres"], "libceres-dev"),
         (["nlohmann_json"], "nlohmann-json3-dev"),
+        (["Boost"], "libboost-dev"),
         (["Eigen3", "Ceres", "nlohmann_json"], "libeigen3-dev libceres-dev nlohmann-json3-dev"),
     ],
 )

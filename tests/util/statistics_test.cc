@@ -13,6 +13,11 @@ TEST(MedianTest, IsTheUpperOneOrZero) {
   EXPECT_EQ(Median<int>({}), 0);
 }
 
+TEST(ChiSquareQuantileTest, AgreesWithTheClosedForms) {
+  EXPECT_NEAR(ChiSquareQuantile(std::erf(3 / std::sqrt(2.0)), 1), 9, 1e-9);
+  EXPECT_NEAR(ChiSquareQuantile(0.95, 2), -2 * std::log(0.05), 1e-9);
+}
+
 TEST(LogChanceTest, BoundsTheBinomialTailClosely) {
   constexpr int kTrials = 40;
   constexpr double kChance = 0.06;

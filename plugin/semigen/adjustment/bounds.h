@@ -13,6 +13,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <vector>
 
 #include "semigen/adjustment/covariance.h"
@@ -24,9 +25,9 @@ namespace semigen::internal {
 // A pose is determined if its 95% bounds are within these. The second is of the model's size.
 inline constexpr double kMaxRotationErrorRad = 3 * kRadPerDeg;
 inline constexpr double kMaxCenterError = 0.02;
-// The roots of chi-square's quantiles with three degrees of freedom.
-inline constexpr double kSigmasFor95 = 2.7955;
-inline constexpr double kSigmasFor999 = 4.0331;
+// Such bounds on a turn or a centre, in standard deviations.
+inline const double kSigmasFor95 = std::sqrt(ChiSquareQuantile(0.95, 3));
+inline const double kSigmasFor999 = std::sqrt(ChiSquareQuantile(0.999, 3));
 
 using PoseError = Eigen::Matrix<double, 6, 1>;
 using PoseSpread = Eigen::Matrix<double, 6, 6>;

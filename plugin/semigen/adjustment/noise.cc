@@ -23,7 +23,7 @@ std::vector<double> Noise::Weigh(const std::vector<PixelError>& errors) {
   std::vector<double> sizes;
   sizes.reserve(errors.size());
   for (const PixelError& one : errors) sizes.push_back(one.error.norm());
-  const double sigma_per_median = dimension == 1 ? kSigmaPerMad : 1 / std::sqrt(std::log(4.0));
+  const double sigma_per_median = 1 / std::sqrt(ChiSquareQuantile(0.5, dimension));
   const double now_px = std::max(kLeastNoisePx, sigma_per_median * Median(sizes));
   sigma_px = std::min(sigma_px, now_px);
 

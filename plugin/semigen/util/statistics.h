@@ -24,6 +24,9 @@ T Median(std::vector<T> values) {
   return *middle;
 }
 
+// The value that chi-square stays below with this probability. It is too slow for an inner loop.
+double ChiSquareQuantile(double probability, int degrees_of_freedom);
+
 // Chernoff's bound on the log of the probability of `hits` or more in `trials`, each of which
 // hits with probability `chance`.
 inline double LogChance(int hits, int trials, double chance) {
