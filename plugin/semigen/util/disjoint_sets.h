@@ -10,6 +10,7 @@
 namespace semigen::internal {
 
 // A set is named by its smallest member, so the names do not depend on the order of the joins.
+// boost::disjoint_sets has neither such names nor sizes.
 class DisjointSets {
  public:
   explicit DisjointSets(std::size_t size) : parents_(size), sizes_(size, 1) {

@@ -1,9 +1,13 @@
 #include "semigen/view_graph/conflicts.h"
 
 #include <algorithm>
+#include <boost/graph/adjacency_list.hpp>
+#include <boost/graph/boykov_kolmogorov_max_flow.hpp>
+#include <cmath>
+#include <cstdint>
+#include <map>
 #include <optional>
 #include <set>
-#include <unordered_map>
 
 namespace semigen::internal {
 namespace {
@@ -12,84 +16,73 @@ namespace {
 // That bounds the work on the many light false pairs of a large model.
 constexpr double kMaxOpposingPairs = 16;
 
-// Maximum flow by shortest augmenting paths (Edmonds and Karp, 1972).
-class Network {
+// The agreeing pairs, with an arc from a source to each image and one from each image to a sink.
+class FlowNetwork {
  public:
-  explicit Network(const std::vector<WeighedPair>& pairs) : pairs_(pairs) {
-    for (std::size_t i = 0; i < pairs.size(); ++i) {
-      for (const ImageId image : {pairs[i].pair.first, pairs[i].pair.second}) {
-        std::vector<std::size_t>& edges = edges_[image];
-        if (pairs[i].agrees) edges.push_back(i);
+  explicit FlowNetwork(const std::vector<WeighedPair>& pairs) {
+    for (const auto& [pair, weight, agrees] : pairs) {
+      for (const ImageId image : {pair.first, pair.second}) {
+        if (nodes_.count(image) > 0) continue;
+        const std::size_t vertex = add_vertex(graph_);
+        nodes_[image] = {vertex, Connect(source_, vertex, 0), Connect(vertex, sink_, 0)};
       }
+      if (agrees) Connect(nodes_[pair.first].vertex, nodes_[pair.second].vertex, weight);
     }
   }
 
   // The images on the sources' side of the lightest cut, unless that weighs more than `limit`.
   std::optional<std::set<ImageId>> Cut(const std::set<ImageId>& sources,
                                        const std::set<ImageId>& sinks, double limit) {
-    flow_.clear();
-    for (double total = 0; total <= limit;) {
-      const std::unordered_map<ImageId, std::size_t> via = Search(sources, sinks);
-      const auto reached = std::find_if(sinks.begin(), sinks.end(),
-                                        [&via](ImageId image) { return via.count(image) > 0; });
-      if (reached == sinks.end()) return ImagesOf(via);
-      const ImageId sink = *reached;
-      double room = limit + 1;
-      for (ImageId at = sink; sources.count(at) == 0; at = Other(via.at(at), at)) {
-        room = std::min(room, RoomTowards(via.at(at), at));
-      }
-      for (ImageId at = sink; sources.count(at) == 0; at = Other(via.at(at), at)) {
-        flow_[via.at(at)] += pairs_[via.at(at)].pair.second == at ? room : -room;
-      }
-      total += room;
+    const std::int64_t too_much = Capacity(limit) + 1;  // The flow stops there.
+    for (const auto& [image, node] : nodes_) {
+      graph_[node.from_source].capacity = sources.count(image) > 0 ? too_much : 0;
+      graph_[node.to_sink].capacity = sinks.count(image) > 0 ? too_much : 0;
     }
-    return std::nullopt;
+    std::vector<boost::default_color_type> colors(num_vertices(graph_));
+    const std::int64_t flow = boost::boykov_kolmogorov_max_flow(
+        graph_, get(&Arc::capacity, graph_), get(&Arc::residual, graph_),
+        get(&Arc::reverse, graph_), colors.data(), get(boost::vertex_index, graph_), source_,
+        sink_);
+    if (flow >= too_much) return std::nullopt;
+    std::set<ImageId> side;
+    for (const auto& [image, node] : nodes_) {
+      if (colors[node.vertex] == boost::black_color) side.insert(side.end(), image);
+    }
+    return side;
   }
 
   // All the images that agreeing pairs join to one of these two.
   std::set<ImageId> Around(const PairId& pair) {
-    flow_.clear();
-    return ImagesOf(Search({pair.first, pair.second}, {}));
+    return Cut({pair.first, pair.second}, {}, 0).value();
   }
 
  private:
-  static std::set<ImageId> ImagesOf(const std::unordered_map<ImageId, std::size_t>& via) {
-    std::set<ImageId> images;
-    for (const auto& [image, edge] : via) images.insert(image);
-    return images;
+  using Edge =
+      boost::adjacency_list_traits<boost::vecS, boost::vecS, boost::directedS>::edge_descriptor;
+  struct Arc {
+    std::int64_t capacity;
+    std::int64_t residual = 0;
+    Edge reverse = {};
+  };
+  struct Node {
+    std::size_t vertex;
+    Edge from_source;
+    Edge to_sink;
+  };
+
+  // In whole numbers, so that rounding leaves no room in a full arc.
+  static std::int64_t Capacity(double weight) { return std::llround(1e6 * weight); }
+
+  Edge Connect(std::size_t from, std::size_t to, double weight) {
+    const Edge forth = add_edge(from, to, {Capacity(weight)}, graph_).first;
+    graph_[forth].reverse = add_edge(to, from, {Capacity(weight), 0, forth}, graph_).first;
+    return forth;
   }
 
-  ImageId Other(std::size_t edge, ImageId image) const {
-    const auto [first, second] = pairs_[edge].pair;
-    return image == first ? second : first;
-  }
-
-  double RoomTowards(std::size_t edge, ImageId image) const {
-    const auto found = flow_.find(edge);
-    const double flow = found == flow_.end() ? 0 : found->second;
-    return pairs_[edge].weight - (pairs_[edge].pair.second == image ? flow : -flow);
-  }
-
-  // The edge by which each image was reached.
-  std::unordered_map<ImageId, std::size_t> Search(const std::set<ImageId>& sources,
-                                                  const std::set<ImageId>& sinks) const {
-    std::unordered_map<ImageId, std::size_t> via;
-    for (const ImageId source : sources) via[source] = 0;
-    std::vector<ImageId> queue(sources.begin(), sources.end());
-    for (std::size_t next = 0; next < queue.size(); ++next) {
-      for (const std::size_t edge : edges_.at(queue[next])) {
-        const ImageId other = Other(edge, queue[next]);
-        if (RoomTowards(edge, other) < 1e-6 || !via.emplace(other, edge).second) continue;
-        if (sinks.count(other) > 0) return via;
-        queue.push_back(other);
-      }
-    }
-    return via;
-  }
-
-  const std::vector<WeighedPair>& pairs_;
-  std::unordered_map<ImageId, std::vector<std::size_t>> edges_;
-  std::unordered_map<std::size_t, double> flow_;  // From a pair's first image to its second.
+  boost::adjacency_list<boost::vecS, boost::vecS, boost::directedS, boost::no_property, Arc> graph_;
+  std::size_t source_ = add_vertex(graph_);
+  std::size_t sink_ = add_vertex(graph_);
+  std::map<ImageId, Node> nodes_;
 };
 
 Conflict Across(const std::set<ImageId>& side, const std::set<ImageId>& all,
@@ -113,7 +106,7 @@ Conflict Across(const std::set<ImageId>& side, const std::set<ImageId>& all,
 // A false pair that lies on two cycles makes a pair of each disagree. Neither outweighs it alone,
 // so this looks for a lost cut across both `pair` and another.
 std::optional<Conflict> LostTogether(const PairId& pair, const std::vector<WeighedPair>& pairs,
-                                     double limit, Network* network) {
+                                     double limit, FlowNetwork* network) {
   const std::set<ImageId> all = network->Around(pair);
   int tries = 0;
   for (const WeighedPair& other : pairs) {
@@ -137,7 +130,7 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
                    [](const WeighedPair& a, const WeighedPair& b) { return a.weight > b.weight; });
   double all_opposition = 0;
   for (const WeighedPair& one : pairs) all_opposition += one.agrees ? 0 : one.weight;
-  Network network(pairs);
+  FlowNetwork network(pairs);
   std::vector<Conflict> conflicts;
   std::set<PairId> settled;
   for (const auto& [pair, weight, agrees] : pairs) {

@@ -1,10 +1,11 @@
 #include "semigen/view_graph/cycles.h"
 
 #include <algorithm>
+#include <boost/graph/adjacency_list.hpp>
+#include <boost/graph/dijkstra_shortest_paths_no_color_map.hpp>
 #include <cmath>
+#include <exception>
 #include <functional>
-#include <queue>
-#include <tuple>
 #include <vector>
 
 #include "semigen/util/statistics.h"
@@ -32,7 +33,33 @@ struct Slack {
   Slack operator+(const Slack& other) const {
     return {variance + other.variance, angle_rad + other.angle_rad};
   }
+  bool operator<(const Slack& other) const { return variance < other.variance; }
 };
+
+using SlackGraph =
+    boost::adjacency_list<boost::vecS, boost::vecS, boost::undirectedS, boost::no_property, Slack>;
+
+// Along the most certain path, and infinite if there is none.
+Slack SlackBetween(const SlackGraph& graph, std::size_t from, std::size_t to) {
+  // Boost's searches end early only by an exception.
+  struct Arrival : std::exception {};
+  struct Visitor : boost::default_dijkstra_visitor {
+    void examine_vertex(std::size_t vertex, const SlackGraph& /*graph*/) const {
+      if (vertex == goal) throw Arrival();
+    }
+    std::size_t goal;
+  };
+  std::vector<Slack> slacks(num_vertices(graph));
+  try {
+    boost::dijkstra_shortest_paths_no_color_map(
+        graph, from, boost::dummy_property_map(), slacks.data(), get(boost::edge_bundle, graph),
+        get(boost::vertex_index, graph), std::less<>(), std::plus<>(), Slack{INFINITY, 0}, Slack(),
+        Visitor{{}, to});
+  } catch (const Arrival&) {
+    return slacks[to];
+  }
+  return {INFINITY, 0};
+}
 
 class Cycles {
  public:
@@ -136,29 +163,12 @@ class Cycles {
     return settled;
   }
 
-  // Along the most certain path of agreeing pairs, by Dijkstra's algorithm.
-  Slack SlackBetween(const PairId& pair, const std::map<PairId, Slack>& agreeing) const {
-    using Entry = std::tuple<double, double, ImageId>;
-    std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue;
-    queue.emplace(0, 0, pair.first);
-    for (std::set<ImageId> reached; !queue.empty();) {
-      const auto [variance, angle_rad, image] = queue.top();
-      queue.pop();
-      if (image == pair.second) return {variance, angle_rad};
-      if (!reached.insert(image).second) continue;
-      for (const ImageId other : neighbors_.at(image)) {
-        const auto step = agreeing.find(std::minmax(image, other));
-        if (step == agreeing.end() || reached.count(other) > 0) continue;
-        queue.emplace(variance + step->second.variance, angle_rad + step->second.angle_rad, other);
-      }
-    }
-    return {INFINITY, 0};
-  }
-
   std::vector<WeighedPair> Weigh(const std::map<ImageId, AveragedRotation>& rotations) const {
     std::vector<WeighedPair> weighed;
     std::vector<std::pair<double, Slack>> misses;
-    std::map<PairId, Slack> agreeing;
+    SlackGraph agreeing;
+    std::map<ImageId, std::size_t> vertex;
+    for (const auto& [image, rotation] : rotations) vertex[image] = add_vertex(agreeing);
     for (const auto& [pair, geometry] : geometries_) {
       const auto first = rotations.find(pair.first);
       const auto second = rotations.find(pair.second);
@@ -177,12 +187,14 @@ class Cycles {
         slack = Slack::Of(solution);
       }
       weighed.push_back({pair, geometry.num_inliers, Allows({slack.variance, 0}, error_rad)});
-      if (weighed.back().agrees) agreeing[pair] = slack;
+      if (weighed.back().agrees) add_edge(vertex[pair.first], vertex[pair.second], slack, agreeing);
     }
     for (std::size_t i = 0; i < weighed.size(); ++i) {
       const auto& [error_rad, slack] = misses[i];
-      weighed[i].agrees =
-          weighed[i].agrees || Allows(slack + SlackBetween(weighed[i].pair, agreeing), error_rad);
+      auto& [pair, weight, agrees] = weighed[i];
+      if (agrees) continue;
+      agrees = Allows(slack + SlackBetween(agreeing, vertex[pair.first], vertex[pair.second]),
+                      error_rad);
     }
     return weighed;
   }
