@@ -197,16 +197,16 @@ TEST(Similarity, PriorsFixWhatTheMatchesLeaveOpenAndNothingElse) {
   ExpectJoined(open, internal::DecideSimilarity(open.problem, open.Priors(0.1), {}),
                DistanceSource::kPositionPriors, 0.05);
   EXPECT_FALSE(internal::DecideSimilarity(open.problem, open.Priors(2), {}).Accepted());
-  internal::SpansAcross wild = open.Priors(0.1);
-  wild.spans[2].length += 5;
-  ExpectJoined(open, internal::DecideSimilarity(open.problem, wild, {}),
+  internal::SpansAcross outliers = open.Priors(0.1);
+  outliers.spans[2].length += 5;
+  ExpectJoined(open, internal::DecideSimilarity(open.problem, outliers, {}),
                DistanceSource::kPositionPriors, 0.05);
 
   TwoModels fixed = TwoModels::Scattered(0);
   for (const int k : {0, 1, 2, 3}) fixed.Match(k / 2, k % 2, 60);
-  wild = fixed.Priors(0.01);
-  for (internal::Span& span : wild.spans) span.length += 1;
-  EXPECT_EQ(internal::DecideSimilarity(fixed.problem, wild, {}).first_from_second.translation,
+  outliers = fixed.Priors(0.01);
+  for (internal::Span& span : outliers.spans) span.length += 1;
+  EXPECT_EQ(internal::DecideSimilarity(fixed.problem, outliers, {}).first_from_second.translation,
             EstimateSimilarity(fixed.problem).first_from_second.translation);
 }
 

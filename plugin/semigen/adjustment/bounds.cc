@@ -117,9 +117,9 @@ Aligned Bounds::Align(const Covariance& covariance, const std::vector<bool>& sta
 }
 
 Bounds::Link Bounds::Across(const Covariance& covariance, const std::array<int, 3>& images) const {
-  const auto [a, hub, b] = images;
-  const Eigen::Vector3d known = views_[a].center - views_[hub].center;
-  const Eigen::Vector3d baseline = views_[b].center - views_[hub].center;
+  const auto [a, middle, b] = images;
+  const Eigen::Vector3d known = views_[a].center - views_[middle].center;
+  const Eigen::Vector3d baseline = views_[b].center - views_[middle].center;
   const Eigen::Matrix3d stretch = baseline * known.transpose() / known.squaredNorm();
   std::array<PoseSpread, 3> by_image = {PoseSpread::Zero(), -PoseSpread::Identity(),
                                         PoseSpread::Identity()};
@@ -131,7 +131,7 @@ Bounds::Link Bounds::Across(const Covariance& covariance, const std::array<int, 
     by_frames.middleCols<kBlockSize>(kBlockSize * k) = by_image[k] * views_[images[k]].by_frame;
   }
   const PoseSpread spread =
-      by_frames * covariance.Of({frames_[a], frames_[hub], frames_[b]}) * by_frames.transpose();
+      by_frames * covariance.Of({frames_[a], frames_[middle], frames_[b]}) * by_frames.transpose();
   return {LargestSigma(spread.topLeftCorner<3, 3>()),
           LargestSigma(spread.bottomRightCorner<3, 3>()), baseline.norm()};
 }

@@ -56,11 +56,11 @@ class Bounds {
   // On the largest set of images that are determined against each other, sought from `start`.
   Aligned Align(const Covariance& covariance, const std::vector<bool>& start) const;
 
-  // For images (a, hub, b): the standard deviations of b against the pair of a and hub.
+  // For images (a, middle, b): the standard deviations of b against the pair of the other two.
   struct Link {
     double rotation_rad;
     double center;
-    double baseline;  // From the hub to b.
+    double baseline;  // From the middle image to b.
   };
   Link Across(const Covariance& covariance, const std::array<int, 3>& images) const;
 

@@ -314,7 +314,7 @@ std::vector<ScaleStep> FindScaleSteps(const Network& network) {
     const double step = tie.log_ratio - LogBaseline(network, from) + LogBaseline(network, to);
     const auto id = [&](int image) { return network.images[image].id; };
     if (tie.is_plane || !(std::abs(step) > kSamePoseBaselines + 3 * tie.sigma)) continue;
-    if (!steps.empty() && steps.back().hub == id(tie.image)) continue;
+    if (!steps.empty() && steps.back().middle == id(tie.image)) continue;
     steps.push_back(
         {id(from.OtherEnd(tie.image)), id(tie.image), id(to.OtherEnd(tie.image)), std::exp(step)});
   }

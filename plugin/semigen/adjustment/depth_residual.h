@@ -32,9 +32,9 @@ std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vect
 
 struct ScaleStep {
   ImageId from;
-  ImageId hub;
+  ImageId middle;
   ImageId to;
-  double ratio;  // Of the hub's depths by its pair with `to`, over those by its pair with `from`.
+  double ratio;  // Of the depths in `middle`: by its pair with `to`, over those with `from`.
 };
 // Where two pairs put a surface that they share at clearly different depths. One for each image.
 std::vector<ScaleStep> FindScaleSteps(const Network& network);

@@ -17,7 +17,7 @@ namespace {
 
 constexpr int kMaxRounds = 8;
 // A pair that turns by more would weigh its matches differently.
-constexpr double kSettledRad = 0.2 * kRadPerDeg;
+constexpr double kConvergedRad = 0.2 * kRadPerDeg;
 // A lens that changes by less needs no new derivatives.
 constexpr double kLinearLensChange = 0.01;
 
@@ -112,9 +112,8 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
         turn = std::max(turn,
                         AngleBetweenRad(pair.at.rotation, network->SecondFromFirst(pair).rotation));
     }
-    const bool has_settled = turn < kSettledRad;
-    if (round == kMaxRounds || (has_settled && !closes_gaps && change < kLinearLensChange))
-      return residuals;
+    const bool has_converged = turn < kConvergedRad && change < kLinearLensChange && !closes_gaps;
+    if (has_converged || round == kMaxRounds) return residuals;
     network->Unproject(source.database);
   }
 }

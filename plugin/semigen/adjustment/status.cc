@@ -15,16 +15,16 @@ using Flags = std::vector<bool>;
 // The limits are then at some 1.3 standard deviations.
 constexpr double kLooseExcess = 2.2;
 
-// Calls visit(hub, anchor, pair) for each pair of each image, with the best of its other pairs.
+// Calls visit(middle, anchor, pair) for each pair of each image, with the best of its other pairs.
 template <typename Visitor>
 void ForEachLink(const Network& network, Visitor visit) {
   constexpr std::size_t kAnchors = 3;
   const std::vector<std::vector<int>>& pairs = network.pairs_of;
-  for (int hub = 0; hub < static_cast<int>(pairs.size()); ++hub) {
-    for (std::size_t k = 1; k < pairs[hub].size(); ++k) {
+  for (int middle = 0; middle < static_cast<int>(pairs.size()); ++middle) {
+    for (std::size_t k = 1; k < pairs[middle].size(); ++k) {
       for (std::size_t a = 0; a < std::min(k, kAnchors); ++a)
-        visit(hub, pairs[hub][a], pairs[hub][k]);
-      if (k > kAnchors) visit(hub, pairs[hub][k - 1], pairs[hub][k]);
+        visit(middle, pairs[middle][a], pairs[middle][k]);
+      if (k > kAnchors) visit(middle, pairs[middle][k - 1], pairs[middle][k]);
     }
   }
 }
@@ -40,15 +40,15 @@ std::vector<int> FindRigidParts(const Network& network, const Covariance& covari
   for (int pair = 0; pair < static_cast<int>(network.pairs.size()); ++pair) {
     for (const int image : network.pairs[pair].images) members.emplace_back(pair, image);
   }
-  ForEachLink(network, [&](int hub, int first, int second) {
+  ForEachLink(network, [&](int middle, int first, int second) {
     bool is_mutual = true;
     for (const auto& [known, other] : {std::pair(first, second), std::pair(second, first)}) {
-      const int image = network.pairs[other].OtherEnd(hub);
+      const int image = network.pairs[other].OtherEnd(middle);
       const auto [rotation, center, baseline] =
-          bounds.Across(covariance, {network.pairs[known].OtherEnd(hub), hub, image});
+          bounds.Across(covariance, {network.pairs[known].OtherEnd(middle), middle, image});
       const bool is_turned = !(rotation <= options.max_rotation_sigma_deg * kRadPerDeg);
       is_mutual &= !is_turned && center <= options.max_center_sigma * baseline;
-      if (!is_turned && kSigmasFor95 * center <= kMaxCenterError * depths[hub])
+      if (!is_turned && kSigmasFor95 * center <= kMaxCenterError * depths[middle])
         members.emplace_back(known, image);
     }
     if (is_mutual) sets.Join(first, second);
@@ -146,9 +146,9 @@ void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Al
 
 std::vector<std::array<int, 3>> ChooseTriples(const Network& network) {
   std::vector<std::array<int, 3>> triples;
-  ForEachLink(network, [&](int hub, int first, int second) {
+  ForEachLink(network, [&](int middle, int first, int second) {
     triples.push_back(
-        {network.pairs[first].OtherEnd(hub), hub, network.pairs[second].OtherEnd(hub)});
+        {network.pairs[first].OtherEnd(middle), middle, network.pairs[second].OtherEnd(middle)});
   });
   return triples;
 }

@@ -42,7 +42,7 @@ struct ImageStatus {
   int part = 0;
 };
 
-// The triples (a, hub, b) along which two pairs may be linked.
+// The triples (a, middle, b) along which two pairs may be linked.
 std::vector<std::array<int, 3>> ChooseTriples(const Network& network);
 
 // A link is loose if it would not pass the limits that `options` set for registering an image.

@@ -48,15 +48,15 @@ class Calibrator {
       const CameraParams before = params_;
       std::map<CameraId, double> sigmas;
       for (const CameraId camera : free) sigmas[camera] = Vary({camera});
-      const bool has_settled = std::all_of(free.begin(), free.end(), [&](CameraId camera) {
+      const bool has_converged = std::all_of(free.begin(), free.end(), [&](CameraId camera) {
         return !estimates_[camera].RulesOut(graph_.Camera(camera).Focal(before.at(camera)));
       });
-      if (!has_settled) shared_sigma = Vary(all);
+      if (!has_converged) shared_sigma = Vary(all);
       for (const auto& [camera, sigma] : sigmas) {
         // What a camera's pairs with others say is only as good as those others.
         estimates_[camera].sigma = IsAlone(camera) ? sigma : std::hypot(sigma, shared_sigma);
       }
-      if (has_settled) break;
+      if (has_converged) break;
     }
     return estimates_;
   }

@@ -132,9 +132,9 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
   for (const WeighedPair& one : pairs) all_opposition += one.agrees ? 0 : one.weight;
   FlowNetwork network(pairs);
   std::vector<Conflict> conflicts;
-  std::set<PairId> settled;
+  std::set<PairId> decided;
   for (const auto& [pair, weight, agrees] : pairs) {
-    if (agrees || settled.count(pair) > 0) continue;
+    if (agrees || decided.count(pair) > 0) continue;
     const double limit = std::min(all_opposition, kMaxOpposingPairs * weight) / min_share;
     const auto side = network.Cut({pair.first}, {pair.second}, limit);
     if (!side) continue;
@@ -142,7 +142,7 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
     if (conflict.opposition < min_share * conflict.support) continue;
     if (!conflict.IsLost())
       conflict = LostTogether(pair, pairs, limit, &network).value_or(conflict);
-    settled.insert(conflict.opposing.begin(), conflict.opposing.end());
+    decided.insert(conflict.opposing.begin(), conflict.opposing.end());
     conflicts.push_back(std::move(conflict));
   }
   return conflicts;

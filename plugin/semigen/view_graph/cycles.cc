@@ -78,12 +78,12 @@ class Cycles {
   }
 
   CycleEvidence Run() {
-    std::vector<RelativeRotation> settled = ChooseSolutions();
+    std::vector<RelativeRotation> chosen = ChooseSolutions();
     std::vector<WeighedPair> weighed;
     std::vector<Conflict> conflicts;
     // A false pair in the spanning forest makes true ones disagree. They then outweigh it.
     for (int round = 0; round < kMaxRounds; ++round) {
-      weighed = Weigh(AverageRotations(settled));
+      weighed = Weigh(AverageRotations(chosen));
       conflicts = FindConflicts(weighed);
       const std::size_t before = evidence_.refuted.size();
       for (const Conflict& conflict : conflicts) {
@@ -92,7 +92,7 @@ class Cycles {
       }
       if (evidence_.refuted.size() == before) break;
       const auto is_refuted = [this](const auto& one) { return evidence_.refuted.count(one.pair); };
-      settled.erase(std::remove_if(settled.begin(), settled.end(), is_refuted), settled.end());
+      chosen.erase(std::remove_if(chosen.begin(), chosen.end(), is_refuted), chosen.end());
     }
     std::set<PairId> undecided;
     for (const Conflict& one : conflicts)
@@ -143,7 +143,7 @@ class Cycles {
   // The best supported first. A pair whose two planar solutions no triangle tells apart is left
   // out, and is only compared with the result.
   std::vector<RelativeRotation> ChooseSolutions() {
-    std::vector<RelativeRotation> settled;
+    std::vector<RelativeRotation> chosen;
     for (const auto& [pair, geometry] : geometries_) {
       if (geometry.solutions.empty()) continue;
       std::vector<std::pair<double, const TwoViewGeometry::Solution*>> votes;
@@ -155,12 +155,12 @@ class Cycles {
       const auto [support, best] = votes[0];
       evidence_.support[pair] = geometry.num_inliers + support;
       if (votes.size() > 1 && support <= kDecisiveWeight * votes[1].first) continue;
-      settled.push_back({pair, best->pose.rotation, std::sqrt(Slack::Of(*best).variance)});
+      chosen.push_back({pair, best->pose.rotation, std::sqrt(Slack::Of(*best).variance)});
     }
-    std::stable_sort(settled.begin(), settled.end(), [this](const auto& a, const auto& b) {
+    std::stable_sort(chosen.begin(), chosen.end(), [this](const auto& a, const auto& b) {
       return evidence_.support[a.pair] > evidence_.support[b.pair];
     });
-    return settled;
+    return chosen;
   }
 
   std::vector<WeighedPair> Weigh(const std::map<ImageId, AveragedRotation>& rotations) const {

@@ -35,7 +35,7 @@ struct SpansAcross {
 };
 
 // How far all second centres must move along the unit `direction` to be at their distances.
-// Nothing unless three in four spans agree, so a few wild ones do no harm.
+// Nothing unless three in four spans agree, so a few outliers do no harm.
 std::optional<Measured> FitLength(const std::vector<Span>& spans, const Eigen::Vector3d& direction);
 
 }  // namespace semigen::internal

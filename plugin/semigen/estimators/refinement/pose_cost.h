@@ -33,7 +33,7 @@ struct CostOptions {
   // worse estimate.
   bool discount_shared_errors = false;
   // Whether the matches of a keypoint give way to one residual against their point. That is more
-  // exact, and needs a pose whose inliers are settled.
+  // exact, and needs a pose whose inliers are decided.
   bool fuse_tracks = false;
 };
 
