@@ -16,7 +16,7 @@
 
 namespace semigen::internal {
 
-inline constexpr int kBlockSize = 7;
+inline constexpr int kBlockSize = 7;  // The unknowns of one frame.
 using Block = Eigen::Matrix<double, kBlockSize, kBlockSize>;
 // By row and column, on and below the diagonal. The diagonal is complete.
 using BlockMatrix = std::map<std::pair<int, int>, Block>;

@@ -5,7 +5,6 @@
 #include <cmath>
 #include <iterator>
 #include <map>
-#include <numeric>
 #include <optional>
 
 #include "semigen/adjustment/pair_residual.h"
@@ -18,8 +17,6 @@ namespace semigen::internal {
 namespace {
 
 constexpr std::size_t kMaxAnchors = 4;
-// The places of one surface share their errors, and together count as so many. A plane counts once.
-constexpr double kIndependentPlaces = 30;
 
 // The log of a match's inverse distance from one of its images, and its derivative by the pair's
 // state. From the side of that image, q x (R p + rho t) = 0.
@@ -102,6 +99,12 @@ double LogBaseline(const Network& network, const Network::Pair& pair) {
 
 using Weights = std::vector<std::pair<int, double>>;
 
+double Total(const Weights& weights) {
+  double total = 0;
+  for (const auto& [match, weight] : weights) total += weight;
+  return total;
+}
+
 // A tie, before its weights are normalized.
 struct Measurement {
   std::array<Weights, 2> weights;
@@ -125,15 +128,14 @@ Measurement CompareAtSharedPlaces(const Depths& first, const Depths& second) {
   std::vector<double> deviations = ratios;
   for (double& value : deviations) value = std::abs(value - median);
   const double scatter = kSigmaPerMad * Median(deviations) + 1e-3;
-  double total = 0;
   for (std::size_t i = 0; i < places.size(); ++i) {
     const double weight = 1 / Square(1 + Square(deviations[i] / (3 * scatter)));
     for (const int side : {0, 1}) found.weights[side].emplace_back(places[i][side]->match, weight);
     found.log_ratio += weight * ratios[i];
-    total += weight;
   }
+  const double total = Total(found.weights[1]);
   found.log_ratio /= total;
-  found.sigma = scatter * std::sqrt(1 / total + 1 / kIndependentPlaces);
+  found.sigma = scatter * std::sqrt(1 / total + 1 / kIndependentMatches);
   return found;
 }
 
@@ -167,15 +169,14 @@ Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected
   ratios.reserve(near.size());
   for (const Prediction& one : near) ratios.push_back(one.ratio);
   const double median = Median(ratios);
-  double total = 0;
   Eigen::Vector3d middle = Eigen::Vector3d::Zero();
   for (const auto& [sample, ratio, sigma] : near) {
     const double weight = 1 / (Square(sigma) + Square(ratio - median));
     found.weights[1].emplace_back(sample->match, weight);
     found.log_ratio += weight * ratio;
     middle += weight * sample->ray;
-    total += weight;
   }
+  const double total = Total(found.weights[1]);
   found.log_ratio /= total;
   // Rough ground shows in how far all the predictions are off, the rejected ones too.
   for (double& miss : misses) miss = std::abs(miss - found.log_ratio);
@@ -189,11 +190,7 @@ Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected
   for (const Depths::Sample& one : first->samples) {
     found.weights[0].emplace_back(one.match, leverage.dot(one.ray) * std::exp(one.value));
   }
-  if (!(std::accumulate(found.weights[0].begin(), found.weights[0].end(), 0.0,
-                        [](double sum, const auto& one) { return sum + one.second; }) > 0)) {
-    return {};
-  }
-  return found;
+  return Total(found.weights[0]) > 0 ? found : Measurement();
 }
 
 // One side's weighted sum as a row over its pair's state, and then its value at the state 0.
@@ -225,8 +222,7 @@ Network::DepthTie ToTie(const Network& network, int image, const std::array<int,
   Network::DepthTie tie{image, {}, -found.log_ratio, found.log_ratio, found.sigma, found.is_plane};
   for (const int side : {0, 1}) {
     tie.sides[side] = {pairs[side], found.weights[side]};
-    double total = 0;
-    for (const auto& [match, weight] : found.weights[side]) total += weight;
+    const double total = Total(found.weights[side]);
     for (auto& [match, weight] : tie.sides[side].weights) weight /= total;
     tie.difference += (1 - 2 * side) * RowOf(network, image, tie.sides[side], false).tail<1>()[0];
   }

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <map>
+#include <numeric>
 #include <set>
-#include <unordered_map>
 
 #include "semigen/adjustment/depth_residual.h"
 #include "semigen/adjustment/track_residual.h"

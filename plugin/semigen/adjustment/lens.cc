@@ -13,6 +13,7 @@ constexpr double kFocalPriorSigma = 0.3;
 constexpr double kDistortionPriorSigma = 0.03;
 constexpr double kGeometryPriorSigma = 0.01;  // The aspect ratio and the principal point.
 constexpr double kMisfitPriorSigma = 0.001;
+constexpr double kStep = 1e-4;  // Of the numerical derivatives.
 
 }  // namespace
 
@@ -34,9 +35,9 @@ Lens::Lens(const Database& database, const CameraInfo& info, Params start_params
   for (int i = 0; i < static_cast<int>(start.size()) && !unknowns.empty(); ++i) {
     if (has(info.distortion_indices, i)) {
       Params moved = start;
-      moved[i] += 1e-4;
+      moved[i] += kStep;
       const Eigen::Vector3d ray = database.Unproject(info.id, moved, corner)[0].normalized();
-      const double unit = 1e-4 * info.HalfDiagonal() / (probe.ToPixels() * ray).norm();
+      const double unit = kStep * info.HalfDiagonal() / (probe.ToPixels() * ray).norm();
       // A coefficient that moves next to nothing still has a prior of its own size.
       unknowns.push_back({Kind::kDistortion, kDistortionPriorSigma, i, std::fmin(unit, 30)});
     } else if (!has(info.focal_indices, i)) {
@@ -108,7 +109,6 @@ void Lens::Unproject(const Database& database, double zoom,
 
 void Lens::Differentiate(const Database& database, double zoom,
                          std::vector<Keypoint>* keypoints) const {
-  constexpr double kStep = 1e-4;
   if (keypoints->empty()) return;
   const int last = static_cast<int>(values.size()) - 1;
   std::vector<Eigen::Vector2d> fitted;

@@ -13,7 +13,7 @@ View Network::Image::At(const double* unknowns) const {
   const Eigen::Matrix3d by_turn =
       (Eigen::Matrix3d::Identity() + CrossMatrix(half)) / (1 + half.squaredNorm());
   View view{turn * world_from_cam, center + Eigen::Vector3d(unknowns + 3) + turn * lever - lever,
-            Eigen::Matrix<double, 6, kFrameSize>::Identity()};
+            Eigen::Matrix<double, 6, kBlockSize>::Identity()};
   view.by_frame.leftCols<3>() << by_turn, -CrossMatrix(turn * lever) * by_turn;
   return view;
 }

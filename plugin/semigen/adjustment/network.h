@@ -8,23 +8,21 @@
 #include <optional>
 #include <vector>
 
+#include "semigen/adjustment/covariance.h"
 #include "semigen/adjustment/noise.h"
 #include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
 
 // A frame's unknowns: a turn in the world's axes, a shift, and a zoom of its images.
-inline constexpr int kFrameSize = 7;
-using FrameVector = Eigen::Matrix<double, kFrameSize, 1>;
+using FrameVector = Eigen::Matrix<double, kBlockSize, 1>;
 
 // An image's pose at some value of its frame's unknowns.
 struct View {
   Eigen::Matrix3d world_from_cam;
   Eigen::Vector3d center;
   // The derivative of a small turn and of the centre.
-  Eigen::Matrix<double, 6, kFrameSize> by_frame;
-
-  Pose CamFromWorld() const { return Pose::FromCenter(world_from_cam.transpose(), center); }
+  Eigen::Matrix<double, 6, kBlockSize> by_frame;
 };
 
 struct Network {
@@ -83,7 +81,6 @@ struct Network {
   Network(const PairSource& source, const PosedImages& model, const CameraParams& start);
 
   View ViewOf(int image) const { return images[image].At(frames[images[image].frame].data()); }
-  double ZoomOf(int image) const { return frames[images[image].frame][6]; }
   // With a translation of the baseline's length.
   Pose SecondFromFirst(const Pair& pair) const;
   BearingMatch RaysOf(const Pair& pair, const Pair::Match& match) const;

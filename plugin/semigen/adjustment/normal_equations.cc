@@ -13,8 +13,6 @@
 namespace semigen::internal {
 namespace {
 
-static_assert(kFrameSize == kBlockSize);
-
 int BlocksFor(Eigen::Index size) { return static_cast<int>(size - 1) / kBlockSize + 1; }
 
 void Accumulate(const std::vector<int>& blocks, const Eigen::MatrixXd& jacobian,

@@ -10,13 +10,13 @@
 namespace semigen::internal {
 namespace {
 
-class PositionCost : public ceres::SizedCostFunction<3, kFrameSize, kFrameSize> {
+class PositionCost : public ceres::SizedCostFunction<3, kBlockSize, kBlockSize> {
  public:
   PositionCost(const Network::Image& image, Eigen::Vector3d target, Eigen::Matrix3d weight)
       : image_(image), target_(std::move(target)), weight_(std::move(weight)) {}
 
   bool Evaluate(double const* const* blocks, double* residuals, double** jacobians) const override {
-    using Jacobian = Eigen::Map<Eigen::Matrix<double, 3, kFrameSize, Eigen::RowMajor>>;
+    using Jacobian = Eigen::Map<Eigen::Matrix<double, 3, kBlockSize, Eigen::RowMajor>>;
     const View view = image_.At(blocks[0]);
     // The similarity moves the centre as a frame at the origin moves the end of its lever.
     const View moved =
@@ -89,7 +89,7 @@ void AddIntrinsicsResiduals(double zoom_sigma, Network* network, std::vector<Res
     }
   }
   for (FrameVector& frame : network->frames) {
-    residuals->push_back(PriorOn(ResidualKind::kPrior, frame.data(), kFrameSize, 6, 0, zoom_sigma));
+    residuals->push_back(PriorOn(ResidualKind::kPrior, frame.data(), kBlockSize, 6, 0, zoom_sigma));
   }
 }
 

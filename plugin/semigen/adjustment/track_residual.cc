@@ -3,6 +3,7 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 #include <utility>
 
 #include "semigen/adjustment/noise.h"
@@ -41,7 +42,7 @@ class ObservationCost : public ceres::CostFunction {
                   const Keypoint& keypoint, double weight)
       : track_(track), image_(image), keypoint_(keypoint), weight_(weight) {
     set_num_residuals(2);
-    *mutable_parameter_block_sizes() = {kFrameSize, static_cast<int>(keypoint.by_camera.cols()) - 1,
+    *mutable_parameter_block_sizes() = {kBlockSize, static_cast<int>(keypoint.by_camera.cols()) - 1,
                                         3};
   }
 
@@ -57,7 +58,7 @@ class ObservationCost : public ceres::CostFunction {
     if (jacobians[0] != nullptr) {
       Eigen::Matrix<double, 2, 6> by_view;
       by_view << seen.by_direction * CrossMatrix(seen.direction), -blocks[2][2] * seen.by_direction;
-      Jacobian<kFrameSize> by_frame(jacobians[0]);
+      Jacobian<kBlockSize> by_frame(jacobians[0]);
       by_frame = weight_ * by_view * view.by_frame;
       by_frame.col(6) = weight_ * keypoint_.by_camera.col(0);
     }
@@ -135,8 +136,7 @@ void FitTracks(Network* network) {
 
 void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
   std::vector<PixelError> errors;
-  std::vector<int> images;
-  std::vector<std::pair<Network::Track*, int>> sources;
+  std::vector<std::tuple<Network::Track*, int, int>> sources;
   for (Network::Track& track : network->tracks) {
     const auto exists = [&](const std::array<int, 2>& element) {
       const auto [image, index] = element;
@@ -150,17 +150,16 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
       const Keypoint& keypoint = network->images[image].keypoints[index];
       const std::int64_t group =
           image * static_cast<std::int64_t>(network->images.size()) + std::exchange(before, image);
-      images.push_back(image);
       const CameraInfo& camera = network->lenses[network->images[image].lens].camera;
       errors.push_back(
           {group, &camera, keypoint.pixel, keypoint.to_fitted * std::sqrt(rows / (rows - 3))});
-      sources.emplace_back(&track, index);
+      sources.emplace_back(&track, image, index);
     }
   }
   const std::vector<double> weights = network->track_noise.Weigh(errors);
   for (std::size_t i = 0; i < errors.size(); ++i) {
-    const Network::Image& image = network->images[images[i]];
-    const auto [track, index] = sources[i];
+    const auto [track, seen_in, index] = sources[i];
+    const Network::Image& image = network->images[seen_in];
     residuals->push_back(
         {ResidualKind::kTrack,
          std::make_unique<ObservationCost>(*track, image, image.keypoints[index], weights[i]),

@@ -11,7 +11,6 @@
 namespace semigen::internal {
 namespace {
 
-constexpr double kIndependentMatches = 30;
 // Verified matches are mostly right. A pair that needs more samples than this says nothing.
 constexpr int kMaxIterations = 200;
 // Enough to come across each of the poses that fit about as well.

@@ -11,6 +11,9 @@
 
 namespace semigen::internal {
 
+// A pair's matches share their errors, and together count as so many.
+inline constexpr double kIndependentMatches = 30;
+
 // A sample of a pair's matches, as rays.
 struct PairRays {
   std::vector<BearingMatch> matches;
@@ -31,7 +34,7 @@ double CountInliers(const PairRays& rays, const Pose& pose, double max_error_px)
 struct TwoViewGeometry {
   struct Solution {
     Pose pose;  // With a translation of unit length.
-    // As RelativeFit::information, inverted. Matches share errors, and count as a few dozen.
+    // As RelativeFit::information, inverted, for at most kIndependentMatches.
     Eigen::Matrix<double, 6, 6> covariance;
     // The median distance of its points from each image, in baselines.
     Eigen::Vector2d depths;
