@@ -1,10 +1,11 @@
 #include "semigen/view_graph/cycles.h"
 
 #include <algorithm>
+#include <boost/graph/adjacency_list.hpp>
+#include <boost/graph/dijkstra_shortest_paths_no_color_map.hpp>
 #include <cmath>
+#include <exception>
 #include <functional>
-#include <queue>
-#include <tuple>
 #include <vector>
 
 #include "semigen/util/statistics.h"
@@ -32,7 +33,33 @@ struct Slack {
   Slack operator+(const Slack& other) const {
     return {variance + other.variance, angle_rad + other.angle_rad};
   }
+  bool operator<(const Slack& other) const { return variance < other.variance; }
 };
+
+using SlackGraph =
+    boost::adjacency_list<boost::vecS, boost::vecS, boost::undirectedS, boost::no_property, Slack>;
+
+// Along the most certain path, and infinite if there is none.
+Slack SlackBetween(const SlackGraph& graph, std::size_t from, std::size_t to) {
+  // Boost's searches end early only by an exception.
+  struct Arrival : std::exception {};
+  struct Visitor : boost::default_dijkstra_visitor {
+    void examine_vertex(std::size_t vertex, const SlackGraph& /*graph*/) const {
+      if (vertex == goal) throw Arrival();
+    }
+    std::size_t goal;
+  };
+  std::vector<Slack> slacks(num_vertices(graph));
+  try {
+    boost::dijkstra_shortest_paths_no_color_map(
+        graph, from, boost::dummy_property_map(), slacks.data(), get(boost::edge_bundle, graph),
+        get(boost::vertex_index, graph), std::less<>(), std::plus<>(), Slack{INFINITY, 0}, Slack(),
+        Visitor{{}, to});
+  } catch (const Arrival&) {
+    return slacks[to];
+  }
+  return {INFINITY, 0};
+}
 
 class Cycles {
  public:
@@ -51,12 +78,12 @@ class Cycles {
   }
 
   CycleEvidence Run() {
-    std::vector<RelativeRotation> settled = ChooseSolutions();
+    std::vector<RelativeRotation> chosen = ChooseSolutions();
     std::vector<WeighedPair> weighed;
     std::vector<Conflict> conflicts;
     // A false pair in the spanning forest makes true ones disagree. They then outweigh it.
     for (int round = 0; round < kMaxRounds; ++round) {
-      weighed = Weigh(AverageRotations(settled));
+      weighed = Weigh(AverageRotations(chosen));
       conflicts = FindConflicts(weighed);
       const std::size_t before = evidence_.refuted.size();
       for (const Conflict& conflict : conflicts) {
@@ -65,7 +92,7 @@ class Cycles {
       }
       if (evidence_.refuted.size() == before) break;
       const auto is_refuted = [this](const auto& one) { return evidence_.refuted.count(one.pair); };
-      settled.erase(std::remove_if(settled.begin(), settled.end(), is_refuted), settled.end());
+      chosen.erase(std::remove_if(chosen.begin(), chosen.end(), is_refuted), chosen.end());
     }
     std::set<PairId> undecided;
     for (const Conflict& one : conflicts)
@@ -116,7 +143,7 @@ class Cycles {
   // The best supported first. A pair whose two planar solutions no triangle tells apart is left
   // out, and is only compared with the result.
   std::vector<RelativeRotation> ChooseSolutions() {
-    std::vector<RelativeRotation> settled;
+    std::vector<RelativeRotation> chosen;
     for (const auto& [pair, geometry] : geometries_) {
       if (geometry.solutions.empty()) continue;
       std::vector<std::pair<double, const TwoViewGeometry::Solution*>> votes;
@@ -128,37 +155,20 @@ class Cycles {
       const auto [support, best] = votes[0];
       evidence_.support[pair] = geometry.num_inliers + support;
       if (votes.size() > 1 && support <= kDecisiveWeight * votes[1].first) continue;
-      settled.push_back({pair, best->pose.rotation, std::sqrt(Slack::Of(*best).variance)});
+      chosen.push_back({pair, best->pose.rotation, std::sqrt(Slack::Of(*best).variance)});
     }
-    std::stable_sort(settled.begin(), settled.end(), [this](const auto& a, const auto& b) {
+    std::stable_sort(chosen.begin(), chosen.end(), [this](const auto& a, const auto& b) {
       return evidence_.support[a.pair] > evidence_.support[b.pair];
     });
-    return settled;
-  }
-
-  // Along the most certain path of agreeing pairs, by Dijkstra's algorithm.
-  Slack SlackBetween(const PairId& pair, const std::map<PairId, Slack>& agreeing) const {
-    using Entry = std::tuple<double, double, ImageId>;
-    std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue;
-    queue.emplace(0, 0, pair.first);
-    for (std::set<ImageId> reached; !queue.empty();) {
-      const auto [variance, angle_rad, image] = queue.top();
-      queue.pop();
-      if (image == pair.second) return {variance, angle_rad};
-      if (!reached.insert(image).second) continue;
-      for (const ImageId other : neighbors_.at(image)) {
-        const auto step = agreeing.find(std::minmax(image, other));
-        if (step == agreeing.end() || reached.count(other) > 0) continue;
-        queue.emplace(variance + step->second.variance, angle_rad + step->second.angle_rad, other);
-      }
-    }
-    return {INFINITY, 0};
+    return chosen;
   }
 
   std::vector<WeighedPair> Weigh(const std::map<ImageId, AveragedRotation>& rotations) const {
     std::vector<WeighedPair> weighed;
     std::vector<std::pair<double, Slack>> misses;
-    std::map<PairId, Slack> agreeing;
+    SlackGraph agreeing;
+    std::map<ImageId, std::size_t> vertex;
+    for (const auto& [image, rotation] : rotations) vertex[image] = add_vertex(agreeing);
     for (const auto& [pair, geometry] : geometries_) {
       const auto first = rotations.find(pair.first);
       const auto second = rotations.find(pair.second);
@@ -177,12 +187,14 @@ class Cycles {
         slack = Slack::Of(solution);
       }
       weighed.push_back({pair, geometry.num_inliers, Allows({slack.variance, 0}, error_rad)});
-      if (weighed.back().agrees) agreeing[pair] = slack;
+      if (weighed.back().agrees) add_edge(vertex[pair.first], vertex[pair.second], slack, agreeing);
     }
     for (std::size_t i = 0; i < weighed.size(); ++i) {
       const auto& [error_rad, slack] = misses[i];
-      weighed[i].agrees =
-          weighed[i].agrees || Allows(slack + SlackBetween(weighed[i].pair, agreeing), error_rad);
+      auto& [pair, weight, agrees] = weighed[i];
+      if (agrees) continue;
+      agrees = Allows(slack + SlackBetween(agreeing, vertex[pair.first], vertex[pair.second]),
+                      error_rad);
     }
     return weighed;
   }
