@@ -55,7 +55,8 @@ build() {
   rm -rf "$fresh"
   mkdir -p "$fresh/semigen"
   tar -xf "$tarball" -C "$fresh" --strip-components=1
-  cp -r "$root/CMakeLists.txt" "$root/plugin" "$root/scripts/colmap_unity.cmake" "$fresh/semigen"
+  cp -r "$root/CMakeLists.txt" "$root/plugin" "$root/scripts/colmap_unity.cmake" \
+    "$root/examples/own_loop.cc" "$fresh/semigen"
   [[ $1 == stock ]] || patch -s -p1 -d "$fresh" <"$root/patches/colmap-3.10.patch"
   # version.cc is written into the source tree by COLMAP's own configuration.
   rsync -rl --checksum --delete --exclude /src/colmap/util/version.cc "$fresh/" "$work/source"
@@ -93,4 +94,6 @@ configure_core
 cmake --build "$root/build/core" --target semigen --parallel "$jobs"
 rsync --checksum "$root/build/core/plugin/semigen/libsemigen.a" "$work/libsemigen.a"
 build patched "$root/build/colmap/bin/colmap"
+cmake --build "$work/build" --target own_loop --parallel "$jobs"
+install "$work/build/own_loop" "$root/build/colmap/bin/own_loop"
 echo "Done: build/colmap/bin/colmap"

@@ -15,6 +15,8 @@ function(semigen_enable_unity)
       list(TRANSFORM libraries REPLACE "^(.<LINK_ONLY:)?semigen>?$" semigen_built)
       set_property(TARGET semigen_colmap PROPERTY ${property} ${libraries})
     endforeach()
+    add_executable(own_loop ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/own_loop.cc)
+    target_link_libraries(own_loop PRIVATE colmap_controllers)
   endif()
 endfunction()
 

@@ -7,9 +7,9 @@ use_venv
 
 step "The layers, clang-format, ruff and mypy"
 scripts/check_layers.py
-find plugin tests -name '*.cc' -o -name '*.h' | xargs clang-format-14 --dry-run --Werror
-ruff format --check plugin scripts tests
-ruff check plugin scripts tests
+find plugin tests examples -name '*.cc' -o -name '*.h' | xargs clang-format-14 --dry-run --Werror
+ruff format --check plugin scripts tests examples
+ruff check plugin scripts tests examples
 # The stub of the compiled module exists only where the package is installed.
 stub=plugin/python/semigen/_core.pyi
 trap 'rm -f "$stub"' EXIT
@@ -25,7 +25,7 @@ includes=(-Iplugin -Itests -isystem /usr/include/eigen3 -isystem "$cache/colmap-
 joined=build/tidy
 rm -rf $joined
 mkdir -p $joined
-find plugin tests -name '*.cc' | sort | while read -r file; do
+find plugin tests examples -name '*.cc' | sort | while read -r file; do
   unit=$(dirname "$file")
   [[ $unit != tests/benchmarks ]] || unit=${file%.cc} # Each is a program of its own.
   { echo "#line 1 \"$file\"" && cat "$file"; } >>"$joined/${unit//\//-}.cc"

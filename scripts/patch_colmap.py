@@ -123,17 +123,14 @@ def locate(code: str, edit: Edit) -> list[tuple[int, int]]:
         return []
     start, end = function_body(code, function) if function else (0, len(code))
     side, _, path = edit.place.partition(" ")
-    each = path.startswith("each ")
-    name, *step = re.split(r" ([<>]) ", path.removeprefix("each "))
+    name, _, earlier = path.partition(" < ")
     positions = occurrences(code, name, start, end)
     if name == "#include":
         positions = positions[:1]
-    if len(positions) > 1 and not each:
+    if len(positions) > 1:
         raise MisfitError(f'"{name}" is there {len(positions)} times')
-    if step and step[0] == ">":
-        positions = occurrences(code, step[1], positions[0], end)[:1]
-    elif step:
-        positions = occurrences(code, step[1], start, positions[0])[-1:]
+    if earlier:
+        positions = occurrences(code, earlier, start, positions[0])[-1:]
     return [statement_lines(code, position, side) for position in positions]
 
 

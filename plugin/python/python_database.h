@@ -28,11 +28,31 @@ Column<T> ToColumn(const std::vector<T>& values) {
   return Eigen::Map<const Column<T>>(values.data(), static_cast<Eigen::Index>(values.size()));
 }
 
+class PythonObject {
+ protected:
+  explicit PythonObject(nb::object object) : object_(std::move(object)) {}
+
+  template <typename Result, typename... Arguments>
+  Result Call(const char* method, Arguments&&... arguments) const {
+    const nb::gil_scoped_acquire gil;
+    try {
+      const nb::object result = object_.attr(method)(std::forward<Arguments>(arguments)...);
+      if constexpr (!std::is_void_v<Result>) return nb::cast<Result>(result);
+    } catch (const nb::python_error& error) {
+      if (error.matches(PyExc_KeyboardInterrupt)) throw Interruption();
+      throw;
+    }
+  }
+
+ private:
+  nb::object object_;
+};
+
 // `Interface` is Database, or one that extends it.
 template <typename Interface>
-class PythonDatabase : public Interface {
+class PythonDatabase : public Interface, protected PythonObject {
  public:
-  explicit PythonDatabase(nb::object host) : host_(std::move(host)) {}
+  explicit PythonDatabase(nb::object host) : PythonObject(std::move(host)) {}
 
   std::vector<CameraInfo> Cameras() const override {
     return Call<std::vector<CameraInfo>>("cameras");
@@ -70,22 +90,6 @@ class PythonDatabase : public Interface {
   bool IsPlausible(CameraId camera, const Params& params) const override {
     return Call<bool>("is_plausible", camera, params);
   }
-
- protected:
-  template <typename Result, typename... Arguments>
-  Result Call(const char* method, Arguments&&... arguments) const {
-    const nb::gil_scoped_acquire gil;
-    try {
-      const nb::object result = host_.attr(method)(std::forward<Arguments>(arguments)...);
-      if constexpr (!std::is_void_v<Result>) return nb::cast<Result>(result);
-    } catch (const nb::python_error& error) {
-      if (error.matches(PyExc_KeyboardInterrupt)) throw Interruption();
-      throw std::runtime_error(nb::repr(error.value()).c_str());
-    }
-  }
-
- private:
-  nb::object host_;
 };
 
 }  // namespace semigen::python

@@ -1,215 +1,159 @@
+// The mapper: Python objects as its Host and Pipeline, and the calls that run on them.
+#include <nanobind/stl/map.h>
 #include <nanobind/stl/pair.h>
-#include <nanobind/stl/set.h>
 #include <nanobind/stl/tuple.h>
 
-#include <algorithm>
-#include <iterator>
 #include <utility>
 
-#include "observation_cache.h"
 #include "python_database.h"
-#include "semigen/registration/registrar.h"
+#include "semigen/registration/report.h"
+#include "semigen/registration/run.h"
+#include "semigen/registration/steps.h"
 
 namespace semigen::python {
 namespace {
 
 using namespace internal;  // NOLINT(google-build-using-namespace)
 
-// A Host whose methods are those of a Python object.
+// The poses by image, the parameters by camera, and the poses in their rigs by camera.
+using PlainImages =
+    std::tuple<std::map<ImageId, PoseMatrix>, CameraParams, std::map<CameraId, PoseMatrix>>;
+
+RiggedImages FromPlain(const PlainImages& plain) {
+  RiggedImages images{{{}, std::get<1>(plain)}};
+  for (const auto& [image, pose] : std::get<0>(plain)) images.poses[image] = ToPose(pose);
+  for (const auto& [camera, pose] : std::get<2>(plain)) images.cam_from_rig[camera] = ToPose(pose);
+  return images;
+}
+
+PlainImages ToPlain(const RiggedImages& images) {
+  PlainImages plain;
+  std::get<1>(plain) = images.params;
+  for (const auto& [image, pose] : images.poses) std::get<0>(plain)[image] = ToMatrix(pose);
+  for (const auto& [camera, pose] : images.cam_from_rig)
+    std::get<2>(plain)[camera] = ToMatrix(pose);
+  return plain;
+}
+
+PoseMatrix SimilarityMatrix(const Similarity& similarity) {
+  return ToMatrix({similarity.scale * similarity.rotation, similarity.translation});
+}
+
 class PythonHost : public PythonDatabase<Host> {
  public:
   using PythonDatabase::PythonDatabase;
 
-  // For when the mapper may have changed the model.
-  void Forget() const { cache_.Clear(); }
-
-  std::vector<ImageId> RegisteredImages() const override {
-    return Call<std::vector<ImageId>>("registered_images");
+  RiggedImages Read() const override { return FromPlain(Call<PlainImages>("read")); }
+  Observations PointsOf(ImageId image) const override {
+    const auto [keypoints, positions] =
+        Call<std::pair<std::vector<KeypointIndex>, Rows<double, 3>>>("points_of", image);
+    Observations observations;
+    for (int i = 0; i < positions.rows(); ++i)
+      observations.emplace_back(keypoints.at(i), positions.row(i));
+    return observations;
   }
-
-  Params ModelParams(CameraId camera) const override {
-    return Call<Params>("model_params", camera);
-  }
-
-  Pose CamFromWorld(ImageId image) const override {
-    return ToPose(Call<PoseMatrix>("cam_from_world", image));
-  }
-
-  std::vector<Observation> Observations(ImageId image) const override {
-    Read(image);
-    return cache_.Of(image);
-  }
-
+  void Register(const RiggedImages& added) override { Call<void>("register", ToPlain(added)); }
+  void Deregister(const std::vector<ImageId>& images) override { Call<void>("deregister", images); }
   bool RegisterFromPoints(ImageId image) override {
-    for (const ImageId member : Call<std::vector<ImageId>>("frame", image)) {
-      cache_.ForgetImage(member);
-    }
     return Call<bool>("register_from_points", image);
   }
-
-  void Restart() override {
-    Forget();
-    Call<void>("restart");
+  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) override {
+    Call<void>("refine_points", unwanted);
   }
-
-  void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override {
-    Call<void>("register_pair", first, second, ToMatrix(second_from_first));
-  }
-
-  void Withdraw(ImageId image) override {
-    Forget();
-    Call<void>("withdraw", image);
-  }
-
-  void Reinstate(ImageId image, const Pose& cam_from_world) override {
-    Call<void>("reinstate", image, ToMatrix(cam_from_world));
-  }
-
-  std::uintptr_t HandOver(const std::vector<ImageId>& images) override {
-    return Call<std::uintptr_t>("hand_over", images);
-  }
-
-  void SetCamFromWorld(ImageId image, const Pose& cam_from_world) override {
-    Call<void>("set_cam_from_world", image, ToMatrix(cam_from_world));
-  }
-
-  void SetModelParams(CameraId camera, const Params& params) override {
-    Call<void>("set_model_params", camera, params);
-  }
-
-  void AddPoints(const std::vector<NewPoint>& points) override {
-    std::vector<Eigen::Vector3d> positions;
-    std::vector<std::vector<std::pair<ImageId, KeypointIndex>>> tracks;
-    for (const NewPoint& point : points) {
-      positions.push_back(point.position);
-      tracks.emplace_back();
-      for (const auto [image, keypoint] : point.track) tracks.back().emplace_back(image, keypoint);
-    }
-    const auto ids = Write<std::vector<PointId>>("add_points", ToRows<3>(positions), tracks);
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      cache_.SetPosition(ids.at(i), points[i].position);
-      for (const auto [image, keypoint] : points[i].track) cache_.Add(image, keypoint, ids[i]);
-    }
-  }
-
-  void AddObservations(ImageId image, const std::vector<Observation>& observations) override {
-    std::vector<std::pair<KeypointIndex, PointId>> pairs;
-    pairs.reserve(observations.size());
-    for (const Observation& one : observations) pairs.emplace_back(one.keypoint, one.point);
-    Write<void>("add_observations", image, pairs);
-    for (const auto& [keypoint, point] : pairs) cache_.Add(image, keypoint, point);
-  }
-
-  void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override {
-    if (cache_.HasImage(image)) {
-      cache_.Delete(image, keypoints);
-    } else {
-      Forget();
-    }
-    Write<void>("delete_observations", image, keypoints);
-  }
-
-  void MovePoints(const std::vector<PointId>& points,
-                  const std::vector<Eigen::Vector3d>& positions) override {
-    Write<void>("move_points", points, ToRows<3>(positions));
-    for (std::size_t i = 0; i < points.size(); ++i) cache_.SetPosition(points[i], positions[i]);
-  }
-
-  void RenewPoints() override {
-    Forget();
-    Call<void>("renew_points");
-  }
-
   void Log(const std::string& line) const override {
     const nb::gil_scoped_acquire gil;
     Call<void>("log", nb::bytes(line.data(), line.size()));
   }
+};
 
- private:
-  void Read(ImageId image) const {
-    if (cache_.HasImage(image)) return;
-    cache_.KeepWithinBound();
-    const auto [keypoints, points] =
-        Call<std::pair<std::vector<KeypointIndex>, std::vector<PointId>>>("observations", image);
-    std::vector<PointId> unknown;
-    std::copy_if(points.begin(), points.end(), std::back_inserter(unknown),
-                 [this](PointId point) { return !cache_.HasPoint(point); });
-    const auto positions = ToVectors<3>(Call<Rows<double, 3>>("positions", unknown));
-    for (std::size_t i = 0; i < unknown.size(); ++i)
-      cache_.SetPosition(unknown[i], positions.at(i));
-    cache_.StartImage(image);
-    for (std::size_t i = 0; i < points.size(); ++i) cache_.Add(image, keypoints.at(i), points[i]);
+class PythonPipeline : public Pipeline, private PythonObject {
+ public:
+  explicit PythonPipeline(nb::object pipeline) : PythonObject(std::move(pipeline)) {}
+
+  Start ReconstructSubModel(int relaxations) override {
+    return Call<Start>("reconstruct_sub_model", relaxations);
   }
-
-  // A write that fails halfway leaves a model that the cache does not know.
-  template <typename Result, typename... Arguments>
-  Result Write(const char* method, Arguments&&... arguments) {
-    try {
-      return Call<Result>(method, std::forward<Arguments>(arguments)...);
-    } catch (...) {
-      Forget();
-      throw;
-    }
+  void Open(std::optional<std::size_t> input) override { Call<void>("open", input); }
+  void Transform(const Similarity& new_from_old) override {
+    Call<void>("transform", SimilarityMatrix(new_from_old));
   }
-
-  mutable ObservationCache cache_;
+  ModelKey Key() const override { return Call<ModelKey>("key"); }
+  void Keep() override { Call<void>("keep"); }
+  void Discard() override { Call<void>("discard"); }
+  void OnInitialPair() override { Call<void>("on_initial_pair"); }
+  void OnNextImage(std::size_t size) override { Call<void>("on_next_image", size); }
+  void WriteSnapshot(const Similarity& output_from_model) override {
+    Call<void>("write_snapshot", SimilarityMatrix(output_from_model));
+  }
+  bool ShouldStop() override { return Call<bool>("should_stop"); }
 };
 
-// Owns the host, and so must be a base that comes first.
-struct HostHolder {
-  PythonHost host;
-};
+void Run(Task task, const std::vector<std::pair<nb::bytes, PlainImages>>& models,
+         const RegistrationOptions& options, const MapperSettings& settings, nb::object of_host,
+         nb::object of_pipeline, Journal* journal) {
+  std::vector<InputModel> inputs;
+  inputs.reserve(models.size());
+  for (const auto& [name, images] : models)
+    inputs.push_back({{name.c_str(), name.size()}, FromPlain(images)});
+  PythonHost host(std::move(of_host));
+  PythonPipeline pipeline(std::move(of_pipeline));
+  const nb::gil_scoped_release without_gil;
+  RunMapper(task, inputs, options, settings, &host, &pipeline, journal);
+}
 
-struct PythonRegistrar : HostHolder, Registrar {
-  PythonRegistrar(nb::object python_host, Journal* journal, const RegistrationOptions& options,
-                  const MapperSettings& settings)
-      : HostHolder{PythonHost(std::move(python_host))},
-        Registrar(&host, journal, options, settings) {}
-};
+std::pair<std::string, std::string> RegisterOne(nb::object of_host,
+                                                const RegistrationOptions& options,
+                                                const MapperSettings& settings, ImageId image) {
+  PythonHost host(std::move(of_host));
+  const ImageRecord record = RegisterImage(Scene(host, options, settings), &host, image);
+  return {record.reason, record.detail};
+}
 
-// The mapper works on the model between any two steps.
-template <typename Result, typename... Arguments>
-auto Step(Result (Registrar::*step)(Arguments...)) {
-  return [step](PythonRegistrar& registrar, Arguments... arguments) {
-    const nb::gil_scoped_release without_gil;
-    registrar.host.Forget();
-    return (registrar.*step)(arguments...);
-  };
+nb::bytes FinishOne(nb::object of_host, const RegistrationOptions& options,
+                    const MapperSettings& settings) {
+  PythonHost host(std::move(of_host));
+  Scene scene(host, options, settings);
+  const Check check = FinishModel(&scene, &host);
+  std::map<ImageId, std::string> names;
+  for (const auto& [image, node] : scene.graph.nodes()) names[image] = node.info.name;
+  const std::string json = DescribeCheck(check, host.Read().poses, names);
+  return nb::bytes(json.data(), json.size());
 }
 
 }  // namespace
 
 void BindRegistration(nb::module_& module) {
-  nb::class_<MapperSettings>(module, "MapperSettings")
+  using S = MapperSettings;
+  nb::class_<S>(module, "MapperSettings")
       .def(nb::init<>())
-      .def_rw("num_threads", &MapperSettings::num_threads)
       .def("add_position_prior",
-           [](MapperSettings& settings, ImageId image, const Eigen::Vector3d& position,
+           [](S& settings, ImageId image, const Eigen::Vector3d& position,
               const Eigen::Matrix3d& covariance) {
              settings.locations[image] = Location::Of(position, covariance);
            })
-      .def_rw("leaves_other_models_alone", &MapperSettings::leaves_other_models_alone)
-      .def_rw("first_images", &MapperSettings::first_images)
-      .def_rw("init_min_tri_angle", &MapperSettings::init_min_tri_angle)
-      .def_rw("unrelaxed_init_min_tri_angle", &MapperSettings::unrelaxed_init_min_tri_angle);
-
+      .def_rw("init_image_ids", &S::init_image_ids)
+      .def_rw("init_num_trials", &S::init_num_trials)
+      .def_rw("abs_pose_min_num_inliers", &S::abs_pose_min_num_inliers)
+      .def_rw("min_model_size", &S::min_model_size)
+      .def_rw("max_num_models", &S::max_num_models)
+      .def_rw("max_model_overlap", &S::max_model_overlap)
+      .def_rw("snapshot_frames_freq", &S::snapshot_frames_freq)
+      .def_rw("structure_less_registration_only", &S::structure_less_registration_only);
+  nb::enum_<Task>(module, "Task")
+      .value("MAP", Task::kMap)
+      .value("REGISTER", Task::kRegister)
+      .value("MERGE", Task::kMerge)
+      .value("REMAP", Task::kRemap)
+      .value("JOIN_PARTS", Task::kJoinParts);
+  nb::enum_<Pipeline::Start>(module, "Start")
+      .value("SUCCESS", Pipeline::Start::kSuccess)
+      .value("BAD_INITIAL_PAIR", Pipeline::Start::kBadInitialPair)
+      .value("NO_INITIAL_PAIR", Pipeline::Start::kNoInitialPair);
   module.attr("LOCAL_TOLERANCE") = kLocalTolerance;
-
-  using R = PythonRegistrar;
-  nb::class_<R>(module, "Registrar")
-      .def(nb::init<nb::object, Journal*, const RegistrationOptions&, const MapperSettings&>(),
-           nb::keep_alive<1, 3>())
-      .def("start", Step(&R::Start))
-      .def("next", Step(&R::Next), nb::arg("by_colmap").none(), nb::arg("last_try"))
-      .def("next_without_adjustment", Step(&R::NextWithoutAdjustment))
-      .def("is_active", &R::is_active)
-      .def("offer", Step(&R::Offer))
-      .def("join_models", Step(&R::JoinModels))
-      .def("reserved_images", &R::reserved_images)
-      .def("num_counted_twice", &R::NumCountedTwice)
-      .def("wants_local_adjustment", &R::WantsLocalAdjustment)
-      .def("after_local_adjustment", Step(&R::AfterLocalAdjustment))
-      .def("finish", Step(&R::Finish));
+  module.attr("POINT_ITERATIONS") = kPointIterations;
+  module.def("run_mapper", Run);
+  module.def("register_image", RegisterOne);
+  module.def("finish_model", FinishOne);
 }
 
 }  // namespace semigen::python

@@ -8,6 +8,7 @@
 #include "semigen/registration/options.h"
 #include "semigen/registration/report.h"
 #include "semigen/util/statistics.h"
+#include "semigen/view_graph/static_matches.h"
 
 namespace semigen::python {
 namespace {
@@ -32,9 +33,13 @@ nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices
                      const internal::CameraParams& params, const Priors& priors,
                      const internal::RegistrationOptions& options) {
   const internal::PosedImages model{ToPoses(poses), params};
+  const PythonDatabase<internal::Database> all(std::move(database));
+  const internal::ViewGraph graph(all);
+  const EstimatorOptions limits = internal::ToEstimatorOptions(options);
+  internal::MovingMatches moving(all);
+  moving.Exclude({all, graph, limits.max_error_px});
   internal::Check check =
-      internal::CheckModel(PythonDatabase<internal::Database>(std::move(database)), model,
-                           internal::ToEstimatorOptions(options), {internal::ToLocations(priors)});
+      internal::CheckModel({moving, graph, limits}, model, {internal::ToLocations(priors)});
   internal::CheckPositions(model.poses, priors, &check);
   const std::string json = internal::DescribeCheck(check, model.poses, names);
   return nb::bytes(json.data(), json.size());

@@ -18,10 +18,8 @@ import pycolmap
 from scenes import chosen_scenes, median, row, scene_parser, timed
 
 import semigen
-from semigen import _core
 from semigen._base.options import to_core
 from semigen._estimation.pose import estimate
-from semigen._mapping.host import Host
 
 MAX_ERROR_PX = semigen.Options().max_error
 OUR_ESTIMATOR, OUR_STEP = "our estimator", "our step"
@@ -121,26 +119,14 @@ def mapper_before(scene, query, others, seed):
     return mapper, options, cache
 
 
-def our_step(scene, query, others, seed):
-    """A run surveys its view graph once. That is done here, by a step on another model."""
-    journal, ours = _core.Journal(), to_core(semigen.Options(random_seed=seed))
-
-    def prepare():
-        mapper, options, cache = mapper_before(scene, query, others, seed)
-        host = Host(mapper, options, scene.database, cache, adjust_globally=None)
-        return mapper, _core.Registrar(host, journal, ours, _core.MapperSettings())
-
-    prepare()[1].next_without_adjustment()
-    return prepare()
-
-
 def steps(scene, query, others, seed):
     def pose_in(mapper):
         image = mapper.reconstruction.image(query)
         return image.cam_from_world() if image.has_pose else None
 
-    mapper, registrar = our_step(scene, query, others, seed)
-    _, time = timed(registrar.next_without_adjustment)
+    mapper, options, cache = mapper_before(scene, query, others, seed)
+    ours = semigen.Options(random_seed=seed)
+    _, time = timed(semigen.register_next_image, mapper, ours, query, cache, options)
     yield OUR_STEP, pose_in(mapper), time
     mapper, options, _ = mapper_before(scene, query, others, seed)
     pycolmap.set_random_seed(seed)
@@ -150,10 +136,10 @@ def steps(scene, query, others, seed):
 
 def share_in_pycolmap(scene, query, others):
     """The share of our step that is spent reading and writing COLMAP's model."""
-    _, registrar = our_step(scene, query, others, 0)
+    mapper, options, cache = mapper_before(scene, query, others, 0)
     profile = cProfile.Profile(builtins=False)  # So it sees only the host's side of the step.
     start = perf_counter()
-    profile.runcall(registrar.next_without_adjustment)
+    profile.runcall(semigen.register_next_image, mapper, None, query, cache, options)
     seconds = perf_counter() - start
     return pstats.Stats(profile).total_tt / seconds
 

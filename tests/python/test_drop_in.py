@@ -71,6 +71,8 @@ def test_same_images_in_the_same_frame(tmp_path, cameras_per_rig, priors, start)
         models.append(pycolmap.Reconstruction(output if input_path else output / "0"))
     stock, found = map(centers, models)
     assert len(found) == total
+    if (start, priors) == ("input", "no priors"):  # COLMAP would move it, and semigen does not.
+        stock = centers(given)
     extent = np.ptp(list(stock.values()), axis=0).max()
     for name, center in stock.items():
         np.testing.assert_allclose(found[name], center, rtol=0, atol=2e-3 * extent)

@@ -1,6 +1,7 @@
 """`semigen.incremental_mapping` as a stand-in for pycolmap's."""
 
 import inspect
+import json
 import os
 import re
 import signal
@@ -124,33 +125,25 @@ def test_position_priors_set_the_frame(tmp_path):
         np.testing.assert_allclose(poses_of(model)[name], pose.matrix(), atol=0.1)
 
 
-@pytest.mark.parametrize(
-    "method", ["register_from_points", "set_cam_from_world", "delete_observations"]
-)
-def test_an_exception_costs_one_attempt_and_leaves_no_trace(tmp_path, monkeypatch, method):
-    original = getattr(Host, method)
-    failed = []
-
-    def fail_once(host, image, *rest):
-        if not failed:
-            failed.append(image)
-            raise RuntimeError("out of order")
-        return original(host, image, *rest)
-
-    monkeypatch.setattr(Host, method, fail_once)
-    capture = zigzag(6).match_pairs(reach=2)
-    model = mapping(capture, tmp_path)[0]
-    assert failed
-    assert model.num_reg_images() == 6
-    assert capture.errors(model).max() < 0.01
+@pytest.mark.parametrize("method", ["register", "refine_points"])
+def test_an_error_in_colmap_ends_the_run_and_writes_no_model(tmp_path, monkeypatch, method):
+    monkeypatch.setattr(Host, method, lambda *arguments: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        mapping(zigzag(4).match_pairs(reach=2), tmp_path)
+    assert not list(tmp_path.rglob("images.bin"))
 
 
-def test_an_exception_is_reported_if_it_stays(tmp_path, monkeypatch):
-    monkeypatch.setattr(Host, "register_from_points", lambda host, image: 1 / 0)
-    model = mapping(zigzag(4).match_pairs(reach=2), tmp_path)[0]
-    assert model.num_reg_images() == 2
-    assert {point.track.length() for point in model.points3D.values()} == {2}
-    assert "ZeroDivisionError" in (tmp_path / "out" / "0" / "semigen.json").read_text()
+def test_colmap_registers_the_easy_images_beyond_a_gap(tmp_path):
+    capture = zigzag(12)
+    for first in (0, 1, 2, 6, 7, 8, 9):
+        capture.add_tracks([first, first + 1, first + 2], 150)
+    for pair in [(3, 5), (4, 5), (4, 6), (5, 6), (5, 7)]:
+        capture.add_tracks(pair, 150)
+    model = mapping(capture, tmp_path, options(init_image_id1=1, init_image_id2=2))[0]
+    assert capture.errors(model).max() < 0.02
+    report = json.loads((tmp_path / "out" / "0" / "semigen.json").read_text())
+    placed_by = [image["placed_by"] for image in report["images"]]
+    assert placed_by == ["colmap"] * 5 + ["semigen"] * 3 + ["colmap"] * 4
 
 
 @pytest.mark.parametrize("inliers_to_start", [100, 10000])  # With the second, COLMAP cannot start.

@@ -19,7 +19,8 @@ def tree(tmp_path):
     with tarfile.open(CACHE / "colmap-3.10" / "colmap_3.10.orig.tar.gz") as archive:
         for member in archive:
             name = member.name.partition("/")[2]
-            wanted = name.startswith(("CMakeLists", "src/colmap/controllers/", "src/colmap/exe/"))
+            folders = (f"src/colmap/{folder}/" for folder in ("controllers", "exe", "sfm"))
+            wanted = name.startswith(("CMakeLists", *folders))
             if wanted and member.isfile():
                 (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
                 (tmp_path / name).write_bytes(archive.extractfile(member).read())
@@ -43,6 +44,7 @@ def test_the_shipped_patch_is_what_the_tool_does(tree):
     made = tool(tree, "--diff", "--semigen_dir", "${PROJECT_SOURCE_DIR}/semigen").stdout
     assert made == (ROOT / "patches" / "colmap-3.10.patch").read_text()
     assert not [line for line in made.splitlines() if line.startswith("-") and line[:3] != "---"]
+    assert made.count("\n@@ ") <= 14
 
 
 @pytest.mark.parametrize(
@@ -50,8 +52,8 @@ def test_the_shipped_patch_is_what_the_tool_does(tree):
     [
         (b"\n", b"\n"),
         (b"\n", b"\r\n"),
-        (b"\n\n", b"\n\n// A fork's note on BeginReconstruction { and caf\xe9\n\n"),
-        (b"mapper.BeginReconstruction(", b"mapper\n  .BeginReconstruction (\n"),
+        (b"\n\n", b"\n\n// A fork's note on options_->Mapper() { and caf\xe9\n\n"),
+        (b"options_->Mapper();", b"options_\n  ->Mapper (\n);"),
     ],
 )
 def test_check_apply_twice_and_revert(tree, old, new):
@@ -61,7 +63,7 @@ def test_check_apply_twice_and_revert(tree, old, new):
     assert contents(tree) == before
     assert tool(tree).returncode == 0
     hooked = contents(tree)
-    assert hooked[tree / CONTROLLER].count(b"hook.WantsGlobalAdjustment()") == 3
+    assert hooked[tree / CONTROLLER].count(b"semigen::RunMapper(") == 1
     assert "0 files changed" in tool(tree).stdout
     assert "is in place" in tool(tree, "--check").stdout
     assert contents(tree) == hooked
@@ -72,9 +74,9 @@ def test_check_apply_twice_and_revert(tree, old, new):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        (CONTROLLER, b"IterativeLocalRefinement", b"Polish", '"IterativeLocalRefinement" is not'),
-        (CONTROLLER, b"ReconstructSubModel", b"Grow", "defined 0 times"),
-        (CONTROLLER, b"  mapper.BeginRec", b"  if (x)\n  mapper.BeginRec", "stand by itself"),
+        (CONTROLLER, b"options_->Mapper()", b"Given()", '"options_->Mapper()" is not'),
+        (CONTROLLER, b"::Run(", b"::Go(", "defined 0 times"),
+        (CONTROLLER, b"  IncrementalMapper::Options init", b"  if (x)\n  init", "stand by itself"),
         ("src/colmap/exe/image.cc", b"RunImageRegistrator", b"Run", "exe/image.cc"),
         ("CMakeLists.txt", b'"3.10-dev"', b'"3.8"', "this is COLMAP 3.8"),
         ("CMakeLists.txt", b"COLMAP_VERSION", b"VERSION", "not a COLMAP checkout"),
@@ -101,5 +103,12 @@ def test_version_4_gets_its_own_edits(tree):
     prior_mapper = commands.read_text().partition("RunPosePriorMapper")[2].partition("\n}\n")[0]
     assert "semigen::WriteReports(" in prior_mapper
     hooked = (tree / CONTROLLER).with_stem("incremental_pipeline").read_text()
-    assert "structure_less_flags = {false};" in hooked
-    assert "HasCandidates" not in hooked
+    assert "total_run_timer_" in hooked
+
+
+def test_a_released_hook_fails_to_compile_and_names_the_tool(tmp_path):
+    source = tmp_path / "fork.cc"
+    source.write_text('#include "semigen/colmap/hook.h"\nsemigen::MapperHook hook(1, 2, 3, 4, "");')
+    done = run("c++", "-std=c++14", "-fsyntax-only", "-I", ROOT / "plugin", source)
+    assert done.returncode == 1
+    assert "Run scripts/patch_colmap.py" in done.stderr

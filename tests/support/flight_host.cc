@@ -129,73 +129,20 @@ std::vector<Eigen::Vector3d> FlightHost::Unproject(
   return rays;
 }
 
-std::vector<ImageId> FlightHost::RegisteredImages() const {
-  std::vector<ImageId> images;
-  images.reserve(poses.size());
-  for (const auto& [image, pose] : poses) images.push_back(image);
+RiggedImages FlightHost::Read() const {
+  RiggedImages images{{poses, {}}};
+  if (!poses.empty()) images.params[0] = params;
   return images;
 }
 
-std::vector<Observation> FlightHost::Observations(ImageId image) const {
-  std::vector<Observation> observations;
-  for (const auto& [id, point] : points) {
-    for (const TrackElement& element : point.track) {
-      if (element.image == image) observations.push_back({element.keypoint, id, point.position});
-    }
-  }
-  return observations;
+void FlightHost::Register(const RiggedImages& added) {
+  params = added.params.at(0);
+  poses.insert(added.poses.begin(), added.poses.end());
+  num_written += static_cast<int>(added.poses.size());
 }
 
-bool FlightHost::RegisterFromPoints(ImageId image) {
-  return unwelcome.count(image) == 0 && poses.emplace(image, Pose()).second;
-}
-
-void FlightHost::Restart() {
-  poses.clear();
-  points.clear();
-}
-
-void FlightHost::RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) {
-  CountCall();
-  poses = {{first, Pose()}, {second, second_from_first}};
-}
-
-void FlightHost::CountCall() {
-  if (calls_until_failure-- == 0) throw std::runtime_error("out of order");
-}
-
-void FlightHost::SetCamFromWorld(ImageId image, const Pose& pose) {
-  CountCall();
-  poses.at(image) = pose;
-}
-
-void FlightHost::Withdraw(ImageId image) {
-  for (const Observation& one : Observations(image)) DeleteObservations(image, {one.keypoint});
-  poses.erase(image);
-}
-
-void FlightHost::AddPoints(const std::vector<NewPoint>& added) {
-  for (const NewPoint& point : added) points.emplace(next_point_++, point);
-}
-
-void FlightHost::AddObservations(ImageId image, const std::vector<Observation>& observations) {
-  for (const Observation& one : observations)
-    points.at(one.point).track.push_back({image, one.keypoint});
-}
-
-void FlightHost::DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) {
-  for (const Observation& one : Observations(image)) {
-    if (std::count(keypoints.begin(), keypoints.end(), one.keypoint) == 0) continue;
-    std::vector<TrackElement>& track = points.at(one.point).track;
-    track.erase(std::find_if(track.begin(), track.end(),
-                             [image](TrackElement element) { return element.image == image; }));
-    if (track.size() < 2) points.erase(one.point);
-  }
-}
-
-void FlightHost::MovePoints(const std::vector<PointId>& moved,
-                            const std::vector<Eigen::Vector3d>& positions) {
-  for (std::size_t i = 0; i < moved.size(); ++i) points.at(moved[i]).position = positions[i];
+void FlightHost::Deregister(const std::vector<ImageId>& images) {
+  for (const ImageId image : images) poses.erase(image);
 }
 
 double FlightHost::ScaleSpread() const {

@@ -1,4 +1,4 @@
-// A Host in memory, over a generated flight with known poses. It has no bundle adjustment.
+// A Host in memory, over a generated flight with known poses. It keeps no points.
 
 #pragma once
 
@@ -40,31 +40,16 @@ class FlightHost : public Host {
                                       const std::vector<KeypointIndex>& keypoints) const override;
   std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& values,
                                          const std::vector<Eigen::Vector2d>& pixels) const override;
-  std::vector<ImageId> RegisteredImages() const override;
   bool IsPlausible(CameraId /*camera*/, const Params& values) const override {
     return values[0] > 100 && std::abs(values[1]) < 1;
   }
-  Params ModelParams(CameraId /*camera*/) const override { return params; }
-  Pose CamFromWorld(ImageId image) const override { return poses.at(image); }
-  std::vector<Observation> Observations(ImageId image) const override;
 
-  bool RegisterFromPoints(ImageId image) override;
-  void Restart() override;
-  void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) override;
-  void Withdraw(ImageId image) override;
-  void Reinstate(ImageId image, const Pose& pose) override { poses[image] = pose; }
-  void SetCamFromWorld(ImageId image, const Pose& pose) override;
-  void SetModelParams(CameraId /*camera*/, const Params& values) override { params = values; }
-  std::uintptr_t HandOver(const std::vector<ImageId>& images) override {
-    handed_over.push_back(images);
-    return 100 + handed_over.size();
-  }
-  void RenewPoints() override {}
-  void AddPoints(const std::vector<NewPoint>& added) override;
-  void AddObservations(ImageId image, const std::vector<Observation>& observations) override;
-  void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) override;
-  void MovePoints(const std::vector<PointId>& moved,
-                  const std::vector<Eigen::Vector3d>& positions) override;
+  RiggedImages Read() const override;
+  Observations PointsOf(ImageId /*image*/) const override { return {}; }
+  void Register(const RiggedImages& added) override;
+  void Deregister(const std::vector<ImageId>& images) override;
+  bool RegisterFromPoints(ImageId /*image*/) override { return false; }
+  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& /*unwanted*/) override {}
   void Log(const std::string& line) const override { log += line + "\n"; }
 
   // The largest over the smallest ratio of a step in the model to the true step.
@@ -76,19 +61,13 @@ class FlightHost : public Host {
   Params params = stated;
   double relief = 0;  // Of the ground, for the matches to come.
   std::map<ImageId, Pose> poses;
-  std::map<PointId, NewPoint> points;
-  std::vector<std::vector<ImageId>> handed_over;
-  std::set<ImageId> unwelcome;   // RegisterFromPoints fails for these.
-  int calls_until_failure = -1;  // Of SetCamFromWorld and RegisterPair. One call then throws.
+  int num_written = 0;  // Images that went through Register.
   mutable std::string log;
 
  private:
-  void CountCall();
-
   minimal::Random random_{0};
   std::vector<std::vector<Eigen::Vector2d>> pixels_;
   std::map<std::pair<ImageId, ImageId>, std::vector<std::array<KeypointIndex, 2>>> matches_;
-  PointId next_point_ = 0;
 };
 
 }  // namespace semigen::internal

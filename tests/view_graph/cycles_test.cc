@@ -50,7 +50,9 @@ TEST(Survey, RefutesAFalsePairEvenIfItIsTheLargest) {
   for (const int num_matches : {40, 180}) {
     FlightHost host = FlightHost::Zigzag(8);
     host.MatchFalsely(1, 7, num_matches, 40);
-    const Survey survey = SurveyViewGraph(host, {{0, host.stated}}, {});
+    ViewGraph graph(host);
+    const Survey survey = SurveyViewGraph(MovingMatches(host), {{0, host.stated}}, {}, &graph);
+    EXPECT_EQ(graph.Pairs().size(), 13U);
     EXPECT_EQ(survey.refuted_pairs, std::set<PairId>({{1, 7}})) << num_matches;
     EXPECT_EQ(survey.first_pairs.size(), 13U);
   }

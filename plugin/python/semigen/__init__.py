@@ -20,6 +20,7 @@ from semigen._io.provenance import Finding
 from semigen._mapping.checking import Check, check
 from semigen._mapping.merging import merge
 from semigen._mapping.run import incremental_mapping
+from semigen._mapping.steps import Registration, finish_reconstruction, register_next_image
 
 __version__ = version("semigen")
 __all__ = [
@@ -30,12 +31,15 @@ __all__ = [
     "Options",
     "PosedImage",
     "Reference",
+    "Registration",
     "Result",
     "SimilarityResult",
     "check",
     "estimate_pose",
     "estimate_similarity",
+    "finish_reconstruction",
     "incremental_mapping",
     "merge",
+    "register_next_image",
     "solvers",
 ]

@@ -122,16 +122,16 @@ CameraStatus Describe(const Lens& own, const Eigen::MatrixXd& covariance) {
           own.unknowns[0].held_at == own.values[0]};
 }
 
-void AlignToPriors(const Locations& locations, PosedImages* model) {
-  std::map<ImageId, Eigen::Vector3d> centers;
-  for (const auto& [image, pose] : model->poses) centers[image] = pose.Center();
-  const std::optional<PriorFit> fit = FitPriors(centers, locations);
-  if (!fit) return;
-  const Eigen::Matrix3d rotation = fit->priors_from_model.rotation();
-  for (auto& [image, pose] : model->poses) {
-    pose = Pose::FromCenter(pose.rotation * rotation.transpose(),
-                            fit->priors_from_model * centers[image]);
+// The most by which the network misses a tie. A gap is a pair that the model did not fit.
+double LargestLogStep(const Network& network, bool with_gaps) {
+  double largest = 0;
+  for (const Network::DepthTie& tie : network.ties) {
+    const Network::Pair& from = network.pairs[tie.sides[0].pair];
+    const Network::Pair& to = network.pairs[tie.sides[1].pair];
+    if (with_gaps || !(from.own_pose || to.own_pose))
+      largest = std::max(largest, std::abs(LogStep(network, tie)));
   }
+  return largest;
 }
 
 }  // namespace
@@ -171,10 +171,10 @@ Assessment AdjustModel(const PairSource& source, const std::vector<PairCompariso
     for (const Network::Image& image : own.images) {
       if (source.graph[image.id].info.fixed) writable.fixed_frames.push_back(image.frame);
     }
+    const double step = LargestLogStep(own, /*with_gaps=*/false);
     SolveNetwork(source, request.locations, writable, &own);
+    found.is_strained = LargestLogStep(own, /*with_gaps=*/true) > step + std::log(2.0);
     found.adjusted = own.ToModel();
-    if (writable.fixed_frames.empty() && own.frames.size() == own.images.size())
-      AlignToPriors(request.locations, &*found.adjusted);
   }
   for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
     Eigen::MatrixXd covariance = equations.OfLens(k);

@@ -29,6 +29,8 @@ struct Assessment {
   double zoom_spread = 0;  // How far the images of one camera differ in their focal lengths.
   // If the model was to be adjusted. All the above then describes this one.
   std::optional<PosedImages> adjusted;
+  // Whether that has forced two pairs of some image to different scales.
+  bool is_strained = false;
 };
 
 // kIfAstray adjusts a model only if an intrinsic that the evidence does not determine has moved

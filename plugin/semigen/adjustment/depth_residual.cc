@@ -302,14 +302,20 @@ std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vect
   return ties;
 }
 
+double LogStep(const Network& network, const Network::DepthTie& tie) {
+  const double step = tie.log_ratio - LogBaseline(network, network.pairs[tie.sides[0].pair]) +
+                      LogBaseline(network, network.pairs[tie.sides[1].pair]);
+  return std::abs(step) > kSamePoseBaselines + 3 * tie.sigma ? step : 0;
+}
+
 std::vector<ScaleStep> FindScaleSteps(const Network& network) {
   std::vector<ScaleStep> steps;
   for (const Network::DepthTie& tie : network.ties) {
     const Network::Pair& from = network.pairs[tie.sides[0].pair];
     const Network::Pair& to = network.pairs[tie.sides[1].pair];
-    const double step = tie.log_ratio - LogBaseline(network, from) + LogBaseline(network, to);
+    const double step = LogStep(network, tie);
     const auto id = [&](int image) { return network.images[image].id; };
-    if (tie.is_plane || !(std::abs(step) > kSamePoseBaselines + 3 * tie.sigma)) continue;
+    if (tie.is_plane || step == 0) continue;
     if (!steps.empty() && steps.back().middle == id(tie.image)) continue;
     steps.push_back(
         {id(from.OtherEnd(tie.image)), id(tie.image), id(to.OtherEnd(tie.image)), std::exp(step)});

@@ -30,6 +30,9 @@ std::vector<OpenScale> FindOpenScales(const Network& network);
 std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vector<OpenScale>& open,
                                          const EstimatorOptions& options);
 
+// By how much the network misses a tie, or 0 if that is not clearly more than its error.
+double LogStep(const Network& network, const Network::DepthTie& tie);
+
 struct ScaleStep {
   ImageId from;
   ImageId middle;

@@ -63,7 +63,7 @@ struct StrayImages {
 };
 
 // The images that the best similarity leaves far from their priors, if they are too many to be
-// wild fixes. None where the priors are too few.
+// outliers. None where the priors are too few.
 StrayImages FindStrayImages(const std::map<ImageId, Pose>& poses, const Locations& locations,
                             const std::vector<PairId>& neighbors);
 

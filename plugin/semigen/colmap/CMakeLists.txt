@@ -1,9 +1,9 @@
 # The adapter. COLMAP's own build adds this folder, and links colmap_controllers to it.
 add_subdirectory(../../.. core EXCLUDE_FROM_ALL)
-
 find_package(SQLite3 REQUIRED)
 
-add_library(semigen_colmap STATIC colmap_host.cc flags.cc hook.cc output.cc position_priors.cc)
+add_library(semigen_colmap STATIC colmap_host.cc colmap_pipeline.cc flags.cc output.cc
+                                  position_priors.cc registration.cc)
 target_compile_features(semigen_colmap PRIVATE cxx_std_17)
 get_filename_component(include_root ../.. ABSOLUTE)
 target_include_directories(semigen_colmap PUBLIC $<BUILD_INTERFACE:${include_root}>
@@ -12,5 +12,5 @@ target_link_libraries(semigen_colmap PRIVATE semigen colmap_sfm colmap_scene col
 
 # COLMAP exports its libraries, which must then find ours among them.
 install(TARGETS semigen_colmap semigen EXPORT colmap-targets)
-install(FILES flags.h hook.h DESTINATION include/semigen/colmap)
+install(FILES flags.h hook.h registration.h DESTINATION include/semigen/colmap)
 install(FILES ../registration/options.h DESTINATION include/semigen/registration)

@@ -1,82 +1,94 @@
 #include "semigen/colmap/colmap_host.h"
 
 #include <algorithm>
+#include <stdexcept>
 #include <utility>
 
 #include "colmap/util/logging.h"
-#include "semigen/colmap/versions.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
+
 namespace {
 
-colmap::Rigid3d ToRigid(const Pose& pose) {
-  return {Eigen::Quaterniond(pose.rotation).normalized(), pose.translation};
+const colmap::Reconstruction& ModelOf(const ColmapMapper* mapper) {
+  if (mapper == nullptr || !mapper->Reconstruction())
+    throw std::invalid_argument("the mapper has no model. Call its BeginReconstruction first.");
+  return *mapper->Reconstruction();
 }
 
 }  // namespace
 
-ColmapHost::ColmapHost(colmap::IncrementalMapper* mapper,
-                       const colmap::IncrementalMapper::Options& options,
-                       const colmap::DatabaseCache& database, std::function<void()> renew_points)
-    : mapper_(*mapper),
-      options_(options),
-      database_(database),
-      model_(*mapper->Reconstruction()),
-      renew_points_(std::move(renew_points)) {}
+RiggedImages ReadImages(const colmap::Reconstruction& model) {
+  RiggedImages images;
+  for (const ImageId id : model.RegImageIds()) {
+    const colmap::Image& image = model.Image(id);
+    images.poses[id] = ToPose(image.CamFromWorld());
+    images.params.try_emplace(image.CameraId(), model.Camera(image.CameraId()).params);
+  }
+  images.cam_from_rig = ReadRigs(model);
+  return images;
+}
 
-colmap::Camera& ColmapHost::ModelCamera(ImageId image) const {
-  return model_.Camera(model_.Image(image).CameraId());
+ColmapHost::ColmapHost(ColmapMapper* mapper, Options options)
+    : ColmapHost(mapper, options, ModelOf(mapper),
+                 FixedImages(*mapper, ModelOf(mapper), options.mapper)) {}
+
+ColmapHost::ColmapHost(ColmapMapper* mapper, Options options, const colmap::Reconstruction& loaded,
+                       const std::set<ImageId>& fixed)
+    : mapper_(*mapper), options_(std::move(options)) {
+  options_.triangulation.ignore_two_view_tracks = false;
+  HoldCameras(&options_.local_adjustment);
+  double& tolerance = SolverOptions(&options_.local_adjustment).function_tolerance;
+  if (tolerance == 0) tolerance = kLocalTolerance;
+  for (const auto& [id, camera] : loaded.Cameras()) {
+    // An input model's camera counts where it is of another kind than the database's.
+    const colmap::DatabaseCache& cache = mapper->Cache();
+    const bool is_stated = cache.ExistsCamera(id) && cache.Camera(id).model_id == camera.model_id;
+    cameras_[id] = is_stated ? cache.Camera(id) : camera;
+  }
+  for (const auto& [id, image] : loaded.Images()) {
+    images_.push_back({id, image.Name(), image.CameraId(), FrameOf(image), fixed.count(id) > 0,
+                       CamFromRig(image)});
+  }
 }
 
 colmap::Camera ColmapHost::CameraWith(CameraId camera, const Params& params) const {
-  colmap::Camera changed = model_.Camera(camera);
+  colmap::Camera changed = cameras_.at(camera);
   changed.params = params;
   return changed;
 }
 
 std::vector<CameraInfo> ColmapHost::Cameras() const {
   std::vector<CameraInfo> cameras;
-  for (const auto& [id, camera] : model_.Cameras()) {
+  for (const auto& [id, camera] : cameras_) {
     CameraInfo& info = cameras.emplace_back();
     info.id = id;
     info.width = static_cast<int>(camera.width);
     info.height = static_cast<int>(camera.height);
-    const colmap::Camera& stated = database_.ExistsCamera(id) ? database_.Camera(id) : camera;
-    info.params = stated.params;
+    info.params = camera.params;
     for (const std::size_t i : camera.FocalLengthIdxs()) info.focal_indices.push_back(i);
     for (const std::size_t i : camera.ExtraParamsIdxs()) info.distortion_indices.push_back(i);
-    info.has_focal_prior = stated.has_prior_focal_length;
-    const bool is_free = !IsConstant(options_, id);
-    info.may_refine_focal = is_free && options_.abs_pose_refine_focal_length;
-    info.may_refine_distortion = is_free && options_.abs_pose_refine_extra_params;
+    info.has_focal_prior = camera.has_prior_focal_length;
+    const bool is_free = !IsConstant(options_.mapper, id);
+    info.may_refine_focal = is_free && options_.mapper.abs_pose_refine_focal_length;
+    info.may_refine_distortion = is_free && options_.mapper.abs_pose_refine_extra_params;
   }
   return cameras;
 }
 
-std::vector<ImageInfo> ColmapHost::Images() const {
-  std::vector<ImageInfo> images;
-  for (const auto& [id, image] : model_.Images()) {
-    ImageInfo& info = images.emplace_back();
-    info.id = id;
-    info.name = image.Name();
-    info.camera = image.CameraId();
-    DescribeFrame(mapper_, options_, image, &info);
-  }
-  return images;
-}
-
 std::vector<ImagePair> ColmapHost::VerifiedPairs() const {
   std::vector<ImagePair> pairs;
-  for (const auto& [pair_id, stat] : mapper_.ObservationManager().ImagePairs()) {
-    const auto [first, second] = ImagesOfPair(pair_id);
-    pairs.push_back({first, second, static_cast<int>(stat.num_total_corrs)});
+  for (const auto& [pair, count] : MatchesOfPairs(*mapper_.Cache().CorrespondenceGraph())) {
+    const auto [first, second] = ImagesOfPair(pair);
+    pairs.push_back({first, second, static_cast<int>(count)});
   }
   return pairs;
 }
 
 std::vector<std::array<KeypointIndex, 2>> ColmapHost::Matches(ImageId first, ImageId second) const {
   std::vector<std::array<KeypointIndex, 2>> matches;
-  for (const auto& match : MatchesBetween(*database_.CorrespondenceGraph(), first, second)) {
+  for (const auto& match : MatchesBetween(*mapper_.Cache().CorrespondenceGraph(), first, second)) {
     matches.push_back({match.point2D_idx1, match.point2D_idx2});
   }
   return matches;
@@ -84,7 +96,7 @@ std::vector<std::array<KeypointIndex, 2>> ColmapHost::Matches(ImageId first, Ima
 
 std::vector<Eigen::Vector2d> ColmapHost::Pixels(ImageId image,
                                                 const std::vector<KeypointIndex>& keypoints) const {
-  const colmap::Image& source = model_.Image(image);
+  const colmap::Image& source = mapper_.Cache().Image(image);
   std::vector<Eigen::Vector2d> pixels;
   pixels.reserve(keypoints.size());
   for (const KeypointIndex keypoint : keypoints) pixels.push_back(source.Point2D(keypoint).xy);
@@ -100,114 +112,83 @@ std::vector<Eigen::Vector3d> ColmapHost::Unproject(
   return rays;
 }
 
-std::vector<ImageId> ColmapHost::RegisteredImages() const { return model_.RegImageIds(); }
-
 bool ColmapHost::IsPlausible(CameraId camera, const Params& params) const {
+  const ColmapMapper::Options& limits = options_.mapper;
   return !CameraWith(camera, params)
-              .HasBogusParams(options_.min_focal_length_ratio, options_.max_focal_length_ratio,
-                              options_.max_extra_param);
+              .HasBogusParams(limits.min_focal_length_ratio, limits.max_focal_length_ratio,
+                              limits.max_extra_param);
 }
 
-Params ColmapHost::ModelParams(CameraId camera) const { return model_.Camera(camera).params; }
-
-Pose ColmapHost::CamFromWorld(ImageId image) const {
-  return ToPose(model_.Image(image).CamFromWorld());
-}
-
-std::vector<Observation> ColmapHost::Observations(ImageId image) const {
-  std::vector<Observation> observations;
+Observations ColmapHost::PointsOf(ImageId image) const {
+  const colmap::Reconstruction& source = model();
+  Observations observations;
   KeypointIndex keypoint = 0;
-  for (const colmap::Point2D& point : model_.Image(image).Points2D()) {
-    if (point.HasPoint3D()) {
-      observations.push_back({keypoint, point.point3D_id, model_.Point3D(point.point3D_id).xyz});
-    }
+  for (const colmap::Point2D& point : source.Image(image).Points2D()) {
+    if (point.HasPoint3D())
+      observations.emplace_back(keypoint, source.Point3D(point.point3D_id).xyz);
     ++keypoint;
   }
   return observations;
 }
 
-bool ColmapHost::HasUncoloredPoints(ImageId image) const {
-  const std::vector<Observation> observations = Observations(image);
-  return std::any_of(observations.begin(), observations.end(), [this](const Observation& one) {
-    return model_.Point3D(one.point).color.isZero();
-  });
+// With the filter's threshold from the start, so that no filter need touch the older points.
+void ColmapHost::Triangulate(ImageId image) {
+  colmap::IncrementalTriangulator::Options options = options_.triangulation;
+  const colmap::Camera& camera = model().Camera(model().Image(image).CameraId());
+  options.create_max_angle_error = options.continue_max_angle_error =
+      camera.CamFromImgThreshold(options_.mapper.filter_max_reproj_error) / kRadPerDeg;
+  mapper_.TriangulateImage(options, image);
+  triangulated_.insert(image);
+}
+
+void ColmapHost::Register(const RiggedImages& added) {
+  for (const auto& [camera, params] : added.params) model().Camera(camera).params = params;
+  WriteRigs(added.cam_from_rig, &model());
+  for (const auto& [image, pose] : added.poses) {
+    if (!IsRegistered(model().Image(image))) RegisterFrameOf(&mapper_, image, ToRigid(pose));
+  }
+  for (const auto& [image, pose] : added.poses) Triangulate(image);
+  mapper_.ClearModifiedPoints3D();
+}
+
+void ColmapHost::Deregister(const std::vector<ImageId>& images) {
+  for (const ImageId image : images) {
+    if (IsRegistered(model().Image(image))) DeregisterFrameOf(&mapper_, image);
+  }
 }
 
 bool ColmapHost::RegisterFromPoints(ImageId image) {
-  colmap::IncrementalMapper::Options lenient = options_;
-  lenient.abs_pose_min_num_inliers = 3;
-  lenient.abs_pose_refine_focal_length = false;
-  lenient.abs_pose_refine_extra_params = false;
-  const std::vector<double> params = ModelCamera(image).params;
-  const bool registered = RegisterNextImage(&mapper_, lenient, image);
-  ModelCamera(image).params = params;
-  return registered;
-}
-
-void ColmapHost::Restart() {
-  const std::shared_ptr<colmap::Reconstruction> model = mapper_.Reconstruction();
-  DiscardReconstruction(&mapper_);
-  mapper_.BeginReconstruction(model);
-}
-
-void ColmapHost::RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) {
-  RegisterInitialPair(&mapper_, options_, first, second, ToRigid(second_from_first));
-}
-
-void ColmapHost::Withdraw(ImageId image) { DeregisterFrameOf(&mapper_, image); }
-
-void ColmapHost::Reinstate(ImageId image, const Pose& cam_from_world) {
-  SetCamFromWorld(image, cam_from_world);
-  RegisterFrameOf(&mapper_, image);
-}
-
-std::uintptr_t ColmapHost::HandOver(const std::vector<ImageId>& images) {
-  colmap::Reconstruction& part =
-      *handed_over_.emplace_back(std::make_shared<colmap::Reconstruction>(model_));
-  for (const ImageId image : RegisteredImages()) {
-    if (!std::binary_search(images.begin(), images.end(), image)) Deregister(&part, image);
+  colmap::Camera& camera = model().Camera(model().Image(image).CameraId());
+  const Params params = camera.params;
+  if (!mapper_.RegisterNextImage(options_.mapper, image)) {
+    camera.params = params;
+    return false;
   }
-  part.TearDown();
-  part.UpdatePoint3DErrors();
-  return KeyOf(part);
+  for (const ImageId member : ImagesOfFrame(model().Image(image))) Triangulate(member);
+  mapper_.IterativeLocalRefinement(options_.local_refinements, options_.local_refinement_change,
+                                   options_.mapper, options_.local_adjustment,
+                                   options_.triangulation, image);
+  return true;
 }
 
-void ColmapHost::SetCamFromWorld(ImageId image, const Pose& cam_from_world) {
-  SetPose(&model_.Image(image), ToRigid(cam_from_world));
-}
-
-void ColmapHost::SetModelParams(CameraId camera, const Params& params) {
-  model_.Camera(camera).params = params;
-}
-
-void ColmapHost::AddPoints(const std::vector<NewPoint>& points) {
-  for (const NewPoint& point : points) {
-    colmap::Track track;
-    for (const TrackElement& element : point.track)
-      track.AddElement(element.image, element.keypoint);
-    mapper_.Triangulator().AddModifiedPoint3D(
-        mapper_.ObservationManager().AddPoint3D(point.position, track));
-  }
-}
-
-void ColmapHost::AddObservations(ImageId image, const std::vector<Observation>& observations) {
-  for (const Observation& observation : observations) {
-    mapper_.ObservationManager().AddObservation(observation.point, {image, observation.keypoint});
-    mapper_.Triangulator().AddModifiedPoint3D(observation.point);
-  }
-}
-
-void ColmapHost::DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) {
-  for (const KeypointIndex keypoint : keypoints) {
-    if (model_.Image(image).Point2D(keypoint).HasPoint3D()) {
-      mapper_.ObservationManager().DeleteObservation(image, keypoint);
+void ColmapHost::RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) {
+  mapper_.Retriangulate(options_.triangulation);
+  mapper_.CompleteAndMergeTracks(options_.triangulation);
+  for (const auto& [image, keypoints] : unwanted) {
+    for (const KeypointIndex keypoint : keypoints) {
+      if (model().Image(image).Point2D(keypoint).HasPoint3D())
+        mapper_.ObservationManager().DeleteObservation(image, keypoint);
     }
   }
-}
-
-void ColmapHost::MovePoints(const std::vector<PointId>& points,
-                            const std::vector<Eigen::Vector3d>& positions) {
-  for (std::size_t i = 0; i < points.size(); ++i) model_.Point3D(points[i]).xyz = positions[i];
+  colmap::BundleAdjustmentOptions points_only;
+  HoldCameras(&points_only);
+  HoldPoses(&points_only);
+  points_only.print_summary = false;
+  SolverOptions(&points_only).max_num_iterations = kPointIterations;
+  SolverOptions(&points_only).num_threads = options_.mapper.num_threads;
+  if (model().NumPoints3D() > 0)
+    mapper_.AdjustGlobalBundle(WithoutPriors(options_.mapper), points_only);
+  mapper_.FilterPoints(options_.mapper);
 }
 
 void ColmapHost::Log(const std::string& line) const { LOG(INFO) << "semigen: " << line; }

@@ -25,13 +25,13 @@ struct MapperFlags {
   void Declare(Add add) {
     add("Mapper.semi_generalized", &enabled,
         "Register images from 2D-2D matches when they see too few 3D points.");
-    internal::RegistrationOptions::ForEach([&](const char* name, auto member, const char* help) {
+    RegistrationOptions::ForEach([&](const char* name, auto member, const char* help) {
       add(std::string("SemiGeneralized.") + name, &(options.*member), help);
     });
   }
 
   bool enabled = false;
-  internal::RegistrationOptions options;
+  RegistrationOptions options;
   // Copies share it, so that the mappers of one run, parallel or not, feed one report.
   std::shared_ptr<internal::Journal> journal;
 };

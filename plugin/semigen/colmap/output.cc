@@ -9,6 +9,7 @@
 #include <set>
 #include <utility>
 
+#include "colmap/scene/reconstruction_manager.h"
 #include "colmap/util/endian.h"
 #include "colmap/util/logging.h"
 #include "semigen/colmap/colmap_host.h"
@@ -50,19 +51,6 @@ std::vector<StoredModel> FindModels(const colmap::ReconstructionManager& models,
     folders.erase(found);
   }
   return stored;
-}
-
-void AddHandedOver(const internal::Journal& journal, const fs::path& output,
-                   std::vector<StoredModel>* stored) {
-  int number = 0;
-  for (const std::shared_ptr<const void>& kept : journal.HandedOver()) {
-    while (fs::exists(output / std::to_string(number))) ++number;
-    const StoredModel part{static_cast<const colmap::Reconstruction*>(kept.get()),
-                           output / std::to_string(number)};
-    fs::create_directory(part.folder);
-    part.model->Write(part.folder.string());
-    stored->push_back(part);
-  }
 }
 
 void MarkRedundant(std::vector<StoredModel>* stored) {
@@ -117,8 +105,10 @@ void PutLargestFirst(std::vector<StoredModel>* stored) {
 }
 
 void Write(const MapperFlags& flags, const std::string& database_path,
-           const std::vector<StoredModel>& all) {
+           const std::vector<StoredModel>& all, const std::string& input_path) {
   internal::ReportInput input;
+  if (!input_path.empty()) input.inputs = internal::ReadInputReports({input_path});
+  for (const std::string& line : input.inputs.warnings) LOG(WARNING) << "semigen: " << line;
   input.priors = internal::ReadPositionPriors(database_path);
   for (const colmap::Image& image : internal::ReadAllImages(database_path)) {
     input.names[image.ImageId()] = image.Name();
@@ -152,23 +142,24 @@ void IfEnabled(const MapperFlags& flags, Step step) {
 }  // namespace
 
 void WriteReport(const MapperFlags& flags, const std::string& database_path,
-                 const colmap::Reconstruction& model, const std::string& folder) {
-  IfEnabled(flags, [&] { Write(flags, database_path, {{&model, folder}}); });
+                 const colmap::Reconstruction& model, const std::string& output_path,
+                 const std::string& input_path) {
+  IfEnabled(flags, [&] { Write(flags, database_path, {{&model, output_path}}, input_path); });
 }
 
 void WriteReports(const MapperFlags& flags, const std::string& database_path,
-                  const colmap::ReconstructionManager& models, const std::string& folder,
-                  Folders layout) {
-  if (layout == Folders::kInPlace) return WriteReport(flags, database_path, *models.Get(0), folder);
+                  const colmap::ReconstructionManager& models, const std::string& output_path,
+                  const std::string& input_path) {
+  if (!input_path.empty())
+    return WriteReport(flags, database_path, *models.Get(0), output_path, input_path);
   IfEnabled(flags, [&] {
-    std::vector<StoredModel> stored = FindModels(models, folder);
-    if (layout == Folders::kAsMade) AddHandedOver(*flags.journal, folder, &stored);
+    std::vector<StoredModel> stored = FindModels(models, output_path);
     MarkRedundant(&stored);
     PutLargestFirst(&stored);
     for (; !stored.empty() && stored.back().is_redundant; stored.pop_back()) {
       DeleteModel(stored.back().folder);
     }
-    Write(flags, database_path, stored);
+    Write(flags, database_path, stored, "");
   });
 }
 

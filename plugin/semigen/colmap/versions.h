@@ -1,23 +1,40 @@
-// Everything that differs between COLMAP 3.10 and 4.x. Internal.
+// What differs between the scenes and mappers of COLMAP 3.10 and 4.x. Internal.
 //
 // Version 4 groups images into the frames of rigs, and its cameras may have no ray for a pixel.
 
 #pragma once
 
 #include <cmath>
+#include <map>
+#include <optional>
+#include <set>
 #include <string>
 #include <type_traits>
 #include <utility>
 #include <vector>
 
+#if __has_include("colmap/estimators/bundle_adjustment_ceres.h")
+#include "colmap/estimators/bundle_adjustment_ceres.h"
+#endif
 #include "colmap/scene/database.h"
 #include "colmap/sfm/incremental_mapper.h"
-#include "semigen/model/prior_distances.h"
+#include "semigen/adjustment/positions.h"
 #include "semigen/registration/host.h"
 
 namespace semigen::internal {
 
-using Mapper = colmap::IncrementalMapper;
+using ColmapMapper = colmap::IncrementalMapper;
+
+template <typename Mapper, typename = void>
+struct IsHooked : std::false_type {};
+template <typename Mapper>
+struct IsHooked<Mapper, std::void_t<decltype(&Mapper::CountRegistration)>> : std::true_type {};
+static_assert(IsHooked<ColmapMapper>::value,
+              "This COLMAP has an outdated hook. Run scripts/patch_colmap.py on it again.");
+
+inline colmap::Rigid3d ToRigid(const Pose& pose) {
+  return {Eigen::Quaterniond(pose.rotation).normalized(), pose.translation};
+}
 
 inline Pose ToPose(const colmap::Rigid3d& rigid) {
   const Eigen::Matrix<double, 3, 4> matrix = rigid.ToMatrix();
@@ -56,7 +73,7 @@ Eigen::Vector3d RayOf(const Camera& camera, const Eigen::Vector2d& pixel) {
   }
 }
 
-inline bool IsConstant(const Mapper::Options& options, CameraId camera) {
+inline bool IsConstant(const ColmapMapper::Options& options, CameraId camera) {
   return options.constant_cameras.count(camera) > 0;
 }
 
@@ -64,7 +81,7 @@ inline bool IsOfImage(const colmap::PosePrior& prior) {
   return prior.corr_data_id.sensor_id.type == colmap::SensorType::CAMERA;
 }
 
-inline Locations LocationsInUse(const Mapper::Options& options,
+inline Locations LocationsInUse(const ColmapMapper::Options& options,
                                 const colmap::DatabaseCache& cache) {
   Locations locations;
   for (const colmap::PosePrior& prior : cache.PosePriors()) {
@@ -74,44 +91,82 @@ inline Locations LocationsInUse(const Mapper::Options& options,
   return locations;
 }
 
-inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
-                          const colmap::Image& image, ImageInfo* info) {
-  info->frame = image.FrameId();
-  info->fixed = options.fix_existing_frames && mapper.ExistingFrameIds().count(info->frame) > 0;
+// The core adjusts to the priors, near the origin. COLMAP's own solvers fail far from it.
+inline ColmapMapper::Options WithoutPriors(ColmapMapper::Options options) {
+  options.use_prior_position = false;
+  return options;
+}
+
+inline auto MatchesOfPairs(const colmap::CorrespondenceGraph& graph) {
+  return graph.NumMatchesBetweenAllImages();
+}
+
+inline bool IsRegistered(const colmap::Image& image) { return image.HasPose(); }
+inline std::uint32_t FrameOf(const colmap::Image& image) { return image.FrameId(); }
+
+inline std::vector<ImageId> ImagesOfFrame(const colmap::Image& image) {
+  std::vector<ImageId> images;
+  for (const colmap::data_t& data : image.FramePtr()->ImageIds()) images.push_back(data.id);
+  return images;
+}
+
+template <typename Options>
+auto& FixesExisting(Options&& options) {
+  return options.fix_existing_frames;
+}
+inline const auto& ExistingFrames(const ColmapMapper& mapper) { return mapper.ExistingFrameIds(); }
+
+inline std::optional<Pose> CamFromRig(const colmap::Image& image) {
+  Pose pose;
   for (const auto& [sensor, sensor_from_rig] : image.FramePtr()->RigPtr()->NonRefSensors()) {
-    if (!sensor_from_rig) {
-      info->cam_from_rig.reset();
-      return;
+    if (sensor.type != colmap::SensorType::CAMERA) continue;
+    if (!sensor_from_rig) return std::nullopt;
+    if (sensor.id == image.CameraId()) pose = ToPose(*sensor_from_rig);
+  }
+  return pose;
+}
+
+inline std::map<CameraId, Pose> ReadRigs(const colmap::Reconstruction& model) {
+  std::map<CameraId, Pose> poses;
+  for (const auto& [id, rig] : model.Rigs()) {
+    for (const auto& [sensor, pose] : rig.NonRefSensors()) {
+      if (sensor.type == colmap::SensorType::CAMERA && pose) poses[sensor.id] = ToPose(*pose);
     }
-    if (sensor == image.CameraPtr()->SensorId()) info->cam_from_rig = ToPose(*sensor_from_rig);
+  }
+  return poses;
+}
+
+inline void WriteRigs(const std::map<CameraId, Pose>& poses, colmap::Reconstruction* model) {
+  if (poses.empty()) return;
+  for (const auto& entry : model->Rigs()) {
+    for (auto& [sensor, pose] : model->Rig(entry.first).NonRefSensors()) {
+      if (sensor.type == colmap::SensorType::CAMERA && poses.count(sensor.id) > 0)
+        pose = ToRigid(poses.at(sensor.id));
+    }
   }
 }
 
-inline void SetPose(colmap::Image* image, const colmap::Rigid3d& cam_from_world) {
-  image->FramePtr()->SetCamFromWorld(image->CameraId(), cam_from_world);
+inline void RegisterFrameOf(ColmapMapper* mapper, ImageId id, const colmap::Rigid3d& pose) {
+  const colmap::Image& image = mapper->Reconstruction()->Image(id);
+  image.FramePtr()->SetCamFromWorld(image.CameraId(), pose);
+  mapper->ObservationManager().RegisterFrame(image.FrameId());
+  mapper->CountRegistration(image.FrameId());
 }
 
-inline bool RegisterNextImage(Mapper* mapper, const Mapper::Options& options, ImageId image) {
-  return mapper->RegisterNextImage(options, image);
+inline void DeregisterFrameOf(ColmapMapper* mapper, ImageId image) {
+  const colmap::frame_t frame = mapper->Reconstruction()->Image(image).FrameId();
+  mapper->ObservationManager().DeRegisterFrame(frame);
+  mapper->CountDeRegistration(frame);
 }
 
-inline void RegisterInitialPair(Mapper* mapper, const Mapper::Options& options, ImageId first,
-                                ImageId second, const colmap::Rigid3d& second_from_first) {
-  mapper->RegisterInitialImagePair(options, first, second, second_from_first);
+inline ceres::Solver::Options& SolverOptions(colmap::BundleAdjustmentOptions* options) {
+  return options->ceres->solver_options;
 }
-
-inline void DiscardReconstruction(Mapper* mapper) { mapper->EndReconstruction(/*discard=*/true); }
-
-inline void RegisterFrameOf(Mapper* mapper, ImageId image) {
-  mapper->ObservationManager().RegisterFrame(mapper->Reconstruction()->Image(image).FrameId());
+inline void HoldRigs(colmap::BundleAdjustmentOptions* options) {
+  options->refine_sensor_from_rig = false;
 }
-
-inline void DeregisterFrameOf(Mapper* mapper, ImageId image) {
-  mapper->ObservationManager().DeRegisterFrame(mapper->Reconstruction()->Image(image).FrameId());
-}
-
-inline void Deregister(colmap::Reconstruction* model, ImageId image) {
-  if (model->Image(image).HasPose()) model->DeRegisterFrame(model->Image(image).FrameId());
+inline void HoldPoses(colmap::BundleAdjustmentOptions* options) {
+  options->refine_rig_from_world = false;
 }
 
 #else
@@ -129,64 +184,80 @@ inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& 
   return graph.FindCorrespondencesBetweenImages(first, second);
 }
 
+// 3.10 gives some ray even where its undistortion diverges.
 inline Eigen::Vector3d RayOf(const colmap::Camera& camera, const Eigen::Vector2d& pixel) {
-  return camera.CamFromImg(pixel).homogeneous();
+  const Eigen::Vector2d point = camera.CamFromImg(pixel);
+  if (!((camera.ImgFromCam(point) - pixel).squaredNorm() < 1))
+    return Eigen::Vector3d::Constant(NAN);
+  return point.homogeneous();
 }
 
-inline bool IsConstant(const Mapper::Options& /*options*/, CameraId /*camera*/) { return false; }
+inline bool IsConstant(const ColmapMapper::Options& /*options*/, CameraId /*camera*/) {
+  return false;
+}
 
-inline Locations LocationsInUse(const Mapper::Options& /*options*/,
+inline Locations LocationsInUse(const ColmapMapper::Options& /*options*/,
                                 const colmap::DatabaseCache& /*cache*/) {
   return {};
 }
 
-inline void DescribeFrame(const Mapper& mapper, const Mapper::Options& options,
-                          const colmap::Image& image, ImageInfo* info) {
-  info->frame = image.ImageId();
-  info->fixed = options.fix_existing_images && mapper.ExistingImageIds().count(info->frame) > 0;
+inline ColmapMapper::Options WithoutPriors(const ColmapMapper::Options& options) { return options; }
+
+inline auto MatchesOfPairs(const colmap::CorrespondenceGraph& graph) {
+  return graph.NumCorrespondencesBetweenImages();
 }
 
-inline void SetPose(colmap::Image* image, const colmap::Rigid3d& cam_from_world) {
-  image->CamFromWorld() = cam_from_world;
-}
+inline bool IsRegistered(const colmap::Image& image) { return image.IsRegistered(); }
+inline std::uint32_t FrameOf(const colmap::Image& image) { return image.ImageId(); }
+inline std::vector<ImageId> ImagesOfFrame(const colmap::Image& image) { return {image.ImageId()}; }
 
-// 3.10 writes into the image's pose even when it fails.
-inline bool RegisterNextImage(Mapper* mapper, const Mapper::Options& options, ImageId image) {
-  colmap::Rigid3d& pose = mapper->Reconstruction()->Image(image).CamFromWorld();
-  const colmap::Rigid3d before = pose;
-  if (mapper->RegisterNextImage(options, image)) return true;
-  pose = before;
-  return false;
+template <typename Options>
+auto& FixesExisting(Options&& options) {
+  return options.fix_existing_images;
 }
+inline const auto& ExistingFrames(const ColmapMapper& mapper) { return mapper.ExistingImageIds(); }
 
-// 3.10 would triangulate every match, right or wrong. No point reaches this angle.
-inline void RegisterInitialPair(Mapper* mapper, Mapper::Options options, ImageId first,
-                                ImageId second, const colmap::Rigid3d& second_from_first) {
-  colmap::TwoViewGeometry geometry;
-  geometry.cam2_from_cam1 = second_from_first;
-  options.init_min_tri_angle = 180;
-  mapper->RegisterInitialImagePair(options, geometry, first, second);
-}
+inline std::optional<Pose> CamFromRig(const colmap::Image& /*image*/) { return Pose(); }
+inline std::map<CameraId, Pose> ReadRigs(const colmap::Reconstruction& /*model*/) { return {}; }
+inline void WriteRigs(const std::map<CameraId, Pose>& /*poses*/,
+                      colmap::Reconstruction* /*model*/) {}
 
-// 3.10 leaves the images of a discarded model registered in it.
-inline void DiscardReconstruction(Mapper* mapper) {
-  const auto model = mapper->Reconstruction();
-  mapper->EndReconstruction(/*discard=*/true);
-  while (model->NumRegImages() > 0) model->DeRegisterImage(model->RegImageIds().back());
-}
-
-inline void RegisterFrameOf(Mapper* mapper, ImageId image) {
+inline void RegisterFrameOf(ColmapMapper* mapper, ImageId image, const colmap::Rigid3d& pose) {
+  mapper->Reconstruction()->Image(image).CamFromWorld() = pose;
   mapper->Reconstruction()->RegisterImage(image);
+  mapper->CountRegistration(image);
 }
 
-inline void DeregisterFrameOf(Mapper* mapper, ImageId image) {
+inline void DeregisterFrameOf(ColmapMapper* mapper, ImageId image) {
   mapper->ObservationManager().DeRegisterImage(image);
+  mapper->CountDeRegistration(image);
 }
 
-inline void Deregister(colmap::Reconstruction* model, ImageId image) {
-  model->DeRegisterImage(image);
+inline ceres::Solver::Options& SolverOptions(colmap::BundleAdjustmentOptions* options) {
+  return options->solver_options;
+}
+inline void HoldRigs(colmap::BundleAdjustmentOptions* /*options*/) {}
+inline void HoldPoses(colmap::BundleAdjustmentOptions* options) {
+  options->refine_extrinsics = false;
 }
 
 #endif
+
+inline void HoldCameras(colmap::BundleAdjustmentOptions* options) {
+  options->refine_focal_length = options->refine_principal_point = false;
+  options->refine_extra_params = false;
+  HoldRigs(options);
+}
+
+inline std::set<ImageId> FixedImages(const ColmapMapper& mapper,
+                                     const colmap::Reconstruction& model,
+                                     const ColmapMapper::Options& options) {
+  std::set<ImageId> fixed;
+  for (const auto& [id, image] : model.Images()) {
+    if (FixesExisting(options) && ExistingFrames(mapper).count(FrameOf(image)) > 0)
+      fixed.insert(id);
+  }
+  return fixed;
+}
 
 }  // namespace semigen::internal

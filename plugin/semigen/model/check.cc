@@ -18,13 +18,11 @@ constexpr double kFocalSigma = 0.02;
 
 class Checker {
  public:
-  Checker(const Database& database, PosedImages model, const EstimatorOptions& options)
-      : database_(database),
-        graph_(database),
-        model_(std::move(model)),
-        source_{database_, graph_, options} {
-    database_.Exclude(StaticMatches(database_, graph_, options.max_error_px));
-  }
+  Checker(const PairSource& source, PosedImages model)
+      : source_(source),
+        database_(source.database),
+        graph_(source.graph),
+        model_(std::move(model)) {}
 
   void CheckPairs() {
     check_.pairs.clear();
@@ -32,10 +30,9 @@ class Checker {
     std::vector<Conflict> conflicts = Compare();
     // What can excuse a pair takes time to find, and a model with no conflict has no need of it.
     if (!conflicts.empty() && refuted_.empty()) {
-      refuted_ =
-          WeighCycles(EstimateTwoViewGeometries(database_, graph_, model_.params, source_.options),
-                      kFocalSigma)
-              .refuted;
+      refuted_ = WeighCycles(EstimateTwoViewGeometries(source_, model_.params, graph_.Pairs()),
+                             kFocalSigma)
+                     .refuted;
       conflicts = Compare();
     }
     for (const PairComparison& one : comparisons_) {
@@ -120,11 +117,11 @@ class Checker {
   }
 
   void CheckScales() {
-    for (const auto& [from, hub, to, ratio] : check_.assessment.scale_steps) {
+    for (const auto& [from, middle, to, ratio] : check_.assessment.scale_steps) {
       check_.findings.push_back(
           {"scale_step",
-           {from, hub, to},
-           "the scale changes at " + Name(hub) + ": its pair with " + Name(to) +
+           {from, middle, to},
+           "the scale changes at " + Name(middle) + ": its pair with " + Name(to) +
                Format(" puts a surface %.2f times as far away as its pair with ", ratio) +
                Name(from)});
     }
@@ -166,7 +163,7 @@ class Checker {
 
   std::vector<Conflict> Compare() {
     comparisons_ = ComparePairs(source_, model_);
-    std::vector<WeighedPair> weighed = Weigh(comparisons_, graph_, model_, Fit::kNear);
+    std::vector<WeighedPair> weighed = Weigh(comparisons_, graph_, model_);
     const auto is_refuted = [this](const WeighedPair& one) { return refuted_.count(one.pair) > 0; };
     weighed.erase(std::remove_if(weighed.begin(), weighed.end(), is_refuted), weighed.end());
     return FindConflicts(weighed);
@@ -186,10 +183,10 @@ class Checker {
                     conflict.opposition)});
   }
 
-  MovingMatches database_;
-  ViewGraph graph_;
+  const PairSource source_;
+  const Database& database_;
+  const ViewGraph& graph_;
   PosedImages model_;
-  PairSource source_;
   std::set<PairId> refuted_;
   std::vector<PairComparison> comparisons_;
   Check check_;
@@ -197,16 +194,28 @@ class Checker {
 
 }  // namespace
 
-Check CheckPairs(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options) {
-  Checker checker(database, model, options);
+std::ptrdiff_t NumAgreeing(const Check& check) {
+  return std::count_if(check.pairs.begin(), check.pairs.end(),
+                       [](const CheckedPair& pair) { return pair.agrees; });
+}
+
+std::string Summary(const Check& check) {
+  std::string summary =
+      Format("sound: %td of its %zu pairs agree with it", NumAgreeing(check), check.pairs.size());
+  if (!check.findings.empty()) summary = "suspect: " + check.findings[0].detail;
+  if (check.findings.size() > 1) summary += Format(" (and %zu more)", check.findings.size() - 1);
+  return summary + ". Images: " + CountStatuses(check.assessment.images);
+}
+
+Check CheckPairs(const PairSource& source, const PosedImages& model) {
+  Checker checker(source, model);
   checker.CheckPairs();
   return checker.result();
 }
 
-Check CheckModel(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options, const AdjustmentRequest& request) {
-  Checker checker(database, model, options);
+Check CheckModel(const PairSource& source, const PosedImages& model,
+                 const AdjustmentRequest& request) {
+  Checker checker(source, model);
   checker.CheckPairs();
   checker.Adjust(request);
   checker.CheckZoom();

@@ -30,14 +30,17 @@ struct Check {
   Assessment assessment;
 };
 
+std::ptrdiff_t NumAgreeing(const Check& check);
+// The verdict and the statuses, as a line for people.
+std::string Summary(const Check& check);
+
 // Whether the pairs between the model's images hold it together. This part is the cheapest.
-Check CheckPairs(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options);
+Check CheckPairs(const PairSource& source, const PosedImages& model);
 
 // That, its scales and intrinsics, and each image's status. If the model is adjusted, all of it
 // describes the adjusted one.
-Check CheckModel(const Database& database, const PosedImages& model,
-                 const EstimatorOptions& options, const AdjustmentRequest& request = {});
+Check CheckModel(const PairSource& source, const PosedImages& model,
+                 const AdjustmentRequest& request = {});
 
 // Apart from the rest, since a mapper that does not use the priors has not loaded them.
 void CheckPositions(const std::map<ImageId, Pose>& poses,

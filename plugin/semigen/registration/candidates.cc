@@ -1,17 +1,23 @@
 #include "semigen/registration/candidates.h"
 
 #include <algorithm>
-#include <utility>
 
 namespace semigen::internal {
+
 namespace {
 
 // False pairs from repeated structure rarely have more inliers than this.
 constexpr int kFirmInliers = 80;
-constexpr int kMaxRetries = 2;
-constexpr int kMaxRemovals = 2;
-// An image is tried again once its matches to the model have changed by this share.
+// Both of an image's retries with the same matches, and of its removals.
+constexpr int kMaxRepeats = 2;
+// An image is tried again once its matches to the model have grown by this share.
 constexpr double kWorthRetrying = 0.05;
+
+std::size_t EvidenceOf(const Query& query) {
+  const std::vector<Match>& matches = query.problem.matches;
+  return matches.size() +
+         std::count_if(matches.begin(), matches.end(), [](const Match& one) { return one.point; });
+}
 
 }  // namespace
 
@@ -20,88 +26,81 @@ Tier TierOf(int num_inliers, DistanceSource source) {
   return IsPlane(source) ? Tier::kPlane : Tier::kFirm;
 }
 
-bool Candidates::Any() const {
-  return std::any_of(graph_.nodes().begin(), graph_.nodes().end(), [this](const auto& entry) {
-    return IsOpen(entry.first) && model_.ReachOf(entry.first).num_references > 0;
-  });
+bool Candidates::State::IsOpen() const {
+  return !is_registered && num_references > 0 && removals < kMaxRepeats;
 }
 
-std::vector<ImageId> Candidates::Untried() const {
-  std::map<ImageId, int> matches;
-  std::vector<ImageId> images;
-  for (const auto& [image, node] : graph_.nodes()) {
-    if (!IsOpen(image)) continue;
-    const ModelState::Reach reach = model_.ReachOf(image);
-    if (reach.num_references == 0) continue;
-    if (const auto found = states_.find(image); found != states_.end()) {
-      const State& state = found->second;
-      const int change = reach.num_matches - state.tried_with;
-      // With few references, even a small new one may be what fixes the distance.
-      const double needed = reach.num_references <= 4 ? 0 : kWorthRetrying * state.tried_with;
-      if (state.removals >= kMaxRemovals || change <= needed) continue;
-    }
-    images.push_back(image);
-    matches[image] = reach.num_matches;
+// With few references, even a small new one may be what fixes the distance.
+bool Candidates::IsUntried(const State& state) {
+  const double needed = state.num_references <= 4 ? 0 : kWorthRetrying * state.tried_with;
+  return state.num_matches - state.tried_with > needed;
+}
+
+void Candidates::Count(ImageId image, int change) {
+  State& own = states_[image];
+  own.is_registered = change > 0;
+  own.removals += static_cast<int>(change < 0);
+  own.tried_with = -1;
+  own.waiting.reset();
+  own.refused_evidence = 0;
+  CountPairs(image, change);
+}
+
+void Candidates::CountPairs(ImageId image, int change) {
+  for (const auto& [neighbor, num_matches] : graph_[image].neighbors) {
+    states_[neighbor].num_references += change;
+    states_[neighbor].num_matches += change * num_matches;
   }
-  std::stable_sort(images.begin(), images.end(),
-                   [&matches](ImageId a, ImageId b) { return matches[a] > matches[b]; });
-  return images;
 }
 
-std::vector<ImageId> Candidates::Waiting() const {
-  std::vector<ImageId> images;
+std::optional<ImageId> Candidates::Next(const Filter& is_allowed) const {
+  std::optional<ImageId> best;
+  std::tuple<bool, Tier, int> best_rank;
   for (const auto& [image, state] : states_) {
-    if (state.waiting && !model_.Has(image)) images.push_back(image);
+    if (!state.IsOpen()) continue;
+    std::tuple rank(false, Tier::kFirm, -state.num_matches);
+    if (!IsUntried(state)) {
+      if (!state.waiting) continue;
+      rank = {true, state.waiting->first, state.waiting->second};
+    }
+    if ((best && rank >= best_rank) || !is_allowed(image)) continue;
+    best = image;
+    best_rank = rank;
   }
-  std::stable_sort(images.begin(), images.end(), [this](ImageId a, ImageId b) {
-    return states_.at(a).waiting < states_.at(b).waiting;
-  });
-  return images;
+  return best;
 }
 
-std::optional<ImageId> Candidates::TakeRefused() {
+std::optional<ImageId> Candidates::NextRefused(const Filter& is_allowed) {
   for (auto& [image, state] : states_) {
-    if (model_.Has(image) || state.removals >= kMaxRemovals) continue;
-    const int matches = model_.ReachOf(image).num_matches;
-    if (std::exchange(state.taken_with, matches) != matches) return image;
+    if (!state.IsOpen() || !is_allowed(image)) continue;
+    if (std::exchange(state.given_with, state.num_matches) != state.num_matches) return image;
   }
   return std::nullopt;
 }
 
-bool Candidates::AddsEvidence(const Attempt& attempt) {
-  const std::vector<Match>& matches = attempt.query.problem.matches;
-  const std::size_t evidence =
-      matches.size() +
-      std::count_if(matches.begin(), matches.end(), [](const Match& one) { return one.point; });
-  State& state = states_[attempt.query.image];
-  if (evidence <= state.refused_on && attempt.query.params == state.refused_params) return false;
-  if (attempt.refusal.empty()) return true;
-  state.refused_on = evidence;
-  state.refused_params = attempt.query.params;
-  return true;
+bool Candidates::AddsEvidence(const Query& query) const {
+  const State& state = states_.at(query.image);
+  return EvidenceOf(query) > state.refused_evidence || query.params != state.refused_params;
 }
 
-void Candidates::NoteRefusal(ImageId image) {
-  State& state = states_[image];
-  state.tried_with = model_.ReachOf(image).num_matches;
+void Candidates::Refuse(const Query& query) {
+  State& state = states_.at(query.image);
+  state.tried_with = state.num_matches;
   state.waiting.reset();
+  state.refused_evidence = std::max(state.refused_evidence, EvidenceOf(query));
+  state.refused_params = query.params;
 }
 
-void Candidates::NoteWaiting(ImageId image, const Result& result) {
-  NoteRefusal(image);
-  states_[image].waiting = {TierOf(result.num_inliers, result.distance_source),
-                            -result.num_inliers};
-}
-
-void Candidates::NoteRemoval(ImageId image) {
-  State& state = states_[image];
-  state = {-1, std::nullopt, state.taken_with, state.retries, state.removals + 1};
+void Candidates::Postpone(ImageId image, const Result& result) {
+  State& state = states_.at(image);
+  state.tried_with = state.num_matches;
+  state.waiting = {TierOf(result.num_inliers, result.distance_source), -result.num_inliers};
 }
 
 void Candidates::GrantRetries() {
   for (auto& [image, state] : states_) {
-    if (model_.Has(image) || state.waiting || state.tried_with < 0) continue;
-    if (state.retries++ < kMaxRetries) state.tried_with = -1;
+    if (state.IsOpen() && !state.waiting && state.tried_with >= 0 && state.retries++ < kMaxRepeats)
+      state.tried_with = -1;
   }
 }
 

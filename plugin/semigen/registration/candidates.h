@@ -1,13 +1,12 @@
 // Which image to try next, and when to try one again. Internal.
-
 #pragma once
 
+#include <functional>
 #include <map>
 #include <optional>
-#include <vector>
+#include <utility>
 
-#include "semigen/estimators/estimator.h"
-#include "semigen/registration/attempts.h"
+#include "semigen/registration/gathering.h"
 
 namespace semigen::internal {
 
@@ -17,49 +16,49 @@ Tier TierOf(int num_inliers, DistanceSource source);
 
 class Candidates {
  public:
-  explicit Candidates(const Context& context)
-      : graph_(context.graph), model_(context.model), reserved_(context.reserved) {}
+  using Filter = std::function<bool(ImageId)>;
 
-  // Whether any image outside the model has a neighbour inside.
-  bool Any() const;
+  explicit Candidates(const ViewGraph& graph) : graph_(graph) {}
 
-  // Those whose references have changed since their last try, most matches first.
-  std::vector<ImageId> Untried() const;
+  // For each image that enters (1) or leaves (-1) the model. One that has left twice stays out.
+  void Count(ImageId image, int change);
+  // Only its pairs.
+  void CountPairs(ImageId image, int change);
 
-  // Those that were accepted and told to wait, best first.
-  std::vector<ImageId> Waiting() const;
+  // The image with the most matches to the model, among those that have gained some since their
+  // last try. If there is none, then the best of those that wait.
+  std::optional<ImageId> Next(const Filter& is_allowed) const;
+  // The next refused image that has not been given here with the matches that it has now.
+  std::optional<ImageId> NextRefused(const Filter& is_allowed);
+  // Whether it has been told to wait, and has gained nothing since.
+  bool HasWaited(ImageId image) const { return !IsUntried(states_.at(image)); }
 
-  // The next refused image that has not been given here with the references that it has now.
-  std::optional<ImageId> TakeRefused();
-
-  // Whether an attempt knows more than each that refused its image: more matches, more of them with
-  // points, or a better camera. Otherwise an accepted pose would only be the luckier draw.
-  bool AddsEvidence(const Attempt& attempt);
-
-  void NoteRefusal(ImageId image);
-  void NoteWaiting(ImageId image, const Result& result);
-  // For an image that was in the model and was taken out. The second time is final.
-  void NoteRemoval(ImageId image);
-
+  // Whether a query has more than each that was refused: more matches, more of them with points, or
+  // another camera. Otherwise an accepted pose would only be the luckier draw.
+  bool AddsEvidence(const Query& query) const;
+  void Refuse(const Query& query);
+  void Postpone(ImageId image, const Result& result);
   // The model has changed enough that a refused image may fare better, up to a few times.
   void GrantRetries();
 
  private:
   struct State {
-    int tried_with = -1;                          // The matches to registered images at the time.
+    bool is_registered = false;
+    int num_references = 0;
+    int num_matches = 0;  // To the model. The next two are what it was at some time.
+    int tried_with = -1;
+    int given_with = -1;
     std::optional<std::pair<Tier, int>> waiting;  // With its inliers, negated.
-    int taken_with = -1;
     int retries = 0;
     int removals = 0;
-    std::size_t refused_on = 0;  // The most matches and points that were not enough.
+    std::size_t refused_evidence = 0;
     Params refused_params = {};
-  };
 
-  bool IsOpen(ImageId image) const { return !model_.Has(image) && reserved_.count(image) == 0; }
+    bool IsOpen() const;
+  };
+  static bool IsUntried(const State& state);
 
   const ViewGraph& graph_;
-  const ModelState& model_;
-  const std::set<ImageId>& reserved_;
   std::map<ImageId, State> states_;
 };
 

@@ -1,151 +1,171 @@
 #include "semigen/registration/gathering.h"
 
 #include <algorithm>
-#include <unordered_set>
+#include <numeric>
+#include <tuple>
 
 #include "semigen/estimators/matches/rays.h"
-#include "semigen/estimators/partial_estimates.h"
+#include "semigen/geometry/linear_algebra.h"
 #include "semigen/geometry/triangulation.h"
-#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
+
 namespace {
 
-// Planes are sought for this many references, and in each from this many other images.
+// A query has an even sample of its matches, up to this many.
+constexpr std::size_t kMaxGatheredMatches = 200000;
+// Planes are sought for this many references.
 constexpr std::size_t kReferencesWithPlanes = 4;
-constexpr std::size_t kMaxPartners = 3;
 // COLMAP's default Mapper.filter_min_tri_angle.
 constexpr double kMinTriangulationRad = 1.5 * kRadPerDeg;
 
 }  // namespace
 
-ObservationMap ObservationsByKeypoint(const Host& host, ImageId image) {
-  const std::vector<Observation> observations = host.Observations(image);
-  ObservationMap map(observations.size());
-  for (const Observation& observation : observations)
-    map.emplace(observation.keypoint, observation);
-  return map;
+std::size_t Query::NumVisiblePoints() const {
+  std::vector<KeypointIndex> seeing;
+  for (std::size_t i = 0; i < keypoints.size(); ++i) {
+    if (problem.matches[i].point) seeing.push_back(keypoints[i]);
+  }
+  std::sort(seeing.begin(), seeing.end());
+  return std::unique(seeing.begin(), seeing.end()) - seeing.begin();
 }
 
-std::vector<Ray> Gatherer::Rays(ImageId image, const Params& params,
-                                const std::vector<Eigen::Vector2d>& pixels) const {
-  return MakeRays(pixels, [&](const std::vector<Eigen::Vector2d>& batch) {
-    return host_.Unproject(graph_[image].info.camera, params, batch);
+std::vector<KeypointIndex> SideOf(const std::vector<std::array<KeypointIndex, 2>>& matches,
+                                  int side, std::size_t stride) {
+  std::vector<KeypointIndex> keypoints;
+  keypoints.reserve(matches.size() / stride + 1);
+  for (std::size_t i = 0; i < matches.size(); i += stride) keypoints.push_back(matches[i][side]);
+  return keypoints;
+}
+
+std::vector<Ray> RaysAt(const Scene& scene, ImageId image, const Params& params,
+                        const std::vector<KeypointIndex>& keypoints) {
+  if (keypoints.empty()) return {};
+  return MakeRays(scene.host.Pixels(image, keypoints), [&](const auto& pixels) {
+    return scene.host.Unproject(scene.graph[image].info.camera, params, pixels);
   });
 }
 
-Query Gatherer::Matches(ImageId image, const std::vector<ImageId>& references) const {
-  Query query;
-  query.image = image;
-  query.params = ParamsOf(image);
-  query.references = references;
-  query.references.resize(std::min(references.size(), kMaxGatheredReferences));
-
-  std::vector<std::vector<std::array<KeypointIndex, 2>>> matches;
-  std::size_t total = 0;
-  for (const ImageId reference : query.references) {
-    total += matches.emplace_back(database_.Matches(image, reference)).size();
+std::vector<Ray> Gatherer::Rays(ImageId image, const std::vector<KeypointIndex>& keypoints) {
+  Image& known = known_[image];
+  if (known.params != model_.ParamsOf(image)) known = {model_.ParamsOf(image), {}, {}};
+  std::vector<KeypointIndex> missing;
+  for (const KeypointIndex keypoint : keypoints) {
+    if (keypoint >= known.keypoints.size()) known.keypoints.resize(keypoint + 1);
+    if (!known.keypoints[keypoint].ray) missing.push_back(keypoint);
   }
-  const std::size_t stride = total / kMaxGatheredMatches + 1;
+  std::vector<Ray> rays = RaysAt(scene_, image, known.params, missing);
+  for (std::size_t i = 0; i < missing.size(); ++i) known.keypoints[missing[i]].ray = rays[i];
+  rays.clear();
+  for (const KeypointIndex keypoint : keypoints)
+    rays.push_back(known.keypoints[keypoint].ray.value_or(Ray()));
+  return rays;
+}
 
-  // A keypoint that is matched to several references is unprojected once.
-  std::vector<KeypointIndex> keypoints;
-  std::vector<int> slot_of;
-  for (const auto& list : matches) {
-    for (std::size_t i = 0; i < list.size(); i += stride) {
-      if (list[i][0] >= slot_of.size()) slot_of.resize(list[i][0] + 1, -1);
-      if (slot_of[list[i][0]] >= 0) continue;
-      slot_of[list[i][0]] = static_cast<int>(keypoints.size());
-      keypoints.push_back(list[i][0]);
+// A pair that the model does not fit would give only the depths of chance, and gives none.
+void Gatherer::AddDepths(ImageId image, ImageId partner) {
+  const auto matches = scene_.database.Matches(image, partner);
+  const std::vector<Ray> own = Rays(image, SideOf(matches, 0));
+  const std::vector<Ray> other = Rays(partner, SideOf(matches, 1));
+  const Pose own_from_other = model_.poses.at(image) * model_.poses.at(partner).Inverse();
+  const Eigen::Vector3d& gap = own_from_other.translation;
+  std::vector<std::tuple<KeypointIndex, double, double>> found;
+  std::size_t misses = 0;
+  for (std::size_t i = 0; i < matches.size(); ++i) {
+    const Eigen::Vector3d& p = own[i].direction;
+    const Eigen::Vector3d q = own_from_other.rotation * other[i].direction;
+    const double sine_square = p.cross(q).squaredNorm();
+    if (!Exists(own[i]) || !Exists(other[i]) || sine_square < Square(kMinTriangulationRad))
+      continue;
+    const double along_p = ClosestStep(p, q, gap);
+    const double along_q = ClosestStep(q, p, -gap);
+    const double pixel_square =
+        Square(along_p / own[i].pixels_per_rad) + Square(along_q / other[i].pixels_per_rad);
+    if (along_p > 0 && along_q > 0 &&
+        (along_p * p - gap - along_q * q).squaredNorm() <
+            Square(scene_.options.max_error_px) * pixel_square) {
+      found.emplace_back(matches[i][0], sine_square * Square(Square(along_p)) / pixel_square,
+                         1 / along_p);
+    } else {
+      ++misses;
     }
   }
-  const std::vector<Eigen::Vector2d> pixels = host_.Pixels(image, keypoints);
-  const std::vector<Ray> rays = Rays(image, query.params, pixels);
+  if (2 * misses > matches.size()) return;
+  std::vector<Keypoint>& keypoints = known_[image].keypoints;
+  for (const auto& [keypoint, weight, inverse_depth] : found) {
+    keypoints[keypoint].weight += weight;
+    keypoints[keypoint].sum += weight * inverse_depth;
+  }
+}
 
-  query.problem.matches.reserve(total / stride + matches.size());
-  for (std::size_t r = 0; r < matches.size(); ++r) {
-    const ImageId reference = query.references[r];
-    query.problem.references.push_back(
-        {model_.Has(reference) && !afresh_ ? host_.CamFromWorld(reference) : Pose(), {}});
-    keypoints.clear();
-    for (std::size_t i = 0; i < matches[r].size(); i += stride)
-      keypoints.push_back(matches[r][i][1]);
-    const std::vector<Ray> reference_rays =
-        Rays(reference, ParamsOf(reference), host_.Pixels(reference, keypoints));
-    for (std::size_t k = 0; k < keypoints.size(); ++k) {
-      const int slot = slot_of[matches[r][k * stride][0]];
-      if (!Exists(rays[slot]) || !Exists(reference_rays[k])) continue;
-      query.problem.matches.push_back({rays[slot], reference_rays[k], static_cast<int>(r), {}});
-      query.keypoints.push_back(matches[r][k * stride]);
-      query.pixels.push_back(pixels[slot]);
+Gatherer::Image& Gatherer::WithDepths(ImageId image) {
+  Rays(image, {});
+  Image& known = known_[image];
+  const bool is_new = known.partners.insert(image).second;
+  if (is_new && storage_ != nullptr && storage_->IsCurrent(model_, image)) {
+    for (const auto& [keypoint, point] : scene_.host.PointsOf(image)) {
+      if (keypoint >= known.keypoints.size()) known.keypoints.resize(keypoint + 1);
+      known.keypoints[keypoint].stored = model_.poses.at(image) * point;
+    }
+  }
+  for (const ImageId partner : model_.References(image)) {
+    if (known.partners.insert(partner).second) AddDepths(image, partner);
+  }
+  return known;
+}
+
+std::vector<std::optional<Eigen::Vector3d>> Gatherer::Points(
+    ImageId image, const std::vector<KeypointIndex>& keypoints) {
+  const std::vector<Keypoint>& known = WithDepths(image).keypoints;
+  const Pose world_from_cam = model_.poses.at(image).Inverse();
+  std::vector<std::optional<Eigen::Vector3d>> points(keypoints.size());
+  for (std::size_t i = 0; i < keypoints.size(); ++i) {
+    if (keypoints[i] >= known.size()) continue;
+    const auto& [ray, weight, sum, stored] = known[keypoints[i]];
+    if (stored) {
+      points[i] = world_from_cam * *stored;
+    } else if (ray && weight > 0) {
+      points[i] = world_from_cam * (weight / sum * ray->direction).eval();
+    }
+  }
+  return points;
+}
+
+std::vector<Eigen::Vector3d> Gatherer::AllPoints(ImageId image) {
+  std::vector<KeypointIndex> all(WithDepths(image).keypoints.size());
+  std::iota(all.begin(), all.end(), 0);
+  std::vector<Eigen::Vector3d> points;
+  for (const std::optional<Eigen::Vector3d>& point : Points(image, all)) {
+    if (point) points.push_back(*point);
+  }
+  return points;
+}
+
+Query Gatherer::Gather(ImageId image, const std::vector<ImageId>& references) {
+  Query query{image, model_.ParamsOf(image), {}, references, {}};
+  std::vector<std::vector<std::array<KeypointIndex, 2>>> matches;
+  std::size_t total = 0;
+  for (const ImageId reference : references)
+    total += matches.emplace_back(scene_.database.Matches(image, reference)).size();
+  const std::size_t stride = total / kMaxGatheredMatches + 1;
+
+  for (std::size_t r = 0; r < references.size(); ++r) {
+    const ImageId reference = references[r];
+    query.problem.references.push_back({model_.poses.at(reference), {}});
+    if (r < kReferencesWithPlanes) query.problem.references[r].points = AllPoints(reference);
+    const std::vector<KeypointIndex> own = SideOf(matches[r], 0, stride);
+    const std::vector<KeypointIndex> other = SideOf(matches[r], 1, stride);
+    const std::vector<Ray> own_rays = Rays(image, own);
+    const std::vector<Ray> other_rays = Rays(reference, other);
+    const std::vector<std::optional<Eigen::Vector3d>> points = Points(reference, other);
+    for (std::size_t i = 0; i < own.size(); ++i) {
+      if (!Exists(own_rays[i]) || !Exists(other_rays[i])) continue;
+      query.problem.matches.push_back(
+          {own_rays[i], other_rays[i], static_cast<int>(r), points[i], own[i]});
+      query.keypoints.push_back(own[i]);
     }
   }
   return query;
-}
-
-void Gatherer::AddStructure(Query* query) const {
-  std::unordered_set<PointId> own;
-  if (model_.Has(query->image)) {
-    for (const Observation& observation : host_.Observations(query->image)) {
-      own.insert(observation.point);
-    }
-  }
-  std::vector<Match>& matches = query->problem.matches;
-  std::size_t i = 0;
-  for (std::size_t r = 0; r < query->references.size(); ++r) {
-    const ObservationMap observed = ObservationsByKeypoint(host_, query->references[r]);
-    for (; i < matches.size() && matches[i].reference_index == static_cast<int>(r); ++i) {
-      matches[i].query_keypoint = query->keypoints[i][0];
-      const auto found = observed.find(query->keypoints[i][1]);
-      if (found != observed.end() && own.count(found->second.point) == 0) {
-        matches[i].point = found->second.position;
-      }
-    }
-    if (r >= kReferencesWithPlanes) continue;
-    std::vector<Eigen::Vector3d>& points = query->problem.references[r].points;
-    for (const auto& [keypoint, observation] : observed) {
-      if (own.count(observation.point) == 0) points.push_back(observation.position);
-    }
-    AddTwoViewPoints(query->references[r], query->image, observed, &points);
-  }
-}
-
-void Gatherer::AddTwoViewPoints(ImageId reference, ImageId query, const ObservationMap& observed,
-                                std::vector<Eigen::Vector3d>* points) const {
-  std::vector<ImageId> partners;
-  std::size_t most_matches = 0;
-  for (const Neighbor& neighbor : graph_[reference].neighbors) {
-    if (neighbor.image == query || !model_.Has(neighbor.image)) continue;
-    most_matches = std::max<std::size_t>(most_matches, neighbor.num_matches);
-    if (partners.size() < kMaxPartners) partners.push_back(neighbor.image);
-  }
-  if (2 * points->size() >= most_matches) return;
-  const Query pairs = Matches(reference, partners);
-  const Pose pose = host_.CamFromWorld(reference);
-  const Result checked = CheckPose(pairs.problem, pose, options_);
-  for (std::size_t i = 0; i < pairs.keypoints.size(); ++i) {
-    if (!checked.inliers[i] || observed.count(pairs.keypoints[i][0]) > 0) continue;
-    if (const auto point = Triangulate(pose, pairs.problem, pairs.problem.matches[i])) {
-      points->push_back(*point);
-    }
-  }
-}
-
-std::optional<Eigen::Vector3d> Triangulate(const Pose& query_from_world, const Problem& problem,
-                                           const Match& match) {
-  const Pose& reference_from_world = problem.references[match.reference_index].cam_from_world;
-  const Eigen::Vector3d p = query_from_world.rotation.transpose() * match.query.direction;
-  const Eigen::Vector3d q = reference_from_world.rotation.transpose() * match.reference.direction;
-  if (p.cross(q).squaredNorm() < Square(kMinTriangulationRad)) return std::nullopt;
-  const Eigen::Vector3d center = query_from_world.Center();
-  const Eigen::Vector3d gap = reference_from_world.Center() - center;
-  const double along_p = ClosestStep(p, q, gap);
-  const double along_q = ClosestStep(q, p, -gap);
-  if (!(along_p > 0 && along_q > 0)) return std::nullopt;
-  // Between the rays, where it is as many pixels from one as from the other.
-  const double slack_p = along_p / match.query.pixels_per_rad;
-  const double slack_q = along_q / match.reference.pixels_per_rad;
-  return center + (slack_q * along_p * p + slack_p * (gap + along_q * q)) / (slack_p + slack_q);
 }
 
 }  // namespace semigen::internal

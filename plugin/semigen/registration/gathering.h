@@ -1,74 +1,72 @@
-// Reads an image's matches from the host into a Problem. Internal.
-
+// Turns an image's matches to a model into a Problem. Internal.
+//
+// A reference's 3D points are the host's, where the host has them. The rest are triangulated from
+// the reference's own pairs, as a depth along each keypoint's ray.
 #pragma once
 
-#include <Eigen/Core>
-#include <unordered_map>
+#include <array>
+#include <map>
+#include <set>
 #include <vector>
 
-#include "semigen/estimators/estimator.h"
-#include "semigen/registration/model_state.h"
+#include "semigen/registration/storage.h"
 
 namespace semigen::internal {
 
-// A query uses its best-matched references, and an even sample of their matches, up to these.
-inline constexpr std::size_t kMaxGatheredReferences = 200;
-inline constexpr std::size_t kMaxGatheredMatches = 200000;
-
-using ObservationMap = std::unordered_map<KeypointIndex, Observation>;
-ObservationMap ObservationsByKeypoint(const Host& host, ImageId image);
-
-// A Problem, and where in the model each of its parts came from.
 struct Query {
   ImageId image = 0;
   Params params;  // Of its camera, as its rays were made with.
   Problem problem;
-  std::vector<ImageId> references;                      // One for each of problem.references.
-  std::vector<std::array<KeypointIndex, 2>> keypoints;  // The query's and the reference's.
-  std::vector<Eigen::Vector2d> pixels;                  // The query's.
+  std::vector<ImageId> references;       // One for each of problem.references.
+  std::vector<KeypointIndex> keypoints;  // The query's, one for each match.
+
+  // How many of its keypoints have a 3D point.
+  std::size_t NumVisiblePoints() const;
 };
 
 class Gatherer {
  public:
-  Gatherer(const Host& host, const Database& database, const ViewGraph& graph,
-           const ModelState& model, const EstimatorOptions& options)
-      : host_(host), database_(database), graph_(graph), model_(model), options_(options) {}
+  Gatherer(const Scene& scene, const Model& model, const Storage* storage = nullptr)
+      : scene_(scene), model_(model), storage_(storage) {}
 
-  // One that takes every camera's starting parameters, as for a model that is yet to start.
-  Gatherer Afresh() const {
-    Gatherer copy = *this;
-    copy.afresh_ = true;
-    return copy;
-  }
+  Query Gather(ImageId image, const std::vector<ImageId>& references);
 
-  // The matches alone. A reference that is not registered gets the identity for a pose.
-  Query Matches(ImageId image, const std::vector<ImageId>& references) const;
+  // By index into `keypoints`.
+  std::vector<Ray> Rays(ImageId image, const std::vector<KeypointIndex>& keypoints);
+  // For registered images.
+  std::vector<std::optional<Eigen::Vector3d>> Points(ImageId image,
+                                                     const std::vector<KeypointIndex>& keypoints);
+  std::vector<Eigen::Vector3d> AllPoints(ImageId image);
 
-  // Adds the model's points to the matches, and to the references for their planes. Where a
-  // reference has few, its matches to other registered images are triangulated for the purpose.
-  // Whatever the query image itself has contributed to the model is left out.
-  void AddStructure(Query* query) const;
-
-  std::vector<Ray> Rays(ImageId image, const Params& params,
-                        const std::vector<Eigen::Vector2d>& pixels) const;
+  // For when images have moved or left. Added ones need no call.
+  void Forget() { known_.clear(); }
 
  private:
-  Params ParamsOf(ImageId image) const {
-    return afresh_ ? model_.StartingParams(graph_[image].info.camera) : model_.ParamsOf(image);
-  }
-  void AddTwoViewPoints(ImageId reference, ImageId query, const ObservationMap& observed,
-                        std::vector<Eigen::Vector3d>* points) const;
+  struct Keypoint {
+    std::optional<Ray> ray;
+    // A weighted mean of inverse depths, as its two sums.
+    double weight = 0;
+    double sum = 0;
+    std::optional<Eigen::Vector3d> stored;  // The host's point.
+  };
+  struct Image {
+    Params params;
+    std::vector<Keypoint> keypoints;
+    std::set<ImageId> partners;  // Those whose matches are in the depths.
+  };
+  Image& WithDepths(ImageId image);
+  void AddDepths(ImageId image, ImageId partner);
 
-  const Host& host_;
-  const Database& database_;
-  const ViewGraph& graph_;
-  const ModelState& model_;
-  const EstimatorOptions& options_;
-  bool afresh_ = false;
+  const Scene& scene_;
+  const Model& model_;
+  const Storage* storage_;
+  std::map<ImageId, Image> known_;
 };
 
-// The point of a match, if its rays meet in front of both cameras at an angle that COLMAP keeps.
-std::optional<Eigen::Vector3d> Triangulate(const Pose& query_from_world, const Problem& problem,
-                                           const Match& match);
+// One side's keypoints of a pair's matches, every `stride`-th.
+std::vector<KeypointIndex> SideOf(const std::vector<std::array<KeypointIndex, 2>>& matches,
+                                  int side, std::size_t stride = 1);
+std::vector<Ray> RaysAt(const Scene& scene, ImageId image, const Params& params,
+                        const std::vector<KeypointIndex>& keypoints);
 
 }  // namespace semigen::internal

@@ -1,66 +1,78 @@
-// What registration needs from a mapper. Internal.
+// What the core needs from COLMAP, in a hooked binary or in pycolmap. Internal.
 //
-// A host only reads and writes its model. It decides nothing.
-
+// The core decides on its own copy of the poses. A host keeps the reconstruction, makes its points
+// with COLMAP's triangulator, and decides nothing.
 #pragma once
 
-#include <Eigen/Core>
+#include <cstdint>
+#include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
-#include "semigen/model/snapshot.h"
-#include "semigen/view_graph/database.h"
+#include "semigen/estimators/similarity_problem.h"
+#include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
 
-struct TrackElement {
-  ImageId image;
-  KeypointIndex keypoint;
+// Rigs have the reconstruction's scale, and so belong with its poses.
+struct RiggedImages : PosedImages {
+  std::map<CameraId, Pose> cam_from_rig = {};  // Not of a rig's reference camera.
 };
 
-struct NewPoint {
-  Eigen::Vector3d position;
-  std::vector<TrackElement> track;
-};
+using Observations = std::vector<std::pair<KeypointIndex, Eigen::Vector3d>>;
 
+// Ceres' function tolerance for a local bundle adjustment, unless the user has set one. COLMAP
+// stops on the gradient alone, and two-view points leave the cost flat along some scales.
+inline constexpr double kLocalTolerance = 1e-4;
+// A point whose cameras are held converges in this many.
+inline constexpr int kPointIterations = 2;
+
+// An IncrementalMapper with its reconstruction. Calls that change it take whole frames.
 class Host : public Database {
  public:
-  virtual std::vector<ImageId> RegisteredImages() const = 0;
-  virtual Params ModelParams(CameraId camera) const = 0;
-  virtual Pose CamFromWorld(ImageId image) const = 0;
-  virtual std::vector<Observation> Observations(ImageId image) const = 0;
+  // The registered images, with their cameras and rigs.
+  virtual RiggedImages Read() const = 0;
+  virtual Observations PointsOf(ImageId image) const = 0;
 
-  // COLMAP's registration from 2D-3D matches, with no demand on their number. It leaves the
-  // cameras as they were and, on failure, the pose too.
+  // Takes the cameras and rigs too, and triangulates each image.
+  virtual void Register(const RiggedImages& added) = 0;
+  virtual void Deregister(const std::vector<ImageId>& images) = 0;
+  // COLMAP's own step: the pose from 2D-3D matches, its points, and a local bundle adjustment that
+  // holds the cameras and rigs. If it fails, nothing has changed.
   virtual bool RegisterFromPoints(ImageId image) = 0;
-  // Empties the model, and the mapper's counts of it.
-  virtual void Restart() = 0;
-  // Registers the first two images, the first at the origin, with no points.
-  virtual void RegisterPair(ImageId first, ImageId second, const Pose& second_from_first) = 0;
-  // Take a frame out and put it back, without the mapper's own count of registrations.
-  virtual void Withdraw(ImageId image) = 0;
-  virtual void Reinstate(ImageId image, const Pose& cam_from_world) = 0;
-
-  // Keeps a copy of the model with only these sorted images, to be written as a model of its own.
-  // Returns its key in the journal.
-  virtual std::uintptr_t HandOver(const std::vector<ImageId>& images) = 0;
-
-  virtual void SetCamFromWorld(ImageId image, const Pose& cam_from_world) = 0;
-  virtual void SetModelParams(CameraId camera, const Params& params) = 0;
-
-  // Added points and observations are marked for the next local bundle adjustment.
-  virtual void AddPoints(const std::vector<NewPoint>& points) = 0;
-  virtual void AddObservations(ImageId image, const std::vector<Observation>& observations) = 0;
-  // Skips keypoints that have none. A point left with fewer than two observations goes too.
-  virtual void DeleteObservations(ImageId image, const std::vector<KeypointIndex>& keypoints) = 0;
-  virtual void MovePoints(const std::vector<PointId>& points,
-                          const std::vector<Eigen::Vector3d>& positions) = 0;
-
-  // With the poses as they are: completes and merges tracks, triangulates again, and filters
-  // points.
-  virtual void RenewPoints() = 0;
+  // Deletes the observations `unwanted`, and completes, refines and filters the points. The poses
+  // and cameras stay as they are.
+  virtual void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) = 0;
 
   virtual void Log(const std::string& line) const = 0;
+};
+
+// Tells the models of a run apart.
+using ModelKey = std::uintptr_t;
+
+// COLMAP's pipeline around a Host. It has one reconstruction open at a time.
+class Pipeline {
+ public:
+  enum class Start { kSuccess, kBadInitialPair, kNoInitialPair };
+  virtual ~Pipeline() = default;
+
+  // Opens a reconstruction, and lets COLMAP start and grow it until it is stuck. COLMAP halves its
+  // demands on the initial pair's inliers and angle in turn, `relaxations` times.
+  virtual Start ReconstructSubModel(int relaxations) = 0;
+  // Opens one of the input models, or an empty one.
+  virtual void Open(std::optional<std::size_t> input) = 0;
+  virtual void Transform(const Similarity& new_from_old) = 0;
+  virtual ModelKey Key() const = 0;
+  // Both close the reconstruction. One that is kept goes to the output.
+  virtual void Keep() = 0;
+  virtual void Discard() = 0;
+
+  // COLMAP's callbacks, for the steps that are not COLMAP's.
+  virtual void OnInitialPair() = 0;
+  virtual void OnNextImage(std::size_t num_registered) = 0;
+  virtual void WriteSnapshot(const Similarity& output_from_model) = 0;
+  virtual bool ShouldStop() = 0;
 };
 
 }  // namespace semigen::internal

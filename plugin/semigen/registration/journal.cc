@@ -13,7 +13,6 @@ void Journal::Store(ModelKey model, ModelRecord stored) {
     if (is_taken_out)
       why_no_model_ =
           "each image was taken out, the last because " + record.detail + ". " + record.advice;
-    if (is_placed || is_taken_out) ever_placed_.insert(image);
   }
   // An address comes up again only after its model was discarded.
   models_[model] = std::move(stored);
@@ -50,60 +49,16 @@ void Journal::NoteWhyNoModel(const std::string& why) {
   why_no_model_ = why;
 }
 
-std::shared_ptr<const Survey> Journal::SurveyFor(const ViewGraph& graph,
-                                                 const std::function<Survey()>& make) {
-  std::vector<ImageId> images;
-  for (const auto& [image, node] : graph.nodes()) images.push_back(image);
-  std::unique_lock lock(mutex_);
-  if (surveys_.count(images) > 0) return surveys_[images];
-  lock.unlock();
-  auto survey = std::make_shared<const Survey>(make());
-  lock.lock();
-  return surveys_[images] = survey;
-}
-
-void Journal::KeepHandedOver(std::shared_ptr<const void> model) {
-  const std::scoped_lock lock(mutex_);
-  handed_over_.push_back(std::move(model));
-}
-
-std::vector<std::shared_ptr<const void>> Journal::HandedOver() const {
-  const std::scoped_lock lock(mutex_);
-  return handed_over_;
-}
-
-bool Journal::HasModels() const {
-  const std::scoped_lock lock(mutex_);
-  return !models_.empty();
-}
-
-void Journal::Offer(Part part) {
-  const auto is_within = [&part](const std::shared_ptr<const Part>& other) {
-    return std::all_of(other->model.images.begin(), other->model.images.end(),
-                       [&part](const auto& entry) { return part.model.Has(entry.first); });
-  };
-  const std::scoped_lock lock(mutex_);
-  parts_.erase(std::remove_if(parts_.begin(), parts_.end(), is_within), parts_.end());
-  parts_.push_back(std::make_shared<const Part>(std::move(part)));
-}
-
-std::vector<std::shared_ptr<const Part>> Journal::PartsWithin(const ViewGraph& graph) const {
-  const auto is_in_graph = [&graph](const auto& entry) {
-    return graph.nodes().count(entry.first) > 0;
-  };
-  std::vector<std::shared_ptr<const Part>> parts;
-  const std::scoped_lock lock(mutex_);
-  for (const std::shared_ptr<const Part>& part : parts_) {
-    const auto& images = part->model.images;
-    if (std::all_of(images.begin(), images.end(), is_in_graph)) parts.push_back(part);
+std::vector<bool> FindRedundant(const std::vector<std::set<ImageId>>& models) {
+  std::vector<bool> redundant(models.size(), false);
+  for (std::size_t i = 0; i < models.size(); ++i) {
+    for (std::size_t j = 0; j < models.size() && !redundant[i]; ++j) {
+      redundant[i] =
+          std::pair(models[i].size(), i) < std::pair(models[j].size(), j) &&
+          std::includes(models[j].begin(), models[j].end(), models[i].begin(), models[i].end());
+    }
   }
-  return parts;
-}
-
-bool Journal::ClaimFirstPair(ImageId first, ImageId second) {
-  const std::scoped_lock lock(mutex_);
-  return ever_placed_.count(first) == 0 && ever_placed_.count(second) == 0 &&
-         claimed_.emplace(std::minmax(first, second)).second;
+  return redundant;
 }
 
 }  // namespace semigen::internal

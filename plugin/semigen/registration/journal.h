@@ -2,9 +2,8 @@
 
 #pragma once
 
-#include <functional>
+#include <cstdint>
 #include <map>
-#include <memory>
 #include <mutex>
 #include <optional>
 #include <set>
@@ -14,8 +13,7 @@
 
 #include "semigen/estimators/problem.h"
 #include "semigen/model/check.h"
-#include "semigen/model/crossing.h"
-#include "semigen/view_graph/survey.h"
+#include "semigen/view_graph/calibration.h"
 
 namespace semigen::internal {
 
@@ -34,12 +32,16 @@ enum class PlacedBy { kNobody, kInput, kColmap, kFirstPair, kEstimator };
 
 struct ImageRecord {
   PlacedBy placed_by = PlacedBy::kNobody;
-  std::optional<Placement> placement;
+  std::optional<Placement> placement = {};
   // For an image that was left out: a Verdict's name or one of those below, and a line for people.
-  std::string reason;
-  std::string detail;
+  std::string reason = {};
+  std::string detail = {};
   std::string advice = {};  // If it is not the usual one for the reason.
 };
+
+inline ImageRecord LeftOut(std::string reason, std::string detail) {
+  return {PlacedBy::kNobody, {}, std::move(reason), std::move(detail)};
+}
 
 inline constexpr const char* kNoVerifiedPair = "no_verified_pair";
 inline constexpr const char* kNoRegisteredNeighbor = "no_registered_neighbor";
@@ -72,15 +74,6 @@ struct JoinRecord {
   std::string detail;
 };
 
-// A finished model, as a later one needs it for a join.
-struct Part {
-  std::string name;  // Empty unless it was read from a folder.
-  ModelCopy model;
-  Records records;
-  std::map<CameraId, CameraStatus> cameras;
-  std::vector<JoinRecord> joins;
-};
-
 struct ModelRecord {
   Records images;
   std::map<CameraId, CameraRecord> cameras = {};
@@ -103,26 +96,9 @@ class Journal {
   // model's that does, as when models were merged.
   std::optional<ImageRecord> Find(ModelKey model, ImageId image, bool registered) const;
 
-  // For a host that has nowhere else to keep the models of Host::HandOver until the run ends.
-  void KeepHandedOver(std::shared_ptr<const void> model);
-  std::vector<std::shared_ptr<const void>> HandedOver() const;
-
-  bool HasModels() const;
   // For a run that ends with none: why, if more is known than that no first pair was found.
   std::string WhyNoModel() const;
   void NoteWhyNoModel(const std::string& why);
-
-  // Keeps a model for later ones, in place of those whose images it has.
-  void Offer(Part part);
-  // Mappers that run in parallel have other images, and get other parts.
-  std::vector<std::shared_ptr<const Part>> PartsWithin(const ViewGraph& graph) const;
-
-  // The models of one run share what was made for their set of images.
-  std::shared_ptr<const Survey> SurveyFor(const ViewGraph& graph,
-                                          const std::function<Survey()>& make);
-
-  // True only the first time that it is asked about a pair, and only if no model has held either.
-  bool ClaimFirstPair(ImageId first, ImageId second);
 
  private:
   mutable std::mutex mutex_;
@@ -130,11 +106,10 @@ class Journal {
   // By image, and by whether it was placed.
   std::map<std::pair<ImageId, bool>, ImageRecord> latest_;
   std::string why_no_model_;
-  std::map<std::vector<ImageId>, std::shared_ptr<const Survey>> surveys_;
-  std::vector<std::shared_ptr<const Part>> parts_;
-  std::vector<std::shared_ptr<const void>> handed_over_;
-  std::set<ImageId> ever_placed_;
-  std::set<std::pair<ImageId, ImageId>> claimed_;
 };
+
+// For the images of each of a run's models, whether another has them all. Of equal ones, the last
+// stays.
+std::vector<bool> FindRedundant(const std::vector<std::set<ImageId>>& models);
 
 }  // namespace semigen::internal

@@ -1,4 +1,4 @@
-// The options that every host offers as --SemiGeneralized.NAME. Internal.
+// The options that every host offers as --SemiGeneralized.NAME. The struct's fields are public.
 //
 // COLMAP 3.10 includes this file as C++14.
 
@@ -6,8 +6,6 @@
 
 namespace semigen {
 struct EstimatorOptions;
-
-namespace internal {
 
 struct RegistrationOptions {
   double max_error = 4;
@@ -34,6 +32,10 @@ struct RegistrationOptions {
     visit("verified_only", &O::verified_only, "Whether a model keeps only its verified images.");
   }
 };
+
+namespace internal {
+
+using semigen::RegistrationOptions;
 
 // Throws std::invalid_argument for an option out of range.
 EstimatorOptions ToEstimatorOptions(const RegistrationOptions& options);

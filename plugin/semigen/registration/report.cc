@@ -142,23 +142,16 @@ Json PairsToJson(const Check& check, const std::map<ImageId, std::string>& names
 }
 
 Json CheckToJson(const Check& check, const std::map<ImageId, std::string>& names) {
-  const auto agreeing = std::count_if(check.pairs.begin(), check.pairs.end(),
-                                      [](const CheckedPair& pair) { return pair.agrees; });
-  std::string summary =
-      Format("sound: %td of its %zu pairs agree with it", agreeing, check.pairs.size());
-  if (!check.findings.empty()) summary = "suspect: " + check.findings[0].detail;
-  if (check.findings.size() > 1) summary += Format(" (and %zu more)", check.findings.size() - 1);
-  summary += ". Images: " + CountStatuses(check.assessment.images);
   Json findings = Json::array();
   for (const auto& [kind, images, detail] : check.findings) {
     findings.push_back({{"kind", kind}, {"detail", detail}, {"images", Json::array()}});
     for (const ImageId image : images) findings.back()["images"].push_back(names.at(image));
   }
   return {{"verdict", check.findings.empty() ? "sound" : "suspect"},
-          {"summary", summary},
+          {"summary", Summary(check)},
           {"findings", findings},
           {"num_pairs", check.pairs.size()},
-          {"num_agreeing_pairs", agreeing},
+          {"num_agreeing_pairs", NumAgreeing(check)},
           {"pairs", PairsToJson(check, names)}};
 }
 

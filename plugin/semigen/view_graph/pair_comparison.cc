@@ -15,8 +15,8 @@ constexpr double kFittingShare = 0.75;
 // quite the right intrinsics.
 constexpr double kRotationSigmaRad = 0.6 * kRadPerDeg;
 constexpr double kBaselineSigmaRad = 1.5 * kRadPerDeg;
-// Chi-square with five degrees of freedom exceeds this once in 10,000 times.
-constexpr double kNearChiSquare = 25;
+// A true pair is further from a sound model once in 10,000 times.
+const double kNearChiSquare = ChiSquareQuantile(1 - 1e-4, 5);
 
 double ChiSquare(const TwoViewGeometry::Solution& own, const Pose& pose, bool has_direction) {
   const Eigen::AngleAxisd turn(pose.rotation * own.pose.rotation.transpose());
@@ -76,19 +76,29 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
 }
 
 std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model) {
-  std::vector<PairComparison> comparisons;
-  for (const auto& [first, second, num_matches] : source.graph.Pairs()) {
-    if (model.poses.count(first) == 0 || model.poses.count(second) == 0) continue;
-    comparisons.push_back(ComparePair(source, model, {first, second}));
+  std::vector<ImagePair> pairs;
+  for (const auto& [image, pose] : model.poses) {
+    for (const auto& [other, num_matches] : source.graph[image].neighbors) {
+      if (image < other && model.poses.count(other) > 0)
+        pairs.push_back({image, other, num_matches});
+    }
   }
+  std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
+    return a.num_matches > b.num_matches;
+  });
+  std::vector<PairComparison> comparisons;
+  comparisons.reserve(pairs.size());
+  for (const ImagePair& pair : pairs)
+    comparisons.push_back(ComparePair(source, model, {pair.first, pair.second}));
   return comparisons;
 }
 
 std::vector<WeighedPair> Weigh(const std::vector<PairComparison>& comparisons,
-                               const ViewGraph& graph, const PosedImages& model, Fit worst) {
+                               const ViewGraph& graph, const PosedImages& model) {
   std::vector<WeighedPair> weighed;
   for (const PairComparison& one : comparisons) {
-    if (one.fit != Fit::kUnknown) weighed.push_back({one.pair, one.num_inliers, one.fit <= worst});
+    if (one.fit != Fit::kUnknown)
+      weighed.push_back({one.pair, one.num_inliers, one.fit <= Fit::kNear});
   }
   for (const auto& [image, pose] : model.poses) {
     const ImageId first = graph.FrameOf(image)[0];

@@ -53,8 +53,8 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
 // Every pair of the graph among the model's images.
 std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model);
 
-// A pair agrees if its fit is `worst` or better. The images of a frame hold together whatever.
+// A pair agrees if it fits or is near. The images of a frame hold together whatever.
 std::vector<WeighedPair> Weigh(const std::vector<PairComparison>& comparisons,
-                               const ViewGraph& graph, const PosedImages& model, Fit worst);
+                               const ViewGraph& graph, const PosedImages& model);
 
 }  // namespace semigen::internal

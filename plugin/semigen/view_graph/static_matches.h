@@ -34,6 +34,8 @@ class MovingMatches : public Database {
  public:
   explicit MovingMatches(const Database& all) : all_(all) {}
   void Exclude(StaticMatches excluded) { excluded_ = std::move(excluded); }
+  bool ExcludesAny() const { return !excluded_.empty(); }
+  const Database& all() const { return all_; }
 
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
 

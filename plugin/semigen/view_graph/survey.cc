@@ -38,28 +38,24 @@ void SetAsideStatic(const Database& all, const Database& moving, const Estimator
 
 }  // namespace
 
-TwoViewGeometries EstimateTwoViewGeometries(const Database& database, const ViewGraph& graph,
-                                            const CameraParams& params,
-                                            const EstimatorOptions& options) {
+TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,
+                                            const std::vector<ImagePair>& pairs) {
+  const ViewGraph& graph = source.graph;
   TwoViewGeometries geometries;
-  for (const auto& [first, second, num_matches] : graph.Pairs()) {
+  for (const auto& [first, second, num_matches] : pairs) {
     if (params.count(graph[first].info.camera) == 0) continue;
     if (params.count(graph[second].info.camera) == 0) continue;
-    geometries[{first, second}] =
-        EstimateTwoViewGeometry(UnprojectPair(database, graph, params, {first, second}), options);
+    geometries[{first, second}] = EstimateTwoViewGeometry(
+        UnprojectPair(source.database, graph, params, {first, second}), source.options);
   }
   return geometries;
 }
 
-Survey SurveyViewGraph(const Database& database, const CameraParams& given,
-                       const EstimatorOptions& options) {
-  ViewGraph graph(database);
+Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
+                       const EstimatorOptions& options, ViewGraph* pruned) {
   Survey survey;
-  survey.static_matches = StaticMatches(database, graph, options.max_error_px);
-  MovingMatches moving(database);
-  moving.Exclude(survey.static_matches);
-  if (!survey.static_matches.empty()) SetAsideStatic(database, moving, options, &graph, &survey);
-
+  if (moving.ExcludesAny()) SetAsideStatic(moving.all(), moving, options, pruned, &survey);
+  const ViewGraph& graph = *pruned;
   survey.calibration = Calibrate(moving, graph, given, options.max_error_px);
   CameraParams params;
   std::vector<double> sigmas;
@@ -67,7 +63,8 @@ Survey SurveyViewGraph(const Database& database, const CameraParams& given,
     params[camera] = estimate.params;
     sigmas.push_back(std::min(estimate.sigma, kUnconfirmedFocalSigma));
   }
-  const TwoViewGeometries geometries = EstimateTwoViewGeometries(moving, graph, params, options);
+  const TwoViewGeometries geometries =
+      EstimateTwoViewGeometries({moving, graph, options}, params, graph.Pairs());
   CycleEvidence cycles = WeighCycles(geometries, Median(sigmas));
   survey.refuted_pairs = cycles.refuted;
 
@@ -80,6 +77,7 @@ Survey SurveyViewGraph(const Database& database, const CameraParams& given,
   }
   std::stable_sort(survey.first_pairs.begin(), survey.first_pairs.end(),
                    [&](PairId a, PairId b) { return cycles.support[a] > cycles.support[b]; });
+  for (const auto& [first, second] : cycles.refuted) pruned->SetAside(first, second);
   return survey;
 }
 

@@ -8,12 +8,12 @@
 
 #include "semigen/view_graph/calibration.h"
 #include "semigen/view_graph/cycles.h"
+#include "semigen/view_graph/pair_comparison.h"
 #include "semigen/view_graph/static_matches.h"
 
 namespace semigen::internal {
 
 struct Survey {
-  StaticMatches static_matches;
   std::map<ImageId, std::vector<KeypointIndex>> static_keypoints;
   Calibration calibration;
   // Pairs that consist of static matches, and pairs that their cycles refute.
@@ -23,13 +23,12 @@ struct Survey {
   std::vector<PairId> first_pairs;
 };
 
-// `given` has every camera.
-Survey SurveyViewGraph(const Database& database, const CameraParams& given,
-                       const EstimatorOptions& options);
+// Also sets aside the static and the refuted pairs. `given` has every camera.
+Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
+                       const EstimatorOptions& options, ViewGraph* pruned);
 
-// For every pair whose two cameras are in `params`.
-TwoViewGeometries EstimateTwoViewGeometries(const Database& database, const ViewGraph& graph,
-                                            const CameraParams& params,
-                                            const EstimatorOptions& options);
+// For those of `pairs` whose two cameras are in `params`.
+TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,
+                                            const std::vector<ImagePair>& pairs);
 
 }  // namespace semigen::internal

@@ -18,7 +18,7 @@ from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
 from semigen._io.provenance import Finding
 from semigen._io.reading import read_model
-from semigen._mapping.pairs import Pairs
+from semigen._mapping.pairs import Pairs, keypoints_in
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,10 @@ def check(
     """
     folder = as_path(input_path, "input_path")
     (found,) = describe(as_path(database_path, "database_path"), [folder], or_default(options))
+    return to_check(found)
+
+
+def to_check(found: dict[str, Any]) -> Check:
     findings = [Finding(f["kind"], f["detail"], f["images"]) for f in found["findings"]]
     statuses = {image["name"]: image["status"] for image in found["images"]}
     return Check(found["verdict"], found["summary"], findings, statuses)
@@ -73,7 +77,8 @@ class _ModelPairs(Pairs):
         model: pycolmap.Reconstruction,
         posed: dict[int, pycolmap.Image],
     ) -> None:
-        super().__init__(database, cache, model.cameras, pycolmap.IncrementalMapperOptions())
+        options = pycolmap.IncrementalMapperOptions()
+        super().__init__(keypoints_in(database), cache, model.cameras, options)
         cameras = {cache.image(i).camera_id: image.camera_id for i, image in posed.items()}
         self._images = {
             image_id: _core.ImageInfo(

@@ -1,11 +1,10 @@
 """pycolmap's mapper as a host of the core. It reads and writes the model, and decides nothing.
 
-plugin/semigen/registration/host.h states what each method does. pycolmap has bulk calls for
-matches, keypoints and rays, and none for 3D points, so only the loops over points are Python's.
-The binding remembers what it has read, and asks for no point twice within a step.
+plugin/semigen/registration/host.h states what each method does.
 """
 
 import copy
+from collections.abc import Collection
 
 import numpy as np
 import pycolmap
@@ -13,145 +12,31 @@ import pycolmap
 from semigen import _core
 from semigen._base.arrays import Floats, as_rigid
 from semigen._base.model_parts import camera_of, frame_of, rig_of
-from semigen._mapping.pairs import Pairs
+from semigen._mapping.pairs import Keypoints, Pairs
+
+# The poses by image, the parameters by camera, and the poses in their rigs by camera.
+Images = tuple[dict[int, Floats], dict[int, list[float]], dict[int, Floats]]
+_CAMERA = pycolmap.SensorType.CAMERA
 
 
-class Host(Pairs):
-    def __init__(
-        self,
-        mapper: pycolmap.IncrementalMapper,
-        options: pycolmap.IncrementalMapperOptions,
-        database: pycolmap.Database,
-        cache: pycolmap.DatabaseCache,
-        triangulation: pycolmap.IncrementalTriangulatorOptions,
-        handed_over: list[pycolmap.Reconstruction],
-    ) -> None:
-        super().__init__(database, cache, cache.cameras, options)
-        self._triangulation = triangulation
-        self._handed_over = handed_over
-        self._mapper = mapper
-        self._model = mapper.reconstruction
+def read_images(model: pycolmap.Reconstruction) -> Images:
+    images = [model.image(image) for image in model.reg_image_ids()]
+    cameras = {image.camera_id for image in images}
+    return (
+        {image.image_id: image.cam_from_world().matrix() for image in images},
+        {camera: model.camera(camera).params.tolist() for camera in cameras},
+        {
+            sensor.id: pose.matrix()
+            for rig in model.rigs.values()
+            for sensor, pose in rig.non_ref_sensors.items()
+            if sensor.type == _CAMERA and pose is not None
+        },
+    )
 
-    def images(self) -> list[_core.ImageInfo]:
-        fixed = self._mapper.existing_frame_ids if self._options.fix_existing_frames else set()
-        return [
-            _core.ImageInfo(
-                id=image_id,
-                name=image.name,
-                camera=image.camera_id,
-                frame=image.frame_id,
-                cam_from_rig=_cam_from_rig(image),
-                fixed=image.frame_id in fixed,
-            )
-            for image_id, image in self._model.images.items()
-        ]
 
-    def registered_images(self) -> list[int]:
-        return self._model.reg_image_ids()
-
-    def model_params(self, camera: int) -> list[float]:
-        return list(self._model.camera(camera).params)
-
-    def cam_from_world(self, image: int) -> Floats:
-        return self._model.image(image).cam_from_world().matrix()
-
-    def frame(self, image: int) -> list[int]:
-        return [data.id for data in frame_of(self._model.image(image)).image_ids]
-
-    def observations(self, image: int) -> tuple[list[int], list[int]]:
-        source = self._model.image(image)
-        points = [point.point3D_id for point in source.get_observation_points2D()]
-        return source.get_observation_point2D_idxs(), points
-
-    def positions(self, points: list[int]) -> Floats:
-        # Each `xyz` is a view that keeps its point's wrapper alive, so none is kept for long.
-        known = self._model.points3D
-        return np.reshape([known[point].xyz.tolist() for point in points], (-1, 3))
-
-    def register_from_points(self, image: int) -> bool:
-        lenient = copy.copy(self._options)
-        lenient.abs_pose_min_num_inliers = 3
-        lenient.abs_pose_refine_focal_length = False
-        lenient.abs_pose_refine_extra_params = False
-        camera = camera_of(self._model.image(image))
-        params = list(camera.params)
-        try:
-            return self._mapper.register_next_image(lenient, image)
-        finally:
-            camera.params = params
-
-    def restart(self) -> None:
-        self._mapper.end_reconstruction(discard=True)
-        self._mapper.begin_reconstruction(self._model)
-
-    def register_pair(self, first: int, second: int, second_from_first: Floats) -> None:
-        pose = as_rigid(second_from_first)
-        self._mapper.register_initial_image_pair(self._options, first, second, pose)
-
-    def withdraw(self, image: int) -> None:
-        self._mapper.observation_manager.deregister_frame(self._model.image(image).frame_id)
-
-    def reinstate(self, image: int, cam_from_world: Floats) -> None:
-        self.set_cam_from_world(image, cam_from_world)
-        self._mapper.observation_manager.register_frame(self._model.image(image).frame_id)
-
-    def hand_over(self, images: list[int]) -> int:
-        part = copy.deepcopy(self._model)
-        for frame in set(part.reg_frame_ids()) - {part.image(image).frame_id for image in images}:
-            part.deregister_frame(frame)
-        part.tear_down()
-        self._handed_over.append(part)
-        return id(part)
-
-    def set_cam_from_world(self, image: int, cam_from_world: Floats) -> None:
-        target = self._model.image(image)
-        frame_of(target).set_cam_from_world(target.camera_id, as_rigid(cam_from_world))
-
-    def set_model_params(self, camera: int, params: list[float]) -> None:
-        self._model.camera(camera).params = params
-
-    def add_points(self, positions: Floats, tracks: list[list[tuple[int, int]]]) -> list[int]:
-        add = self._mapper.observation_manager.add_point3D
-        points = []
-        for position, elements in zip(positions, tracks, strict=True):
-            track = pycolmap.Track()
-            for element in elements:
-                track.add_element(*element)
-            points.append(add(position, track))
-        self._mark(points)
-        return points
-
-    def add_observations(self, image: int, observations: list[tuple[int, int]]) -> None:
-        add = self._mapper.observation_manager.add_observation
-        element = pycolmap.TrackElement(image, 0)
-        for keypoint, point in observations:
-            element.point2D_idx = keypoint
-            add(point, element)
-        self._mark([point for _, point in observations])
-
-    def _mark(self, points: list[int]) -> None:
-        mark = self._mapper.triangulator.add_modified_point3D
-        for point in points:
-            mark(point)
-
-    def delete_observations(self, image: int, keypoints: list[int]) -> None:
-        source = self._model.image(image)
-        for keypoint in keypoints:
-            if source.point2D(keypoint).has_point3D():
-                self._mapper.observation_manager.delete_observation(image, keypoint)
-
-    def move_points(self, points: list[int], positions: Floats) -> None:
-        point_of = self._model.point3D
-        for point, position in zip(points, positions, strict=True):
-            point_of(point).xyz = position
-
-    def renew_points(self) -> None:
-        self._mapper.complete_and_merge_tracks(self._triangulation)
-        self._mapper.retriangulate(self._triangulation)
-        self._mapper.filter_points(self._options)
-
-    def log(self, line: bytes) -> None:
-        pycolmap.logging.info("semigen: " + line.decode(errors="replace"))
+def is_calibrated(rig: pycolmap.Rig) -> bool:
+    sensors = rig.non_ref_sensors.items()
+    return all(pose is not None for sensor, pose in sensors if sensor.type == _CAMERA)
 
 
 def _cam_from_rig(image: pycolmap.Image) -> Floats | None:
@@ -161,5 +46,144 @@ def _cam_from_rig(image: pycolmap.Image) -> Floats | None:
     return (rig.non_ref_sensors.get(camera_of(image).sensor_id) or pycolmap.Rigid3d()).matrix()
 
 
-def is_calibrated(rig: pycolmap.Rig) -> bool:
-    return all(pose is not None for pose in rig.non_ref_sensors.values())
+def _hold_cameras(options: pycolmap.BundleAdjustmentOptions) -> None:
+    options.refine_focal_length = options.refine_principal_point = False
+    options.refine_extra_params = options.refine_sensor_from_rig = False
+
+
+class Host(Pairs):
+    """pycolmap has no call that counts an image as registered, short of beginning a model again.
+
+    So the mapper's counts lag behind `register`. They catch up when COLMAP needs them.
+    """
+
+    mapper: pycolmap.IncrementalMapper
+
+    def __init__(
+        self,
+        cache: pycolmap.DatabaseCache,
+        keypoints: Keypoints,
+        options: pycolmap.IncrementalPipelineOptions,
+        mapper_options: pycolmap.IncrementalMapperOptions,
+        loaded: pycolmap.Reconstruction,
+        fixed_frames: Collection[int],
+    ) -> None:
+        """`loaded` has all the images of `cache`."""
+        super().__init__(keypoints, cache, cache.cameras, mapper_options)
+        self._pipeline_options = options
+        self._triangulation = options.get_triangulation()
+        self._triangulation.ignore_two_view_tracks = False
+        self._images = [
+            _core.ImageInfo(
+                id=image_id,
+                name=image.name,
+                camera=image.camera_id,
+                frame=image.frame_id,
+                cam_from_rig=_cam_from_rig(image),
+                fixed=image.frame_id in fixed_frames,
+            )
+            for image_id, image in loaded.images.items()
+        ]
+        self.triangulated: set[int] = set()
+
+    def images(self) -> list[_core.ImageInfo]:
+        return self._images
+
+    def read(self) -> Images:
+        return read_images(self.mapper.reconstruction)
+
+    def points_of(self, image: int) -> tuple[list[int], Floats]:
+        source = self.mapper.reconstruction.image(image)
+        known = self.mapper.reconstruction.points3D
+        # Each `xyz` is a view that keeps its point's wrapper alive, so none is kept for long.
+        points = [known[one.point3D_id].xyz.tolist() for one in source.get_observation_points2D()]
+        return source.get_observation_point2D_idxs(), np.reshape(points, (-1, 3))
+
+    def _triangulate(self, image: pycolmap.Image) -> None:
+        """With the filter's threshold from the start, so that no filter touches older points."""
+        options = copy.copy(self._triangulation)
+        limit = camera_of(image).cam_from_img_threshold(self._options.filter_max_reproj_error)
+        options.create_max_angle_error = options.continue_max_angle_error = np.degrees(limit)
+        self.mapper.triangulate_image(options, image.image_id)
+        self.triangulated.add(image.image_id)
+
+    def register(self, added: Images) -> None:
+        model = self.mapper.reconstruction
+        poses, params, cam_from_rig = added
+        for camera, values in params.items():
+            model.camera(camera).params = values
+        images = [model.image(image) for image in poses]
+        for image in images:
+            if image.camera_id in cam_from_rig:
+                in_rig = as_rigid(cam_from_rig[image.camera_id])
+                rig_of(image).set_sensor_from_rig(camera_of(image).sensor_id, in_rig)
+        for image in images:
+            if not image.has_pose:
+                frame_of(image).set_cam_from_world(image.camera_id, as_rigid(poses[image.image_id]))
+                self.mapper.observation_manager.register_frame(image.frame_id)
+        for image in images:
+            self._triangulate(image)
+        self.mapper.clear_modified_points3D()
+
+    def deregister(self, images: list[int]) -> None:
+        for image in map(self.mapper.reconstruction.image, images):
+            if image.has_pose:
+                self.mapper.observation_manager.deregister_frame(image.frame_id)
+
+    def register_from_points(self, image: int) -> bool:
+        mapper, model = self.mapper, self.mapper.reconstruction
+        counted = mapper.num_reg_images_per_camera
+        if not all(counted.get(model.image(one).camera_id) for one in model.reg_image_ids()):
+            mapper.end_reconstruction(discard=False)
+            mapper.begin_reconstruction(model)
+        camera = camera_of(model.image(image))
+        params = camera.params.tolist()
+        if not mapper.register_next_image(self._options, image):
+            camera.params = params
+            return False
+        for member in frame_of(model.image(image)).image_ids:
+            self._triangulate(model.image(member.id))
+        options = self._pipeline_options
+        local = options.get_local_bundle_adjustment()
+        _hold_cameras(local)
+        tolerance = options.ba_local_function_tolerance or _core.LOCAL_TOLERANCE
+        local.ceres.solver_options.function_tolerance = tolerance
+        mapper.iterative_local_refinement(
+            options.ba_local_max_refinements,
+            options.ba_local_max_refinement_change,
+            self._options,
+            local,
+            self._triangulation,
+            image,
+        )
+        return True
+
+    def refine_points(self, unwanted: dict[int, list[int]]) -> None:
+        mapper, model = self.mapper, self.mapper.reconstruction
+        mapper.retriangulate(self._triangulation)
+        mapper.complete_and_merge_tracks(self._triangulation)
+        for image, keypoints in unwanted.items():
+            for keypoint in set(keypoints) & set(model.image(image).get_observation_point2D_idxs()):
+                if model.image(image).point2D(keypoint).has_point3D():
+                    mapper.observation_manager.delete_observation(image, keypoint)
+        points_only = pycolmap.BundleAdjustmentOptions(
+            refine_rig_from_world=False, print_summary=False
+        )
+        _hold_cameras(points_only)
+        points_only.ceres.solver_options.max_num_iterations = _core.POINT_ITERATIONS
+        points_only.ceres.solver_options.num_threads = self._options.num_threads
+        if model.num_points3D() > 0:
+            mapper.adjust_global_bundle(self._options, points_only)
+        mapper.filter_points(self._options)
+
+    def log(self, line: bytes) -> None:
+        pycolmap.logging.info("semigen: " + line.decode(errors="replace"))
+
+
+def settings_with_priors(cache: pycolmap.DatabaseCache, uses_priors: bool) -> _core.MapperSettings:
+    settings = _core.MapperSettings()
+    for prior in cache.pose_priors if uses_priors else []:
+        data = prior.corr_data_id
+        if prior.has_position() and data.sensor_id.type == _CAMERA:
+            settings.add_position_prior(data.id, prior.position, prior.position_covariance)
+    return settings

@@ -5,6 +5,7 @@ plugin/semigen/view_graph/database.h states what each method does.
 
 import copy
 import functools
+from collections.abc import Callable
 
 import numpy as np
 import pycolmap
@@ -16,13 +17,20 @@ from semigen._base.arrays import Floats
 _CACHED_IMAGES = 64
 _CACHED_PAIRS = 256
 
+Keypoints = Callable[[int], NDArray[np.floating]]
+"""Gives all the pixels of an image."""
+
+
+def keypoints_in(database: pycolmap.Database) -> Keypoints:
+    return lambda image: database.read_keypoints(image)[:, :2].copy()
+
 
 class Pairs:
     """Lacks only `images`, which depend on the model."""
 
     def __init__(
         self,
-        database: pycolmap.Database,
+        keypoints: Keypoints,
         cache: pycolmap.DatabaseCache,
         cameras: pycolmap.CameraMap,
         options: pycolmap.IncrementalMapperOptions,
@@ -30,9 +38,7 @@ class Pairs:
         self._cache = cache
         self._cameras = cameras
         self._options = options
-        self._keypoints = functools.lru_cache(_CACHED_IMAGES)(
-            lambda image: database.read_keypoints(image)[:, :2].copy()
-        )
+        self._keypoints = functools.lru_cache(_CACHED_IMAGES)(keypoints)
         self._matches = functools.lru_cache(_CACHED_PAIRS)(
             cache.correspondence_graph.extract_matches_between_images
         )

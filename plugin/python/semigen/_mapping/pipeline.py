@@ -1,30 +1,32 @@
-"""The incremental mapper's loop on pycolmap's public classes, with the core's calls in it."""
+"""pycolmap's pipeline as the core runs it. It decides nothing.
 
+plugin/semigen/registration/host.h states what each method does.
+"""
+
+import contextlib
 import copy
-import enum
 import os
 import time
-from collections.abc import Callable, Generator, Iterable, Iterator
+import weakref
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pycolmap
 
 from semigen import _core
+from semigen._base.arrays import Floats
 from semigen._base.errors import InputError
-from semigen._base.model_parts import frame_of, posed_images
+from semigen._base.model_parts import posed_images
 from semigen._io.models import write_whole
 from semigen._io.results import warn
-from semigen._mapping.coordinates import align_finished, center_priors, move_near_origin
-from semigen._mapping.host import Host, is_calibrated
-from semigen._mapping.renumbering import with_database_ids
+from semigen._mapping.host import Host, is_calibrated, read_images, settings_with_priors
+from semigen._mapping.pairs import keypoints_in
+from semigen._mapping.renumbering import copy_colors, with_database_ids
 
 Model = pycolmap.Reconstruction
-Status = pycolmap.IncrementalPipelineStatus
-
-# A small model gives up on 2D-3D registration for the step after this many failures.
-_TRIALS_OF_A_SMALL_MODEL = 30
+_Status = pycolmap.IncrementalPipelineStatus
+_Callback = pycolmap.IncrementalPipelineCallback
 
 
 def count_threads(asked: int) -> int:
@@ -43,6 +45,10 @@ class Callbacks:
     should_stop: Callable[[], bool] = lambda: False
 
 
+class _StopError(Exception):
+    """Leaves pycolmap's loop, which has no other way to be stopped."""
+
+
 def _mapper_options(
     options: pycolmap.IncrementalPipelineOptions,
 ) -> pycolmap.IncrementalMapperOptions:
@@ -58,312 +64,194 @@ def _mapper_options(
     return mapper
 
 
-class _Outcome(enum.Enum):
-    GROWN = enum.auto()
-    NO_PAIR = enum.auto()
-    BAD_PAIR = enum.auto()
-
-
 class Pipeline:
-    """With `ours` None, this does what pycolmap's own pipeline does."""
-
     def __init__(
         self,
         options: pycolmap.IncrementalPipelineOptions,
-        ours: _core.Options | None,
         database: pycolmap.Database,
         callbacks: Callbacks,
     ) -> None:
-        self._options = copy.copy(options)
-        self._origin = center_priors(database) if options.use_prior_position else np.zeros(3)
-        # pycolmap's pipeline starts our models, and lowers min_model_size for few images.
-        self._stock = pycolmap.IncrementalPipeline(
-            self._options, database, pycolmap.ReconstructionManager()
-        )
-        self.cache = self._stock.database_cache
-        self._mapper = pycolmap.IncrementalMapper(self.cache)
-        self._mapper_options = _mapper_options(self._options)
-        self._ours = ours
+        self._options = copy.copy(options)  # pycolmap's pipeline shares it, and changes it.
+        self._manager = pycolmap.ReconstructionManager()
+        self._stock = pycolmap.IncrementalPipeline(self._options, database, self._manager)
+        self._stock.add_callback(_Callback.INITIAL_IMAGE_PAIR_REG_CALLBACK, callbacks.first_pair)
+        this = weakref.proxy(self)  # Python cannot collect a cycle through pycolmap.
+        self._stock.add_callback(_Callback.NEXT_IMAGE_REG_CALLBACK, lambda: this.on_colmaps_image())
+        self._cache = self._stock.database_cache
         self._database = database
         self._callbacks = callbacks
         self._started_at = time.monotonic()
-        self.journal = _core.Journal()
-        self._num_models = 0
-        self._handed_over: list[Model] = []
-        self._is_merging = self._reserves = False
+        self._model = Model()
 
-    def make_models(self) -> Iterator[Model]:
-        """Give each model as soon as it is finished."""
-        self._check(self.cache.rigs.values())
-        if self.cache.num_images() == 0:
-            return
-        for relaxation in range(5):
-            if relaxation % 2 == 1:
-                self._mapper_options.init_min_num_inliers //= 2
-            elif relaxation > 0:
-                self._mapper_options.init_min_tri_angle /= 2
-            self._mapper.reset_initialization_stats()
-            is_over = yield from self._try_first_pairs()
-            if is_over or self._mapper.num_total_reg_images() == self.cache.num_images():
-                return
-
-    def offer(self, stored: Model, folder: Path, name: str, is_reserved: bool) -> None:
-        """Make a stored model one that `extend` may join. Reserved images come in no other way."""
-        self._is_merging = True
-        self._reserves = is_reserved
-        own = pycolmap.DatabaseCacheOptions(
-            image_names={image.name for image in posed_images(stored)}, load_all_images=True
-        )
-        cache = pycolmap.DatabaseCache.create_from_cache(self.cache, own)
-        model = with_database_ids(stored, cache, folder)
-        self._check(model.rigs.values())
-        move_near_origin(model)
-        mapper = pycolmap.IncrementalMapper(cache)
-        mapper.begin_reconstruction(model)
-        if registrar := self._registrar_of(mapper, cache):
-            registrar.offer(name)
-
-    def extend(self, model: Model, name: str = "") -> None:
-        self._check(model.rigs.values())
-        if self._options.fix_existing_frames:
-            # Or else the images of a fixed frame would move within it.
-            rigs = {model.frame(frame).rig_id for frame in model.reg_frame_ids()}
-            self._mapper_options.constant_rigs |= rigs
-        self._make_model(model, name)
-        self._keep(model)
-
-    def take_handed_over(self) -> Iterator[Model]:
-        """The parts that the core has cut off the models so far, if the options allow them."""
-        options = self._options
-        while self._handed_over:
-            part = self._handed_over.pop(0)
-            has_room = options.multiple_models and self._num_models < options.max_num_models
-            if has_room and part.num_reg_images() >= options.min_model_size:
-                self._num_models += 1
-                part.update_point_3d_errors()
-                align_finished(part, self.cache, options, self._origin)
-                yield part
-
-    def _check(self, rigs: Iterable[pycolmap.Rig]) -> None:
-        has_priors = any(prior.has_position() for prior in self.cache.pose_priors)
-        if self._options.use_prior_position and not has_priors:
+    def _check(self, inputs: list[Model]) -> None:
+        options, cache = self._options, self._cache
+        if options.use_prior_position and not any(one.has_position() for one in cache.pose_priors):
             raise InputError("use_prior_position is set, but the database has no position priors")
-        ids = [self._options.init_image_id1, self._options.init_image_id2]
+        ids = [options.init_image_id1, options.init_image_id2]
         for image in ids:
-            if image != -1 and (
-                image < 0 or not self.cache.exists_image(image) or ids[0] == ids[1]
-            ):
+            if image != -1 and (image < 0 or not cache.exists_image(image) or ids[0] == ids[1]):
                 raise InputError("Mapper.init_image_id1 and 2 must be two images that have pairs")
-        for rig in rigs:
+        for rig in (rig for source in inputs or [cache] for rig in source.rigs.values()):
             if not is_calibrated(rig):
                 raise InputError(f"rig {rig.rig_id} has cameras with no pose in the rig")
 
-    def register(self, model: Model) -> None:
-        """Add every image that can be placed, with no bundle adjustment."""
-        self._mapper.begin_reconstruction(model)
-        registrar = self._registrar()
-        while not self._should_stop():
-            image = self._register_by_colmap(model, registrar)
-            if registrar and image is None:
-                image = registrar.next_without_adjustment()
-            if image is None:
-                break
-            self._callbacks.model_size(model.num_reg_images())
-        self._finish(registrar, model)
+    def run_stock(self, inputs: dict[Path, Model], register_only: bool) -> list[Model]:
+        """pycolmap's own pipeline, without semigen."""
+        self._check(list(inputs.values()))
+        for folder, stored in inputs.items():
+            model = self._manager.get(self._manager.add())
+            with_database_ids(stored, self._cache, folder, model)
+            if register_only:
+                mapper = pycolmap.IncrementalMapper(self._cache)
+                mapper.begin_reconstruction(model)
+                options = _mapper_options(self._options)
+                for image in mapper.find_next_images(options, False):
+                    if not model.image(image).has_pose:
+                        mapper.register_next_image(options, image)
+                mapper.end_reconstruction(discard=False)
+                return [model]
+            self._options.multiple_models = False
+        with contextlib.suppress(_StopError):
+            self._stock.run()
+        models = [self._manager.get(i) for i in range(self._manager.size())]
+        for model in models:
+            model.tear_down()
+        for stored in inputs.values() if self._options.fix_existing_frames else []:
+            back = pycolmap.align_reconstructions_via_proj_centers(models[0], stored, 1e9)
+            models[0].transform(back or pycolmap.Sim3d())
+        return models
+
+    def run(
+        self,
+        task: _core.Task,
+        inputs: dict[Path, Model],
+        ours: _core.Options,
+        journal: _core.Journal,
+        keep: Callable[[Model], None],
+    ) -> None:
+        """`keep` gets each model as soon as it is finished."""
+        options, cache = self._options, self._cache
+        options.structure_less_registration_fallback = False  # semigen takes its place.
+        if task == _core.Task.REGISTER:
+            options.ba_local_max_refinements = 0
+        self._inputs = [with_database_ids(one, cache, folder) for folder, one in inputs.items()]
+        self._check(self._inputs)
+        settings = settings_with_priors(cache, options.use_prior_position)
+        # The core adjusts to the priors, near the origin. COLMAP's solvers fail far from it.
+        options.use_prior_position = False
+        self._mapper_options = _mapper_options(options)
+        self._colored = list(inputs.values())
+        self._keep = keep
+        self._fixed = copy.deepcopy(self._inputs[0]) if options.fix_existing_frames else Model()
+        self._starter = pycolmap.IncrementalMapper(cache)  # It counts the images of all models.
+        self._uncounted: list[Model] = []
+        self._relaxations = 0
+
+        loaded = copy.deepcopy(self._inputs[0]) if len(inputs) == 1 else Model()
+        loaded.load(cache)
+        fixed = set(self._fixed.reg_frame_ids())
+        keypoints = keypoints_in(self._database)
+        self._host = Host(cache, keypoints, options, self._mapper_options, loaded, fixed)
+        del loaded
+
+        settings.init_image_ids = [
+            image for image in (options.init_image_id1, options.init_image_id2) if image != -1
+        ]
+        settings.abs_pose_min_num_inliers = options.mapper.abs_pose_min_num_inliers
+        settings.max_num_models = options.max_num_models if options.multiple_models else 1
+        for name in (
+            "init_num_trials",
+            "min_model_size",
+            "max_model_overlap",
+            "snapshot_frames_freq",
+            "structure_less_registration_only",
+        ):
+            setattr(settings, name, getattr(options, name))
+        is_named = task in (_core.Task.MERGE, _core.Task.REMAP)
+        models = [
+            (os.fsencode(folder.name) if is_named else b"", read_images(model))
+            for folder, model in zip(inputs, self._inputs, strict=True)
+        ]
+        _core.run_mapper(task, models, ours, settings, self._host, self, journal)
+
+    def on_colmaps_image(self) -> None:
+        growing = self._manager.get(self._manager.size() - 1) if self._manager.size() else None
+        self.on_next_image((self._model if growing is None else growing).num_reg_images())
+        if self.should_stop():
+            raise _StopError
+
+    def reconstruct_sub_model(self, relaxations: int) -> _core.Start:
+        starter = self._starter
+        while self._uncounted:
+            starter.begin_reconstruction(copy.deepcopy(self._uncounted.pop()))
+            starter.end_reconstruction(discard=False)
+        if relaxations != self._relaxations:
+            starter.reset_initialization_stats()
+            self._relaxations = relaxations
+        options = copy.copy(self._mapper_options)
+        options.init_min_num_inliers >>= (relaxations + 1) // 2
+        options.init_min_tri_angle /= 2 ** (relaxations // 2)
+        self._model = Model()
+        status = _Status.SUCCESS
+        with contextlib.suppress(_StopError):
+            status = self._stock.reconstruct_sub_model(starter, options, self._model)
+        has_grown = status in (_Status.SUCCESS, _Status.INTERRUPTED)
+        if has_grown:
+            self._begin(copy.deepcopy(self._model))
+        starter.end_reconstruction(discard=True)
+        if has_grown:
+            return _core.Start.SUCCESS
+        is_bad = status == _Status.BAD_INITIAL_PAIR
+        return _core.Start.BAD_INITIAL_PAIR if is_bad else _core.Start.NO_INITIAL_PAIR
+
+    def _begin(self, model: Model) -> None:
+        self._model = model
+        self._host.mapper = pycolmap.IncrementalMapper(self._cache)
+        self._host.mapper.begin_reconstruction(model)
+        self._host.triangulated.clear()
+
+    def open(self, index: int | None) -> None:
+        self._begin(Model() if index is None else self._inputs[index])
+
+    def transform(self, new_from_old: Floats) -> None:
+        self._model.transform(pycolmap.Sim3d(new_from_old))
+
+    def key(self) -> int:
+        return id(self._model)
+
+    def keep(self) -> None:
+        model, path = self._model, self._options.image_path
+        self._host.mapper.end_reconstruction(discard=False)
+        # The way there and back has rounded them.
+        for frame in self._fixed.reg_frame_ids():
+            model.frame(frame).rig_from_world = self._fixed.frame(frame).rig_from_world
+        for rig in (rig for rig in self._fixed.rigs.values() if model.exists_rig(rig.rig_id)):
+            for sensor, pose in rig.non_ref_sensors.items():
+                model.rig(rig.rig_id).set_sensor_from_rig(sensor, pose)
+        copy_colors(model, self._colored)
+        for image in posed_images(model) if self._options.extract_colors else []:
+            is_new = image.image_id in self._host.triangulated
+            if is_new and not model.extract_colors_for_image(image.image_id, path):
+                warn(f"Could not read {image.name} in {path}")
+        model.update_point_3d_errors()
+        self._uncounted.append(model)
         self._keep(model)
 
-    def _should_stop(self) -> bool:
-        limit = self._options.max_runtime_seconds
-        return self._callbacks.should_stop() or 0 < limit < time.monotonic() - self._started_at
+    def discard(self) -> None:
+        self._model = Model()
 
-    def _try_first_pairs(self) -> Generator[Model, None, bool]:
-        """Return whether the work is over, as opposed to worth a try with laxer first pairs."""
-        options = self._options
-        for _ in range(options.init_num_trials):
-            if self._should_stop():
-                return True
-            model = Model()
-            outcome = self._make_model(model)
-            total = self._mapper.num_total_reg_images()
-            size = model.num_reg_images()
-            too_small = self._num_models > 0 and size < options.min_model_size
-            if outcome is _Outcome.GROWN and size > 0 and (not too_small or self._should_stop()):
-                self._keep(model)
-                yield model
-            else:
-                self._mapper.end_reconstruction(discard=True)
-            yield from self.take_handed_over()
-            if outcome is _Outcome.NO_PAIR:
-                return False
-            if outcome is _Outcome.GROWN and (
-                not options.multiple_models
-                or self._num_models >= options.max_num_models
-                or total >= self.cache.num_images() - 1
-            ):
-                return True
-        return False
-
-    def _keep(self, model: Model) -> None:
-        model.update_point_3d_errors()
-        self._mapper.end_reconstruction(discard=False)
-        self._num_models += 1
-        if not self._options.fix_existing_frames:
-            align_finished(model, self.cache, self._options, self._origin)
-
-    def _registrar(self) -> _core.Registrar | None:
-        return self._registrar_of(self._mapper, self.cache)
-
-    def _registrar_of(
-        self, mapper: pycolmap.IncrementalMapper, cache: pycolmap.DatabaseCache
-    ) -> _core.Registrar | None:
-        if self._ours is None:
-            return None
-        options = self._options
-        settings = _core.MapperSettings()
-        settings.num_threads = count_threads(options.num_threads)
-        settings.leaves_other_models_alone = self._reserves
-        for prior in cache.pose_priors if options.use_prior_position else []:
-            data = prior.corr_data_id
-            if prior.has_position() and data.sensor_id.type == pycolmap.SensorType.CAMERA:
-                settings.add_position_prior(data.id, prior.position, prior.position_covariance)
-        ids = (options.init_image_id1, options.init_image_id2)
-        settings.first_images = [image for image in ids if image != -1]
-        settings.init_min_tri_angle = self._mapper_options.init_min_tri_angle
-        settings.unrelaxed_init_min_tri_angle = options.mapper.init_min_tri_angle
-        host = Host(
-            mapper,
-            self._mapper_options,
-            self._database,
-            cache,
-            options.get_triangulation(),
-            self._handed_over,
-        )
-        return _core.Registrar(host, self.journal, self._ours, settings)
-
-    def _make_model(self, model: Model, name: str = "") -> _Outcome:
-        self._mapper.begin_reconstruction(model)
-        registrar = self._registrar()
-        if model.num_reg_frames() == 0:
-            status = self._stock.initialize_reconstruction(
-                self._mapper, self._mapper_options, model
-            )
-            started = status == Status.SUCCESS
-            if not (registrar.start(started) if registrar else started):
-                return _Outcome.NO_PAIR if status == Status.NO_INITIAL_PAIR else _Outcome.BAD_PAIR
-        elif registrar and self._is_merging:
-            registrar.join_models(name)
+    def on_initial_pair(self) -> None:
         self._callbacks.first_pair()
-        self._grow(model, registrar)
-        self._finish(registrar, model)
-        return _Outcome.GROWN
 
-    def _finish(self, registrar: _core.Registrar | None, model: Model) -> None:
-        for image in registrar.finish(id(model)) if registrar else []:
-            self._extract_colors(model, image)
+    def on_next_image(self, size: int) -> None:
+        self._callbacks.next_image()
+        self._callbacks.model_size(size)
 
-    def _grow(self, model: Model, registrar: _core.Registrar | None) -> None:
-        options = self._options
-        at_snapshot = model.num_reg_frames()
-        at_adjustment = model.num_reg_frames(), model.num_points3D()
-        last_try = False
-        while not self._should_stop():
-            image = self._register_by_colmap(model, registrar)
-            if registrar:
-                image = registrar.next(image, last_try)
-            if image is not None:
-                frame = [data.id for data in frame_of(model.image(image)).image_ids]
-                self._adjust_locally(image, frame, registrar)
-                if self._stock.check_run_global_refinement(model, *at_adjustment):
-                    self._adjust_globally(registrar)
-                    at_adjustment = model.num_reg_frames(), model.num_points3D()
-                for member in frame:
-                    self._extract_colors(model, member)
-                if 0 < options.snapshot_frames_freq <= model.num_reg_frames() - at_snapshot:
-                    at_snapshot = model.num_reg_frames()
-                    self._write_snapshot(model)
-                self._callbacks.next_image()
-                self._callbacks.model_size(model.num_reg_images())
-            counted_twice = registrar.num_counted_twice() if registrar else 0
-            if self._mapper.num_shared_reg_images() >= options.max_model_overlap + counted_twice:
-                break
-            if image is None:
-                if last_try:
-                    break
-                self._adjust_globally(registrar)
-            last_try = image is None
-        frames, points = model.num_reg_frames(), model.num_points3D()
-        if frames > 0 and frames != at_adjustment[0] and points != at_adjustment[1]:
-            self._adjust_globally(registrar)
-
-    def _write_snapshot(self, model: Model) -> None:
-        if self._origin.any():
-            model = copy.deepcopy(model)
-            align_finished(model, self.cache, self._options, self._origin)
+    def write_snapshot(self, output_from_model: Floats) -> None:
+        model = copy.deepcopy(self._model)
+        model.transform(pycolmap.Sim3d(output_from_model))
         write_whole(model, Path(self._options.snapshot_path) / f"{time.time_ns() // 10**6:010}")
 
-    def _register_by_colmap(self, model: Model, registrar: _core.Registrar | None) -> int | None:
-        options = self._options
-        reserved = registrar.reserved_images() if registrar else set()
-        # Where semigen is on, it takes the place of COLMAP's structure-less registration.
-        modes = [] if options.structure_less_registration_only else [False]
-        if self._ours is None and (not modes or options.structure_less_registration_fallback):
-            modes.append(True)
-        for structure_less in modes:
-            register = self._mapper.register_next_image
-            if structure_less:
-                register = self._mapper.register_next_structure_less_image
-            images = self._mapper.find_next_images(self._mapper_options, structure_less)
-            if model.num_reg_images() < options.min_model_size:
-                images = images[: _TRIALS_OF_A_SMALL_MODEL + 1]
-            for image in images:
-                if image not in reserved and register(self._mapper_options, image):
-                    pycolmap.logging.info(f"Registered image #{image} ({model.num_reg_images()})")
-                    return image
-        return None
-
-    def _adjust_locally(
-        self, image: int, frame: list[int], registrar: _core.Registrar | None
-    ) -> None:
-        options = copy.copy(self._options)
-        if registrar and registrar.is_active():
-            options.ba_refine_focal_length = options.ba_refine_extra_params = False
-            options.ba_local_function_tolerance = (
-                options.ba_local_function_tolerance or _core.LOCAL_TOLERANCE
-            )
-        if registrar and not registrar.wants_local_adjustment(image):
-            options.ba_local_max_refinements = 0
-        triangulation = options.get_triangulation()
-        for member in frame:
-            self._mapper.triangulate_image(triangulation, member)
-        self._mapper.iterative_local_refinement(
-            options.ba_local_max_refinements,
-            options.ba_local_max_refinement_change,
-            self._mapper_options,
-            options.get_local_bundle_adjustment(),
-            triangulation,
-            image,
-        )
-        if registrar:
-            registrar.after_local_adjustment(image)
-
-    def _adjust_globally(self, registrar: _core.Registrar | None) -> None:
-        if self._should_stop() or self._mapper.reconstruction.num_reg_images() < 2:
-            return
-        if registrar and registrar.is_active():
-            return
-        options = self._options
-        pycolmap.logging.info("Retriangulation and global bundle adjustment")
-        self._mapper.iterative_global_refinement(
-            options.ba_global_max_refinements,
-            options.ba_global_max_refinement_change,
-            self._mapper_options,
-            options.get_global_bundle_adjustment(),
-            options.get_triangulation(),
-            normalize_reconstruction=not options.fix_existing_frames,
-        )
-        self._mapper.filter_frames(self._mapper_options)
-
-    def _extract_colors(self, model: Model, image: int) -> None:
-        path = self._options.image_path
-        if self._options.extract_colors and not model.extract_colors_for_image(image, path):
-            warn(f"Could not read {model.image(image).name} in {path}")
+    def should_stop(self) -> bool:
+        limit = self._options.max_runtime_seconds
+        return self._callbacks.should_stop() or 0 < limit < time.monotonic() - self._started_at

@@ -19,7 +19,10 @@ def _has_keypoints_of(stored: pycolmap.Image, image: pycolmap.Image) -> bool:
 
 
 def with_database_ids(
-    model: pycolmap.Reconstruction, cache: pycolmap.DatabaseCache, folder: Path
+    model: pycolmap.Reconstruction,
+    cache: pycolmap.DatabaseCache,
+    folder: Path,
+    into: pycolmap.Reconstruction | None = None,
 ) -> pycolmap.Reconstruction:
     """The same model under the ids that the database has for its images' names."""
     by_name = {image.name: image for image in cache.images.values()}
@@ -35,7 +38,7 @@ def with_database_ids(
                 "A model that --rematch has extended goes with the extended database."
             )
 
-    result = pycolmap.Reconstruction()
+    result = pycolmap.Reconstruction() if into is None else into
     result.load(cache)
     params: dict[int, pycolmap.Camera] = {}
     for image in images:
@@ -70,4 +73,25 @@ def with_database_ids(
                 ]
             )
         result.add_point3D_with_id(point_id, point)
+    result.tear_down()
     return result
+
+
+def copy_colors(model: pycolmap.Reconstruction, sources: list[pycolmap.Reconstruction]) -> None:
+    """Points that are made anew take the colours of those at the same keypoints."""
+    ids = {image.name: image.image_id for image in posed_images(model)}
+    for source in sources:
+        images = {
+            one.image_id: model.image(ids[one.name])
+            for one in posed_images(source)
+            if one.name in ids
+        }
+        for point in source.points3D.values() if images else []:
+            if point.track.length() == 0 or not np.any(point.color):
+                continue
+            element = point.track.element(0)
+            if element.image_id not in images:
+                continue
+            keypoint = images[element.image_id].point2D(element.point2D_idx)
+            if keypoint.has_point3D():
+                model.point3D(keypoint.point3D_id).color = point.color

@@ -4,11 +4,12 @@ import copy
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 import pycolmap
 
+from semigen import _core
 from semigen._base.arguments import AnyPath, as_bool, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
@@ -16,9 +17,7 @@ from semigen._io.database import image_names, private_copy
 from semigen._io.priors import prepare_priors, read_priors
 from semigen._io.reading import read_model
 from semigen._io.results import Results
-from semigen._mapping.coordinates import fixed_in_place, move_near_origin
 from semigen._mapping.pipeline import Callbacks, Model, Pipeline
-from semigen._mapping.renumbering import with_database_ids
 from semigen._mapping.writer import Writer
 
 _MOST_NAMED = 10
@@ -97,22 +96,8 @@ def run_mapper(
         register_only or options.fix_existing_frames
     )
     inputs = {input_path: given} if input_path and given is not None else {}
-    with running(database_path, results, options, ours, callbacks, inputs, project) as run:
-        pipeline, writer = run
-        if not inputs:
-            for model in pipeline.make_models():
-                writer.add(model)
-        for path, given in inputs.items():
-            model = with_database_ids(given, pipeline.cache, path)
-            with fixed_in_place(model) if options.fix_existing_frames else nullcontext():
-                move_near_origin(model)
-                (pipeline.register if register_only else pipeline.extend)(model)
-            if model.num_reg_images() == 0:
-                if why := writer.why_emptied():
-                    raise InputError(f"nothing is left of {path}: {why}")
-                raise InputError(f"COLMAP dropped every image of {path}, as none has points")
-            writer.add(model)
-        return writer.finish()
+    task = _core.Task.REGISTER if register_only else _core.Task.MAP
+    return run_task(task, database_path, inputs, results, options, ours, callbacks, project)
 
 
 def own_options(
@@ -138,16 +123,16 @@ def check_options(options: pycolmap.IncrementalPipelineOptions) -> None:
         raise InputError(f"the image folder {options.image_path} does not exist")
 
 
-@contextmanager
-def running(
+def run_task(
+    task: _core.Task,
     database_path: Path,
+    inputs: dict[Path, Model],
     results: Results,
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options | None,
     callbacks: Callbacks,
-    inputs: dict[Path, Model],
     project: str | None,
-) -> Iterator[tuple[Pipeline, Writer]]:
+) -> list[Model]:
     """One run on a private copy of the database. Its models go into place if it ends well."""
     results.check([database_path, *inputs])
     with (
@@ -169,14 +154,24 @@ def running(
                 no_fix = set(prepare_priors(database_path, database)) & set(names.values())
                 if no_fix:
                     results.tell(_about_no_fix(sorted(no_fix)))
-            pipeline = Pipeline(options, to_core(ours) if ours else None, database, callbacks)
+            pipeline = Pipeline(options, database, callbacks)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
-        journal = pipeline.journal if ours else None
+        journal = _core.Journal()
         priors = read_priors(database_path)
-        yield pipeline, Writer(results, journal, names, priors, list(inputs), project)
+        writer = Writer(results, journal if ours else None, names, priors, list(inputs), project)
+        writer.credits_inputs = task == _core.Task.JOIN_PARTS
+        if ours:
+            pipeline.run(task, inputs, to_core(ours), journal, writer.add)
+        else:
+            for model in pipeline.run_stock(inputs, task == _core.Task.REGISTER):
+                writer.add(model)
+        models = writer.finish()
+        if task in (_core.Task.MAP, _core.Task.REGISTER) and inputs and not models:
+            raise InputError(f"nothing is left of {next(iter(inputs))}: {writer.why_emptied()}")
         if callbacks.should_stop():
             results.mark_unfinished()
+    return models
 
 
 def _about_no_fix(names: list[str]) -> str:

@@ -151,7 +151,15 @@ class SimilarityTest {
     result_.rotation_sigma_deg = LargestSigma(covariance.topLeftCorner<3, 3>()) / kRadPerDeg;
     result_.center_sigma = LargestSigma(covariance.block<3, 3>(3, 3));
     result_.scale_sigma = std::sqrt(covariance(6, 6));
-    return result_.center_sigma <= max_sigma && result_.scale_sigma <= max_sigma;
+    // The best pair often has the shortest baseline, which says little about the width of the gap.
+    const auto baseline = [&](int pair) {
+      return Link(fit.similarity(), gap_[pair].centers).baseline.norm();
+    };
+    double mean = 0;
+    for (const int pair : fit.pairs())
+      mean += baseline(pair) / static_cast<double>(fit.pairs().size());
+    const double share = std::min(1.0, baseline(fit.pairs()[0]) / mean);
+    return share * result_.center_sigma <= max_sigma && result_.scale_sigma <= max_sigma;
   }
 
   // Finishes the fit on the depths that hold, and names the firmest source that suffices.

@@ -1,0 +1,91 @@
+#include "semigen/registration/estimation.h"
+
+#include <algorithm>
+#include <exception>
+
+#include "semigen/registration/prior_distances.h"
+
+namespace semigen::internal {
+
+namespace {
+
+// Whether a pose rests on a guessed focal length that its camera shares with the model, and that
+// its matches could never correct.
+bool RestsOnAGuess(const Scene& scene, const Model& model, const Query& query) {
+  // Matches that leave a focal length this open are no better than the guess.
+  constexpr double kHopelessSigma = 0.2;
+  const CameraId camera = scene.graph[query.image].info.camera;
+  if (!model.IsGuess(camera) || model.FocalOf(query.image) != Focal::kKnown) return false;
+  const auto found = model.cameras.find(camera);
+  if (found != model.cameras.end() && found->second.focal_sigma <= scene.options.max_focal_sigma)
+    return false;
+  Problem problem = query.problem;
+  problem.estimate_focal = true;
+  return EstimatePose(problem, scene.options).focal_sigma > kHopelessSigma;
+}
+
+Result Estimate(const Scene& scene, const Model& model, const Query& query) {
+  const Focal focal = model.FocalOf(query.image);
+  const auto rays_at = [&](double focal_scale) {
+    const CameraInfo& camera = scene.graph.CameraOf(query.image);
+    return RaysAt(scene, query.image, camera.WithFocalScaled(query.params, focal_scale),
+                  query.keypoints);
+  };
+  Result result = focal == Focal::kKnown
+                      ? EstimatePose(query.problem, scene.options)
+                      : EstimatePoseAndFocal(query.problem, focal, rays_at, scene.options);
+  const bool lacks_distance =
+      result.verdict == Verdict::kDistanceUndetermined || result.verdict == Verdict::kPlaneOnly;
+  if (lacks_distance && focal != Focal::kUnknown)
+    result = EstimateWithPriors(scene, model, query).value_or(result);
+  if (result.Accepted() && RestsOnAGuess(scene, model, query)) {
+    result.verdict = Verdict::kFocalUndetermined;
+    result.reason = "its camera's focal length is a guess, and the scene cannot correct it";
+  }
+  return result;
+}
+
+Placement PlacementOf(const Query& query, const Result& result) {
+  Placement placement{result.solver,      result.distance_source, {},
+                      result.num_inliers, result.center_sigma,    result.rotation_sigma_deg,
+                      std::nullopt};
+  if (result.focal_sigma > 0) placement.focal_sigma = result.focal_sigma;
+  for (std::size_t r = 0; r < query.references.size(); ++r) {
+    const int inliers = result.inliers_per_reference[r];
+    if (inliers > 0) placement.references.emplace_back(query.references[r], inliers);
+  }
+  std::stable_sort(placement.references.begin(), placement.references.end(),
+                   [](const auto& a, const auto& b) { return a.second > b.second; });
+  return placement;
+}
+
+}  // namespace
+
+Attempt EstimateImage(const Scene& scene, const Model& model, const Query& query) {
+  Attempt attempt{query.image, {}, {}};
+  if (const char* obstacle = model.FrameObstacle(query.image)) {
+    attempt.record = LeftOut(kUnsupportedFrame, obstacle);
+    return attempt;
+  }
+  try {
+    const Result& result = attempt.result = Estimate(scene, model, query);
+    attempt.record = result.Accepted()
+                         ? ImageRecord{PlacedBy::kEstimator, PlacementOf(query, result)}
+                         : LeftOut(Name(result.verdict), result.reason);
+  } catch (const std::exception& error) {
+    attempt.record = LeftOut(kError, error.what());
+  }
+  return attempt;
+}
+
+void AddImage(const Scene& scene, const Attempt& attempt, Model* model) {
+  std::string line =
+      scene.graph.Label(attempt.image) + " placed: " + attempt.result.reason + ", references";
+  for (const auto& [reference, inliers] : attempt.record.placement.value_or(Placement()).references)
+    line += " #" + std::to_string(reference);
+  scene.host.Log(line);
+  model->Add(attempt.image, attempt.result.cam_from_world, attempt.record,
+             attempt.result.focal_scale);
+}
+
+}  // namespace semigen::internal

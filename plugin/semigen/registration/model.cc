@@ -1,0 +1,105 @@
+#include "semigen/registration/model.h"
+
+#include <algorithm>
+
+namespace semigen::internal {
+
+Model::Model(const Scene& scene, const RiggedImages& images, PlacedBy placed_by)
+    : RiggedImages(images), scene_(&scene) {
+  cam_from_rig.insert(scene.cam_from_rig.begin(), scene.cam_from_rig.end());
+  for (const auto& [image, pose] : poses) records[image].placed_by = placed_by;
+  if (placed_by == PlacedBy::kInput) start = params;
+}
+
+std::vector<ImageId> Model::References(ImageId image) const {
+  std::vector<ImageId> references;
+  for (const Neighbor& neighbor : scene_->graph[image].neighbors) {
+    if (Has(neighbor.image)) references.push_back(neighbor.image);
+  }
+  return references;
+}
+
+const Params& Model::ParamsOf(ImageId image) const {
+  const CameraId camera = scene_->graph[image].info.camera;
+  const auto found = params.find(camera);
+  return found != params.end() ? found->second : scene_->StartingParams(camera);
+}
+
+Focal Model::FocalOf(ImageId image) const {
+  const CameraInfo& camera = scene_->graph.CameraOf(image);
+  if (!camera.FocalIsFree() || params.count(camera.id) > 0) return Focal::kKnown;
+  return IsGuess(camera.id) ? Focal::kUnknown : Focal::kPrior;
+}
+
+bool Model::IsGuess(CameraId camera) const {
+  const CameraInfo& info = scene_->graph.Camera(camera);
+  const auto given = start.find(camera);
+  return scene_->IsGuess(camera) &&
+         (given == start.end() || info.Focal(given->second) == info.Focal(info.params));
+}
+
+const char* Model::FrameObstacle(ImageId image) const {
+  if (!scene_->graph[image].info.cam_from_rig) return "its rig has cameras with no relative pose";
+  const std::vector<ImageId>& frame = scene_->graph.FrameOf(image);
+  const auto unknown = [this](ImageId other) { return FocalOf(other) == Focal::kUnknown; };
+  if (frame.size() > 1 && std::any_of(frame.begin(), frame.end(), unknown))
+    return "its rig has cameras with no focal length";
+  return nullptr;
+}
+
+void Model::Add(ImageId image, const Pose& cam_from_world, const ImageRecord& record,
+                double focal_scale) {
+  const ViewGraph& graph = scene_->graph;
+  const auto in_rig = [&](ImageId member) {
+    const auto found = cam_from_rig.find(graph[member].info.camera);
+    return found == cam_from_rig.end() ? Pose() : found->second;
+  };
+  const Pose rig_from_world = in_rig(image).Inverse() * cam_from_world;
+  for (const ImageId member : graph.FrameOf(image)) {
+    const CameraInfo& camera = graph.CameraOf(member);
+    params.emplace(camera.id,
+                   camera.WithFocalScaled(ParamsOf(member), member == image ? focal_scale : 1));
+    poses[member] = in_rig(member) * rig_from_world;
+    records[member] = record;
+  }
+}
+
+void Model::Remove(ImageId image, const ImageRecord& record) {
+  const ViewGraph& graph = scene_->graph;
+  for (const ImageId member : graph.FrameOf(image)) {
+    poses.erase(member);
+    records[member] = record;
+    const CameraId camera = graph[member].info.camera;
+    const auto uses = [&](const auto& entry) { return graph[entry.first].info.camera == camera; };
+    if (std::none_of(poses.begin(), poses.end(), uses)) params.erase(camera);
+  }
+}
+
+void Model::Adopt(const PosedImages& adjusted) {
+  for (const auto& [image, pose] : adjusted.poses) {
+    if (!scene_->graph[image].info.fixed) poses[image] = pose;
+  }
+  params = adjusted.params;
+}
+
+void Model::Transform(const Similarity& new_from_old) {
+  for (auto& [image, pose] : poses) pose = new_from_old.Carry(pose);
+  for (auto& [camera, pose] : cam_from_rig) pose.translation *= new_from_old.scale;
+}
+
+AdjustmentRequest Model::Request(Adjust adjust) const {
+  AdjustmentRequest request{scene_->settings.locations, start, {}, adjust};
+  for (const auto& [camera, values] : params) {
+    const bool is_own = request.start.emplace(camera, scene_->StartingParams(camera)).second;
+    if (is_own && IsGuess(camera)) request.guessed.insert(camera);
+  }
+  return request;
+}
+
+Assessment Model::Draft(const std::vector<PairComparison>& comparisons, Adjust adjust) const {
+  AdjustmentRequest request = Request(adjust);
+  request.is_draft = true;
+  return AdjustModel(scene_->Pairs(), comparisons, *this, request);
+}
+
+}  // namespace semigen::internal
