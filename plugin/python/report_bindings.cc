@@ -8,6 +8,7 @@
 #include "semigen/registration/options.h"
 #include "semigen/registration/report.h"
 #include "semigen/util/statistics.h"
+#include "semigen/view_graph/pair_weights.h"
 #include "semigen/view_graph/static_matches.h"
 
 namespace semigen::python {
@@ -34,10 +35,11 @@ nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices
                      const internal::RegistrationOptions& options) {
   const internal::PosedImages model{ToPoses(poses), params};
   const PythonDatabase<internal::Database> all(std::move(database));
-  const internal::ViewGraph graph(all);
+  internal::ViewGraph graph(all);
   const EstimatorOptions limits = internal::ToEstimatorOptions(options);
   internal::MovingMatches moving(all);
   moving.Exclude({all, graph, limits.max_error_px});
+  internal::WeighPairs(moving, internal::PositionsOf(internal::ToLocations(priors)), &graph);
   internal::Check check =
       internal::CheckModel({moving, graph, limits}, model, {internal::ToLocations(priors)});
   internal::CheckPositions(model.poses, priors, &check);

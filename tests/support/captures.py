@@ -70,6 +70,7 @@ class Capture:
         self.matches = {}
         self.configs = {}
         self.positions = []
+        self.false_pairs = set()
 
     def project(self, pose, points):
         pixels = self.camera.img_from_cam(pose * points)
@@ -258,4 +259,47 @@ def survey(rows, columns, points_per_image=120, seed=0):
                 _, theirs, ours = np.intersect1d(seen[other], seen[image], return_indices=True)
                 if len(ours) >= 15:
                     capture.matches[other, image] = np.column_stack([theirs, ours])
+    return capture
+
+
+def look_alikes(copies, turn_deg=0.0, bare_radius=0, seed=0):
+    """A flight over copies of one rich object, each turned against the last, on poorer ground.
+
+    As after geometric verification, a pair has only its largest set of matches that agree.
+    The ground has no features within `bare_radius` of a copy's middle.
+    """
+    rng = np.random.default_rng(seed)
+    spacing = 22.0
+    count = round(((copies - 1) * spacing + 8) / 2.2) + 1
+    centers = [[2.2 * i - 4, 2.0 * (i % 2) - 1, HEIGHT + rng.uniform(-1, 1)] for i in range(count)]
+    capture = Capture([look_down(center, rng, wobble_deg=5) for center in centers], seed=seed)
+    shape = rng.uniform([-3, -2.5, 0], [3, 2.5, 2.5], (700, 3))
+    ground = rng.uniform(
+        [-10, -6, -1], [(copies - 1) * spacing + 10, 6, 1], (copies * 400, 3)
+    )
+    from_copy = (ground[:, 0] + spacing / 2) % spacing - spacing / 2
+    things = [ground[np.abs(from_copy) >= bare_radius]]
+    for copy in range(copies):
+        turn = pycolmap.Rotation3d(np.radians([0, 0, copy * turn_deg]))
+        things.append(turn * shape + [copy * spacing, 0, 0])
+
+    # For each image and thing, the keypoint of each of its points, or -1.
+    keypoints = []
+    for image, pose in enumerate(capture.poses):
+        keypoints.append([np.full(len(points), -1) for points in things])
+        for points, indices in zip(things, keypoints[-1], strict=True):
+            pixels, seen = capture.project(pose, points)
+            indices[seen] = capture.add_keypoints(image, pixels[seen])
+
+    def common(a, b):
+        return np.column_stack([a, b])[(a >= 0) & (b >= 0)]
+
+    for a, b in itertools.combinations(range(count), 2):
+        true = np.vstack([common(*same) for same in zip(keypoints[a], keypoints[b], strict=True)])
+        others = itertools.permutations(range(1, copies + 1), 2)
+        best = max([true, *(common(keypoints[a][i], keypoints[b][j]) for i, j in others)], key=len)
+        if len(best) >= 15:
+            capture.matches[a, b] = best
+            if best is not true:
+                capture.false_pairs.add((capture.names[a], capture.names[b]))
     return capture

@@ -77,6 +77,12 @@ Locations ToLocations(const std::map<ImageId, PositionPrior>& priors) {
   return locations;
 }
 
+std::map<ImageId, Eigen::Vector3d> PositionsOf(const Locations& locations) {
+  std::map<ImageId, Eigen::Vector3d> positions;
+  for (const auto& [image, location] : locations) positions[image] = location.position;
+  return positions;
+}
+
 std::optional<PriorFit> FitPriors(const std::map<ImageId, Eigen::Vector3d>& centers,
                                   const Locations& locations) {
   constexpr int kSamples = 100;

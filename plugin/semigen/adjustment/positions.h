@@ -44,6 +44,8 @@ using Locations = std::map<ImageId, Location>;
 
 Locations ToLocations(const std::map<ImageId, PositionPrior>& priors);
 
+std::map<ImageId, Eigen::Vector3d> PositionsOf(const Locations& locations);
+
 struct PriorFit {
   Eigen::Affine3d priors_from_model;  // A similarity.
   std::map<ImageId, Eigen::Vector3d> residuals;

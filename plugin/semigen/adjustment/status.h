@@ -23,6 +23,7 @@ enum class Cause {
   kFixedImages,
   kDrift,
   kRival,
+  kLookAlike,
   kLooseLink,
   kDisplaced,
   kContradicted,

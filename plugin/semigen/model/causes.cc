@@ -35,6 +35,8 @@ Words WordsFor(Cause cause) {
     case Cause::kRival:
       return {"ambiguous", "open to another pose",
               "Add a photo of something near it that does not repeat."};
+    case Cause::kLookAlike:
+      return {"look_alike", "open to a look-alike", nullptr};
     case Cause::kLooseLink:
       return {"loose_link", "beyond a loose link", nullptr};
     case Cause::kDisplaced:
@@ -66,6 +68,11 @@ std::string Advise(const ImageStatus& image, const std::function<std::string(Ima
   if (const char* advice = WordsFor(image.cause).advice) return advice;
   const std::vector<ImageId>& link = image.link;
   if (link.empty()) return "Add photos that overlap it.";
+  if (image.cause == Cause::kLookAlike) {
+    return "The pair of " + name_of(link[0]) + " and " + name_of(link[1]) +
+           " disagrees, and may be the true one. Add photos of what tells the places apart, or "
+           "use position priors.";
+  }
   const std::string photo =
       "a photo between " + name_of(link[link.size() - 2]) + " and " + name_of(link.back()) + ".";
   if (link.size() == 2) return "Add " + photo;

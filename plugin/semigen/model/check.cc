@@ -5,6 +5,7 @@
 #include <set>
 
 #include "semigen/model/causes.h"
+#include "semigen/util/disjoint_sets.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/pure_rotation.h"
 #include "semigen/view_graph/rivals.h"
@@ -27,11 +28,12 @@ class Checker {
   void CheckPairs() {
     check_.pairs.clear();
     check_.findings.clear();
+    contradicted_.clear();
     std::vector<Conflict> conflicts = Compare();
     // What can excuse a pair takes time to find, and a model with no conflict has no need of it.
     if (!conflicts.empty() && refuted_.empty()) {
       refuted_ = WeighCycles(EstimateTwoViewGeometries(source_, model_.params, graph_.Pairs()),
-                             kFocalSigma)
+                             graph_, kFocalSigma)
                      .refuted;
       conflicts = Compare();
     }
@@ -69,11 +71,43 @@ class Checker {
         images[image].cause = Cause::kRival;
       }
     }
-    for (const Finding& finding : check_.findings) {
-      for (const ImageId image : finding.images) {
-        images[image].status = Status::kUndetermined;
-        images[image].cause = Cause::kContradicted;
-      }
+    for (const ImageId image : contradicted_) {
+      images[image].status = Status::kUndetermined;
+      images[image].cause = Cause::kContradicted;
+    }
+  }
+
+  // A pair that disagrees and is as good as the weakest on the best path between its images may be
+  // the true one. Only pairs that are clearly better than it confirm anything then.
+  void CheckLookAlikes(std::vector<PairId> doubts) {
+    const auto merit = [this](const PairId& pair) {
+      return graph_.WeightOf(pair.first, pair.second).merit;
+    };
+    for (const CheckedPair& one : check_.pairs) {
+      const double standing = graph_.WeightOf(one.pair.first, one.pair.second).standing;
+      if (!one.agrees && kDecisiveWeight * standing > 1) doubts.push_back(one.pair);
+    }
+    if (doubts.empty()) return;
+    const PairId doubt = *std::max_element(doubts.begin(), doubts.end(),
+                                           [&](PairId a, PairId b) { return merit(a) < merit(b); });
+
+    std::map<ImageId, ImageStatus>& images = check_.assessment.images;
+    std::map<std::uint32_t, std::size_t> frames;
+    const auto frame_of = [&](ImageId image) {
+      return frames.emplace(graph_[image].info.frame, frames.size()).first->second;
+    };
+    DisjointSets sets(images.size());
+    for (const CheckedPair& one : check_.pairs) {
+      if (one.agrees && merit(one.pair) > kDecisiveWeight * merit(doubt))
+        sets.Join(frame_of(one.pair.first), frame_of(one.pair.second));
+    }
+    for (const auto& [id, image] : images) frame_of(id);
+    for (auto& [id, image] : images) {
+      if (image.status == Status::kUndetermined || 2 * sets.SizeOf(frame_of(id)) > frames.size())
+        continue;
+      image.status = Status::kAssumed;
+      image.cause = Cause::kLookAlike;
+      image.link = {doubt.first, doubt.second};
     }
   }
 
@@ -172,15 +206,40 @@ class Checker {
   void Describe(const Conflict& conflict) {
     const auto worst = std::find_if(check_.pairs.begin(), check_.pairs.end(),
                                     [&](auto& one) { return one.pair == conflict.opposing[0]; });
-    const std::size_t count = conflict.smaller_side.size();
+    const std::vector<ImageId>& side = conflict.smaller_side;
+    contradicted_.insert(side.begin(), side.end());
+    if (conflict.IsFold()) return DescribeFold(conflict);
+    const std::size_t count = side.size();
     check_.findings.push_back(
         {"break", conflict.smaller_side,
          "it is broken between " + Name(worst->pair.first) + " and " + Name(worst->pair.second) +
              Format(", whose %d matches disagree with it by %.0f degrees. %zu %s tied to the rest "
                     "by %.0f matches, against %.0f",
                     worst->num_inliers, worst->error_deg, count,
-                    count == 1 ? "image is" : "images are", conflict.support,
-                    conflict.opposition)});
+                    count == 1 ? "image is" : "images are", conflict.supporting_inliers,
+                    conflict.opposing_inliers)});
+  }
+
+  // The pairs that hold the two sides together run from one copy to the other.
+  void DescribeFold(const Conflict& conflict) {
+    const std::vector<ImageId>& side = conflict.smaller_side;
+    std::array<std::set<ImageId>, 2> copies;
+    for (const auto& [first, second] : conflict.supporting) {
+      for (const ImageId image : {first, second})
+        copies[std::binary_search(side.begin(), side.end(), image) ? 1 : 0].insert(image);
+    }
+    Finding finding{"fold", {}, ""};
+    for (const std::set<ImageId>& copy : copies) {
+      finding.images.insert(finding.images.end(), copy.begin(), copy.end());
+      finding.copies.emplace_back(copy.begin(), copy.end());
+    }
+    const auto [first, second] = conflict.supporting[0];
+    finding.detail = "it is folded: " + Name(first) + " and " + Name(second) +
+                     Format(
+                         " show two things that look alike, and %zu images hang on %zu such "
+                         "pairs. `semigen merge` mends it",
+                         side.size(), conflict.supporting.size());
+    check_.findings.push_back(finding);
   }
 
   const PairSource source_;
@@ -188,6 +247,7 @@ class Checker {
   const ViewGraph& graph_;
   PosedImages model_;
   std::set<PairId> refuted_;
+  std::set<ImageId> contradicted_;
   std::vector<PairComparison> comparisons_;
   Check check_;
 };
@@ -214,10 +274,11 @@ Check CheckPairs(const PairSource& source, const PosedImages& model) {
 }
 
 Check CheckModel(const PairSource& source, const PosedImages& model,
-                 const AdjustmentRequest& request) {
+                 const AdjustmentRequest& request, const std::vector<PairId>& doubts) {
   Checker checker(source, model);
   checker.CheckPairs();
   checker.Adjust(request);
+  checker.CheckLookAlikes(doubts);
   checker.CheckZoom();
   checker.CheckScales();
   checker.CheckIntrinsics();

@@ -15,6 +15,7 @@ struct Finding {
   std::string kind;  // As in docs/report.md.
   std::vector<ImageId> images;
   std::string detail;
+  std::vector<std::vector<ImageId>> copies = {};  // For a fold, the images of either copy.
 };
 
 struct CheckedPair {
@@ -38,9 +39,9 @@ std::string Summary(const Check& check);
 Check CheckPairs(const PairSource& source, const PosedImages& model);
 
 // That, its scales and intrinsics, and each image's status. If the model is adjusted, all of it
-// describes the adjusted one.
+// describes the adjusted one. `doubts` are pairs that tied with it, and have an image outside it.
 Check CheckModel(const PairSource& source, const PosedImages& model,
-                 const AdjustmentRequest& request = {});
+                 const AdjustmentRequest& request = {}, const std::vector<PairId>& doubts = {});
 
 // Apart from the rest, since a mapper that does not use the priors has not loaded them.
 void CheckPositions(const std::map<ImageId, Pose>& poses,

@@ -50,15 +50,16 @@ void Candidates::CountPairs(ImageId image, int change) {
   for (const auto& [neighbor, num_matches] : graph_[image].neighbors) {
     states_[neighbor].num_references += change;
     states_[neighbor].num_matches += change * num_matches;
+    states_[neighbor].weight += change * graph_.WeightOf(image, neighbor).weight;
   }
 }
 
 std::optional<ImageId> Candidates::Next(const Filter& is_allowed) const {
   std::optional<ImageId> best;
-  std::tuple<bool, Tier, int> best_rank;
+  std::tuple<bool, Tier, double> best_rank;
   for (const auto& [image, state] : states_) {
     if (!state.IsOpen()) continue;
-    std::tuple rank(false, Tier::kFirm, -state.num_matches);
+    std::tuple rank(false, Tier::kFirm, -state.weight);
     if (!IsUntried(state)) {
       if (!state.waiting) continue;
       rank = {true, state.waiting->first, state.waiting->second};

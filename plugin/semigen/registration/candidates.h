@@ -25,7 +25,7 @@ class Candidates {
   // Only its pairs.
   void CountPairs(ImageId image, int change);
 
-  // The image with the most matches to the model, among those that have gained some since their
+  // The image whose pairs to the model weigh most, among those that have gained matches since their
   // last try. If there is none, then the best of those that wait.
   std::optional<ImageId> Next(const Filter& is_allowed) const;
   // The next refused image that has not been given here with the matches that it has now.
@@ -45,6 +45,7 @@ class Candidates {
   struct State {
     bool is_registered = false;
     int num_references = 0;
+    double weight = 0;
     int num_matches = 0;  // To the model. The next two are what it was at some time.
     int tried_with = -1;
     int given_with = -1;

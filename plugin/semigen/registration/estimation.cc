@@ -45,6 +45,46 @@ Result Estimate(const Scene& scene, const Model& model, const Query& query) {
   return result;
 }
 
+// The estimator counts matches. If the references that its pose leaves out weigh more than those
+// that it rests on, it has followed a look-alike. If they weigh far less, they are no rival to it.
+// Returns the references to try again with, if there is a reason to.
+std::optional<std::vector<bool>> Vote(const Scene& scene, const Query& query,
+                                      const Result& result) {
+  std::vector<int> sizes(query.references.size(), 0);
+  for (const Match& match : query.problem.matches) ++sizes[match.reference_index];
+  std::vector<bool> agrees;
+  std::array<double, 2> weights{};
+  for (std::size_t r = 0; r < result.inliers_per_reference.size(); ++r) {
+    agrees.push_back(2 * result.inliers_per_reference[r] > sizes[r]);
+    weights[agrees.back() ? 1 : 0] += scene.graph.WeightOf(query.image, query.references[r]).weight;
+  }
+  if (weights[0] == 0 || weights[1] == 0) return std::nullopt;
+  if (weights[0] > kDecisiveWeight * weights[1]) {
+    agrees.flip();
+    return agrees;
+  }
+  const bool has_won = weights[1] > kDecisiveWeight * weights[0];
+  return has_won && !result.Accepted() ? std::optional(agrees) : std::nullopt;
+}
+
+Query Restricted(const Query& query, const std::vector<bool>& references) {
+  Query part{query.image, query.params, {}, {}, {}};
+  std::vector<int> index(references.size());
+  for (std::size_t r = 0; r < references.size(); ++r) {
+    if (!references[r]) continue;
+    index[r] = static_cast<int>(part.references.size());
+    part.references.push_back(query.references[r]);
+    part.problem.references.push_back(query.problem.references[r]);
+  }
+  for (std::size_t i = 0; i < query.keypoints.size(); ++i) {
+    const Match& match = query.problem.matches[i];
+    if (!references[match.reference_index]) continue;
+    part.problem.matches.emplace_back(match).reference_index = index[match.reference_index];
+    part.keypoints.push_back(query.keypoints[i]);
+  }
+  return part;
+}
+
 Placement PlacementOf(const Query& query, const Result& result) {
   Placement placement{result.solver,      result.distance_source, {},
                       result.num_inliers, result.center_sigma,    result.rotation_sigma_deg,
@@ -69,6 +109,8 @@ Attempt EstimateImage(const Scene& scene, const Model& model, const Query& query
   }
   try {
     const Result& result = attempt.result = Estimate(scene, model, query);
+    if (const auto winners = Vote(scene, query, result))
+      return EstimateImage(scene, model, Restricted(query, *winners));
     attempt.record = result.Accepted()
                          ? ImageRecord{PlacedBy::kEstimator, PlacementOf(query, result)}
                          : LeftOut(Name(result.verdict), result.reason);

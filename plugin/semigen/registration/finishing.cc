@@ -39,7 +39,7 @@ std::optional<Check> AdjustAndCut(const Scene& scene, Adjust adjust, Model* mode
   const auto name_of = [&](ImageId image) { return scene.graph[image].info.name; };
   AdjustmentRequest request = model->Request(adjust);
   while (model->size() > 0) {
-    Check check = CheckModel(scene.AllPairs(), *model, request);
+    Check check = CheckModel(scene.AllPairs(), *model, request, model->doubts);
     request.known_zoom_spread = check.assessment.zoom_spread;
     model->cameras = check.assessment.cameras;
     if (check.assessment.adjusted) model->Adopt(*check.assessment.adjusted);
@@ -93,10 +93,25 @@ ModelRecord FinishedModel::Summarize(const Scene& scene) const {
   for (const auto& [image, node] : scene.graph.nodes()) {
     if (record.images.count(image) > 0) continue;
     record.images[image].reason = node.neighbors.empty()
-                                      ? (node.has_lost_pairs ? kContradicted : kNoVerifiedPair)
+                                      ? (node.lost_matches > 0 ? kContradicted : kNoVerifiedPair)
                                   : model.References(image).empty() ? kNoRegisteredNeighbor
                                                                     : kNotTried;
   }
+  std::set<PairId> rejected;
+  for (const PairId& pair : scene.graph.set_aside()) {
+    if (model.Has(pair.first) || model.Has(pair.second)) rejected.insert(pair);
+  }
+  // A model that is in doubt does not say which of its pairs are false.
+  for (const CheckedPair& one : check ? check->pairs : std::vector<CheckedPair>()) {
+    if (one.agrees) rejected.erase(one.pair);
+    if (!one.agrees && check && check->findings.empty()) rejected.insert(one.pair);
+  }
+  for (const auto& [first, second] : rejected)
+    record.rejected_pairs.push_back(
+        {first, second, scene.graph.WeightOf(first, second).num_matches});
+  std::stable_sort(record.rejected_pairs.begin(), record.rejected_pairs.end(),
+                   [](const auto& a, const auto& b) { return a.num_matches > b.num_matches; });
+
   for (const auto& [id, camera] : scene.graph.cameras()) {
     if (camera.focal_indices.empty()) continue;
     CameraRecord& one = record.cameras[id];

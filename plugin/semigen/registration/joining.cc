@@ -16,7 +16,7 @@ namespace {
 constexpr std::size_t kMaxPairsAcross = 48;
 constexpr std::size_t kMaxMatchesAcross = 2000;  // Of one pair.
 
-// From an image of `first` to one of `second`, the most matches first.
+// From an image of `first` to one of `second`, the heaviest first.
 std::vector<ImagePair> PairsAcross(const ViewGraph& graph, const Model& first,
                                    const Model& second) {
   std::vector<ImagePair> pairs;
@@ -25,8 +25,8 @@ std::vector<ImagePair> PairsAcross(const ViewGraph& graph, const Model& first,
       if (first.Has(image)) pairs.push_back({image, other, num_matches});
     }
   }
-  std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
-    return a.num_matches > b.num_matches;
+  std::stable_sort(pairs.begin(), pairs.end(), [&](const ImagePair& a, const ImagePair& b) {
+    return graph.WeightOf(a.first, a.second).weight > graph.WeightOf(b.first, b.second).weight;
   });
   pairs.resize(std::min(pairs.size(), kMaxPairsAcross));
   return pairs;
@@ -114,12 +114,24 @@ std::optional<Model> Joiner::Try(std::size_t other, const Model& model, Gatherer
   state.tried_with = state.num_matches;
   state.was_stuck = is_stuck;
   Model part = others_[other];
-  const std::vector<ImagePair> pairs = PairsAcross(scene_.graph, model, part);
+  std::vector<ImagePair> pairs = PairsAcross(scene_.graph, model, part);
   if (pairs.empty()) return std::nullopt;
   Gatherer of_part(scene_, part);
-  const SimilarityResult result =
-      DecideSimilarity(GatherAcross(scene_, {&model, &part}, {gatherer, &of_part}, pairs),
-                       SpansFromPriors(scene_, model, part, pairs[0]), scene_.options);
+  SimilarityResult result;
+  // As for one image: the pairs that the similarity leaves out must not outweigh the others.
+  for (std::array<double, 2> weights = {1, 0}; weights[0] > kDecisiveWeight * weights[1];) {
+    result = DecideSimilarity(GatherAcross(scene_, {&model, &part}, {gatherer, &of_part}, pairs),
+                              SpansFromPriors(scene_, model, part, pairs[0]), scene_.options);
+    std::vector<ImagePair> left_out;
+    weights = {};
+    for (std::size_t k = 0; k < pairs.size(); ++k) {
+      const bool agrees = std::count(result.inliers[k].begin(), result.inliers[k].end(), true) > 0;
+      weights[agrees ? 1 : 0] += scene_.graph.WeightOf(pairs[k].first, pairs[k].second).weight;
+      if (!agrees) left_out.push_back(pairs[k]);
+    }
+    if (!result.Accepted() || left_out.empty()) break;
+    if (weights[0] > kDecisiveWeight * weights[1]) pairs = left_out;
+  }
   const bool is_firm = TierOf(result.num_inliers, result.distance_source) == Tier::kFirm;
   if (result.Accepted() && !is_stuck && !is_firm) return std::nullopt;
 

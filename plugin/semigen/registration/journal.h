@@ -79,6 +79,7 @@ struct ModelRecord {
   std::map<CameraId, CameraRecord> cameras = {};
   std::optional<Check> check = {};
   std::vector<JoinRecord> joins = {};
+  std::vector<ImagePair> rejected_pairs = {};  // Most matches first.
 };
 
 // Mappers that run in parallel may share one.

@@ -106,7 +106,10 @@ bool Mapper::RegisterNextImage() {
 // COLMAP looks at points alone. Its pose stands if most of the matches agree with it too.
 bool Mapper::RegisterWithColmap(const Query& query) {
   const MapperSettings& settings = scene_.settings;
-  if (settings.structure_less_registration_only ||
+  // COLMAP's cache still has the pairs that are set aside, and it follows the most matches.
+  const bool has_look_alike = scene_.graph[query.image].lost_matches >
+                              scene_.graph.WeightOf(query.image, query.references[0]).num_matches;
+  if (settings.structure_less_registration_only || has_look_alike ||
       static_cast<int>(query.NumVisiblePoints()) < settings.abs_pose_min_num_inliers ||
       model_.FrameObstacle(query.image) != nullptr ||
       !storage_.RegisterFromPoints(model_, query.image)) {
@@ -117,7 +120,8 @@ bool Mapper::RegisterWithColmap(const Query& query) {
   double balance = 0;
   for (const ImageId other : query.references) {
     const PairComparison one = ComparePair(scene_.Pairs(), found, std::minmax(query.image, other));
-    balance += one.fit == Fit::kDisagrees ? -one.num_inliers : one.num_inliers;
+    balance +=
+        (one.fit == Fit::kDisagrees ? -1 : 1) * scene_.graph.WeightOf(one.pair, one.num_inliers);
   }
   bool is_ruled_out = false;
   if (scene_.survey && model_.params.count(camera.id) == 0) {
@@ -181,6 +185,7 @@ bool Mapper::DropALoser(const std::vector<PairComparison>& comparisons,
       model_.Remove(image, LeftOut(kContradicted, removal->why));
       Count(image, -1);
     }
+    if (removal->false_pairs.empty()) model_.doubts.push_back(conflict.opposing[0]);
     // The counts are of the pairs in the graph, so a pair leaves it between two calls.
     for (const auto& [first, second] : removal->false_pairs) {
       const ImageId kept = model_.Has(first) ? first : second;

@@ -8,34 +8,42 @@ namespace semigen::internal {
 
 namespace {
 
-// The inliers of the pairs that do not fit.
-double Misfit(const std::vector<PairComparison>& comparisons) {
-  double sum = 0;
-  for (const PairComparison& one : comparisons) sum += one.fit > Fit::kFits ? one.num_inliers : 0;
-  return sum;
+// The inliers of the pairs that do not fit, and the weight of those that disagree.
+std::pair<double, double> Misfit(const Scene& scene,
+                                 const std::vector<PairComparison>& comparisons) {
+  std::pair<double, double> sums;
+  for (const PairComparison& one : comparisons) {
+    if (one.fit > Fit::kFits) sums.first += one.num_inliers;
+    if (one.fit > Fit::kNear) sums.second += scene.graph.WeightOf(one.pair, one.num_inliers);
+  }
+  return sums;
 }
 
 }  // namespace
 
 std::vector<Conflict> FindOpenLoops(const Scene& scene, const Model& model,
                                     const std::vector<PairComparison>& comparisons) {
-  // Of the weight that holds the two ends together.
+  // Of the inliers that hold the two ends together.
   constexpr double kTellingShare = 0.1;
-  return FindConflicts(Weigh(comparisons, scene.graph, model), kTellingShare);
+  std::vector<WeighedPair> pairs = Weigh(comparisons, scene.graph, model);
+  // The pair that closes a loop always has a better path beside it, which is no mark against it.
+  for (WeighedPair& one : pairs) one.weight = one.num_inliers;
+  return FindConflicts(pairs, kTellingShare);
 }
 
 std::optional<PosedImages> CloseLoop(const Scene& scene, const Model& model,
                                      std::vector<PairComparison> comparisons,
                                      const Conflict& loop) {
-  const double before = Misfit(comparisons);
+  const auto before = Misfit(scene, comparisons);
   for (PairComparison& one : comparisons) {
     if (std::count(loop.opposing.begin(), loop.opposing.end(), one.pair) > 0) one.fit = Fit::kNear;
   }
   const Assessment closed = model.Draft(comparisons, Adjust::kAlways);
   if (!closed.adjusted || closed.is_strained) return std::nullopt;
+  const auto after = Misfit(scene, ComparePairs(scene.Pairs(), *closed.adjusted));
   const bool is_closed =
       ComparePair(scene.Pairs(), *closed.adjusted, loop.opposing[0]).fit != Fit::kDisagrees &&
-      Misfit(ComparePairs(scene.Pairs(), *closed.adjusted)) < before;
+      after.first < before.first && after.second <= before.second;
   return is_closed ? closed.adjusted : std::nullopt;
 }
 
@@ -45,7 +53,7 @@ std::optional<Removal> Resolve(const Scene& scene, const Model& model, const Con
   const std::string why = "the pair of " + scene.graph[ends[0]].info.name + " and " +
                           scene.graph[ends[1]].info.name +
                           Format(" contradicts its place, with %.0f matches against %.0f",
-                                 conflict.opposition, conflict.support);
+                                 conflict.opposing_inliers, conflict.supporting_inliers);
   if (!conflict.IsLost()) {
     const auto latest =
         std::find_first_of(newcomers.rbegin(), newcomers.rend(), ends.begin(), ends.end());
@@ -53,7 +61,9 @@ std::optional<Removal> Resolve(const Scene& scene, const Model& model, const Con
     return Removal{{*latest}, {}, why};
   }
   const auto has_input = [&](const std::vector<ImageId>& images) {
-    return std::any_of(images.begin(), images.end(), [&](ImageId id) { return model.IsInput(id); });
+    return std::any_of(images.begin(), images.end(), [&](ImageId id) {
+      return scene.graph[id].info.fixed || (model.IsInput(id) && !conflict.IsFold());
+    });
   };
   const std::vector<ImageId>& side =
       has_input(conflict.smaller_side) ? conflict.larger_side : conflict.smaller_side;

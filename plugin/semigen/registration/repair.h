@@ -27,7 +27,7 @@ struct Removal {
   std::string why;
 };
 // Nothing if neither side is clearly the heavier, unless one of `newcomers` can give way. The
-// images of an input model stay.
+// images of an input model stay, unless it is folded.
 std::optional<Removal> Resolve(const Scene& scene, const Model& model, const Conflict& conflict,
                                const std::vector<ImageId>& newcomers);
 

@@ -143,9 +143,13 @@ Json PairsToJson(const Check& check, const std::map<ImageId, std::string>& names
 
 Json CheckToJson(const Check& check, const std::map<ImageId, std::string>& names) {
   Json findings = Json::array();
-  for (const auto& [kind, images, detail] : check.findings) {
+  for (const auto& [kind, images, detail, copies] : check.findings) {
     findings.push_back({{"kind", kind}, {"detail", detail}, {"images", Json::array()}});
     for (const ImageId image : images) findings.back()["images"].push_back(names.at(image));
+    for (std::size_t copy = 0; copy < copies.size(); ++copy) {
+      for (const ImageId image : copies[copy])
+        findings.back()["copies"][copy].push_back(names.at(image));
+    }
   }
   return {{"verdict", check.findings.empty() ? "sound" : "suspect"},
           {"summary", Summary(check)},
@@ -219,6 +223,12 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
   }
   report["models"] = Json::array();
   for (const JoinRecord& join : stored.joins) report["models"].push_back(DescribeJoin(join, input));
+  report["rejected_pairs"] = Json::array();
+  for (const auto& [first, second, num_matches] : stored.rejected_pairs) {
+    report["rejected_pairs"].push_back(
+        {{"images", Json::array({input.names.at(first), input.names.at(second)})},
+         {"num_matches", num_matches}});
+  }
   report["check"] = {{"verdict", "unchecked"}, {"summary", "unchecked: run `semigen check` on it"}};
   if (is_checked) {
     CheckPositions(input.poses, input.priors, &*stored.check);

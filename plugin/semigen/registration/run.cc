@@ -57,16 +57,18 @@ class Run {
   }
 
   // COLMAP goes first, so that a model which it can finish alone comes out the same. Until there is
-  // a model, it is also given all of its relaxations.
+  // a model, it is also given all of its relaxations. It would fold look-alikes, and so does not
+  // start among them.
   void StartModels() {
     constexpr int kRelaxations = 4;
     const MapperSettings& settings = scene_.settings;
+    if (MayHaveLookAlikes(scene_.Pairs())) scene_.SurveyOnce();
     for (int relaxations = 0; relaxations <= kRelaxations; ++relaxations) {
       for (int trial = 0; trial < settings.init_num_trials; ++trial) {
         if (IsFull() || placed_.size() + 2 > scene_.graph.nodes().size() || pipeline_.ShouldStop())
           return;
         Pipeline::Start start = Pipeline::Start::kNoInitialPair;
-        if (!settings.structure_less_registration_only) {
+        if (!settings.structure_less_registration_only && !scene_.HasLookAlikes()) {
           start = pipeline_.ReconstructSubModel(relaxations);
           if (start == Pipeline::Start::kSuccess) {
             TakeOver();
@@ -266,7 +268,7 @@ class Run {
 void RunMapper(Task task, const std::vector<InputModel>& inputs, const RegistrationOptions& options,
                const MapperSettings& settings, Host* host, Pipeline* pipeline, Journal* journal) {
   Scene scene(*host, options, settings);
-  scene.ExcludeStaticMatches();
+  scene.Prepare();
   if (task == Task::kMerge) scene.settings.max_model_overlap = 0;
   Run run(task, &scene, host, pipeline, journal);
   run.ContinueModels(inputs);

@@ -1,8 +1,10 @@
 #include "semigen/registration/scene.h"
 
+#include <algorithm>
 #include <utility>
 
 #include "semigen/util/text.h"
+#include "semigen/view_graph/pair_weights.h"
 
 namespace semigen::internal {
 
@@ -19,6 +21,17 @@ Scene::Scene(const Host& mapper, const RegistrationOptions& flags, MapperSetting
     if (pose && !(pose->rotation.isIdentity(0) && pose->translation.isZero(0)))
       cam_from_rig[node.info.camera] = *pose;
   }
+}
+
+void Scene::Prepare() {
+  database.Exclude({host, graph, options.max_error_px});
+  WeighPairs(database, PositionsOf(settings.locations), &whole_graph);
+  graph = whole_graph;
+}
+
+bool Scene::HasLookAlikes() const {
+  return std::any_of(graph.set_aside().begin(), graph.set_aside().end(),
+                     [this](const PairId& pair) { return CouldMislead(graph, pair); });
 }
 
 void Scene::SurveyOnce(CameraParams given) {

@@ -29,11 +29,15 @@ struct Scene {
   Scene(const Scene&) = delete;
   Scene& operator=(const Scene&) = delete;
 
-  // From then on, `database` lacks the matches of time stamps and the like.
-  void ExcludeStaticMatches() { database.Exclude({host, graph, options.max_error_px}); }
+  // Takes static matches out of `database`, and weighs the pairs. A single registration does
+  // without.
+  void Prepare();
   // Makes the survey, unless that has been done, and sets aside the pairs that it refutes. The
   // cameras in `given` start from there, and the others from the database.
   void SurveyOnce(CameraParams given = {});
+
+  // Whether pairs have been set aside that would mislead COLMAP.
+  bool HasLookAlikes() const;
 
   // The survey's if there is one, and else the database's.
   const Params& StartingParams(CameraId camera) const;
@@ -48,7 +52,7 @@ struct Scene {
   const EstimatorOptions options;
   const bool verified_only;
   MapperSettings settings;
-  const ViewGraph whole_graph;
+  ViewGraph whole_graph;
   ViewGraph graph;
   MovingMatches database;
   std::map<CameraId, Pose> cam_from_rig;  // As the database has them.

@@ -20,7 +20,7 @@ constexpr double kMaxOpposingPairs = 16;
 class FlowNetwork {
  public:
   explicit FlowNetwork(const std::vector<WeighedPair>& pairs) {
-    for (const auto& [pair, weight, agrees] : pairs) {
+    for (const auto& [pair, weight, agrees, num_inliers] : pairs) {
       for (const ImageId image : {pair.first, pair.second}) {
         if (nodes_.count(image) > 0) continue;
         const std::size_t vertex = add_vertex(graph_);
@@ -71,7 +71,7 @@ class FlowNetwork {
   };
 
   // In whole numbers, so that rounding leaves no room in a full arc.
-  static std::int64_t Capacity(double weight) { return std::llround(1e6 * weight); }
+  static std::int64_t Capacity(double weight) { return std::ceil(1e6 * weight); }
 
   Edge Connect(std::size_t from, std::size_t to, double weight) {
     const Edge forth = add_edge(from, to, {Capacity(weight)}, graph_).first;
@@ -94,11 +94,12 @@ Conflict Across(const std::set<ImageId>& side, const std::set<ImageId>& all,
   if (conflict.smaller_side.size() > conflict.larger_side.size()) {
     conflict.smaller_side.swap(conflict.larger_side);
   }
-  for (const auto& [pair, weight, agrees] : pairs) {
+  for (const auto& [pair, weight, agrees, num_inliers] : pairs) {
     if (side.count(pair.first) == side.count(pair.second)) continue;
     if (all.count(pair.first) == 0 || all.count(pair.second) == 0) continue;
     (agrees ? conflict.supporting : conflict.opposing).push_back(pair);
     (agrees ? conflict.support : conflict.opposition) += weight;
+    (agrees ? conflict.supporting_inliers : conflict.opposing_inliers) += num_inliers;
   }
   return conflict;
 }
@@ -133,7 +134,7 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
   FlowNetwork network(pairs);
   std::vector<Conflict> conflicts;
   std::set<PairId> decided;
-  for (const auto& [pair, weight, agrees] : pairs) {
+  for (const auto& [pair, weight, agrees, num_inliers] : pairs) {
     if (agrees || decided.count(pair) > 0) continue;
     const double limit = std::min(all_opposition, kMaxOpposingPairs * weight) / min_share;
     const auto side = network.Cut({pair.first}, {pair.second}, limit);

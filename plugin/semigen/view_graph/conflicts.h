@@ -13,13 +13,14 @@
 
 namespace semigen::internal {
 
-// One side wins with this many times the other's inliers.
+// One side wins with this many times the other's weight.
 inline constexpr double kDecisiveWeight = 1.5;
 
 struct WeighedPair {
   PairId pair;
   double weight;
   bool agrees;
+  double num_inliers = 0;
 };
 
 struct Conflict {
@@ -29,9 +30,13 @@ struct Conflict {
   std::vector<PairId> opposing;  // The heaviest first.
   double support = 0;
   double opposition = 0;
+  double supporting_inliers = 0;
+  double opposing_inliers = 0;
 
   // Whether the supporting pairs are the false ones.
   bool IsLost() const { return opposition >= kDecisiveWeight * support; }
+  // Whether they are false although they have more inliers, as between two copies of an object.
+  bool IsFold() const { return IsLost() && supporting_inliers > opposing_inliers; }
 };
 
 // The cuts whose opposition is at least `min_share` of their support, the heaviest first. By

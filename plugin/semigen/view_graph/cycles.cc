@@ -63,8 +63,8 @@ Slack SlackBetween(const SlackGraph& graph, std::size_t from, std::size_t to) {
 
 class Cycles {
  public:
-  Cycles(const TwoViewGeometries& geometries, double focal_sigma)
-      : geometries_(geometries), focal_sigma_(focal_sigma) {
+  Cycles(const TwoViewGeometries& geometries, const ViewGraph& graph, double focal_sigma)
+      : geometries_(geometries), graph_(graph), focal_sigma_(focal_sigma) {
     for (const auto& [pair, geometry] : geometries) {
       if (geometry.solutions.empty()) continue;
       neighbors_[pair.first].push_back(pair.second);
@@ -153,7 +153,7 @@ class Cycles {
       std::stable_sort(votes.begin(), votes.end(),
                        [](const auto& a, const auto& b) { return a.first > b.first; });
       const auto [support, best] = votes[0];
-      evidence_.support[pair] = geometry.num_inliers + support;
+      evidence_.support[pair] = graph_.WeightOf(pair, geometry.num_inliers + support);
       if (votes.size() > 1 && support <= kDecisiveWeight * votes[1].first) continue;
       chosen.push_back({pair, best->pose.rotation, std::sqrt(Slack::Of(*best).variance)});
     }
@@ -186,12 +186,13 @@ class Cycles {
         error_rad = angle_rad;
         slack = Slack::Of(solution);
       }
-      weighed.push_back({pair, geometry.num_inliers, Allows({slack.variance, 0}, error_rad)});
+      weighed.push_back({pair, graph_.WeightOf(pair, geometry.num_inliers),
+                         Allows({slack.variance, 0}, error_rad)});
       if (weighed.back().agrees) add_edge(vertex[pair.first], vertex[pair.second], slack, agreeing);
     }
     for (std::size_t i = 0; i < weighed.size(); ++i) {
       const auto& [error_rad, slack] = misses[i];
-      auto& [pair, weight, agrees] = weighed[i];
+      auto& [pair, weight, agrees, num_inliers] = weighed[i];
       if (agrees) continue;
       agrees = Allows(slack + SlackBetween(agreeing, vertex[pair.first], vertex[pair.second]),
                       error_rad);
@@ -200,6 +201,7 @@ class Cycles {
   }
 
   const TwoViewGeometries& geometries_;
+  const ViewGraph& graph_;
   double focal_sigma_;
   std::map<ImageId, std::vector<ImageId>> neighbors_;  // Most inliers first.
   CycleEvidence evidence_;
@@ -207,8 +209,9 @@ class Cycles {
 
 }  // namespace
 
-CycleEvidence WeighCycles(const TwoViewGeometries& geometries, double focal_sigma) {
-  return Cycles(geometries, focal_sigma).Run();
+CycleEvidence WeighCycles(const TwoViewGeometries& geometries, const ViewGraph& graph,
+                          double focal_sigma) {
+  return Cycles(geometries, graph, focal_sigma).Run();
 }
 
 }  // namespace semigen::internal

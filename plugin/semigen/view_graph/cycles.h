@@ -12,7 +12,8 @@ namespace semigen::internal {
 using TwoViewGeometries = std::map<PairId, TwoViewGeometry>;
 
 struct CycleEvidence {
-  // A pair's inliers, and those of the weakest side of each triangle that it closes.
+  // A pair's inliers, and those of the weakest side of each triangle that it closes, each at the
+  // weight of one of its matches.
   std::map<PairId, double> support;
   // Their rotations are further from the averaged ones than any path can drift, and they are
   // clearly outweighed.
@@ -21,6 +22,7 @@ struct CycleEvidence {
 
 // A wrong focal length makes every rotation too large or too small by about the same share, so
 // `focal_sigma` widens what a cycle may miss by.
-CycleEvidence WeighCycles(const TwoViewGeometries& geometries, double focal_sigma);
+CycleEvidence WeighCycles(const TwoViewGeometries& geometries, const ViewGraph& graph,
+                          double focal_sigma);
 
 }  // namespace semigen::internal

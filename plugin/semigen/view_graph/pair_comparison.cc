@@ -97,13 +97,14 @@ std::vector<WeighedPair> Weigh(const std::vector<PairComparison>& comparisons,
                                const ViewGraph& graph, const PosedImages& model) {
   std::vector<WeighedPair> weighed;
   for (const PairComparison& one : comparisons) {
-    if (one.fit != Fit::kUnknown)
-      weighed.push_back({one.pair, one.num_inliers, one.fit <= Fit::kNear});
+    if (one.fit == Fit::kUnknown) continue;
+    weighed.push_back({one.pair, graph.WeightOf(one.pair, one.num_inliers), one.fit <= Fit::kNear,
+                       one.num_inliers});
   }
   for (const auto& [image, pose] : model.poses) {
     const ImageId first = graph.FrameOf(image)[0];
     if (first != image && model.poses.count(first) > 0)
-      weighed.push_back({{first, image}, 1e9, true});
+      weighed.push_back({{first, image}, 1e9, true, 1e9});
   }
   return weighed;
 }

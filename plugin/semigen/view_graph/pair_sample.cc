@@ -5,9 +5,8 @@
 namespace semigen::internal {
 
 PairSample SamplePair(const Database& database, ImageId first, ImageId second) {
-  constexpr std::size_t kSize = 150;
   const std::vector<std::array<KeypointIndex, 2>> matches = database.Matches(first, second);
-  const std::size_t count = std::min(matches.size(), kSize);
+  const std::size_t count = std::min(matches.size(), kPairSampleSize);
   PairSample sample{first, second, {}};
   if (count == 0) return sample;
   sample.matches_per_sample = static_cast<double>(matches.size()) / static_cast<double>(count);

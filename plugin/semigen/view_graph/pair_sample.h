@@ -10,6 +10,8 @@
 
 namespace semigen::internal {
 
+inline constexpr std::size_t kPairSampleSize = 150;
+
 struct PairSample {
   ImageId first;
   ImageId second;

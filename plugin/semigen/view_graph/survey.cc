@@ -51,6 +51,35 @@ TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const Came
   return geometries;
 }
 
+bool CouldMislead(const ViewGraph& graph, const PairId& pair) {
+  const PairWeight& own = graph.WeightOf(pair.first, pair.second);
+  const PairWeight& weakest = graph.WeightOf(own.bottleneck.first, own.bottleneck.second);
+  return own.standing < 1 && own.num_matches > weakest.num_matches &&
+         own.num_matches > static_cast<int>(kPairSampleSize);
+}
+
+bool MayHaveLookAlikes(const PairSource& source) {
+  const ViewGraph& graph = source.graph;
+  std::vector<ImagePair> pairs;
+  std::set<ImageId> with_suspect;
+  for (const ImagePair& pair : graph.Pairs()) {
+    const bool is_new_suspect =
+        CouldMislead(graph, {pair.first, pair.second}) &&
+        with_suspect.count(pair.first) + with_suspect.count(pair.second) < 2;
+    if (is_new_suspect) with_suspect.insert({pair.first, pair.second});
+    if (is_new_suspect || graph.WeightOf(pair.first, pair.second).standing == 1)
+      pairs.push_back(pair);
+  }
+  if (with_suspect.empty()) return false;
+  CameraParams params;
+  for (const auto& [id, camera] : graph.cameras()) params[id] = camera.params;
+  const std::set<PairId> refuted =
+      WeighCycles(EstimateTwoViewGeometries(source, params, pairs), graph, kUnconfirmedFocalSigma)
+          .refuted;
+  return std::any_of(refuted.begin(), refuted.end(),
+                     [&](const PairId& pair) { return CouldMislead(graph, pair); });
+}
+
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
                        const EstimatorOptions& options, ViewGraph* pruned) {
   Survey survey;
@@ -65,7 +94,7 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
   }
   const TwoViewGeometries geometries =
       EstimateTwoViewGeometries({moving, graph, options}, params, graph.Pairs());
-  CycleEvidence cycles = WeighCycles(geometries, Median(sigmas));
+  CycleEvidence cycles = WeighCycles(geometries, graph, Median(sigmas));
   survey.refuted_pairs = cycles.refuted;
 
   for (const auto& [first, second, num_matches] : graph.Pairs()) {

@@ -27,6 +27,12 @@ struct Survey {
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
                        const EstimatorOptions& options, ViewGraph* pruned);
 
+// Whether a large pair that a better path bypasses has more matches than that path's weakest pair.
+// If it is false, a mapper that counts matches will follow it.
+bool CouldMislead(const ViewGraph& graph, const PairId& pair);
+// A quick look for false pairs of that kind, at about two pairs an image. The survey decides.
+bool MayHaveLookAlikes(const PairSource& source);
+
 // For those of `pairs` whose two cameras are in `params`.
 TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,
                                             const std::vector<ImagePair>& pairs);

@@ -12,6 +12,9 @@ ViewGraph::ViewGraph(const Database& database) {
     if (pair.num_matches == 0) continue;
     nodes_.at(pair.first).neighbors.push_back({pair.second, pair.num_matches});
     nodes_.at(pair.second).neighbors.push_back({pair.first, pair.num_matches});
+    const PairId id = std::minmax(pair.first, pair.second);
+    const double count = pair.num_matches;
+    weights_[id] = {count, count, 1, id, pair.num_matches};
   }
   for (auto& [id, node] : nodes_) {
     frames_[node.info.frame].push_back(id);
@@ -22,12 +25,26 @@ ViewGraph::ViewGraph(const Database& database) {
 }
 
 void ViewGraph::SetAside(ImageId first, ImageId second) {
+  const PairId pair = std::minmax(first, second);
+  if (weights_.count(pair) == 0 || !set_aside_.insert(pair).second) return;
   for (const auto& [image, other] : {std::pair(first, second), std::pair(second, first)}) {
-    nodes_.at(image).has_lost_pairs = true;
+    nodes_.at(image).lost_matches += weights_.at(pair).num_matches;
     std::vector<Neighbor>& neighbors = nodes_.at(image).neighbors;
     const auto is_other = [id = other](Neighbor neighbor) { return neighbor.image == id; };
     neighbors.erase(std::remove_if(neighbors.begin(), neighbors.end(), is_other), neighbors.end());
   }
+}
+
+void ViewGraph::SetWeights(const std::map<PairId, PairWeight>& weights) {
+  for (const auto& [pair, weight] : weights) {
+    PairWeight& own = weights_.at(pair);
+    own = {weight.weight, weight.merit, weight.standing, weight.bottleneck, own.num_matches};
+  }
+}
+
+double ViewGraph::WeightOf(const PairId& pair, double num_inliers) const {
+  const PairWeight& found = weights_.at(pair);
+  return found.weight * num_inliers / found.num_matches;
 }
 
 const std::vector<ImageId>& ViewGraph::FrameOf(ImageId image) const {

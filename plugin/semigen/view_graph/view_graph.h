@@ -2,7 +2,9 @@
 
 #pragma once
 
+#include <algorithm>
 #include <map>
+#include <set>
 #include <string>
 #include <unordered_map>
 #include <vector>
@@ -16,18 +18,35 @@ struct Neighbor {
   int num_matches;
 };
 
+// As pair_weights.h defines them. Until they are set, a pair weighs as much as it has matches.
+struct PairWeight {
+  double weight = 0;
+  double merit = 0;
+  double standing = 1;  // Its merit over the bottleneck's. It is 1 for a pair of the forest.
+  PairId bottleneck = {};
+  int num_matches = 0;
+};
+
 class ViewGraph {
  public:
   struct Node {
     ImageInfo info;
     std::vector<Neighbor> neighbors;  // Most matches first.
-    bool has_lost_pairs = false;
+    int lost_matches = 0;             // Of its pairs that are set aside.
   };
 
   explicit ViewGraph(const Database& database);
 
   // Forgets a pair that has proved false.
   void SetAside(ImageId first, ImageId second);
+
+  const std::set<PairId>& set_aside() const { return set_aside_; }
+
+  void SetWeights(const std::map<PairId, PairWeight>& weights);
+  // Also for a pair that is set aside.
+  const PairWeight& WeightOf(ImageId a, ImageId b) const { return weights_.at(std::minmax(a, b)); }
+  // That of the part of its matches that are inliers.
+  double WeightOf(const PairId& pair, double num_inliers) const;
 
   const std::map<ImageId, Node>& nodes() const { return nodes_; }
   const Node& operator[](ImageId image) const { return nodes_.at(image); }
@@ -45,6 +64,8 @@ class ViewGraph {
  private:
   std::map<CameraId, CameraInfo> cameras_;
   std::map<ImageId, Node> nodes_;
+  std::map<PairId, PairWeight> weights_;
+  std::set<PairId> set_aside_;
   std::unordered_map<std::uint32_t, std::vector<ImageId>> frames_;
 };
 
