@@ -9,7 +9,8 @@ import numpy as np
 import pycolmap
 import pytest
 from reconstructing import Project
-from running import SEMIGEN, error_of, run
+from rejecting import pair_sizes, reject_in_runs
+from running import SEMIGEN, error_of, run, run_here
 
 from semigen._cli.demo_flight import CAMERA
 
@@ -40,7 +41,7 @@ class Flight:
             )
             self.sql(f"{change} WHERE pair_id = {pair}")
 
-    def run(self, *flags, command="mapper", output="sparse", database=None):
+    def line(self, *flags, command="mapper", output="sparse", database=None):
         paths = [
             "--database_path",
             database or self.database,
@@ -49,7 +50,10 @@ class Flight:
         ]
         paths += ["--image_list_path", self.folder / "list.txt"]
         quick = ["--Mapper.num_threads", 1, "--Mapper.min_model_size", 3]
-        return run(SEMIGEN, command, *paths, *quick, *flags)
+        return [command, *paths, *quick, *flags]
+
+    def run(self, *flags, **options):
+        return run(SEMIGEN, *self.line(*flags, **options))
 
     def assert_whole(self, done, folder):
         assert done.returncode == 0, done.stdout + done.stderr
@@ -113,9 +117,19 @@ def test_unverified_matches_are_pooled_and_the_saved_database_fits_the_model(fli
     assert last.num_points3D > 50
 
 
+def test_saved_database_has_the_new_pairs_and_lacks_the_rejected(flight, monkeypatch, capfd):
+    flight.miss(2, 3)
+    reject_in_runs(monkeypatch, NAMES[:2])
+    line = flight.line("--rematch", 1, "--output_database_path", flight.saved)
+    done = run_here(capfd, *line)
+    flight.assert_whole(done, "sparse/0")
+    assert done.stdout.count("leaves out 1 rejected pair.") == 1
+    sizes = pair_sizes(flight.saved)
+    assert sizes[NAMES[0], NAMES[1]] == (0, 0) and min(sizes[NAMES[2], NAMES[3]]) > 15
+
+
 def test_flags_that_would_lose_a_database_are_refused(flight):
     saving = ["--output_database_path", flight.saved]
-    assert "needs --rematch" in error_of(flight.run(*saving))
     itself = ["--output_database_path", flight.database, "--overwrite", 1]
     assert "one of the inputs" in error_of(flight.run("--rematch", 1, *itself))
     flight.saved.write_text("precious")

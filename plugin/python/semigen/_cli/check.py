@@ -32,6 +32,13 @@ def _shortened(items: list[str]) -> list[str]:
     return items if more <= 0 else [*items[:_MOST_SHOWN], f"and {more} more"]
 
 
+def _finding(finding: Entry) -> str:
+    copies = [(f"copy {n}", names) for n, names in enumerate(finding.get("copies", []), 1)]
+    lists = copies or [("images", finding["images"])]
+    lines = [f"{label}: {', '.join(_shortened(names))}" for label, names in lists]
+    return "\n    ".join([finding["detail"], *lines])
+
+
 def _advice(images: list[Entry]) -> list[str]:
     """What would help the most images."""
     groups = list(group_unverified(images).items())
@@ -56,10 +63,7 @@ def run(args: argparse.Namespace) -> int:
     for folder, found in zip(folders, checks, strict=True):
         models.append({"path": str(folder)} | found)
         say(f"{folder} is {'suspect:' if found['findings'] else found['summary']}")
-        lines = [
-            f"{finding['detail']}\n    images: {', '.join(_shortened(finding['images']))}"
-            for finding in found["findings"]
-        ]
+        lines = [_finding(finding) for finding in found["findings"]]
         lines = (
             [*_shortened(lines), counts_in(found["summary"])] if lines else _advice(found["images"])
         )

@@ -10,14 +10,14 @@ import pycolmap
 
 from semigen._base.errors import InputError
 from semigen._base.options import Options
-from semigen._cli import flags, parts, rematch
+from semigen._cli import flags, output_database, parts, rematch
 from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.outputs import check_outputs, inputs_of
 from semigen._cli.project_file import project_text
 from semigen._io.database import read_image_names
 from semigen._io.models import PROJECT, REPORT, count_images, numbered_models
 from semigen._io.ownership import claimed
-from semigen._io.provenance import Camera, Entry, Report, read_report
+from semigen._io.provenance import Camera, Entry, Report, read_report, rejected_by
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
 from semigen._mapping.pipeline import Callbacks
@@ -46,6 +46,7 @@ def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
     add("--project_path", help="a project.ini to take flags from")
     rematch.declare(parser)
+    output_database.declare(parser)
     flags.add_mapper_flags(parser)
 
 
@@ -90,6 +91,7 @@ def _run(args: argparse.Namespace, results: Results, register_only: bool) -> Non
     if args.image_list_path:
         options.image_names = names = read_names(args.image_list_path, Names(names))
     rematch.check(args, ours)
+    output_database.check(args, ours)
     output: Path = args.output_path
     cluster = (
         None if register_only else parts.cluster_of(args, options.num_threads, output / _PARTS)
@@ -115,12 +117,15 @@ def _run(args: argparse.Namespace, results: Results, register_only: bool) -> Non
         with logging_to(log):
             models = parts.map_in_parts(args, results, options, ours, cluster, project, len(names))
     is_new = bool(models) or not numbered_models(output)  # Or else they are an earlier run's.
+    has_gained = False
     if args.rematch and ours and is_new:
         command = "register" if register_only else "extend" if args.input_path else "mapper"
         with logging_to(log):
             run = Run(command, args.database_path, output, options, ours, args.image_path)
-            rematch.run_rematching(run, args.output_database_path)
+            has_gained = rematch.run_rematching(run, args.output_database_path)
     folders = [output] if args.input_path else numbered_models(output) if is_new else []
+    if args.output_database_path and folders and not has_gained:
+        output_database.save(args.database_path, folders, args.output_database_path)
     summarize(folders, log, results.why_no_model)
 
 
@@ -162,6 +167,11 @@ def summarize(folders: list[Path], log: Path, why_no_model: str = "") -> None:
     reports = {folder: read_report(folder) for folder in folders if (folder / REPORT).exists()}
     for line in _doubted_priors(reports):
         say(line)
+    if rejected := rejected_by(reports.values()):
+        count = (
+            "1 verified pair was" if len(rejected) == 1 else f"{len(rejected)} verified pairs were"
+        )
+        say(f"{count} rejected as false: see {REPORT}, or run `semigen report`.")
     first, *others = folders
     images = reports[first].images if first in reports else []
     if stopped := sum(image.get("reason") == "focal_undetermined" for image in images):

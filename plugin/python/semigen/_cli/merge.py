@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._cli import flags, rematch
+from semigen._cli import flags, output_database, rematch
 from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.mapper import LOG, log_file, results_for, summarize
 from semigen._io.database import read_image_names
@@ -30,6 +30,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", type=flags.boolean, metavar="1", help="replace models in the output path")
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
     rematch.declare(parser)
+    output_database.declare(parser)
     flags.add_mapper_flags(parser)
 
 
@@ -47,16 +48,20 @@ def _run(args: argparse.Namespace, folders: list[Path], results: Results) -> Non
     options.image_path = args.image_path or Path()
     num_images = len(read_image_names(args.database_path))
     rematch.check(args, ours)
+    output_database.check(args, ours)
     output: Path = args.output_path
     log = log_file(args.log_path, output)
     with logging_to(log), Progress("Joining models", num_images) as progress:
         callbacks = Callbacks(model_size=progress.show)
         run_merge(args.database_path, folders, results, options, ours, callbacks)
+    has_gained = False
     if args.rematch:
         with logging_to(log):
             done = Run("merge", args.database_path, output, options, ours, args.image_path)
-            rematch.run_rematching(done, args.output_database_path)
+            has_gained = rematch.run_rematching(done, args.output_database_path)
     written = numbered_models(output)
+    if args.output_database_path and written and not has_gained:
+        output_database.save(args.database_path, written, args.output_database_path)
     for folder in written[1:]:
         if all(join["joined"] for join in read_report(folder).models):
             say(f"{folder} stays apart: no verified pair links it to another model.")

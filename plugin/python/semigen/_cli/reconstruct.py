@@ -25,6 +25,7 @@ from semigen._io.text import Names, read_names
 from semigen._matching.photos import in_natural_order, list_photos, mask_of
 from semigen._rematching.run import Run
 from semigen._report.page import write_page
+from semigen._report.pair_picture import PairSources
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 _MOST_FOR_EXHAUSTIVE = 150
@@ -217,5 +218,5 @@ def _run(args: argparse.Namespace) -> None:
         for model in models:
             unused_photos.note(model, unused)
         summarize(models, space.log)
-        write_page(models, space.page)
+        write_page(models, space.page, PairSources(photos, store.database))
     say(f"Report: {space.page}")

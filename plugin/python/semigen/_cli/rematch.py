@@ -5,7 +5,7 @@ from pathlib import Path
 
 from semigen._base.errors import InputError
 from semigen._base.options import Options
-from semigen._cli import flags
+from semigen._cli import flags, output_database
 from semigen._cli.console import Progress, say
 from semigen._io.database import has_sift_descriptors
 from semigen._rematching.run import Run, has_work, rematch
@@ -14,17 +14,12 @@ HELP = "look for missed matches, for the images that are left out"
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--rematch", type=flags.boolean, metavar="1", help=HELP)
-    add("--output_database_path", type=flags.optional_path, help="for the database that it extends")
+    parser.add_argument("--rematch", type=flags.boolean, metavar="1", help=HELP)
 
 
 def check(args: argparse.Namespace, ours: Options | None) -> None:
     """Refuse, before any work, what cannot end well."""
-    saved: Path | None = args.output_database_path
     if not args.rematch:
-        if saved:
-            raise InputError("--output_database_path needs --rematch 1")
         return
     if ours is None:
         raise InputError("--rematch does not go with Mapper.semi_generalized 0")
@@ -34,20 +29,20 @@ def check(args: argparse.Namespace, ours: Options | None) -> None:
         )
     if args.image_path is not None and not args.image_path.is_dir():
         raise InputError(f"the image folder {args.image_path} does not exist")
-    if saved and saved.exists() and not args.overwrite:
-        raise InputError(f"{saved} exists already. Choose another path, or pass --overwrite 1.")
 
 
-def run_rematching(run: Run, saved: Path | None) -> None:
+def run_rematching(run: Run, saved: Path | None) -> bool:
+    """Return whether the models have gained. Only then is their database written to `saved`."""
     if not has_work(run):
-        return
+        return False
     with Progress("Looking for missed matches", 1) as progress:
         gain = rematch(run, saved, progress.show, say)
     if gain is None:
         say(f"Rematching found nothing that helps. The model goes with {run.database}.")
-        return
+        return False
     say(f"Rematching gained {gain.num_images} images, by matches in {gain.num_pairs} pairs.")
     if saved:
+        output_database.tell(saved, gain.num_left_out)
         say(f"From here on, use the database {saved} with this model.")
     elif gain.num_keypoints:
         say(
@@ -57,3 +52,4 @@ def run_rematching(run: Run, saved: Path | None) -> None:
         )
     else:
         say(f"The model still goes with {run.database}, which lacks only the new pairs.")
+    return True

@@ -1,9 +1,11 @@
 """Changes to a database of our own. They are plain SQL, which suits every version of COLMAP."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+
+import pycolmap
 
 from semigen._base.errors import InputError
 
@@ -30,6 +32,32 @@ def clear_matches(path: Path) -> None:
     with _editing(path) as connection:
         connection.execute("DELETE FROM matches")
         connection.execute("DELETE FROM two_view_geometries")
+
+
+def empty_pairs(path: Path, pairs: Iterable[tuple[str, str]]) -> int:
+    """Make these pairs look tried in vain, and return how many of them were verified.
+
+    Each keeps an empty row in both tables, or else a matcher would match and verify it again.
+    """
+    with _editing(path) as connection:
+        sql = connection.execute
+        ids = dict(sql("SELECT name, image_id FROM images"))
+        has_matches = sql("SELECT 1 FROM sqlite_master WHERE name = 'matches'").fetchone()
+        verified = {key for (key,) in sql("SELECT pair_id FROM two_view_geometries WHERE rows > 0")}
+        keys = verified & {
+            pycolmap.image_pair_to_pair_id(ids[first], ids[second])
+            for first, second in pairs
+            if first in ids and second in ids
+        }
+        for key in sorted(keys):
+            sql(
+                "REPLACE INTO two_view_geometries (pair_id, rows, cols, config) "
+                "VALUES (?, 0, 2, ?)",
+                (key, int(pycolmap.TwoViewGeometryConfiguration.UNDEFINED)),
+            )
+            if has_matches:
+                sql("REPLACE INTO matches (pair_id, rows, cols) VALUES (?, 0, 2)", (key,))
+    return len(keys)
 
 
 @contextmanager

@@ -22,6 +22,8 @@ class Finding:
     """As in docs/report.md, such as "break"."""
     detail: str
     images: list[str]
+    copies: list[list[str]] = field(default_factory=list)
+    """For a "fold", the names of the images that see each of the two look-alikes."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,12 @@ class CheckedPair:
     num_inliers: int
     agrees: bool
     error_deg: float | None
+
+
+@dataclass(frozen=True)
+class RejectedPair:
+    images: tuple[str, str]
+    num_matches: int
 
 
 @dataclass(frozen=True)
@@ -68,11 +76,13 @@ class Report:
     check: Check | None
     cameras: list[Camera]
     models: list[Entry]
+    rejected_pairs: list[RejectedPair]
 
 
 def _check(entry: Entry) -> Check:
     findings = [
-        Finding(one["kind"], one["detail"], one["images"]) for one in entry.get("findings", [])
+        Finding(one["kind"], one["detail"], one["images"], one.get("copies", []))
+        for one in entry.get("findings", [])
     ]
     pairs = [
         CheckedPair(tuple(one["images"]), one["num_inliers"], one["agrees"], one.get("error_deg"))
@@ -103,7 +113,24 @@ def read_report(folder: Path, has_model_changed: bool = False) -> Report:
         raise InputError(str(error)) from None
     check = _check(report["check"]) if "check" in report else None
     cameras = [_camera(one) for one in report.get("cameras", [])]
-    return Report(report["images"], check, cameras, report.get("models", []))
+    rejected = [
+        RejectedPair(tuple(one["images"]), one["num_matches"])
+        for one in report.get("rejected_pairs", [])
+    ]
+    return Report(report["images"], check, cameras, report.get("models", []), rejected)
+
+
+def rejected_by(reports: Iterable[Report]) -> list[RejectedPair]:
+    """The pairs that a model rejects and no other lists as agreeing, most matches first."""
+    rejected: dict[frozenset[str], RejectedPair] = {}
+    upheld: set[frozenset[str]] = set()
+    for report in reports:
+        own = {frozenset(pair.images): pair for pair in report.rejected_pairs}
+        checked = report.check.pairs if report.check else []
+        upheld |= {frozenset(pair.images) for pair in checked if pair.agrees} - own.keys()
+        rejected |= own
+    pairs = (pair for images, pair in rejected.items() if images not in upheld)
+    return sorted(pairs, key=lambda pair: -pair.num_matches)
 
 
 def counts_in(summary: str) -> str:

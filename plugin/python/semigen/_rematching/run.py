@@ -18,11 +18,11 @@ import pycolmap
 
 from semigen import _core
 from semigen._base.options import Options
-from semigen._io.database import copy_whole, read_image_names
+from semigen._io.database import read_image_names
 from semigen._io.extended_database import ExtendedDatabase, extended_copy
-from semigen._io.files import replacing
 from semigen._io.models import PROJECT, holds_model, numbered_models
 from semigen._io.provenance import read_report
+from semigen._io.pruned_database import write_pruned
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.merging import run_merge
@@ -56,6 +56,8 @@ class Gain:
     num_images: int
     num_pairs: int
     num_keypoints: int
+    num_left_out: int = 0
+    """The rejected pairs that the saved database lacks."""
 
 
 class _State:
@@ -150,7 +152,10 @@ class _Rounds:
 def rematch(
     run: Run, saved: Path | None, advance: Callable[[int, int], None], tell: Callable[[str], None]
 ) -> Gain | None:
-    """None if the models stay as they are. Otherwise their database is written to `saved`."""
+    """None if the models stay as they are. Otherwise their database is written to `saved`.
+
+    That copy lacks the pairs which the models reject.
+    """
     with (
         tempfile.TemporaryDirectory(prefix="semigen-") as scratch,
         extended_copy(run.database, Path(scratch, "database.db")) as database,
@@ -172,15 +177,20 @@ def rematch(
             photo, problem = min(features.unusable.items())
             count = len(features.unusable)
             tell(f"Rematching could not use {count} of the photos. {photo} {problem}.")
-        if rounds.gain:
-            _install(run, rounds.state, rounds.history, rounds.gain, saved, kept)
-    return rounds.gain
+        if rounds.gain is None:
+            return None
+        return _install(run, rounds.state, rounds.history, rounds.gain, saved, kept)
 
 
 def _install(
     run: Run, state: _State, history: list[Path], gain: Gain, saved: Path | None, database: Path
-) -> None:
-    summary = dataclasses.asdict(gain) | {"database": str(saved.absolute()) if saved else None}
+) -> Gain:
+    summary = {
+        "num_images": gain.num_images,
+        "num_pairs": gain.num_pairs,
+        "num_keypoints": gain.num_keypoints,
+        "database": str(saved.absolute()) if saved else None,
+    }
     for folder in state.folders:
         _core.note_rematching(folder, history, json.dumps(summary))
         if (history[0] / PROJECT).exists() and history[0] != folder:
@@ -188,9 +198,8 @@ def _install(
     with Results(run.output, None if run.is_numbered else run.output) as results:
         for folder in state.folders:
             results.add(partial(_copy_files, folder))
-        if saved:
-            with replacing(saved.resolve()) as draft:
-                copy_whole(database, draft)
+        num_left_out = write_pruned(database, state.folders, saved) if saved else 0
+    return dataclasses.replace(gain, num_left_out=num_left_out)
 
 
 def _copy_files(source: Path, target: Path) -> None:

@@ -8,7 +8,8 @@ from plotly.offline import get_plotlyjs
 
 from semigen._io.files import write_text
 from semigen._io.provenance import Entry, Finding, counts_in
-from semigen._report import tables
+from semigen._report import false_pairs, tables
+from semigen._report.pair_picture import PairSources
 from semigen._report.plot import figure
 from semigen._report.subject import Subject, read_subject
 
@@ -29,6 +30,10 @@ td:first-child { white-space: pre-wrap; overflow-wrap: anywhere; min-width: 9em;
 summary { cursor: pointer; }
 section { border-top: 2px solid #bbb; margin-top: 2em; }
 .plot { height: 560px; }
+.pair { margin: 1em 0; overflow-wrap: anywhere; }
+.pair svg { display: block; max-width: 100%; }
+.pair line { stroke: #F0E442; stroke-opacity: .75; }
+.pair circle { fill: #F0E442; stroke: #222; }
 .verdict { border-left: 6px solid #888; background: #f3f3f3; padding: .5em 1em; margin: .5em 0;
            overflow-wrap: anywhere; }
 .verdict p, .verdict ul { margin: .2em 0; }
@@ -63,12 +68,16 @@ def _prose(text: str) -> str:
     return re.sub(r"`(semigen \w+)`", r"<code>\1</code>", html.escape(text))
 
 
+def _names(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+    return html.escape(", ".join(names[:_MOST_NAMES]) + more)
+
+
 def _finding(finding: Finding) -> str:
-    names = ", ".join(finding.images[:_MOST_NAMES])
-    if len(finding.images) > _MOST_NAMES:
-        names += f" and {len(finding.images) - _MOST_NAMES} more"
+    copies = [f"Copy {number}: {_names(names)}" for number, names in enumerate(finding.copies, 1)]
+    lists = "<br>".join(copies) or f"Images: {_names(finding.images)}"
     detail = finding.detail[:1].upper() + finding.detail[1:]
-    return f"<li>{html.escape(detail)}.<br>Images: {html.escape(names)}</li>"
+    return f"<li>{_prose(detail)}.<br>{lists}</li>"
 
 
 def _verdict(subject: Subject, title: str) -> str:
@@ -144,16 +153,19 @@ def _several_models(subjects: list[Subject]) -> list[str]:
     return verdicts + sections
 
 
-def write_page(folders: list[Path], page: Path) -> None:
+def write_page(folders: list[Path], page: Path, sources: PairSources | None = None) -> None:
     subjects = [read_subject(folder) for folder in folders]
     entries = _best_entries(subjects)
     missing = [entry for entry in entries if not entry["registered"]]
     title = f"{len(entries) - len(missing)} of {len(entries)} images placed"
+    pairs = [*false_pairs.folds(subjects, sources), *false_pairs.rejected(subjects, sources)]
     if len(subjects) == 1:
-        body = [f"<h1>{title}</h1>", *_one_model(subjects[0]), "<h2>Left out</h2>"]
+        body = [f"<h1>{title}</h1>", *_one_model(subjects[0]), *pairs, "<h2>Left out</h2>"]
         body.append(tables.left_out(missing))
     else:
         body = [f"<h1>{title}, in {len(subjects)} models</h1>", *_several_models(subjects)]
+        if pairs:
+            body += ["<section>", *pairs, "</section>"]
         body.append(
             f"<section><h2>Left out of every model</h2>{tables.left_out(missing)}</section>"
         )

@@ -24,6 +24,7 @@ class Subject:
     check: Check
     cameras: list[Camera]
     note: str = ""
+    report: Report | None = None
 
 
 def read_subject(folder: Path) -> Subject:
@@ -42,11 +43,12 @@ def read_subject(folder: Path) -> Subject:
         change = f"images added: {added}, removed: {len(edits) - added}"
     elif not (change := _other_change(folder, model, report)):
         check = report.check or _unchecked(f"an earlier semigen wrote its {REPORT}")
-        return Subject(folder, model, entries, check, report.cameras)
+        return Subject(folder, model, entries, check, report.cameras, report=report)
     still_true = read_report(folder, has_model_changed=True)
     entries = dict(sorted(({entry["name"]: entry for entry in still_true.images} | edits).items()))
     note = f"It was edited after its {REPORT} was written ({change})."
-    return Subject(folder, model, entries, _unchecked("another tool has edited it"), [], note)
+    check = _unchecked("another tool has edited it")
+    return Subject(folder, model, entries, check, [], note, still_true)
 
 
 def _unchecked(why: str) -> Check:

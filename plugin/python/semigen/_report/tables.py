@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from semigen._io.provenance import Camera, CheckedPair, Entry, group_unverified
+from semigen._io.provenance import Camera, CheckedPair, Entry, RejectedPair, group_unverified
 
 _MOST_ROWS_UNFOLDED = 12
 _MOST_NAMES_UNFOLDED = 4
@@ -80,6 +80,11 @@ def disagreeing_pairs(pairs: Iterable[CheckedPair]) -> str:
         for pair in pairs
     ]
     return _folded(["Image", "Other image", "Matches", "Off by"], rows, "pairs")
+
+
+def rejected_pairs(pairs: Iterable[RejectedPair]) -> str:
+    rows = [[*pair.images, pair.num_matches] for pair in pairs]
+    return _folded(["Image", "Other image", "Matches"], rows, "pairs")
 
 
 def cameras(entries: Iterable[Camera]) -> str:
