@@ -58,13 +58,14 @@ def test_a_folded_model_is_found_and_merge_mends_it(command, tmp_path):
     assert capture.errors(mended).max() < 0.05
 
 
-def indistinguishable():
+def indistinguishable(turn_deg=50, seed=0):
     """Two copies with bare ground around them, and a chain of photos from one to the other."""
-    return look_alikes(2, 50, bare_radius=7)
+    return look_alikes(2, turn_deg, bare_radius=7, seed=seed)
 
 
-def test_where_nothing_tells_the_copies_apart_no_image_is_wrong_without_a_warning(mapper):
-    capture = indistinguishable()
+@pytest.mark.parametrize("how", [(50, 0), (0, 4)])
+def test_where_nothing_tells_the_copies_apart_no_image_is_wrong_without_a_warning(mapper, how):
+    capture = indistinguishable(*how)
     mapper(capture)
     for folder in mapper.output.glob("[0-9]*"):
         outcome = Outcome(folder, "")

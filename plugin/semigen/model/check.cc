@@ -5,7 +5,6 @@
 #include <set>
 
 #include "semigen/model/causes.h"
-#include "semigen/util/disjoint_sets.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/pure_rotation.h"
 #include "semigen/view_graph/rivals.h"
@@ -77,37 +76,22 @@ class Checker {
     }
   }
 
-  // A pair that disagrees and is as good as the weakest on the best path between its images may be
-  // the true one. Only pairs that are clearly better than it confirm anything then.
-  void CheckLookAlikes(std::vector<PairId> doubts) {
-    const auto merit = [this](const PairId& pair) {
-      return graph_.WeightOf(pair.first, pair.second).merit;
-    };
-    for (const CheckedPair& one : check_.pairs) {
-      const double standing = graph_.WeightOf(one.pair.first, one.pair.second).standing;
-      if (!one.agrees && kDecisiveWeight * standing > 1) doubts.push_back(one.pair);
+  // If a pair that disagrees may be true, any link on the path between its images may join two
+  // things that look alike.
+  void CheckLookAlikes(const std::vector<PairId>& earlier) {
+    std::optional<PairId> doubt;
+    for (const PairId& pair : earlier) {
+      if (model_.poses.count(pair.first) != model_.poses.count(pair.second)) doubt = pair;
     }
-    if (doubts.empty()) return;
-    const PairId doubt = *std::max_element(doubts.begin(), doubts.end(),
-                                           [&](PairId a, PairId b) { return merit(a) < merit(b); });
-
-    std::map<ImageId, ImageStatus>& images = check_.assessment.images;
-    std::map<std::uint32_t, std::size_t> frames;
-    const auto frame_of = [&](ImageId image) {
-      return frames.emplace(graph_[image].info.frame, frames.size()).first->second;
-    };
-    DisjointSets sets(images.size());
     for (const CheckedPair& one : check_.pairs) {
-      if (one.agrees && merit(one.pair) > kDecisiveWeight * merit(doubt))
-        sets.Join(frame_of(one.pair.first), frame_of(one.pair.second));
+      if (!doubt && !one.agrees && MayBeTrue(graph_, one.pair)) doubt = one.pair;
     }
-    for (const auto& [id, image] : images) frame_of(id);
-    for (auto& [id, image] : images) {
-      if (image.status == Status::kUndetermined || 2 * sets.SizeOf(frame_of(id)) > frames.size())
-        continue;
+    if (!doubt) return;
+    for (auto& [id, image] : check_.assessment.images) {
+      if (image.status == Status::kUndetermined) continue;
       image.status = Status::kAssumed;
       image.cause = Cause::kLookAlike;
-      image.link = {doubt.first, doubt.second};
+      image.link = {doubt->first, doubt->second};
     }
   }
 
@@ -152,6 +136,11 @@ class Checker {
 
   void CheckScales() {
     for (const auto& [from, middle, to, ratio] : check_.assessment.scale_steps) {
+      // A pair that a far better path bypasses is more likely false than the model is.
+      if (3 * std::min(graph_.WeightOf(from, middle).standing,
+                       graph_.WeightOf(middle, to).standing) <
+          1)
+        continue;
       check_.findings.push_back(
           {"scale_step",
            {from, middle, to},
@@ -198,8 +187,9 @@ class Checker {
   std::vector<Conflict> Compare() {
     comparisons_ = ComparePairs(source_, model_);
     std::vector<WeighedPair> weighed = Weigh(comparisons_, graph_, model_);
-    const auto is_refuted = [this](const WeighedPair& one) { return refuted_.count(one.pair) > 0; };
-    weighed.erase(std::remove_if(weighed.begin(), weighed.end(), is_refuted), weighed.end());
+    for (WeighedPair& one : weighed) {
+      if (refuted_.count(one.pair) > 0) one.weight = 0;
+    }
     return FindConflicts(weighed);
   }
 
@@ -253,6 +243,11 @@ class Checker {
 };
 
 }  // namespace
+
+bool MayBeTrue(const ViewGraph& graph, const PairId& pair) {
+  const PairWeight& one = graph.WeightOf(pair.first, pair.second);
+  return one.num_matches >= kFirmInliers && kDecisiveWeight * one.standing > 1;
+}
 
 std::ptrdiff_t NumAgreeing(const Check& check) {
   return std::count_if(check.pairs.begin(), check.pairs.end(),

@@ -31,6 +31,10 @@ struct Check {
   Assessment assessment;
 };
 
+// Whether a pair is large, and about as good as the weakest on the best path between its images.
+// Then the photos do not say that it is the false one.
+bool MayBeTrue(const ViewGraph& graph, const PairId& pair);
+
 std::ptrdiff_t NumAgreeing(const Check& check);
 // The verdict and the statuses, as a line for people.
 std::string Summary(const Check& check);
@@ -39,7 +43,7 @@ std::string Summary(const Check& check);
 Check CheckPairs(const PairSource& source, const PosedImages& model);
 
 // That, its scales and intrinsics, and each image's status. If the model is adjusted, all of it
-// describes the adjusted one. `doubts` are pairs that tied with it, and have an image outside it.
+// describes the adjusted one. `doubts` are the pairs of conflicts that images were taken out for.
 Check CheckModel(const PairSource& source, const PosedImages& model,
                  const AdjustmentRequest& request = {}, const std::vector<PairId>& doubts = {});
 

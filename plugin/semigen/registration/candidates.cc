@@ -6,8 +6,6 @@ namespace semigen::internal {
 
 namespace {
 
-// False pairs from repeated structure rarely have more inliers than this.
-constexpr int kFirmInliers = 80;
 // Both of an image's retries with the same matches, and of its removals.
 constexpr int kMaxRepeats = 2;
 // An image is tried again once its matches to the model have grown by this share.

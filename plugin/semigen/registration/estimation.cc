@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <exception>
 
+#include "semigen/geometry/same_pose.h"
 #include "semigen/registration/prior_distances.h"
 
 namespace semigen::internal {
@@ -47,24 +48,34 @@ Result Estimate(const Scene& scene, const Model& model, const Query& query) {
 
 // The estimator counts matches. If the references that its pose leaves out weigh more than those
 // that it rests on, it has followed a look-alike. If they weigh far less, they are no rival to it.
-// Returns the references to try again with, if there is a reason to.
+// Returns the references to try again with. A refusal stands, unless look-alikes may explain it.
 std::optional<std::vector<bool>> Vote(const Scene& scene, const Query& query,
                                       const Result& result) {
   std::vector<int> sizes(query.references.size(), 0);
-  for (const Match& match : query.problem.matches) ++sizes[match.reference_index];
+  // Along a row of identical houses, only the points show which references are left out.
+  std::vector<int> stray_points(query.references.size(), 0);
+  for (const Match& match : query.problem.matches) {
+    ++sizes[match.reference_index];
+    if (!match.point) continue;
+    const Eigen::Vector3d seen = (result.cam_from_world * *match.point).normalized();
+    stray_points[match.reference_index] +=
+        static_cast<int>((seen - match.query.direction).norm() > kSamePoseRad);
+  }
   std::vector<bool> agrees;
   std::array<double, 2> weights{};
   for (std::size_t r = 0; r < result.inliers_per_reference.size(); ++r) {
-    agrees.push_back(2 * result.inliers_per_reference[r] > sizes[r]);
+    agrees.push_back(2 * result.inliers_per_reference[r] > sizes[r] &&
+                     2 * stray_points[r] < sizes[r]);
     weights[agrees.back() ? 1 : 0] += scene.graph.WeightOf(query.image, query.references[r]).weight;
   }
   if (weights[0] == 0 || weights[1] == 0) return std::nullopt;
-  if (weights[0] > kDecisiveWeight * weights[1]) {
+  if (weights[0] > kDecisiveWeight * weights[1] && (result.Accepted() || scene.has_look_alikes)) {
     agrees.flip();
     return agrees;
   }
   const bool has_won = weights[1] > kDecisiveWeight * weights[0];
-  return has_won && !result.Accepted() ? std::optional(agrees) : std::nullopt;
+  return has_won && !result.Accepted() && scene.has_look_alikes ? std::optional(agrees)
+                                                                : std::nullopt;
 }
 
 Query Restricted(const Query& query, const std::vector<bool>& references) {

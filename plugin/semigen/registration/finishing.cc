@@ -34,6 +34,22 @@ std::optional<FinishedModel> CutOff(const Scene& scene, Model model,
   return std::nullopt;
 }
 
+// Taking images out ends a conflict, and does not say who was right. One image may simply be
+// misplaced. But where several agree with each other, the fault may as well be in the rest.
+void NoteDoubts(const Scene& scene, const Check& check, Model* model) {
+  const auto& images = check.assessment.images;
+  const auto is_contradicted = [](const auto& one) {
+    return one.second.cause == Cause::kContradicted;
+  };
+  const bool are_several = std::count_if(images.begin(), images.end(), is_contradicted) >= 3;
+  for (const CheckedPair& one : check.pairs) {
+    const bool is_across = is_contradicted(*images.find(one.pair.first)) !=
+                           is_contradicted(*images.find(one.pair.second));
+    if (!one.agrees && ((are_several && is_across) || MayBeTrue(scene.graph, one.pair)))
+      model->doubts.push_back(one.pair);
+  }
+}
+
 std::optional<Check> AdjustAndCut(const Scene& scene, Adjust adjust, Model* model,
                                   std::vector<FinishedModel>* parts) {
   const auto name_of = [&](ImageId image) { return scene.graph[image].info.name; };
@@ -54,6 +70,7 @@ std::optional<Check> AdjustAndCut(const Scene& scene, Adjust adjust, Model* mode
     }
     if (leaving.empty()) return check;
 
+    NoteDoubts(scene, check, model);
     const bool zooms = request.known_zoom_spread >= kHarmfulZoom;
     for (const auto& [part, images] : leaving) {
       if (!zooms && images.size() >= 3) {
@@ -93,7 +110,7 @@ ModelRecord FinishedModel::Summarize(const Scene& scene) const {
   for (const auto& [image, node] : scene.graph.nodes()) {
     if (record.images.count(image) > 0) continue;
     record.images[image].reason = node.neighbors.empty()
-                                      ? (node.lost_matches > 0 ? kContradicted : kNoVerifiedPair)
+                                      ? (node.has_lost_pairs ? kContradicted : kNoVerifiedPair)
                                   : model.References(image).empty() ? kNoRegisteredNeighbor
                                                                     : kNotTried;
   }

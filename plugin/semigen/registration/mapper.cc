@@ -106,10 +106,7 @@ bool Mapper::RegisterNextImage() {
 // COLMAP looks at points alone. Its pose stands if most of the matches agree with it too.
 bool Mapper::RegisterWithColmap(const Query& query) {
   const MapperSettings& settings = scene_.settings;
-  // COLMAP's cache still has the pairs that are set aside, and it follows the most matches.
-  const bool has_look_alike = scene_.graph[query.image].lost_matches >
-                              scene_.graph.WeightOf(query.image, query.references[0]).num_matches;
-  if (settings.structure_less_registration_only || has_look_alike ||
+  if (settings.structure_less_registration_only || scene_.has_look_alikes ||
       static_cast<int>(query.NumVisiblePoints()) < settings.abs_pose_min_num_inliers ||
       model_.FrameObstacle(query.image) != nullptr ||
       !storage_.RegisterFromPoints(model_, query.image)) {
@@ -118,11 +115,14 @@ bool Mapper::RegisterWithColmap(const Query& query) {
   const RiggedImages& found = storage_.stored();
   const CameraInfo& camera = scene_.graph.CameraOf(query.image);
   double balance = 0;
+  double in_inliers = 0;
   for (const ImageId other : query.references) {
     const PairComparison one = ComparePair(scene_.Pairs(), found, std::minmax(query.image, other));
-    balance +=
-        (one.fit == Fit::kDisagrees ? -1 : 1) * scene_.graph.WeightOf(one.pair, one.num_inliers);
+    const double inliers = one.fit == Fit::kDisagrees ? -one.num_inliers : one.num_inliers;
+    balance += scene_.graph.WeightOf(one.pair, inliers);
+    in_inliers += inliers;
   }
+  scene_.has_look_alikes = balance < 0 && in_inliers > kFirmInliers;
   bool is_ruled_out = false;
   if (scene_.survey && model_.params.count(camera.id) == 0) {
     const CameraEstimate& estimate = scene_.survey->calibration.at(camera.id);
@@ -179,13 +179,17 @@ bool Mapper::DropALoser(const std::vector<PairComparison>& comparisons,
   for (const Conflict& conflict : conflicts) {
     const std::optional<Removal> removal = Resolve(scene_, model_, conflict, newcomers);
     if (!removal) continue;
+    scene_.has_look_alikes |= conflict.IsFold() && conflict.supporting_inliers > kFirmInliers;
     for (const ImageId image : removal->images) {
       if (!model_.Has(image)) continue;
       scene_.host.Log(scene_.graph.Label(image) + " taken out: " + removal->why);
       model_.Remove(image, LeftOut(kContradicted, removal->why));
       Count(image, -1);
     }
-    if (removal->false_pairs.empty()) model_.doubts.push_back(conflict.opposing[0]);
+    for (const auto* pairs : {&conflict.opposing, &conflict.supporting}) {
+      if (!pairs->empty() && MayBeTrue(scene_.graph, pairs->front()))
+        model_.doubts.push_back(pairs->front());
+    }
     // The counts are of the pairs in the graph, so a pair leaves it between two calls.
     for (const auto& [first, second] : removal->false_pairs) {
       const ImageId kept = model_.Has(first) ? first : second;

@@ -48,7 +48,7 @@ class Model : public RiggedImages {
   CameraParams start;  // Where an input model or a join has better ones than the scene.
   std::map<CameraId, CameraStatus> cameras;  // From the last adjustment.
   std::vector<JoinRecord> joins;
-  std::vector<PairId> doubts;  // Pairs that tied with the model, and lost an image for it.
+  std::vector<PairId> doubts;  // Pairs of conflicts that images were taken out for.
 
  private:
   const Scene* scene_;

@@ -27,8 +27,10 @@ constexpr const char* kReportFields = R"({
     "held": true,
     "from_pairs": {"focal_length": 0.5, "uncertainty": 0.5, "contradicts_prior": true}}],
   "models": [{"joined!": true, "first_image!": ""}],
+  "rejected_pairs": [{"images!": ["", ""], "num_matches!": 0}],
   "check": {
-    "verdict!": "", "summary!": "", "findings": [{"kind!": "", "detail!": "", "images!": [""]}],
+    "verdict!": "", "summary!": "",
+    "findings": [{"kind!": "", "detail!": "", "images!": [""], "copies": [[""]]}],
     "pairs": [{"images!": ["", ""], "num_inliers!": 0, "agrees!": true, "error_deg": 0.5}]}})";
 
 bool HasTypeOf(const Json& value, const Json& example) {

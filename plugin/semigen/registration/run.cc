@@ -62,13 +62,13 @@ class Run {
   void StartModels() {
     constexpr int kRelaxations = 4;
     const MapperSettings& settings = scene_.settings;
-    if (MayHaveLookAlikes(scene_.Pairs())) scene_.SurveyOnce();
+    if (!scene_.has_look_alikes && RefutesASuspect(scene_.Pairs())) scene_.SurveyOnce();
     for (int relaxations = 0; relaxations <= kRelaxations; ++relaxations) {
       for (int trial = 0; trial < settings.init_num_trials; ++trial) {
         if (IsFull() || placed_.size() + 2 > scene_.graph.nodes().size() || pipeline_.ShouldStop())
           return;
         Pipeline::Start start = Pipeline::Start::kNoInitialPair;
-        if (!settings.structure_less_registration_only && !scene_.HasLookAlikes()) {
+        if (!settings.structure_less_registration_only && !scene_.has_look_alikes) {
           start = pipeline_.ReconstructSubModel(relaxations);
           if (start == Pipeline::Start::kSuccess) {
             TakeOver();
@@ -269,6 +269,7 @@ void RunMapper(Task task, const std::vector<InputModel>& inputs, const Registrat
                const MapperSettings& settings, Host* host, Pipeline* pipeline, Journal* journal) {
   Scene scene(*host, options, settings);
   scene.Prepare();
+  scene.has_look_alikes = AboundsInSuspects(scene.graph);
   if (task == Task::kMerge) scene.settings.max_model_overlap = 0;
   Run run(task, &scene, host, pipeline, journal);
   run.ContinueModels(inputs);

@@ -1,6 +1,5 @@
 #include "semigen/registration/scene.h"
 
-#include <algorithm>
 #include <utility>
 
 #include "semigen/util/text.h"
@@ -29,15 +28,11 @@ void Scene::Prepare() {
   graph = whole_graph;
 }
 
-bool Scene::HasLookAlikes() const {
-  return std::any_of(graph.set_aside().begin(), graph.set_aside().end(),
-                     [this](const PairId& pair) { return CouldMislead(graph, pair); });
-}
-
 void Scene::SurveyOnce(CameraParams given) {
   if (survey) return;
   for (const auto& [id, camera] : graph.cameras()) given.emplace(id, camera.params);
   survey = SurveyViewGraph(database, given, options, &graph);
+  for (const PairId& pair : survey->refuted_pairs) has_look_alikes |= CouldMislead(graph, pair);
   for (const auto& [id, estimate] : survey->calibration) {
     if (!estimate.contradicts) continue;
     host.Log(Format("camera %u: its pairs rule out a focal length of %.0f, and give %.0f", id,

@@ -36,9 +36,6 @@ struct Scene {
   // cameras in `given` start from there, and the others from the database.
   void SurveyOnce(CameraParams given = {});
 
-  // Whether pairs have been set aside that would mislead COLMAP.
-  bool HasLookAlikes() const;
-
   // The survey's if there is one, and else the database's.
   const Params& StartingParams(CameraId camera) const;
   // Whether neither a prior nor the pairs say what a camera's focal length is.
@@ -57,6 +54,8 @@ struct Scene {
   MovingMatches database;
   std::map<CameraId, Pose> cam_from_rig;  // As the database has them.
   std::optional<Survey> survey;
+  // COLMAP follows the most matches. Once that is seen to mislead, it registers no more images.
+  bool has_look_alikes = false;
 };
 
 }  // namespace semigen::internal

@@ -135,7 +135,7 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
   std::vector<Conflict> conflicts;
   std::set<PairId> decided;
   for (const auto& [pair, weight, agrees, num_inliers] : pairs) {
-    if (agrees || decided.count(pair) > 0) continue;
+    if (agrees || weight == 0 || decided.count(pair) > 0) continue;
     const double limit = std::min(all_opposition, kMaxOpposingPairs * weight) / min_share;
     const auto side = network.Cut({pair.first}, {pair.second}, limit);
     if (!side) continue;

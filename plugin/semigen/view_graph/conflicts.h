@@ -16,6 +16,9 @@ namespace semigen::internal {
 // One side wins with this many times the other's weight.
 inline constexpr double kDecisiveWeight = 1.5;
 
+// A small repeated pattern rarely gives a false pair more inliers than this.
+inline constexpr int kFirmInliers = 80;
+
 struct WeighedPair {
   PairId pair;
   double weight;

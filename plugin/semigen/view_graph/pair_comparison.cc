@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "semigen/geometry/same_pose.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -33,17 +34,8 @@ double ChiSquare(const TwoViewGeometry::Solution& own, const Pose& pose, bool ha
   return error.dot(covariance.llt().solve(error));
 }
 
-}  // namespace
-
-Pose RelativePose(const PosedImages& model, const PairId& pair) {
-  const Pose& first = model.poses.at(pair.first);
-  const Pose& second = model.poses.at(pair.second);
-  return {second.rotation * first.rotation.transpose(),
-          second.rotation * (first.Center() - second.Center())};
-}
-
-PairComparison ComparePair(const PairSource& source, const PosedImages& model, const PairId& pair) {
-  const PairRays rays = UnprojectPair(source.database, source.graph, model.params, pair);
+PairComparison Compare(const PairSource& source, const PosedImages& model, const PairId& pair,
+                       const PairRays& rays) {
   if (rays.matches.empty()) return {pair};
   Pose pose = RelativePose(model, pair);
   pose.translation.normalize();
@@ -75,6 +67,63 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
           own.has_direction ? std::acos(cosine) / kRadPerDeg : 0};
 }
 
+// Where a pair puts a point of one of its images. Without parallax, it is only known to be far.
+struct Depth {
+  Eigen::Vector3f ray;
+  float least;
+  float most;
+};
+using Depths = std::vector<Depth>;
+
+std::array<Depths, 2> DepthsUnder(const Pose& pose, const PairRays& rays, double max_error_px) {
+  std::array<Depths, 2> found;
+  for (const BearingMatch& match : rays.matches) {
+    const double noise_rad = 2 * max_error_px * match.first.by_pixel.norm();
+    const bool is_far = (pose.rotation * match.first.ray - match.second.ray).norm() < noise_rad;
+    const double nearest = pose.translation.cross(match.second.ray).norm() / noise_rad;
+    const auto depths = is_far ? Eigen::Vector2d(nearest, nearest) : DepthsOf(match, pose, 0);
+    for (int side = 0; depths && side < 2; ++side) {
+      const auto depth = static_cast<float>((*depths)[side]);
+      found[side].push_back({(side == 0 ? match.first : match.second).ray.cast<float>(), depth,
+                             is_far ? INFINITY : depth});
+    }
+  }
+  return found;
+}
+
+// Whether most of `own` lies beside a ray of `known`, at over twice or under half its depth.
+bool IsElsewhere(const Depths& own, const Depths& known) {
+  constexpr std::size_t kProbes = 20;
+  std::size_t elsewhere = 0;
+  for (std::size_t k = 0; k < kProbes && own.size() >= kProbes; ++k) {
+    const Depth& probe = own[k * own.size() / kProbes];
+    bool is_seen = false;
+    bool fits = false;
+    for (auto other = known.begin(); other != known.end() && !fits; ++other) {
+      if ((other->ray - probe.ray).squaredNorm() > Square(kSamePoseRad)) continue;
+      is_seen = true;
+      fits = other->least < 2 * probe.most && probe.least < 2 * other->most;
+    }
+    elsewhere += static_cast<int>(is_seen && !fits);
+    if (2 * (k + 1 - elsewhere) >= kProbes) break;
+  }
+  return 2 * elsewhere > kProbes;
+}
+
+}  // namespace
+
+Pose RelativePose(const PosedImages& model, const PairId& pair) {
+  const Pose& first = model.poses.at(pair.first);
+  const Pose& second = model.poses.at(pair.second);
+  return {second.rotation * first.rotation.transpose(),
+          second.rotation * (first.Center() - second.Center())};
+}
+
+PairComparison ComparePair(const PairSource& source, const PosedImages& model, const PairId& pair) {
+  return Compare(source, model, pair,
+                 UnprojectPair(source.database, source.graph, model.params, pair));
+}
+
 std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model) {
   std::vector<ImagePair> pairs;
   for (const auto& [image, pose] : model.poses) {
@@ -88,8 +137,37 @@ std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedIm
   });
   std::vector<PairComparison> comparisons;
   comparisons.reserve(pairs.size());
-  for (const ImagePair& pair : pairs)
-    comparisons.push_back(ComparePair(source, model, {pair.first, pair.second}));
+  std::map<ImageId, Depths> by_best_pairs;
+  std::map<std::size_t, std::array<Depths, 2>> to_test;
+  for (const auto& [first, second, num_matches] : pairs) {
+    const PairRays rays =
+        UnprojectPair(source.database, source.graph, model.params, {first, second});
+    if (comparisons.emplace_back(Compare(source, model, {first, second}, rays)).fit ==
+        Fit::kDisagrees)
+      continue;
+    auto depths =
+        DepthsUnder(RelativePose(model, {first, second}), rays, source.options.max_error_px);
+    if (source.graph.WeightOf(first, second).standing < 1) {
+      to_test[comparisons.size() - 1] = std::move(depths);
+      continue;
+    }
+    for (const int side : {0, 1}) {
+      Depths& known = by_best_pairs[side == 0 ? first : second];
+      known.insert(known.end(), depths[side].begin(), depths[side].end());
+    }
+  }
+  // Along a row of identical houses, a false pair fits the true epipolar lines. Only its depths
+  // give it away.
+  for (const auto& [index, depths] : to_test) {
+    PairComparison& one = comparisons[index];
+    if (!IsElsewhere(depths[0], by_best_pairs[one.pair.first]) &&
+        !IsElsewhere(depths[1], by_best_pairs[one.pair.second])) {
+      continue;
+    }
+    one.own = EstimateTwoViewGeometry(
+        UnprojectPair(source.database, source.graph, model.params, one.pair), source.options);
+    one.fit = one.own.solutions.empty() ? Fit::kUnknown : Fit::kDisagrees;
+  }
   return comparisons;
 }
 

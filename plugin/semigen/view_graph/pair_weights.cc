@@ -18,7 +18,7 @@ using Cells = Eigen::Array<double, kCellsPerSide * kCellsPerSide, 1>;
 struct Tally {
   double found = 0;  // Cells, each by the chance that it has a match.
   double expected = 0;
-  double shares = 1;  // The product over both images of the sum of 1 / a.
+  double shares = 1;  // The product of both images' sums of 1 / a^2, whose root stands for the sum.
 };
 
 class ImageCells {
@@ -40,7 +40,7 @@ class ImageCells {
   // For the image's k-th neighbour.
   void AddTo(std::size_t k, Tally* tally) const {
     double shares = 0;
-    for (const auto& match : matches_[k]) shares += 1.0 / degrees_[match[0]];
+    for (const auto& match : matches_[k]) shares += 1 / Square(degrees_[match[0]]);
     tally->shares *= shares;
     if (matches_[k].empty()) return;
 
@@ -125,7 +125,7 @@ void WeighByDistance(const std::map<ImageId, Eigen::Vector3d>& positions,
   for (const auto& [image, distance] : nearest) steps.push_back(distance);
   const double reach = kUsualSteps * Median(steps);
   for (const auto& [pair, distance] : distances) {
-    if (distance > reach) weights->at(pair).merit *= Square(reach / distance);
+    if (distance > reach) weights->at(pair).merit *= std::pow(reach / distance, 4);
   }
 }
 

@@ -2,7 +2,7 @@
 //
 // A false pair matches a repeated object, and nothing around it. So a pair's merit is
 //
-//     m = c^8 * (the sum over its matches of 1 / sqrt(a b)),
+//     m = c^8 * (the sum over its matches of 1 / (a b)),
 //
 // where a and b are the numbers of images in which the two keypoints are matched. The coverage c
 // is the share of its expected matches that lie where it has any: a cell of either image expects

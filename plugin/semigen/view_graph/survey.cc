@@ -54,23 +54,27 @@ TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const Came
 bool CouldMislead(const ViewGraph& graph, const PairId& pair) {
   const PairWeight& own = graph.WeightOf(pair.first, pair.second);
   const PairWeight& weakest = graph.WeightOf(own.bottleneck.first, own.bottleneck.second);
-  return own.standing < 1 && own.num_matches > weakest.num_matches &&
-         own.num_matches > static_cast<int>(kPairSampleSize);
+  return kDecisiveWeight * own.standing < 1 &&
+         own.num_matches > std::max(weakest.num_matches, kFirmInliers);
 }
 
-bool MayHaveLookAlikes(const PairSource& source) {
+bool AboundsInSuspects(const ViewGraph& graph) {
+  std::size_t suspects = 0;
+  for (const ImagePair& pair : graph.Pairs())
+    suspects += static_cast<int>(CouldMislead(graph, {pair.first, pair.second}));
+  return 2 * suspects > graph.nodes().size();
+}
+
+bool RefutesASuspect(const PairSource& source) {
   const ViewGraph& graph = source.graph;
   std::vector<ImagePair> pairs;
-  std::set<ImageId> with_suspect;
+  bool has_suspects = false;
   for (const ImagePair& pair : graph.Pairs()) {
-    const bool is_new_suspect =
-        CouldMislead(graph, {pair.first, pair.second}) &&
-        with_suspect.count(pair.first) + with_suspect.count(pair.second) < 2;
-    if (is_new_suspect) with_suspect.insert({pair.first, pair.second});
-    if (is_new_suspect || graph.WeightOf(pair.first, pair.second).standing == 1)
-      pairs.push_back(pair);
+    const bool is_suspect = CouldMislead(graph, {pair.first, pair.second});
+    has_suspects |= is_suspect;
+    if (is_suspect || graph.WeightOf(pair.first, pair.second).standing == 1) pairs.push_back(pair);
   }
-  if (with_suspect.empty()) return false;
+  if (!has_suspects) return false;
   CameraParams params;
   for (const auto& [id, camera] : graph.cameras()) params[id] = camera.params;
   const std::set<PairId> refuted =
@@ -101,6 +105,9 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
     const PairId pair(first, second);
     if (cycles.refuted.count(pair) == 0) survey.first_pairs.push_back(pair);
     const TwoViewGeometry& geometry = geometries.at(pair);
+    // A start needs many matches, and of the weight only that no better path bypasses it.
+    const double merit = graph.WeightOf(first, second).merit;
+    if (merit > 0) cycles.support[pair] *= num_matches / merit;
     cycles.support[pair] *= std::min(1.0, geometry.parallax_rad / kAmpleParallaxRad) /
                             std::max(1.0, static_cast<double>(geometry.solutions.size()));
   }

@@ -30,8 +30,10 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
 // Whether a large pair that a better path bypasses has more matches than that path's weakest pair.
 // If it is false, a mapper that counts matches will follow it.
 bool CouldMislead(const ViewGraph& graph, const PairId& pair);
-// A quick look for false pairs of that kind, at about two pairs an image. The survey decides.
-bool MayHaveLookAlikes(const PairSource& source);
+// Whether there is such a pair for every second image. Ordinary scenes have a tenth of that.
+bool AboundsInSuspects(const ViewGraph& graph);
+// Whether the spanning forest's rotations refute one, with the database's cameras.
+bool RefutesASuspect(const PairSource& source);
 
 // For those of `pairs` whose two cameras are in `params`.
 TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,

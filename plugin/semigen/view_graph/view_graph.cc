@@ -28,7 +28,7 @@ void ViewGraph::SetAside(ImageId first, ImageId second) {
   const PairId pair = std::minmax(first, second);
   if (weights_.count(pair) == 0 || !set_aside_.insert(pair).second) return;
   for (const auto& [image, other] : {std::pair(first, second), std::pair(second, first)}) {
-    nodes_.at(image).lost_matches += weights_.at(pair).num_matches;
+    nodes_.at(image).has_lost_pairs = true;
     std::vector<Neighbor>& neighbors = nodes_.at(image).neighbors;
     const auto is_other = [id = other](Neighbor neighbor) { return neighbor.image == id; };
     neighbors.erase(std::remove_if(neighbors.begin(), neighbors.end(), is_other), neighbors.end());

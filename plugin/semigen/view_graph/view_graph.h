@@ -32,7 +32,7 @@ class ViewGraph {
   struct Node {
     ImageInfo info;
     std::vector<Neighbor> neighbors;  // Most matches first.
-    int lost_matches = 0;             // Of its pairs that are set aside.
+    bool has_lost_pairs = false;
   };
 
   explicit ViewGraph(const Database& database);
