@@ -64,6 +64,10 @@ class PythonHost : public PythonDatabase<Host> {
     const nb::gil_scoped_acquire gil;
     Call<void>("log", nb::bytes(line.data(), line.size()));
   }
+  void Warn(const std::string& line) const override {
+    const nb::gil_scoped_acquire gil;
+    Call<void>("warn", nb::bytes(line.data(), line.size()));
+  }
 };
 
 class PythonPipeline : public Pipeline, private PythonObject {
@@ -126,11 +130,7 @@ void BindRegistration(nb::module_& module) {
   using S = MapperSettings;
   nb::class_<S>(module, "MapperSettings")
       .def(nb::init<>())
-      .def("add_position_prior",
-           [](S& settings, ImageId image, const Eigen::Vector3d& position,
-              const Eigen::Matrix3d& covariance) {
-             settings.locations[image] = Location::Of(position, covariance);
-           })
+      .def_rw("priors", &S::priors, nb::arg("priors").none())
       .def_rw("init_image_ids", &S::init_image_ids)
       .def_rw("init_num_trials", &S::init_num_trials)
       .def_rw("abs_pose_min_num_inliers", &S::abs_pose_min_num_inliers)

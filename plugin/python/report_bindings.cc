@@ -19,7 +19,7 @@ using internal::Journal;
 using internal::PositionPrior;
 using Names = std::map<ImageId, std::string>;
 using PoseMatrices = std::map<ImageId, PoseMatrix>;
-using Priors = std::map<ImageId, PositionPrior>;
+using internal::UsablePriors;
 
 std::map<ImageId, Pose> ToPoses(const PoseMatrices& matrices) {
   std::map<ImageId, Pose> poses;
@@ -31,18 +31,18 @@ std::map<ImageId, Pose> ToPoses(const PoseMatrices& matrices) {
 nb::str Decode(const char* text) { return nb::steal<nb::str>(PyUnicode_DecodeFSDefault(text)); }
 
 nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices& poses,
-                     const internal::CameraParams& params, const Priors& priors,
+                     const internal::CameraParams& params, const UsablePriors& priors,
                      const internal::RegistrationOptions& options) {
   const internal::PosedImages model{ToPoses(poses), params};
   const PythonDatabase<internal::Database> all(std::move(database));
   internal::ViewGraph graph(all);
   const EstimatorOptions limits = internal::ToEstimatorOptions(options);
   internal::MovingMatches moving(all);
-  moving.Exclude({all, graph, limits.max_error_px});
-  internal::WeighPairs(moving, internal::PositionsOf(internal::ToLocations(priors)), &graph);
+  moving.Clean(model.poses, limits.max_error_px, &graph);
+  internal::WeighPairs(moving, internal::PositionsOf(priors.locations), &graph);
   internal::Check check =
-      internal::CheckModel({moving, graph, limits}, model, {internal::ToLocations(priors)});
-  internal::CheckPositions(model.poses, priors, &check);
+      internal::CheckModel({moving, graph, limits}, model, {priors.locations});
+  internal::CheckPositions(model.poses, priors.locations, &check);
   const std::string json = internal::DescribeCheck(check, model.poses, names);
   return nb::bytes(json.data(), json.size());
 }
@@ -79,11 +79,22 @@ void BindReport(nb::module_& module) {
           nb::arg("cam_from_rig").none());
 
   nb::class_<PositionPrior>(module, "PositionPrior")
-      .def("__init__",
-           [](PositionPrior* self, const Eigen::Vector3d& position, int system, double sigma) {
-             new (self) PositionPrior{position, static_cast<PositionPrior::System>(system), sigma};
-           })
-      .def_ro("position", &PositionPrior::position);
+      .def("__init__", [](PositionPrior* self, const Eigen::Vector3d& position, int system,
+                          const Eigen::Matrix3d& covariance) {
+        new (self) PositionPrior{position, static_cast<PositionPrior::System>(system), covariance};
+      });
+
+  nb::class_<internal::Location>(module, "Location")
+      .def_ro("position", &internal::Location::position)
+      .def_ro("covariance", &internal::Location::covariance)
+      .def_ro("is_stated", &internal::Location::is_stated);
+
+  nb::class_<UsablePriors>(module, "UsablePriors")
+      .def_ro("locations", &UsablePriors::locations)
+      .def_ro("repeated", &UsablePriors::repeated)
+      .def("describe_unused", [](const UsablePriors& priors, const Names& names) {
+        return internal::DescribeUnused(priors, [&](ImageId image) { return names.at(image); });
+      });
 
   nb::class_<InputReports>(module, "InputReports")
       .def_rw("are_credited", &InputReports::are_credited)
@@ -102,10 +113,10 @@ void BindReport(nb::module_& module) {
              return nb::bytes(why.data(), why.size());
            })
       .def("write_report", [](const Journal& journal, Journal::ModelKey model, const Names& names,
-                              const PoseMatrices& poses, const Priors& priors,
+                              const PoseMatrices& poses, const UsablePriors& priors,
                               const std::set<ImageId>& in_any_model, const InputReports& inputs,
                               const std::filesystem::path& folder) {
-        internal::WriteReport(journal, {model, names, ToPoses(poses), priors, in_any_model, inputs},
+        internal::WriteReport(journal, {model, names, ToPoses(poses), priors.locations, in_any_model, inputs},
                               folder);
       });
 
@@ -117,15 +128,7 @@ void BindReport(nb::module_& module) {
   module.def("note_rematching", internal::NoteRematching);
   module.def("set_unused_photos", internal::SetUnusedPhotos);
   module.def("check", CheckModel);
-  module.def("are_degrees", [](const Rows<double, 3>& positions) {
-    return internal::AreDegrees(ToVectors<3>(positions));
-  });
-  module.def("degrees_to_metres", [](const Rows<double, 3>& positions) {
-    std::vector<Eigen::Vector3d> points = ToVectors<3>(positions);
-    internal::DegreesToMetres(&points);
-    return ToRows<3>(points);
-  });
-  module.def("is_fix", internal::IsFix);
+  module.def("interpret_priors", internal::InterpretPriors);
   module.def("log_chance", internal::LogChance);
   module.def("find_redundant", internal::FindRedundant);
 }

@@ -1,13 +1,17 @@
 """Position priors give a distance where the matches give none, and move nothing that they fix."""
 
+import json
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import pycolmap
 import pytest
 from captures import bumpy, center_of, flat, strip, zigzag
 from running import error_of, run
 
-from semigen._io.database import private_copy
-from semigen._io.priors import prepare_priors
+import semigen
+from semigen._io.priors import read_priors
 
 USE_PRIORS = ("--Mapper.use_prior_position", 1)
 NO_PLANES = ("--SemiGeneralized.allow_plane_only", 0)
@@ -91,9 +95,66 @@ def test_a_cartesian_origin_is_a_position(tmp_path, layout):
     capture.positions[:2] = [[0, 0, 0], [0, 0, 100]]
     expected = capture.positions.copy()
     database = write_with_priors(capture, tmp_path / "local.db", layout)
-    with private_copy(database) as private, pycolmap.Database.open(private) as copy:
-        assert prepare_priors(database, copy) == []
-        assert np.array_equal([prior.position for prior in copy.read_all_pose_priors()], expected)
+    assert np.array_equal(
+        [one.position for one in read_priors(database).locations.values()], expected
+    )
+
+
+def test_gps_becomes_the_coordinates_that_colmap_gives_it(tmp_path):
+    capture = flight(flat)
+    capture.positions = in_degrees(100 * capture.positions)
+    capture.positions[0] = [-33, 151, 0]  # The last fix before the flight out.
+    fixes = capture.positions.copy()
+    found = read_priors(write_with_priors(capture, tmp_path / "gps.db", "WGS84")).locations
+    expected = pycolmap.GPSTransform(pycolmap.GPSTransformEllipsoid.WGS84).ellipsoid_to_enu(
+        fixes, *fixes[1]
+    )
+    assert np.allclose([one.position for one in found.values()], expected, rtol=0, atol=1e-3)
+
+
+def test_the_whole_covariance_of_colmap_3_11_counts(tmp_path):
+    capture = strip(12).match_pairs(count=80)
+    (tmp_path / "model").mkdir()
+    capture.model(range(12)).write(tmp_path / "model")
+    positions = np.array(list(map(center_of, capture.poses)))
+    positions[1::4, 2] += 6
+    positions[3::4, 2] -= 6
+    for sigmas, is_sound in (([0.02, 0.02, 6], True), ([6, 0.02, 0.02], False)):
+        path = capture.write(tmp_path / f"{is_sound}.db")
+        with closing(sqlite3.connect(path)) as db, db:
+            db.execute(
+                "CREATE TABLE pose_priors (image_id INTEGER PRIMARY KEY NOT NULL, position BLOB, "
+                "coordinate_system INTEGER NOT NULL, position_covariance BLOB)"
+            )
+            stated = np.diag(np.square(sigmas)).tobytes()
+            rows = [(image, one.tobytes(), stated) for image, one in enumerate(positions, 1)]
+            db.executemany("INSERT INTO pose_priors VALUES (?, ?, 1, ?)", rows)
+        assert semigen.check(path, tmp_path / "model").sound == is_sound
+
+
+def test_a_wild_fix_is_named_and_the_origin_is_recorded_and_kept(command, tmp_path):
+    capture = zigzag(9).match_pairs(reach=2, count=100).locate(0.005)
+    capture.positions = in_degrees(METRES * capture.positions)
+    capture.positions[0] = [-33, 151, 0]
+    origin = dict(zip(("latitude", "longitude", "altitude"), capture.positions[1], strict=True))
+    database = write_with_priors(capture, tmp_path / "gps.db", "WGS84")
+    said = run(*command.line(database, *USE_PRIORS)).stdout
+    assert "far from their position priors, which are not used: 0000.jpg." in said
+    aligned = command.output / "0"
+    second = pycolmap.Reconstruction(aligned).find_image_with_name("0001.jpg")
+    assert np.linalg.norm(second.projection_center()) < 0.5
+    for folder in (aligned, command(database, "--input_path", aligned).folder):
+        assert json.loads((folder / "semigen.json").read_text())["origin"] == origin
+
+
+def test_one_fix_on_all_photos_is_named_and_the_model_is_called_unaligned(command, tmp_path):
+    capture = flight(flat)
+    capture.positions[:] = [47, 8, 400]
+    done = run(*command.line(write_with_priors(capture, tmp_path / "gps.db", "WGS84"), *USE_PRIORS))
+    assert done.returncode == 0, done.stderr
+    assert "all the same position, so their priors are not used: 0000.jpg," in done.stdout
+    assert "could not be aligned" in done.stdout
+    assert "origin" not in json.loads((command.output / "0" / "semigen.json").read_text())
 
 
 def test_priors_of_which_none_is_a_fix_are_refused(command, tmp_path):

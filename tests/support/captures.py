@@ -274,9 +274,7 @@ def look_alikes(copies, turn_deg=0.0, bare_radius=0, seed=0):
     centers = [[2.2 * i - 4, 2.0 * (i % 2) - 1, HEIGHT + rng.uniform(-1, 1)] for i in range(count)]
     capture = Capture([look_down(center, rng, wobble_deg=5) for center in centers], seed=seed)
     shape = rng.uniform([-3, -2.5, 0], [3, 2.5, 2.5], (700, 3))
-    ground = rng.uniform(
-        [-10, -6, -1], [(copies - 1) * spacing + 10, 6, 1], (copies * 400, 3)
-    )
+    ground = rng.uniform([-10, -6, -1], [(copies - 1) * spacing + 10, 6, 1], (copies * 400, 3))
     from_copy = (ground[:, 0] + spacing / 2) % spacing - spacing / 2
     things = [ground[np.abs(from_copy) >= bare_radius]]
     for copy in range(copies):

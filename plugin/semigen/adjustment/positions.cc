@@ -8,9 +8,6 @@
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
-namespace {
-
-using Points = std::vector<Eigen::Vector3d>;
 
 Eigen::Vector3d MedianOf(const Points& points) {
   Eigen::Vector3d median;
@@ -22,7 +19,6 @@ Eigen::Vector3d MedianOf(const Points& points) {
   return median;
 }
 
-// Twice the distance from the middle within which nine in ten lie.
 double SizeOf(const Points& points, const Eigen::Vector3d& axes) {
   const Eigen::Vector3d middle = MedianOf(points);
   std::vector<double> distances;
@@ -31,50 +27,6 @@ double SizeOf(const Points& points, const Eigen::Vector3d& axes) {
   }
   std::sort(distances.begin(), distances.end());
   return 2 * distances[9 * (distances.size() - 1) / 10];
-}
-
-}  // namespace
-
-bool AreDegrees(const std::vector<Eigen::Vector3d>& positions) {
-  if (positions.empty()) return false;
-  const Eigen::Vector3d middle = MedianOf(positions);
-  return SizeOf(positions, {1, 1, 0}) < 0.5 && middle.head<2>().norm() > 1 &&
-         std::abs(middle.x()) <= 90 && std::abs(middle.y()) <= 180;
-}
-
-void DegreesToMetres(Points* points) {
-  constexpr double kMetresPerDeg = 6371000 * kRadPerDeg;
-  const Eigen::Vector3d middle = MedianOf(*points);
-  for (Eigen::Vector3d& point : *points) {
-    const double east_deg = std::remainder(point.y() - middle.y(), 360);
-    point = {kMetresPerDeg * (point.x() - middle.x()),
-             kMetresPerDeg * east_deg * std::cos(kRadPerDeg * point.x()), -point.z()};
-  }
-}
-
-bool IsFix(const Eigen::Vector3d& position) {
-  return position.allFinite() && !position.head<2>().isZero(0);
-}
-
-Locations ToLocations(const std::map<ImageId, PositionPrior>& priors) {
-  using System = PositionPrior::System;
-  Points positions;
-  Locations locations;
-  System system = System::kUndefined;
-  for (const auto& [image, prior] : priors) {
-    const bool is_cartesian = prior.system == System::kCartesian && prior.position.allFinite();
-    if (!is_cartesian && !IsFix(prior.position)) continue;
-    positions.push_back(prior.position);
-    locations[image] =
-        Location::Of(prior.position, Square(prior.sigma) * Eigen::Matrix3d::Identity());
-    system = prior.system;
-  }
-  if (system == System::kWgs84 || (system == System::kUndefined && AreDegrees(positions))) {
-    DegreesToMetres(&positions);
-  }
-  auto next = positions.begin();
-  for (auto& [image, location] : locations) location.position = *next++;
-  return locations;
 }
 
 std::map<ImageId, Eigen::Vector3d> PositionsOf(const Locations& locations) {

@@ -11,22 +11,11 @@
 
 namespace semigen::internal {
 
-struct PositionPrior {
-  // COLMAP's coordinate systems. Databases before 3.10 do not say which they hold.
-  enum class System { kUndefined = -1, kWgs84 = 0, kCartesian = 1 };
+using Points = std::vector<Eigen::Vector3d>;
 
-  Eigen::Vector3d position;
-  System system = System::kUndefined;
-  double sigma = 0;  // Per axis, or 0 if the database does not say.
-};
-
-// For priors of no stated system: whether they are latitudes, longitudes and heights.
-bool AreDegrees(const std::vector<Eigen::Vector3d>& positions);
-// To north, east and down, around their median. The earth is taken for a sphere.
-void DegreesToMetres(std::vector<Eigen::Vector3d>* points);
-
-// A receiver that has no fix writes 0, 0.
-bool IsFix(const Eigen::Vector3d& position);
+Eigen::Vector3d MedianOf(const Points& points);
+// Twice the distance from the middle within which nine in ten lie, along the `axes` that are 1.
+double SizeOf(const Points& points, const Eigen::Vector3d& axes);
 
 // A prior as bundle adjustment has it: Cartesian, and with a covariance.
 struct Location {
@@ -41,8 +30,6 @@ struct Location {
   bool is_stated = true;
 };
 using Locations = std::map<ImageId, Location>;
-
-Locations ToLocations(const std::map<ImageId, PositionPrior>& priors);
 
 std::map<ImageId, Eigen::Vector3d> PositionsOf(const Locations& locations);
 

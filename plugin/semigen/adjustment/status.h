@@ -27,6 +27,7 @@ enum class Cause {
   kLooseLink,
   kDisplaced,
   kContradicted,
+  kMisread,
   kNoParallax,
   kNoPair,
 };

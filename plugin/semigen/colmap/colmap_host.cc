@@ -192,5 +192,6 @@ void ColmapHost::RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>
 }
 
 void ColmapHost::Log(const std::string& line) const { LOG(INFO) << "semigen: " << line; }
+void ColmapHost::Warn(const std::string& line) const { LOG(WARNING) << "semigen: " << line; }
 
 }  // namespace semigen::internal

@@ -50,9 +50,10 @@ class ColmapHost : public Host {
   bool RegisterFromPoints(ImageId image) override;
   void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) override;
   void Log(const std::string& line) const override;
+  void Warn(const std::string& line) const override;
 
   // Those that the mapper is to use.
-  Locations PositionPriors() const { return LocationsInUse(options_.mapper, mapper_.Cache()); }
+  std::optional<UsablePriors> Priors() const { return PriorsInUse(options_.mapper, mapper_.Cache()); }
   // The images that were triangulated since the last call.
   std::set<ImageId> TakeTriangulated() { return std::exchange(triangulated_, {}); }
 

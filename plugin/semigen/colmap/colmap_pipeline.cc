@@ -23,7 +23,7 @@ ColmapHost::Options HostOptions(const ColmapOptions& options) {
 }
 
 MapperSettings SettingsOf(const ColmapOptions& options, const ColmapHost& host) {
-  MapperSettings settings{host.PositionPriors()};
+  MapperSettings settings{host.Priors()};
   for (const int id : {options.init_image_id1, options.init_image_id2}) {
     if (id != -1) settings.init_image_ids.push_back(id);
   }
@@ -66,7 +66,11 @@ class ColmapPipeline : public Pipeline {
       host_.emplace(&*mapper_, HostOptions(options_), loaded, fixed);
     }
     const MapperFlags& flags = options_.semi_generalized;
-    internal::RunMapper(Task::kMap, inputs, flags.options, SettingsOf(options_, *host_), &*host_,
+    const MapperSettings settings = SettingsOf(options_, *host_);
+    const auto name_of = [this](ImageId image) { return mapper_->Cache().Image(image).Name(); };
+    for (const std::string& line : DescribeUnused(settings.priors.value_or(UsablePriors()), name_of))
+      host_->Warn(line);
+    internal::RunMapper(Task::kMap, inputs, flags.options, settings, &*host_,
                         this, flags.journal.get());
   }
 

@@ -31,8 +31,8 @@ Matrix MatrixAt(sqlite3_stmt* row, int column) {
 }  // namespace
 
 // COLMAP's own readers know one layout each, and none of them migrates that of 3.9 and before.
-std::map<ImageId, PositionPrior> ReadPositionPriors(const std::string& database_path) {
-  std::map<ImageId, PositionPrior> priors;
+PositionPriors ReadPositionPriors(const std::string& database_path) {
+  PositionPriors priors;
   sqlite3* database = nullptr;
   if (sqlite3_open_v2(database_path.c_str(), &database, SQLITE_OPEN_READONLY, nullptr) ==
       SQLITE_OK) {
@@ -46,14 +46,14 @@ std::map<ImageId, PositionPrior> ReadPositionPriors(const std::string& database_
         });
     for (const char* query :
          {"SELECT image_id, position, coordinate_system, NULL FROM pose_priors",
+"SELECT image_id, position, coordinate_system, position_covariance FROM pose_priors",
           "SELECT corr_data_id, position, coordinate_system, position_covariance FROM pose_priors "
           "WHERE corr_sensor_type = 0"}) {
       ForEachRow(database, query, [&](sqlite3_stmt* row) {
-        const double variance = MatrixAt<Eigen::Matrix3d>(row, 3).trace() / 3;
         priors[sqlite3_column_int(row, 0)] = {
             MatrixAt<Eigen::Vector3d>(row, 1),
             static_cast<PositionPrior::System>(sqlite3_column_int(row, 2)),
-            variance > 0 ? std::sqrt(variance) : 0};
+            MatrixAt<Eigen::Matrix3d>(row, 3)};
       });
     }
   }

@@ -2,13 +2,12 @@
 
 #pragma once
 
-#include <map>
 #include <string>
 
-#include "semigen/adjustment/positions.h"
+#include "semigen/adjustment/priors.h"
 
 namespace semigen::internal {
 
-std::map<ImageId, PositionPrior> ReadPositionPriors(const std::string& database_path);
+PositionPriors ReadPositionPriors(const std::string& database_path);
 
 }  // namespace semigen::internal

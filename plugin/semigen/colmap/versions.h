@@ -18,7 +18,7 @@
 #endif
 #include "colmap/scene/database.h"
 #include "colmap/sfm/incremental_mapper.h"
-#include "semigen/adjustment/positions.h"
+#include "semigen/adjustment/priors.h"
 #include "semigen/registration/host.h"
 
 namespace semigen::internal {
@@ -81,14 +81,17 @@ inline bool IsOfImage(const colmap::PosePrior& prior) {
   return prior.corr_data_id.sensor_id.type == colmap::SensorType::CAMERA;
 }
 
-inline Locations LocationsInUse(const ColmapMapper::Options& options,
-                                const colmap::DatabaseCache& cache) {
-  Locations locations;
+inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& options,
+                                               const colmap::DatabaseCache& cache) {
+  if (!options.use_prior_position) return std::nullopt;
+  PositionPriors priors;
   for (const colmap::PosePrior& prior : cache.PosePriors()) {
-    if (!options.use_prior_position || !IsOfImage(prior) || !prior.HasPosition()) continue;
-    locations[prior.corr_data_id.id] = Location::Of(prior.position, prior.position_covariance);
+    if (!IsOfImage(prior)) continue;
+    priors[prior.corr_data_id.id] = {prior.position,
+                                     static_cast<PositionPrior::System>(prior.coordinate_system),
+                                     prior.position_covariance};
   }
-  return locations;
+  return InterpretPriors(priors);
 }
 
 // The core adjusts to the priors, near the origin. COLMAP's own solvers fail far from it.
@@ -196,9 +199,9 @@ inline bool IsConstant(const ColmapMapper::Options& /*options*/, CameraId /*came
   return false;
 }
 
-inline Locations LocationsInUse(const ColmapMapper::Options& /*options*/,
+inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& /*options*/,
                                 const colmap::DatabaseCache& /*cache*/) {
-  return {};
+  return std::nullopt;
 }
 
 inline ColmapMapper::Options WithoutPriors(const ColmapMapper::Options& options) { return options; }

@@ -45,6 +45,9 @@ Words WordsFor(Cause cause) {
     case Cause::kContradicted:
       return {"contradicted", "contradicted by verified pairs",
               "Remove its false pairs, or map it again."};
+    case Cause::kMisread:
+      return {"misread", "given in another convention, or with a wrong camera",
+              "Convert the model as the check's finding says."};
     case Cause::kNoParallax:
       return {"no_parallax", "taken from one spot",
               "Move the camera between photos, and do not only turn it."};

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "semigen/model/causes.h"
+#include "semigen/model/conventions.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/pure_rotation.h"
 #include "semigen/view_graph/rivals.h"
@@ -45,6 +46,16 @@ class Checker {
                               std::max(one.rotation_error_deg, one.direction_error_deg)});
     }
     for (const Conflict& conflict : conflicts) Describe(conflict);
+  }
+
+  // One cause explains all that is wrong with such a model, so it is the only finding.
+  bool CheckReading() {
+    const std::optional<Finding> finding = FindMisreading(source_, model_);
+    if (!finding) return false;
+    check_.findings = {*finding};
+    for (const ImageId image : finding->images)
+      check_.assessment.images[image].cause = Cause::kMisread;
+    return true;
   }
 
   void Adjust(const AdjustmentRequest& request) {
@@ -272,6 +283,7 @@ Check CheckModel(const PairSource& source, const PosedImages& model,
                  const AdjustmentRequest& request, const std::vector<PairId>& doubts) {
   Checker checker(source, model);
   checker.CheckPairs();
+  if (request.adjust == Adjust::kNever && checker.CheckReading()) return checker.result();
   checker.Adjust(request);
   checker.CheckLookAlikes(doubts);
   checker.CheckZoom();
@@ -282,12 +294,12 @@ Check CheckModel(const PairSource& source, const PosedImages& model,
 }
 
 void CheckPositions(const std::map<ImageId, Pose>& poses,
-                    const std::map<ImageId, PositionPrior>& priors, Check* check) {
+                    const Locations& locations, Check* check) {
   std::vector<PairId> neighbors;
   for (const CheckedPair& one : check->pairs) {
     if (one.agrees) neighbors.push_back(one.pair);
   }
-  const StrayImages strays = FindStrayImages(poses, ToLocations(priors), neighbors);
+  const StrayImages strays = FindStrayImages(poses, locations, neighbors);
   if (strays.images.empty()) return;
   check->findings.push_back(
       {"positions", strays.images,

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "semigen/adjustment/adjustment.h"
+#include "semigen/adjustment/priors.h"
 
 namespace semigen::internal {
 
@@ -49,6 +50,6 @@ Check CheckModel(const PairSource& source, const PosedImages& model,
 
 // Apart from the rest, since a mapper that does not use the priors has not loaded them.
 void CheckPositions(const std::map<ImageId, Pose>& poses,
-                    const std::map<ImageId, PositionPrior>& priors, Check* check);
+                    const Locations& locations, Check* check);
 
 }  // namespace semigen::internal

@@ -32,8 +32,11 @@ Similarity Between(const std::vector<Pose>& from, const std::vector<Pose>& to) {
 
 std::optional<Similarity> ToPriors(const Scene& scene, const Model& model) {
   std::map<ImageId, Eigen::Vector3d> centers;
-  for (const auto& [image, pose] : model.poses) centers[image] = pose.Center();
-  const std::optional<PriorFit> fit = FitPriors(centers, scene.settings.locations);
+  for (const auto& [image, pose] : model.poses) {
+    if (scene.graph[image].info.fixed) return std::nullopt;
+    centers[image] = pose.Center();
+  }
+  const std::optional<PriorFit> fit = FitPriors(centers, scene.locations);
   if (!fit) return std::nullopt;
   const Eigen::Affine3d& moved = fit->priors_from_model;
   return Similarity{moved.linear().col(0).norm(), moved.rotation(), moved.translation()};
@@ -62,18 +65,20 @@ Similarity NearOrigin(const PosedImages& model) {
   return {scale, Eigen::Matrix3d::Identity(), -scale * middle};
 }
 
+bool IsAlignedToPriors(const Scene& scene, const Model& model) {
+  return ToPriors(scene, model).has_value();
+}
+
 std::optional<Similarity> ToOutput(const Scene& scene, const Model& model,
                                    const PosedImages& input) {
   std::vector<Pose> now;
   std::vector<Pose> before;
-  bool is_fixed = false;
   for (const auto& [image, pose] : input.poses) {
     if (!model.Has(image)) continue;
     now.push_back(model.poses.at(image));
     before.push_back(pose);
-    is_fixed |= scene.graph[image].info.fixed;
   }
-  if (auto found = is_fixed ? std::nullopt : ToPriors(scene, model)) return found;
+  if (auto found = ToPriors(scene, model)) return found;
   return now.empty() ? ToRigScale(scene, model) : Between(now, before);
 }
 

@@ -10,6 +10,9 @@ namespace semigen::internal {
 // COLMAP's solvers lose their digits far from the origin, and its tolerances assume a size.
 Similarity NearOrigin(const PosedImages& model);
 
+// The model's images are not fixed, and it has the priors that an alignment takes.
+bool IsAlignedToPriors(const Scene& scene, const Model& model);
+
 // Onto the position priors if the mapper uses them, or else onto the input model that it came from,
 // or else to its rigs' scale. Fixed images always return to where they were. Nothing if none of
 // that applies.

@@ -41,7 +41,7 @@ std::vector<KeypointIndex> SideOf(const std::vector<std::array<KeypointIndex, 2>
 std::vector<Ray> RaysAt(const Scene& scene, ImageId image, const Params& params,
                         const std::vector<KeypointIndex>& keypoints) {
   if (keypoints.empty()) return {};
-  return MakeRays(scene.host.Pixels(image, keypoints), [&](const auto& pixels) {
+  return MakeRays(scene.database.Pixels(image, keypoints), [&](const auto& pixels) {
     return scene.host.Unproject(scene.graph[image].info.camera, params, pixels);
   });
 }
@@ -104,6 +104,7 @@ Gatherer::Image& Gatherer::WithDepths(ImageId image) {
   const bool is_new = known.partners.insert(image).second;
   if (is_new && storage_ != nullptr && storage_->IsCurrent(model_, image)) {
     for (const auto& [keypoint, point] : scene_.host.PointsOf(image)) {
+      if (!scene_.database.all().IsOwn(image, keypoint)) continue;
       if (keypoint >= known.keypoints.size()) known.keypoints.resize(keypoint + 1);
       known.keypoints[keypoint].stored = model_.poses.at(image) * point;
     }

@@ -46,6 +46,8 @@ class Host : public Database {
   virtual void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) = 0;
 
   virtual void Log(const std::string& line) const = 0;
+  // A sentence that the user should see without reading the log.
+  virtual void Warn(const std::string& line) const { Log(line); }
 };
 
 // Tells the models of a run apart.

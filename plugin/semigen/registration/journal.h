@@ -80,6 +80,8 @@ struct ModelRecord {
   std::optional<Check> check = {};
   std::vector<JoinRecord> joins = {};
   std::vector<ImagePair> rejected_pairs = {};  // Most matches first.
+  std::optional<Eigen::Vector3d> origin = {};  // If it is aligned to GPS, as UsablePriors has it.
+  bool is_in_input_frame = false;
 };
 
 // Mappers that run in parallel may share one.

@@ -9,27 +9,6 @@
 
 namespace semigen::internal {
 
-namespace {
-
-// The sets of `images` that pairs among them join, in the order of their first members.
-std::vector<std::vector<ImageId>> GroupByPairs(const std::vector<ImageId>& images,
-                                               const ViewGraph& graph) {
-  std::set<ImageId> left(images.begin(), images.end());
-  std::vector<std::vector<ImageId>> groups;
-  for (const ImageId first : images) {
-    if (left.erase(first) == 0) continue;
-    std::vector<ImageId>& group = groups.emplace_back(1, first);
-    for (std::size_t next = 0; next < group.size(); ++next) {
-      for (const Neighbor& neighbor : graph[group[next]].neighbors) {
-        if (left.erase(neighbor.image) > 0) group.push_back(neighbor.image);
-      }
-    }
-  }
-  return groups;
-}
-
-}  // namespace
-
 Mapper::Mapper(Scene* scene, Storage* storage, const std::vector<Model>& others, Model* model)
     : scene_(*scene),
       storage_(*storage),
@@ -234,7 +213,7 @@ bool Mapper::BridgeAGap() {
       if (!newcomers.empty()) AdjustAndTest(newcomers);
       break;
     }
-    const auto ends = GroupByPairs(model_.References(*image), scene_.graph);
+    const auto ends = scene_.graph.Groups(model_.References(*image));
     for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
       const Attempt attempt = EstimateImage(scene_, model_, gatherer_.Gather(*image, ends[k]));
       if (!attempt.Accepted()) continue;

@@ -9,6 +9,22 @@ Model::Model(const Scene& scene, const RiggedImages& images, PlacedBy placed_by)
   cam_from_rig.insert(scene.cam_from_rig.begin(), scene.cam_from_rig.end());
   for (const auto& [image, pose] : poses) records[image].placed_by = placed_by;
   if (placed_by == PlacedBy::kInput) start = params;
+  CompleteStandstills();
+}
+
+void Model::CompleteStandstills() {
+  const ViewGraph& graph = scene_->graph;
+  const double extent = ExtentOf(poses);
+  std::set<std::uint32_t> done;
+  for (const auto& [image, pose] : poses) {
+    const ImageInfo& info = graph[image].info;
+    if (graph.FrameOf(image).size() == 1 || !done.insert(info.frame).second) continue;
+    for (const ImageId member : graph.FrameOf(image)) {
+      if (graph[member].info.camera != info.camera || graph[member].info.fixed) continue;
+      if (!Has(member)) records[member] = {PlacedBy::kEstimator};
+      if (!Has(member) || !AreAtOneSpot(pose, poses.at(member), extent)) poses[member] = pose;
+    }
+  }
 }
 
 std::vector<ImageId> Model::References(ImageId image) const {
@@ -42,7 +58,8 @@ const char* Model::FrameObstacle(ImageId image) const {
   if (!scene_->graph[image].info.cam_from_rig) return "its rig has cameras with no relative pose";
   const std::vector<ImageId>& frame = scene_->graph.FrameOf(image);
   const auto unknown = [this](ImageId other) { return FocalOf(other) == Focal::kUnknown; };
-  if (frame.size() > 1 && std::any_of(frame.begin(), frame.end(), unknown))
+  const bool is_rig = scene_->graph[frame[0]].info.camera != scene_->graph[frame.back()].info.camera;
+  if (is_rig && std::any_of(frame.begin(), frame.end(), unknown))
     return "its rig has cameras with no focal length";
   return nullptr;
 }
@@ -80,6 +97,7 @@ void Model::Adopt(const PosedImages& adjusted) {
     if (!scene_->graph[image].info.fixed) poses[image] = pose;
   }
   params = adjusted.params;
+  CompleteStandstills();
 }
 
 void Model::Transform(const Similarity& new_from_old) {
@@ -88,7 +106,7 @@ void Model::Transform(const Similarity& new_from_old) {
 }
 
 AdjustmentRequest Model::Request(Adjust adjust) const {
-  AdjustmentRequest request{scene_->settings.locations, start, {}, adjust};
+  AdjustmentRequest request{scene_->locations, start, {}, adjust};
   for (const auto& [camera, values] : params) {
     const bool is_own = request.start.emplace(camera, scene_->StartingParams(camera)).second;
     if (is_own && IsGuess(camera)) request.guessed.insert(camera);

@@ -51,6 +51,9 @@ class Model : public RiggedImages {
   std::vector<PairId> doubts;  // Pairs of conflicts that images were taken out for.
 
  private:
+  // COLMAP and input models may have a part of one, or have it in several places.
+  void CompleteStandstills();
+
   const Scene* scene_;
 };
 

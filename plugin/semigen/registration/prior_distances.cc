@@ -34,7 +34,7 @@ struct LocatedCenter {
 
 // Some of the model's images with priors, the fewest pairs away from `start` first.
 std::vector<LocatedCenter> LocatedNear(const Scene& scene, const Model& model, ImageId start) {
-  const Locations& locations = scene.settings.locations;
+  const Locations& locations = scene.locations;
   std::vector<LocatedCenter> found;
   std::vector<ImageId> queue = {start};
   std::set<ImageId> seen = {start};
@@ -105,8 +105,8 @@ double MedianDepth(const Reference& reference) {
 
 std::optional<Result> EstimateWithPriors(const Scene& scene, const Model& model,
                                          const Query& query) {
-  const auto prior = scene.settings.locations.find(query.image);
-  if (prior == scene.settings.locations.end()) return std::nullopt;
+  const auto prior = scene.locations.find(query.image);
+  if (prior == scene.locations.end()) return std::nullopt;
   const std::vector<LocatedCenter> others = LocatedNear(scene, model, query.image);
   const std::optional<Measured> scale = MeasureScale(others);
   if (!scale) return std::nullopt;
@@ -149,7 +149,7 @@ std::optional<Result> EstimateWithPriors(const Scene& scene, const Model& model,
 
 std::optional<SpansAcross> SpansFromPriors(const Scene& scene, const Model& first,
                                            const Model& second, const ImagePair& pair) {
-  if (scene.settings.locations.empty()) return std::nullopt;
+  if (scene.locations.empty()) return std::nullopt;
   const std::vector<LocatedCenter> near = LocatedNear(scene, first, pair.first);
   const std::vector<LocatedCenter> far = LocatedNear(scene, second, pair.second);
   const std::optional<Measured> own = MeasureScale(near);

@@ -55,7 +55,8 @@ Json DescribeStatus(const ImageStatus& image, const Pose& cam_from_world, double
   };
   const Eigen::Matrix3d rotation = image.spread.topLeftCorner<3, 3>();
   const Eigen::Matrix3d center = image.spread.bottomRightCorner<3, 3>();
-  if (image.cause == Cause::kNoPair || image.cause == Cause::kNoParallax) return json;
+  if (image.cause == Cause::kNoPair || image.cause == Cause::kNoParallax ||
+ image.cause == Cause::kMisread) return json;
   json["final_uncertainty"] = {{"center", LargestSigma(center)},
                                {"rotation_deg", LargestSigma(rotation) / kRadPerDeg},
                                {"center_covariance", in_world(center, size)},
@@ -229,9 +230,15 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
         {{"images", Json::array({input.names.at(first), input.names.at(second)})},
          {"num_matches", num_matches}});
   }
+  if (const auto& origin = stored.origin) {
+    report["origin"] = {
+        {"latitude", origin->x()}, {"longitude", origin->y()}, {"altitude", origin->z()}};
+  } else if (stored.is_in_input_frame && !input.inputs.origin.empty()) {
+    report["origin"] = Json::parse(input.inputs.origin);
+  }
   report["check"] = {{"verdict", "unchecked"}, {"summary", "unchecked: run `semigen check` on it"}};
   if (is_checked) {
-    CheckPositions(input.poses, input.priors, &*stored.check);
+    CheckPositions(input.poses, input.locations, &*stored.check);
     report["check"] = CheckToJson(*stored.check, input.names);
   }
   StoreReport(report, folder);

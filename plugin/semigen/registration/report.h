@@ -16,7 +16,7 @@ struct ReportInput {
   Journal::ModelKey model = 0;
   std::map<ImageId, std::string> names;  // Every image that was asked for, matched or not.
   std::map<ImageId, Pose> poses;         // Of the registered images.
-  std::map<ImageId, PositionPrior> priors;
+  Locations locations;
   std::set<ImageId> in_any_model;
   InputReports inputs = {};  // From ReadInputReports, once for a run.
 };

@@ -33,6 +33,7 @@ InputReports ReadInputReports(const std::vector<std::filesystem::path>& folders)
     if (!HasReport(folder)) continue;
     try {
       Json report = WithoutStaleFields(LoadReport(folder));
+      if (folders.size() == 1 && report.contains("origin")) inputs.origin = report["origin"].dump();
       for (Json& image : report["images"]) {
         image.erase("image_id");  // The model may come from another database.
         if (image["registered"] == true) inputs.images.emplace(image["name"], image.dump());

@@ -26,6 +26,7 @@ constexpr const char* kReportFields = R"({
     "camera_id!": 0, "prior_focal_length": 0.5, "focal_length": 0.5, "uncertainty": 0.5,
     "held": true,
     "from_pairs": {"focal_length": 0.5, "uncertainty": 0.5, "contradicts_prior": true}}],
+  "origin": {"latitude!": 0.5, "longitude!": 0.5, "altitude!": 0.5},
   "models": [{"joined!": true, "first_image!": ""}],
   "rejected_pairs": [{"images!": ["", ""], "num_matches!": 0}],
   "check": {

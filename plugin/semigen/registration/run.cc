@@ -7,10 +7,12 @@
 #include <utility>
 
 #include "semigen/model/causes.h"
+#include "semigen/model/conventions.h"
 #include "semigen/registration/coordinates.h"
 #include "semigen/registration/finishing.h"
 #include "semigen/registration/initial_pair.h"
 #include "semigen/registration/mapper.h"
+#include "semigen/registration/no_model.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/pure_rotation.h"
 
@@ -47,6 +49,8 @@ class Run {
       model.name = inputs[i].name;
       Forget(model);
       if (task_ != Task::kRegister) pipeline_.OnInitialPair();
+      if (const std::optional<Finding> finding = FindMisreading(scene_.Pairs(), model))
+        host_.Warn("The input model does not fit its matches: " + finding->detail + ".");
       if (Mapper(&scene_, &storage, models_, &model).HasWork()) scene_.SurveyOnce(given);
       origin_ = task_ == Task::kJoinParts ? RiggedImages() : input;
       Grow(&storage, &model);
@@ -105,7 +109,7 @@ class Run {
       }
       Grow(&storage, &model);
     }
-    const bool is_ours = has_work || !scene_.settings.locations.empty();
+    const bool is_ours = has_work || !scene_.locations.empty();
     Conclude(&storage, model, is_ours ? Adjust::kAlways : Adjust::kIfAstray, /*is_input=*/false);
   }
 
@@ -198,7 +202,16 @@ class Run {
     const Model& model = finished.model;
     adjust == Adjust::kNever ? storage->Write(model) : storage->Finish(model);
     if (const auto similarity = ToOutput(scene_, model, origin_)) pipeline_.Transform(*similarity);
-    journal_.Store(pipeline_.Key(), finished.Summarize(scene_));
+    ModelRecord record = finished.Summarize(scene_);
+    const bool is_aligned = IsAlignedToPriors(scene_, model);
+    record.is_in_input_frame = !is_aligned && !origin_.poses.empty();
+    if (const std::optional<UsablePriors>& priors = scene_.settings.priors) {
+      if (is_aligned) record.origin = priors->origin;
+      const auto name_of = [this](ImageId image) { return scene_.graph[image].info.name; };
+      for (const std::string& line : DescribeAlignment(model.poses, scene_.locations, name_of))
+        host_.Warn(line);
+    }
+    journal_.Store(pipeline_.Key(), std::move(record));
     pipeline_.Keep();
     std::set<ImageId>& images = kept_.emplace_back();
     for (const auto& [image, pose] : model.poses) images.insert(image);
@@ -243,7 +256,10 @@ class Run {
     for (const auto& [image, node] : scene_.graph.nodes()) images.insert(image);
     CameraParams params;
     for (const auto& [id, camera] : scene_.graph.cameras()) params[id] = camera.params;
-    if (!IsFromOneSpot(scene_.Pairs(), params, images)) return;
+    if (!IsFromOneSpot(scene_.Pairs(), params, images)) {
+      for (const std::string& line : DescribeLinks(scene_)) host_.Warn(line);
+      return;
+    }
     journal_.NoteWhyNoModel(std::string("the photos were ") + Explain(Cause::kNoParallax) + ". " +
                             Advise({Status::kUndetermined, Cause::kNoParallax}, {}));
     host_.Log(journal_.WhyNoModel());
@@ -268,7 +284,7 @@ class Run {
 void RunMapper(Task task, const std::vector<InputModel>& inputs, const RegistrationOptions& options,
                const MapperSettings& settings, Host* host, Pipeline* pipeline, Journal* journal) {
   Scene scene(*host, options, settings);
-  scene.Prepare();
+  scene.Prepare(inputs.size() == 1 ? inputs[0].images.poses : Poses());
   scene.has_look_alikes = AboundsInSuspects(scene.graph);
   if (task == Task::kMerge) scene.settings.max_model_overlap = 0;
   Run run(task, &scene, host, pipeline, journal);

@@ -12,6 +12,7 @@ Scene::Scene(const Host& mapper, const RegistrationOptions& flags, MapperSetting
       options(ToEstimatorOptions(flags)),
       verified_only(flags.verified_only),
       settings(std::move(mapper_settings)),
+      locations(settings.priors.value_or(UsablePriors()).locations),
       whole_graph(mapper),
       graph(whole_graph),
       database(mapper) {
@@ -22,9 +23,9 @@ Scene::Scene(const Host& mapper, const RegistrationOptions& flags, MapperSetting
   }
 }
 
-void Scene::Prepare() {
-  database.Exclude({host, graph, options.max_error_px});
-  WeighPairs(database, PositionsOf(settings.locations), &whole_graph);
+void Scene::Prepare(const Poses& given) {
+  database.Clean(given, options.max_error_px, &whole_graph);
+  WeighPairs(database, PositionsOf(locations), &whole_graph);
   graph = whole_graph;
 }
 

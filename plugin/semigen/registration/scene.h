@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "semigen/adjustment/positions.h"
+#include "semigen/adjustment/priors.h"
 #include "semigen/registration/host.h"
 #include "semigen/registration/options.h"
 #include "semigen/view_graph/survey.h"
@@ -13,7 +13,7 @@ namespace semigen::internal {
 
 // The options of COLMAP's mapper that the core follows, under their own names.
 struct MapperSettings {
-  Locations locations = {};  // The position priors, if use_prior_position is set.
+  std::optional<UsablePriors> priors = {};  // If use_prior_position is set.
   std::vector<ImageId> init_image_ids = {};
   int init_num_trials = 200;
   int abs_pose_min_num_inliers = 30;
@@ -29,9 +29,9 @@ struct Scene {
   Scene(const Scene&) = delete;
   Scene& operator=(const Scene&) = delete;
 
-  // Takes static matches out of `database`, and weighs the pairs. A single registration does
-  // without.
-  void Prepare();
+  // Cleans `database`, and weighs the pairs. A single registration does without. `given` are the
+  // poses of the model that is continued.
+  void Prepare(const Poses& given = {});
   // Makes the survey, unless that has been done, and sets aside the pairs that it refutes. The
   // cameras in `given` start from there, and the others from the database.
   void SurveyOnce(CameraParams given = {});
@@ -49,6 +49,7 @@ struct Scene {
   const EstimatorOptions options;
   const bool verified_only;
   MapperSettings settings;
+  const Locations locations;
   ViewGraph whole_graph;
   ViewGraph graph;
   MovingMatches database;

@@ -28,7 +28,7 @@ ImageRecord RegisterImage(const Scene& scene, Host* host, ImageId image) {
 }
 
 Check FinishModel(Scene* scene, Host* host) {
-  scene->Prepare();
+  scene->Prepare(host->Read().poses);
   Storage storage(*scene, host);
   const Model model(*scene, storage.stored(), PlacedBy::kColmap);
   if (model.size() < 2) throw std::invalid_argument("the model has fewer than two images");
@@ -40,7 +40,7 @@ Check FinishModel(Scene* scene, Host* host) {
 }
 
 ModelRecord RegisterRemainingImages(Scene* scene, Host* host) {
-  scene->Prepare();
+  scene->Prepare(host->Read().poses);
   Storage storage(*scene, host);
   Model model(*scene, storage.stored(), PlacedBy::kInput);
   for (auto& [image, record] : model.records) {

@@ -48,8 +48,11 @@ void Storage::Finish(const Model& model) {
   if (!has_new_points_ || model.size() < 2) return;
   std::map<ImageId, std::vector<KeypointIndex>> unwanted;
   for (const auto& [image, pose] : model.poses) {
-    if (scene_.survey && scene_.survey->static_keypoints.count(image) > 0)
-      unwanted[image] = scene_.survey->static_keypoints.at(image);
+    if (!scene_.survey || scene_.survey->static_keypoints.count(image) == 0) continue;
+    for (const KeypointIndex keypoint : scene_.survey->static_keypoints.at(image)) {
+      const auto [photo, index] = scene_.database.all().Locate(image, keypoint);
+      unwanted[photo].push_back(index);
+    }
   }
   host_.RefinePoints(unwanted);
 }

@@ -18,11 +18,14 @@ StaticMatches::StaticMatches(const Database& database, const ViewGraph& graph, d
   std::map<Cell, std::set<ImageId>> images;
   for (const ImagePair& pair : graph.Pairs()) {
     const PairSample sample = SamplePair(database, pair.first, pair.second);
+    std::size_t num_still = 0;
     for (std::size_t i = 0; i < sample.size(); ++i) {
+      num_still += (sample.pixels[0][i] - sample.pixels[1][i]).norm() < max_error_px ? 1 : 0;
       if (const auto cell = CellOf(sample.pixels[0][i], sample.pixels[1][i])) {
         images[*cell].insert({pair.first, pair.second});
       }
     }
+    if (10 * num_still > 9 * sample.size()) still_pairs_.emplace_back(pair.first, pair.second);
   }
   for (const auto& [cell, found] : images) {
     if (found.size() >= kMinImages) cells_.insert(cell);
@@ -38,6 +41,13 @@ std::optional<StaticMatches::Cell> StaticMatches::CellOf(const Eigen::Vector2d& 
 bool StaticMatches::Contains(const Eigen::Vector2d& first, const Eigen::Vector2d& second) const {
   const auto cell = CellOf(first, second);
   return cell && cells_.count(*cell) > 0;
+}
+
+void MovingMatches::Clean(const Poses& given, double max_error_px, ViewGraph* graph) {
+  excluded_ = {all_, *graph, max_error_px};
+  if (!all_.Find(*graph, excluded_.still_pairs(), given, max_error_px)) return;
+  *graph = ViewGraph(all_);
+  excluded_ = {all_, *graph, max_error_px};
 }
 
 std::vector<std::array<KeypointIndex, 2>> MovingMatches::Matches(ImageId first,

@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "semigen/view_graph/view_graph.h"
+#include "semigen/view_graph/standstills.h"
 
 namespace semigen::internal {
 
@@ -18,6 +18,8 @@ class StaticMatches {
   StaticMatches(const Database& database, const ViewGraph& graph, double max_error_px);
 
   bool empty() const { return cells_.empty(); }
+  // The pairs that have next to no other matches.
+  const std::vector<PairId>& still_pairs() const { return still_pairs_; }
   bool Contains(const Eigen::Vector2d& first, const Eigen::Vector2d& second) const;
 
  private:
@@ -27,15 +29,17 @@ class StaticMatches {
 
   double max_shift_px_ = 0;
   std::set<Cell> cells_;
+  std::vector<PairId> still_pairs_;
 };
 
-// A database, less its static matches once it is told of them.
+// A database. Once cleaned, it has each standstill as one image, and lacks its static matches.
 class MovingMatches : public Database {
  public:
   explicit MovingMatches(const Database& all) : all_(all) {}
-  void Exclude(StaticMatches excluded) { excluded_ = std::move(excluded); }
+  // `graph` is the database's, before and after. `given` are the poses that are known already.
+  void Clean(const Poses& given, double max_error_px, ViewGraph* graph);
   bool ExcludesAny() const { return !excluded_.empty(); }
-  const Database& all() const { return all_; }
+  const Standstills& all() const { return all_; }
 
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
 
@@ -56,7 +60,7 @@ class MovingMatches : public Database {
   }
 
  private:
-  const Database& all_;
+  Standstills all_;
   StaticMatches excluded_;
 };
 

@@ -64,6 +64,21 @@ std::vector<ImagePair> ViewGraph::Pairs() const {
   return pairs;
 }
 
+std::vector<std::vector<ImageId>> ViewGraph::Groups(const std::vector<ImageId>& images) const {
+  std::set<ImageId> left(images.begin(), images.end());
+  std::vector<std::vector<ImageId>> groups;
+  for (const ImageId first : images) {
+    if (left.erase(first) == 0) continue;
+    std::vector<ImageId>& group = groups.emplace_back(1, first);
+    for (std::size_t next = 0; next < group.size(); ++next) {
+      for (const Neighbor& neighbor : nodes_.at(group[next]).neighbors) {
+        if (left.erase(neighbor.image) > 0) group.push_back(neighbor.image);
+      }
+    }
+  }
+  return groups;
+}
+
 std::string ViewGraph::Label(ImageId image) const {
   return "#" + std::to_string(image) + " " + nodes_.at(image).info.name;
 }

@@ -58,6 +58,9 @@ class ViewGraph {
   // Each once, with the smaller id first. Those with the most matches come first.
   std::vector<ImagePair> Pairs() const;
 
+  // The sets of `images` that pairs among them join, in the order of their first members.
+  std::vector<std::vector<ImageId>> Groups(const std::vector<ImageId>& images) const;
+
   // Such as "#3 door.jpg", for the log.
   std::string Label(ImageId image) const;
 

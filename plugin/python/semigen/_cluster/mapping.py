@@ -17,7 +17,7 @@ from semigen._cluster.workers import Show, finished
 from semigen._io.database import image_names, private_copy
 from semigen._io.database_parts import DatabaseParts
 from semigen._io.models import numbered_models
-from semigen._io.priors import prepare_priors
+from semigen._io.priors import read_priors, replace_priors
 from semigen._io.results import Results
 from semigen._mapping.pipeline import Callbacks
 from semigen._mapping.run import check_options, run_mapper
@@ -45,7 +45,7 @@ def mapped_parts(
     with ExitStack() as stack:
         with private_copy(database_path) as private, pycolmap.Database.open(private) as database:
             if options.use_prior_position:
-                prepare_priors(database_path, database)  # The merge names those with no fix.
+                replace_priors(database, read_priors(database_path))  # The merge names the rest.
             source = DatabaseParts(database)
             pairs = _verified_pairs(database, options)
             tasks = [

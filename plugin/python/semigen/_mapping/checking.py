@@ -62,7 +62,9 @@ def check(
 
 
 def to_check(found: dict[str, Any]) -> Check:
-    findings = [Finding(f["kind"], f["detail"], f["images"], f.get("copies", [])) for f in found["findings"]]
+    findings = [
+        Finding(f["kind"], f["detail"], f["images"], f.get("copies", [])) for f in found["findings"]
+    ]
     statuses = {image["name"]: image["status"] for image in found["images"]}
     return Check(found["verdict"], found["summary"], findings, statuses)
 

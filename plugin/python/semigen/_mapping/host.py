@@ -4,7 +4,7 @@ plugin/semigen/registration/host.h states what each method does.
 """
 
 import copy
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pycolmap
@@ -12,6 +12,7 @@ import pycolmap
 from semigen import _core
 from semigen._base.arrays import Floats, as_rigid
 from semigen._base.model_parts import camera_of, frame_of, rig_of
+from semigen._io.results import warn
 from semigen._mapping.pairs import Keypoints, Pairs
 
 # The poses by image, the parameters by camera, and the poses in their rigs by camera.
@@ -85,6 +86,7 @@ class Host(Pairs):
             for image_id, image in loaded.images.items()
         ]
         self.triangulated: set[int] = set()
+        self.tell: Callable[[str], None] = warn
 
     def images(self) -> list[_core.ImageInfo]:
         return self._images
@@ -179,11 +181,5 @@ class Host(Pairs):
     def log(self, line: bytes) -> None:
         pycolmap.logging.info("semigen: " + line.decode(errors="replace"))
 
-
-def settings_with_priors(cache: pycolmap.DatabaseCache, uses_priors: bool) -> _core.MapperSettings:
-    settings = _core.MapperSettings()
-    for prior in cache.pose_priors if uses_priors else []:
-        data = prior.corr_data_id
-        if prior.has_position() and data.sensor_id.type == _CAMERA:
-            settings.add_position_prior(data.id, prior.position, prior.position_covariance)
-    return settings
+    def warn(self, line: bytes) -> None:
+        self.tell(line.decode(errors="replace"))

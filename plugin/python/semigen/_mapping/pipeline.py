@@ -20,7 +20,7 @@ from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
 from semigen._io.models import write_whole
 from semigen._io.results import warn
-from semigen._mapping.host import Host, is_calibrated, read_images, settings_with_priors
+from semigen._mapping.host import Host, is_calibrated, read_images
 from semigen._mapping.pairs import keypoints_in
 from semigen._mapping.renumbering import copy_colors, with_database_ids
 
@@ -85,8 +85,6 @@ class Pipeline:
 
     def _check(self, inputs: list[Model]) -> None:
         options, cache = self._options, self._cache
-        if options.use_prior_position and not any(one.has_position() for one in cache.pose_priors):
-            raise InputError("use_prior_position is set, but the database has no position priors")
         ids = [options.init_image_id1, options.init_image_id2]
         for image in ids:
             if image != -1 and (image < 0 or not cache.exists_image(image) or ids[0] == ids[1]):
@@ -128,15 +126,18 @@ class Pipeline:
         ours: _core.Options,
         journal: _core.Journal,
         keep: Callable[[Model], None],
+        priors: _core.UsablePriors,
+        tell: Callable[[str], None],
     ) -> None:
-        """`keep` gets each model as soon as it is finished."""
+        """`keep` gets each model as soon as it is finished, and `tell` the core's warnings."""
         options, cache = self._options, self._cache
         options.structure_less_registration_fallback = False  # semigen takes its place.
         if task == _core.Task.REGISTER:
             options.ba_local_max_refinements = 0
         self._inputs = [with_database_ids(one, cache, folder) for folder, one in inputs.items()]
         self._check(self._inputs)
-        settings = settings_with_priors(cache, options.use_prior_position)
+        settings = _core.MapperSettings()
+        settings.priors = priors if options.use_prior_position else None
         # The core adjusts to the priors, near the origin. COLMAP's solvers fail far from it.
         options.use_prior_position = False
         self._mapper_options = _mapper_options(options)
@@ -152,6 +153,7 @@ class Pipeline:
         fixed = set(self._fixed.reg_frame_ids())
         keypoints = keypoints_in(self._database)
         self._host = Host(cache, keypoints, options, self._mapper_options, loaded, fixed)
+        self._host.tell = tell
         del loaded
 
         settings.init_image_ids = [

@@ -14,13 +14,11 @@ from semigen._base.arguments import AnyPath, as_bool, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
 from semigen._io.database import image_names, private_copy
-from semigen._io.priors import prepare_priors, read_priors
+from semigen._io.priors import read_priors, replace_priors
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.pipeline import Callbacks, Model, Pipeline
 from semigen._mapping.writer import Writer
-
-_MOST_NAMED = 10
 
 
 def incremental_mapping(
@@ -149,20 +147,25 @@ def run_task(
             options.image_names = [*options.image_names, *posed]
             wanted = set(options.image_names)
             names = {image: name for image, name in names.items() if name in wanted}
+        priors = read_priors(database_path, names)
+        if options.use_prior_position:
+            for line in priors.describe_unused(names):
+                results.tell(line)
+            if not priors.locations and not (ours and priors.repeated):
+                raise InputError(
+                    "use_prior_position is set, but the database has no position priors"
+                )
         try:
             if options.use_prior_position:
-                no_fix = set(prepare_priors(database_path, database)) & set(names.values())
-                if no_fix:
-                    results.tell(_about_no_fix(sorted(no_fix)))
+                replace_priors(database, priors)
             pipeline = Pipeline(options, database, callbacks)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
         journal = _core.Journal()
-        priors = read_priors(database_path)
         writer = Writer(results, journal if ours else None, names, priors, list(inputs), project)
         writer.credits_inputs = task == _core.Task.JOIN_PARTS
         if ours:
-            pipeline.run(task, inputs, to_core(ours), journal, writer.add)
+            pipeline.run(task, inputs, to_core(ours), journal, writer.add, priors, results.tell)
         else:
             for model in pipeline.run_stock(inputs, task == _core.Task.REGISTER):
                 writer.add(model)
@@ -172,12 +175,6 @@ def run_task(
         if callbacks.should_stop():
             results.mark_unfinished()
     return models
-
-
-def _about_no_fix(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    listed = ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
-    return f"These images have GPS 0, 0, which is no fix, so their priors are not used: {listed}."
 
 
 @contextmanager

@@ -12,8 +12,9 @@ from semigen._base.arguments import of_type
 from semigen._base.errors import InputError
 from semigen._base.model_parts import frame_of
 from semigen._base.options import Options, or_default, to_core
+from semigen._io.priors import priors_in
 from semigen._mapping.checking import Check, to_check
-from semigen._mapping.host import Host, settings_with_priors
+from semigen._mapping.host import Host
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def register_next_image(
     Raises InputError for an image that is unknown or registered.
     """
     host, mapper_options = _host_of(mapper, database_cache, mapper_options)
-    settings = settings_with_priors(database_cache, use_prior_position)
+    settings = _settings(database_cache, use_prior_position)
     ours = or_default(options)
     model = mapper.reconstruction
     if not (isinstance(image_id, int | np.integer) and 0 <= image_id < 2**32):
@@ -93,12 +94,18 @@ def finish_reconstruction(
     Raises InputError for a model of fewer than two images.
     """
     host, _ = _host_of(mapper, database_cache, mapper_options)
-    settings = settings_with_priors(database_cache, use_prior_position)
+    settings = _settings(database_cache, use_prior_position)
     try:
         found = _core.finish_model(host, to_core(or_default(options)), settings)
     except ValueError as error:
         raise InputError(str(error)) from None
     return to_check(json.loads(found))
+
+
+def _settings(cache: pycolmap.DatabaseCache, uses_priors: bool) -> _core.MapperSettings:
+    settings = _core.MapperSettings()
+    settings.priors = priors_in(cache) if uses_priors else None
+    return settings
 
 
 def _host_of(

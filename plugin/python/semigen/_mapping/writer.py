@@ -17,7 +17,7 @@ class Writer:
         results: Results,
         journal: _core.Journal | None,
         names: dict[int, str],
-        priors: dict[int, _core.PositionPrior],
+        priors: _core.UsablePriors,
         inputs: list[Path],
         project: str | None,
     ) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen import _core
 from semigen._base.arrays import Floats
 from semigen._base.model_parts import posed_images
 from semigen._io.extended_database import ExtendedDatabase
@@ -17,12 +16,7 @@ from semigen._rematching.features import FeatureSource, Grade
 
 
 def _positions(database: Path) -> dict[int, Floats]:
-    found = {image: np.array(prior.position) for image, prior in read_priors(database).items()}
-    fixes = {image: p for image, p in found.items() if _core.is_fix(p)}
-    table = np.reshape(list(fixes.values()), (-1, 3))
-    if _core.are_degrees(table):
-        return dict(zip(fixes, _core.degrees_to_metres(table), strict=True))
-    return {image: p for image, p in found.items() if np.isfinite(p).all() and p.any()}
+    return {image: one.position.copy() for image, one in read_priors(database).locations.items()}
 
 
 class _Places:
