@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options
 from semigen._estimation.pose import Reference, Result, estimate_pose
 from semigen._io.database import image_names
+from semigen._localization.descriptors import SIFT, kinds_in, match_and_verify, read_vectors
 from semigen._mapping.pipeline import count_threads
 from semigen._matching.retrieval import most_similar
 
@@ -57,6 +59,7 @@ class Localizer:
         with pycolmap.Database.open(database_path) as database:
             images = database.read_all_images()
             self._cameras = {i.image_id: database.read_camera(i.camera_id) for i in images}
+        self._kinds = kinds_in(database_path)
         self.ids = {image.name: image.image_id for image in images}
         for image_id, image in references.items():
             self._check_size(image.name, image.camera, image_id)
@@ -72,7 +75,7 @@ class Localizer:
     def choose_references(
         self, names: list[str], pairs: list[tuple[str, str]] | None, count: int
     ) -> Partners:
-        """From `pairs`, or else by VLAD, or with no descriptors by the matches that are there."""
+        """From `pairs`, or else by VLAD, or by the matches if descriptors cannot be compared."""
         queries = [self.ids[name] for name in names]
         references = sorted(self.references)
         if pairs is not None:
@@ -83,40 +86,71 @@ class Localizer:
                     if query in listed and reference in self.references and query != reference:
                         listed[query][reference] = None
             return {query: list(found) for query, found in listed.items()}
+        partners: Partners = {}
         with pycolmap.Database.open(self.database_path) as database:
-            described = [i for i in references if database.num_descriptors_for_image(i) > 0]
-            if described:
-                width = database.read_descriptors(described[0]).to_float().data.shape[1]
-
-                def read(image: int) -> np.ndarray:
-                    if database.num_descriptors_for_image(image) == 0:
-                        return np.empty((0, width), np.float32)
-                    return np.array(database.read_descriptors(image).to_float().data)
-
-                return most_similar(queries, described, count, read)
+            for kind in {self._kinds[i] for i in references if i in self._kinds}:
+                asking, described = (
+                    [i for i in images if self._kinds.get(i) == kind]
+                    for images in (queries, references)
+                )
+                partners |= most_similar(asking, described, count, partial(read_vectors, database))
             sizes = dict(zip(*database.read_num_matches(), strict=True))
             sizes |= dict(zip(*database.read_two_view_geometry_num_inliers(), strict=True))
-        if not sizes:
+        if not sizes and not self._kinds:
             raise InputError("the database has neither descriptors nor matches")
-        found: dict[int, list[tuple[int, int]]] = {query: [] for query in queries}
+        found: dict[int, list[tuple[int, int]]] = {q: [] for q in queries if q not in partners}
         for pair_id, size in sizes.items():
             a, b = pycolmap.pair_id_to_image_pair(pair_id)
             for query, reference in ((a, b), (b, a)):
                 if query in found and reference in self.references:
                     found[query].append((-size, reference))
-        return {query: [r for _, r in sorted(ranked)[:count]] for query, ranked in found.items()}
+        return partners | {q: [r for _, r in sorted(ranked)[:count]] for q, ranked in found.items()}
+
+    def _are_comparable(self, query: int, reference: int) -> bool:
+        return query in self._kinds and self._kinds[query] == self._kinds.get(reference)
+
+    def unmatchable(self, partners: Partners) -> dict[str, InputError]:
+        """The queries that have no matches, and no descriptors like those of their references."""
+        names = {image: name for name, image in self.ids.items()}
+        causes = {}
+        with pycolmap.Database.open(self.database_path) as database:
+            for query, chosen in partners.items():
+                references = chosen or list(self.references)
+                if database.num_keypoints_for_image(query) > 0 and not any(
+                    self._are_comparable(query, reference)
+                    or database.exists_two_view_geometry(query, reference)
+                    or database.exists_matches(query, reference)
+                    for reference in references
+                ):
+                    own, theirs = (
+                        self._kinds.get(image, "no descriptors") for image in (query, references[0])
+                    )
+                    causes[names[query]] = InputError(
+                        f"the database has no matches between it and its references. It has {own}, "
+                        f"and they have {theirs}. Add its matches to the database, or give "
+                        "--image_path without --database_path, which extracts all features anew."
+                    )
+        return causes
 
     def match(self, partners: Partners, num_threads: int) -> None:
-        """Match the pairs that have descriptors and no matches yet."""
+        """Match the pairs that have descriptors of one kind and are not verified yet."""
+        pairs = {
+            (min(query, reference), max(query, reference)): (query, reference)
+            for query, references in partners.items()
+            for reference in references
+            if self._are_comparable(query, reference)
+        }
+        lines = []
         with pycolmap.Database.open(self.database_path) as database:
-            lines = [
-                f"id:{query} id:{reference}\n"
-                for query, references in partners.items()
-                for reference in references
-                if database.num_descriptors_for_image(query) > 0
-                and database.num_descriptors_for_image(reference) > 0
-                and not database.exists_two_view_geometry(query, reference)
-            ]
+            for pair in pairs.values():
+                counts = [database.num_keypoints_for_image(image) for image in pair]
+                is_stray = (database.read_matches(*pair) >= counts).any()  # `_gather` names it.
+                if is_stray or database.exists_two_view_geometry(*pair):
+                    continue
+                if self._kinds[pair[0]] == SIFT:
+                    lines.append(f"id:{pair[0]} id:{pair[1]}\n")
+                else:
+                    match_and_verify(database, *pair)
         if not lines:
             return
         # COLMAP's list of pairs cannot hold a name with a space.

@@ -12,7 +12,7 @@ _TRAINING_SIZE = 50_000
 _ROUNDS = 10
 
 
-def _unit(vectors: Vectors) -> Vectors:
+def unit(vectors: Vectors) -> Vectors:
     norms = np.linalg.norm(vectors, axis=-1, keepdims=True)
     return np.asarray(vectors / np.maximum(norms, 1e-12), np.float32)
 
@@ -28,7 +28,7 @@ def _vocabulary(images: Sequence[int], read: Callable[[int], Vectors]) -> Vector
     rng = np.random.default_rng(0)
     chosen = rng.permutation(images)[:500]
     share = _TRAINING_SIZE // len(chosen)
-    sample = _unit(np.vstack([rng.permutation(read(int(image)))[:share] for image in chosen]))
+    sample = unit(np.vstack([rng.permutation(read(int(image)))[:share] for image in chosen]))
     words = rng.permutation(sample)[:_WORDS]
     for _ in range(_ROUNDS):
         sums, counts = _sums_by_word(sample, words)
@@ -37,9 +37,9 @@ def _vocabulary(images: Sequence[int], read: Callable[[int], Vectors]) -> Vector
 
 
 def _describe(descriptors: Vectors, words: Vectors) -> Vectors:
-    sums, counts = _sums_by_word(_unit(descriptors), words)
+    sums, counts = _sums_by_word(unit(descriptors), words)
     # Each word is normalized alone, so that a repeated texture does not drown the rest.
-    return _unit(_unit(sums - counts * words).ravel())
+    return unit(unit(sums - counts * words).ravel())
 
 
 def most_similar(
