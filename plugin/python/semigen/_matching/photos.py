@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,6 +14,8 @@ RAW_OR_RECENT |= {".arw", ".raf", ".orf", ".rw2", ".pef", ".srw", ".3fr", ".iiq"
 _ENDINGS = {".jpg", ".jpeg", ".jpe", ".jfif", ".png", ".tif", ".tiff", ".bmp", ".gif", ".webp"}
 _ENDINGS |= {".ppm", ".pgm", ".pbm", ".pnm", ".pfm", ".exr", ".hdr", ".tga", ".jp2", ".j2k"}
 _ENDINGS |= {".dpx", ".psd", ".sgi", ".pcx"} | RAW_OR_RECENT
+_VIDEOS = {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mts", ".m2ts", ".ts", ".mpg", ".mpeg"}
+_VIDEOS |= {".wmv", ".flv", ".3gp", ".ogv", ".mxf", ".insv", ".360", ".lrv", ".h264", ".hevc"}
 _SIGNATURES = (b"\xff\xd8\xff", b"\x89PNG", b"II*\0", b"MM\0*")
 
 
@@ -37,8 +40,21 @@ def mask_of(name: str, masks: Path | None) -> Path | None:
     return next((path for path in paths if os.path.isfile(path)), None)
 
 
+def _refuse_videos(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if path.suffix.lower() in _VIDEOS and path.is_file():
+            raise InputError(
+                f"{path} is a video. Make frames of it, and give their folder as --image_path: "
+                f"mkdir frames && ffmpeg -i {shlex.quote(str(path.absolute()))} "
+                "-vf fps=2 -q:v 2 frames/%05d.jpg"
+            )
+
+
 def list_photos(folder: Path, masks: Path | None, skip: Iterable[Path | None]) -> list[str]:
     """By COLMAP's names for them. Hidden files, masks and what is in `skip` are left out."""
+    if folder.is_file():
+        _refuse_videos([folder])
+        raise InputError(f"{folder} is a file, and --image_path takes a folder of photos")
     if not folder.is_dir():
         raise InputError(f"the image folder {folder} does not exist")
     skipped = {path.resolve() for path in (masks, *skip) if path}
@@ -58,6 +74,7 @@ def list_photos(folder: Path, masks: Path | None, skip: Iterable[Path | None]) -
         if any(c in "\n\r" or "\udc80" <= c <= "\udcff" for c in name):
             raise InputError(f"the file name {name!r} is not one line of UTF-8. Rename the file.")
     if not names:
+        _refuse_videos(sorted(folder.rglob("[!.]*")))
         raise InputError(f"there are no photos in {folder}")
     return sorted(names)
 

@@ -1,0 +1,106 @@
+"""Reads and changes the cameras of a database of our own, in SQL that suits every COLMAP."""
+
+import sqlite3
+from collections.abc import Collection
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pycolmap
+
+from semigen._io.database import read_only
+from semigen._matching.shared_focal import Pair
+
+_SPHERICAL = int(pycolmap.CameraModelId.EQUIRECTANGULAR)
+_PAIR_BASE = 2147483647
+
+
+class Photo(NamedTuple):
+    name: str
+    image: int
+    camera: int
+    width: int
+    height: int
+    is_spherical: bool
+    has_prior_focal: bool
+
+
+def read_photos(path: Path) -> list[Photo]:
+    with read_only(path) as connection:
+        query = (
+            "SELECT name, image_id, camera_id, width, height, model = ?, prior_focal_length "
+            "FROM images JOIN cameras USING (camera_id) ORDER BY name"
+        )
+        return [Photo(*row) for row in connection.execute(query, (_SPHERICAL,))]
+
+
+def read_fundamentals(path: Path) -> list[Pair]:
+    """Of the pairs that determine one, which those of a plane or a pure rotation do not."""
+    kinds = pycolmap.TwoViewGeometryConfiguration
+    with read_only(path) as connection:
+        rows = connection.execute(
+            "SELECT pair_id, rows, F FROM two_view_geometries "
+            "WHERE config IN (?, ?) AND length(F) = 72",
+            (int(kinds.CALIBRATED), int(kinds.UNCALIBRATED)),
+        )
+        pairs = [Pair(divmod(k, _PAIR_BASE), n, np.frombuffer(f).reshape(3, 3)) for k, n, f in rows]
+    return [pair for pair in pairs if np.isfinite(pair.fundamental).all()]
+
+
+def make_spherical(path: Path, photos: Collection[Photo]) -> None:
+    """Their pairs go, as they were verified with another camera."""
+    with closing(sqlite3.connect(path)) as connection, connection:
+        for photo in photos:
+            connection.execute(
+                "UPDATE cameras SET model = ?, params = ? WHERE camera_id = ?",
+                (_SPHERICAL, np.array([photo.width, photo.height], float).tobytes(), photo.camera),
+            )
+        connection.execute("CREATE TEMP TABLE changed (id INTEGER PRIMARY KEY)")
+        connection.executemany("INSERT INTO changed VALUES (?)", [(p.image,) for p in photos])
+        either = " OR ".join(f"pair_id {sign} {_PAIR_BASE} IN changed" for sign in "/%")
+        for table in ("matches", "two_view_geometries"):
+            connection.execute(f"DELETE FROM {table} WHERE {either}")
+
+
+def _copy_camera(connection: sqlite3.Connection, camera: int, has_rigs: bool) -> int:
+    columns = "model, width, height, params, prior_focal_length"
+    copy = connection.execute(
+        f"INSERT INTO cameras ({columns}) SELECT {columns} FROM cameras WHERE camera_id = ?",
+        (camera,),
+    ).lastrowid
+    assert copy is not None
+    if has_rigs:
+        connection.execute(
+            "INSERT INTO rigs (ref_sensor_id, ref_sensor_type) VALUES (?, 0)", (copy,)
+        )
+    return copy
+
+
+def regroup(path: Path, groups: list[list[Photo]]) -> None:
+    """Give each group one camera of its own. Each camera must be a rig by itself."""
+    with closing(sqlite3.connect(path)) as connection, connection:
+        sql = connection.execute
+        has_rigs = bool(sql("SELECT 1 FROM sqlite_master WHERE name = 'frames'").fetchone())
+        moves = ["UPDATE images SET camera_id = :camera WHERE image_id = :image"]
+        if has_rigs:
+            moves += [
+                "UPDATE frame_data SET sensor_id = :camera "
+                "WHERE data_id = :image AND sensor_type = 0",
+                "UPDATE frames SET rig_id = (SELECT rig_id FROM rigs WHERE ref_sensor_id = :camera "
+                "AND ref_sensor_type = 0) WHERE frame_id IN "
+                "(SELECT frame_id FROM frame_data WHERE data_id = :image AND sensor_type = 0)",
+            ]
+        if "corr_sensor_id" in [row[1] for row in sql("PRAGMA table_info(pose_priors)")]:
+            moves += ["UPDATE pose_priors SET corr_sensor_id = :camera WHERE corr_data_id = :image"]
+        taken = set()
+        for group in groups:
+            camera = group[0].camera
+            if camera in taken:
+                camera = _copy_camera(connection, camera, has_rigs)
+            taken.add(camera)
+            for move in moves:
+                connection.executemany(move, [{"camera": camera, "image": p.image} for p in group])
+        sql("DELETE FROM cameras WHERE camera_id NOT IN (SELECT camera_id FROM images)")
+        if has_rigs:
+            sql("DELETE FROM rigs WHERE ref_sensor_id NOT IN (SELECT camera_id FROM cameras)")
