@@ -84,9 +84,7 @@ def test_restart_is_announced_and_resumed_and_the_old_database_stays_until_then(
     with closing(sqlite3.connect(draft / "database.db")) as connection, connection:
         connection.execute("UPDATE images SET name = '/000000000/' || name")  # As after a kill.
     assert "features are there already" in project(*flags)
-    assert project.query("SELECT name, camera_id FROM images ORDER BY name") == [
-        (name, camera) for camera, name in enumerate(NAMES, 1)
-    ]
+    assert project.query("SELECT name FROM images ORDER BY name") == [(name,) for name in NAMES]
     assert not draft.exists()
 
 
@@ -104,9 +102,10 @@ def test_stop_between_the_database_and_its_stages_is_made_good(project):
             raise KeyboardInterrupt
         save_stages(store)
 
-    run_until(Store, "save", project, stop=stop_at_the_workspace)
+    flags = ["--ImageReader.single_camera_per_image", 1]
+    run_until(Store, "save", project, *flags, stop=stop_at_the_workspace)
     assert project.query("SELECT COUNT(*) FROM cameras") == [(3,)]
-    printed = project()
+    printed = project(*flags)
     assert printed.count("there already") == 2
     assert "starts again" not in printed
 

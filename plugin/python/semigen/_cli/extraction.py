@@ -6,6 +6,7 @@ from pathlib import Path
 import pycolmap
 
 from semigen._base.errors import InputError
+from semigen._cli import masks
 from semigen._cli.binary import Binary
 from semigen._cli.console import following
 from semigen._cli.feature_flags import Settings
@@ -43,8 +44,12 @@ def extract(
     for name in names:
         if name not in earlier:
             groups.setdefault(group_of(name), []).append(name)
-    with following(log, "Extracting features", len(names)):
+    fresh = [name for name in names if name not in earlier]
+    with (
+        masks.for_extraction(folder, fresh, settings) as masked,
+        following(log, "Extracting features", len(names)),
+    ):
         for group, members in groups.items():
             is_known = settings.get(_SINGLE) and group in cameras
             camera = {"ImageReader.existing_camera_id": cameras[group]} if is_known else {}
-            colmap.extract(database, folder, members, settings | camera)
+            colmap.extract(database, folder, members, masked | camera)

@@ -208,6 +208,13 @@ def extraction_settings(args: argparse.Namespace) -> Settings:
     return settings
 
 
+def states_camera_mode(args: argparse.Namespace) -> bool:
+    """Whether a flag says which photos share a camera, if only by asking for COLMAP's default."""
+    given = _given(args, EXTRACTION)
+    has_mode = args.camera_mode is not None and args.camera_mode >= 0
+    return has_mode or "ImageReader.single_camera" in given or any(map(given.get, CAMERA_MODES))
+
+
 def matching_settings(args: argparse.Namespace) -> Settings:
     settings = _given(args, MATCHING)
     _check_values(settings)

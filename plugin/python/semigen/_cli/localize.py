@@ -9,9 +9,9 @@ import pycolmap
 
 from semigen._base.cameras import check_camera, with_usable_focal
 from semigen._base.errors import InputError
-from semigen._base.model_parts import posed_images
+from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options
-from semigen._cli import feature_flags, flags, parts, unused_photos
+from semigen._cli import feature_flags, flags, masks, panoramas, parts, unused_photos
 from semigen._cli.console import Progress, following, logging_to, say
 from semigen._cli.extraction import extract
 from semigen._cli.features import Pycolmap
@@ -19,6 +19,7 @@ from semigen._cli.outputs import check_outputs
 from semigen._io.database import has_camera, private_copy, read_image_names
 from semigen._io.reading import read_model
 from semigen._io.text import Names, read_lines, read_names, read_pairs
+from semigen._localization.descriptors import drop_unusable
 from semigen._localization.localizer import Localizer, Partners, Queries, references_in
 from semigen._localization.outcomes import Outcome, outcome_of, write_outcomes
 from semigen._matching.photos import list_photos
@@ -96,11 +97,11 @@ def run(args: argparse.Namespace) -> None:
     check_outputs(args, args.output_path, Path(f"{args.output_path}.json"), log=log)
     cluster = parts.cluster_of(args, args.num_threads, Path(f"{args.output_path}.parts"))
     stored = read_image_names(args.database_path) if args.database_path else []
-    masks, skip = (
+    mask_folder, skip = (
         settings.get("ImageReader.mask_path"),
         settings.get("ImageReader.camera_mask_path"),
     )
-    files = list_photos(args.image_path, masks, [skip]) if args.image_path else []
+    files = list_photos(args.image_path, mask_folder, [skip]) if args.image_path else []
     colmap = Pycolmap(log, args.num_threads)
     colmap.check("feature_extractor", settings)
     _check_existing_camera(settings.get("ImageReader.existing_camera_id", -1), args.database_path)
@@ -126,10 +127,17 @@ def run(args: argparse.Namespace) -> None:
 
         if args.database_path:
             private = stack.enter_context(private_copy(args.database_path, for_matching=True))
+            if count := drop_unusable(private):
+                say(f"The descriptors of {count} images do not fit their keypoints, and go unused.")
         else:
             private = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "database.db"
         if unseen := sorted((posed | queries.keys()) - set(stored)):
             extract(colmap, private, args.image_path, unseen, settings, log)
+            masks.warn_of_sizes(private, unseen, settings)
+            given = {image.name: camera_of(image) for image in posed_images(model)}
+            given |= {name: camera for name, camera in queries.items() if camera}
+            panoramas.recognize(private, args.image_path, unseen, settings, given)
+            panoramas.advise(private, args.image_path, sorted({*unseen} - {*given}), settings)
         unused = unused_photos.explain(private, args.image_path, unseen, settings)
         unused_photos.tell(unused, len(unseen))
         localizer = Localizer(private, references_in(model, private))
@@ -137,7 +145,10 @@ def run(args: argparse.Namespace) -> None:
         outcomes = {name: outcome_of(name, causes[name]) for name in causes if name in queries}
         queries = {name: camera for name, camera in queries.items() if name in localizer.ids}
         partners = localizer.choose_references(list(queries), pairs, args.num_references)
-        if cluster is None:
+        for name, cause in localizer.unmatchable(partners).items():
+            outcomes[name] = outcome_of(name, cause)
+            del queries[name], partners[localizer.ids[name]]
+        if cluster is None or not queries:
             found = _localize_here(localizer, queries, partners, options, args, log)
         else:
             from semigen._cluster.localization import localized_parts

@@ -2,11 +2,18 @@
 
 import argparse
 from contextlib import nullcontext
-from functools import partial
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._cli import feature_flags, flags, rematch, unused_photos
+from semigen._cli import (
+    feature_flags,
+    flags,
+    masks,
+    panoramas,
+    rematch,
+    shared_cameras,
+    unused_photos,
+)
 from semigen._cli.binary import Binary
 from semigen._cli.console import logging_to, say
 from semigen._cli.extraction import extract
@@ -22,7 +29,7 @@ from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
-from semigen._matching.photos import in_natural_order, list_photos, mask_of
+from semigen._matching.photos import in_natural_order, list_photos
 from semigen._rematching.run import Run
 from semigen._report.page import write_page
 from semigen._report.pair_picture import PairSources
@@ -101,9 +108,17 @@ def _mapper_flags(args: argparse.Namespace) -> Settings:
 
 
 def _match(
-    colmap: Pycolmap | Binary, space: Workspace, store: Store, asked: str, settings: Settings
+    colmap: Pycolmap | Binary,
+    space: Workspace,
+    store: Store,
+    asked: str,
+    settings: Settings,
+    frames: Path | None,
 ) -> Store:
-    """Give a store with these matches: this one if it has them, and otherwise a draft."""
+    """Give a store with these matches: this one if it has them, and otherwise a draft.
+
+    `frames` is the folder of photos if those without EXIF may share a camera.
+    """
     names = store.names()
     matcher = _choose_matcher(asked, store.database, len(names))
     wanted = feature_flags.decisive(settings, known_defaults=isinstance(colmap, Pycolmap))
@@ -125,8 +140,11 @@ def _match(
         clear_matches(store.database)
     stages.matcher, stages.matching = matcher, wanted
     ordering = sorting_as(store.database, in_natural_order(names))
-    with store.running("matches"), ordering if matcher == "sequential" else nullcontext():
-        colmap.match(store.database, matcher, settings)
+    with store.running("matches"):
+        with ordering if matcher == "sequential" else nullcontext():
+            colmap.match(store.database, matcher, settings)
+        if frames:
+            shared_cameras.share(store.database, frames)
     return store
 
 
@@ -137,9 +155,12 @@ def _map_with_binary(binary: Binary, space: Workspace, photos: Path, settings: S
             summarize([], space.log)
 
 
-def _masks_of(extraction: Settings, name: str) -> list[Path]:
-    own = mask_of(name, extraction.get("ImageReader.mask_path"))
-    return [path for path in (own, extraction.get("ImageReader.camera_mask_path")) if path]
+def _choices(args: argparse.Namespace, names: list[str], extraction: Settings) -> dict[str, str]:
+    """Given with its default value, each of these flags differs from being left out."""
+    given = {"camera_mode": feature_flags.states_camera_mode(args)}
+    if any(panoramas.is_tagged(args.image_path / name) for name in names):
+        given[panoramas.FLAG] = panoramas.FLAG in extraction
+    return {flag: "given" if is_given else "left out" for flag, is_given in given.items()}
 
 
 def run(args: argparse.Namespace) -> None:
@@ -171,6 +192,7 @@ def _run(args: argparse.Namespace) -> None:
         binary.check("mapper", mapping)
 
     sources = Sources.of(photos, names, extraction, args.colmap)
+    sources.choices = _choices(args, names, extraction)
     with logging_to(space.log):
         store = space.choose(sources, photos)
         if store.has_features(sources):
@@ -182,12 +204,16 @@ def _run(args: argparse.Namespace) -> None:
                 extract(
                     colmap, store.database, photos, names, extraction, space.log, share_cameras=True
                 )
+                panoramas.recognize(store.database, photos, names, extraction, {}, binary)
         unused = unused_photos.explain(store.database, photos, names, extraction)
         unused_photos.tell(unused, len(names))
         if len(names) - len(unused) < 2:
             raise InputError(f"fewer than two photos in {photos} could be used")
+        masks.warn_of_sizes(store.database, names, extraction)
+        panoramas.advise(store.database, photos, names, extraction)
 
-        store = _match(colmap, space, store, asked, matching)
+        frames = None if feature_flags.states_camera_mode(args) else photos
+        store = _match(colmap, space, store, asked, matching, frames)
         replaces = store is not space.current and space.current.database.exists()
         if replaces and not has_verified_pairs(store.database):
             raise InputError(f"no two photos in {photos} match. The earlier database is unchanged.")
@@ -209,9 +235,9 @@ def _run(args: argparse.Namespace) -> None:
                         summarize([], space.log, results.why_no_model)
                 space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
                 if args.rematch and ours:
-                    masks = partial(_masks_of, extraction)
-                    done = Run("mapper", store.database, space.sparse, options, ours, photos, masks)
-                    rematch.run_rematching(done, space.rematched)
+                    with masks.for_rematching(photos, extraction) as masks_of:
+                        work = store.database, space.sparse, options, ours, photos, masks_of
+                        rematch.run_rematching(Run("mapper", *work), space.rematched)
                 if not numbered_models(space.sparse):
                     summarize([], space.log, results.why_no_model)
         models = numbered_models(space.sparse)

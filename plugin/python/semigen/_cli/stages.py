@@ -61,6 +61,8 @@ class Sources:
     settings: dict[str, str] = field(default_factory=dict)
     photos: dict[str, str] = field(default_factory=dict)
     masks: dict[str, str] = field(default_factory=dict)
+    choices: dict[str, str] = field(default_factory=dict)
+    """Whether each flag that we would choose was given. One that is not noted suits either."""
 
     @classmethod
     def of(
@@ -81,6 +83,9 @@ class Sources:
         """Why the features of these photos would not be the same from `new`."""
         if changed := difference(self.settings, new.settings):
             return changed
+        for flag in sorted(self.choices.keys() & new.choices.keys()):
+            if self.choices[flag] != new.choices[flag]:
+                return f"--{flag} was {self.choices[flag]}, and is now {new.choices[flag]}"
         if gone := [name for name in names if name not in new.photos]:
             return f"{len(gone)} of its {len(names)} photos are gone, such as {gone[0]}"
         for name in names:
