@@ -29,6 +29,7 @@ from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
+from semigen._matching.camera_edits import unverified
 from semigen._matching.photos import in_natural_order, list_photos
 from semigen._rematching.run import Run
 from semigen._report.page import write_page
@@ -139,12 +140,19 @@ def _match(
         store.save()
         clear_matches(store.database)
     stages.matcher, stages.matching = matcher, wanted
-    ordering = sorting_as(store.database, in_natural_order(names))
-    with store.running("matches"):
+    database = store.database
+
+    def match() -> None:
+        ordering = sorting_as(database, in_natural_order(names))
         with ordering if matcher == "sequential" else nullcontext():
-            colmap.match(store.database, matcher, settings)
-        if frames:
-            shared_cameras.share(store.database, frames)
+            colmap.match(database, matcher, settings)
+
+    with store.running("matches"):
+        match()
+        # COLMAP verifies two photos of one camera with one focal length, which is stricter.
+        if frames and (moved := shared_cameras.share(database, frames)):
+            with unverified(database, moved):
+                match()
     return store
 
 

@@ -8,10 +8,11 @@ from semigen._matching.headers import maker_without_focal
 from semigen._matching.shared_focal import with_one_focal
 
 
-def share(database: Path, folder: Path) -> None:
-    """To follow matching, whose pairs have a say."""
+def share(database: Path, folder: Path) -> list[Photo]:
+    """To follow matching, whose pairs have a say. Return the photos that got another camera."""
     alike: dict[tuple[int, int, str], list[Photo]] = {}
-    for photo in read_photos(database):
+    before = read_photos(database)
+    for photo in before:
         if photo.is_spherical or photo.has_prior_focal:
             continue
         if (maker := maker_without_focal(folder / photo.name)) is not None:
@@ -39,3 +40,4 @@ def share(database: Path, folder: Path) -> None:
             )
     if groups:
         regroup(database, groups)
+    return sorted(set(read_photos(database)) - set(before))

@@ -1,8 +1,9 @@
 """Reads and changes the cameras of a database of our own, in SQL that suits every COLMAP."""
 
 import sqlite3
-from collections.abc import Collection
-from contextlib import closing
+import tempfile
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +49,35 @@ def read_fundamentals(path: Path) -> list[Pair]:
     return [pair for pair in pairs if np.isfinite(pair.fundamental).all()]
 
 
+def _pairs_of(connection: sqlite3.Connection, photos: Collection[Photo]) -> str:
+    """The condition that a pair has one of these photos."""
+    connection.execute("CREATE TEMP TABLE chosen (id INTEGER PRIMARY KEY)")
+    connection.executemany("INSERT INTO chosen VALUES (?)", [(photo.image,) for photo in photos])
+    return " OR ".join(f"pair_id {sign} {_PAIR_BASE} IN chosen" for sign in "/%")
+
+
+@contextmanager
+def unverified(path: Path, photos: Collection[Photo]) -> Iterator[None]:
+    """Let a matcher verify their pairs again. Those that it does not visit are put back.
+
+    No connection stays open meanwhile: pycolmap's own SQLite would not see its locks.
+    """
+    with tempfile.TemporaryDirectory(prefix="semigen-") as scratch:
+        aside = ("ATTACH ? AS aside", (str(Path(scratch, "pairs.db")),))
+        table = "main.two_view_geometries"
+        with closing(sqlite3.connect(path)) as connection, connection:
+            connection.execute(*aside)
+            rows = f"FROM {table} WHERE rows > 0 AND ({_pairs_of(connection, photos)})"
+            connection.execute(f"CREATE TABLE aside.pairs AS SELECT * {rows}")
+            connection.execute(f"DELETE {rows}")
+        try:
+            yield
+        finally:
+            with closing(sqlite3.connect(path)) as connection, connection:
+                connection.execute(*aside)
+                connection.execute(f"INSERT OR IGNORE INTO {table} SELECT * FROM aside.pairs")
+
+
 def make_spherical(path: Path, photos: Collection[Photo]) -> None:
     """Their pairs go, as they were verified with another camera."""
     with closing(sqlite3.connect(path)) as connection, connection:
@@ -56,9 +86,7 @@ def make_spherical(path: Path, photos: Collection[Photo]) -> None:
                 "UPDATE cameras SET model = ?, params = ? WHERE camera_id = ?",
                 (_SPHERICAL, np.array([photo.width, photo.height], float).tobytes(), photo.camera),
             )
-        connection.execute("CREATE TEMP TABLE changed (id INTEGER PRIMARY KEY)")
-        connection.executemany("INSERT INTO changed VALUES (?)", [(p.image,) for p in photos])
-        either = " OR ".join(f"pair_id {sign} {_PAIR_BASE} IN changed" for sign in "/%")
+        either = _pairs_of(connection, photos)
         for table in ("matches", "two_view_geometries"):
             connection.execute(f"DELETE FROM {table} WHERE {either}")
 
