@@ -13,6 +13,7 @@ from rejecting import pair_sizes, reject_in_runs
 from running import SEMIGEN, error_of, run, run_here
 
 from semigen._cli.demo_flight import CAMERA
+from semigen._rematching.features import FeatureSource
 
 NAMES = [f"{index:02}.png" for index in range(6)]
 
@@ -115,6 +116,22 @@ def test_unverified_matches_are_pooled_and_the_saved_database_fits_the_model(fli
         NAMES[5]
     )
     assert last.num_points3D > 50
+
+
+def test_a_model_starts_from_photos_that_are_each_extracted_once(flight, monkeypatch, capfd):
+    emptied = "SET rows = 0, data = NULL"
+    flight.sql(f"UPDATE matches {emptied}", f"UPDATE two_view_geometries {emptied}")
+    flight.sql("DELETE FROM descriptors")
+    extracted, extract = [], FeatureSource._extract
+
+    def counted(source, name, *rest):
+        extracted.append(name)
+        return extract(source, name, *rest)
+
+    monkeypatch.setattr(FeatureSource, "_extract", counted)
+    done = run_here(capfd, *flight.line("--rematch", 1, "--image_path", flight.photos))
+    flight.assert_whole(done, "sparse/0")
+    assert sorted(extracted) == NAMES
 
 
 def test_saved_database_has_the_new_pairs_and_lacks_the_rejected(flight, monkeypatch, capfd):

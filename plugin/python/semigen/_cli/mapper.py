@@ -100,7 +100,9 @@ def _run(args: argparse.Namespace, results: Results, register_only: bool) -> Non
     lists["Mapper.image_list_path"] = args.image_list_path
     project = project_text(args.database_path, options, ours, lists)
     log = log_file(args.log_path, output)
-    if cluster is None:
+    if rematch.comes_first(args):
+        models = []
+    elif cluster is None:
         with logging_to(log), Progress("Registering images", len(names)) as progress:
             models = run_mapper(
                 args.database_path,
@@ -118,11 +120,14 @@ def _run(args: argparse.Namespace, results: Results, register_only: bool) -> Non
             models = parts.map_in_parts(args, results, options, ours, cluster, project, len(names))
     is_new = bool(models) or not numbered_models(output)  # Or else they are an earlier run's.
     has_gained = False
-    if args.rematch and ours and is_new:
+    if args.rematch and ours:
         command = "register" if register_only else "extend" if args.input_path else "mapper"
         with logging_to(log):
             run = Run(command, args.database_path, output, options, ours, args.image_path)
+            if not models and not args.input_path:
+                run = run.without_model(project)
             has_gained = rematch.run_rematching(run, args.output_database_path)
+            is_new |= has_gained
     folders = [output] if args.input_path else numbered_models(output) if is_new else []
     if args.output_database_path and folders and not has_gained:
         output_database.save(args.database_path, folders, args.output_database_path)

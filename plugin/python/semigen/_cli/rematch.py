@@ -7,7 +7,8 @@ from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._cli import flags, output_database
 from semigen._cli.console import Progress, say
-from semigen._io.database import has_sift_descriptors
+from semigen._io.database import has_sift_descriptors, private_copy
+from semigen._io.extended_database import has_verified_pairs
 from semigen._rematching.run import Run, has_work, rematch
 
 HELP = "look for missed matches, for the images that are left out"
@@ -31,6 +32,14 @@ def check(args: argparse.Namespace, ours: Options | None) -> None:
         raise InputError(f"the image folder {args.image_path} does not exist")
 
 
+def comes_first(args: argparse.Namespace) -> bool:
+    """Whether the mapper has no pair to start from until rematching has found some."""
+    if not args.rematch or args.input_path or has_verified_pairs(args.database_path):
+        return False
+    with private_copy(args.database_path, for_matching=True):  # It names any other fault.
+        return True
+
+
 def run_rematching(run: Run, saved: Path | None) -> bool:
     """Return whether the models have gained. Only then is their database written to `saved`."""
     if not has_work(run):
@@ -38,7 +47,8 @@ def run_rematching(run: Run, saved: Path | None) -> bool:
     with Progress("Looking for missed matches", 1) as progress:
         gain = rematch(run, saved, progress.show, say)
     if gain is None:
-        say(f"Rematching found nothing that helps. The model goes with {run.database}.")
+        advice = f" The model goes with {run.database}." if run.models() else ""
+        say(f"Rematching found nothing that helps.{advice}")
         return False
     say(f"Rematching gained {gain.num_images} images, by matches in {gain.num_pairs} pairs.")
     if saved:

@@ -1,5 +1,6 @@
 """A copy of a user's database that gains keypoints and pairs, and keeps its COLMAP's layout."""
 
+import copy
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,13 +12,19 @@ import pycolmap
 from numpy.typing import NDArray
 
 from semigen._base.cameras import with_usable_focal
-from semigen._io.database import copy_whole
+from semigen._io.database import copy_whole, read_only
 
 Matches = NDArray[np.uint32]
 
 _SIFT_SIZE = 128
 # A detector that runs again finds a keypoint within this distance of where it was.
 _SAME_KEYPOINT_PX = 0.7
+
+
+def has_verified_pairs(path: Path) -> bool:
+    with read_only(path) as connection:
+        query = "SELECT 1 FROM two_view_geometries WHERE rows > 0"
+        return connection.execute(query).fetchone() is not None
 
 
 @contextmanager
@@ -95,13 +102,16 @@ class ExtendedDatabase:
         """The index of the keypoint at each pixel, or -1."""
         stored = self.keypoints(image)[:, :2]
         order = np.argsort(stored[:, 0], kind="stable")
-        bounds = np.searchsorted(stored[order, 0], pixels[:, :1] + [-1, 1])
+        begin, end = np.searchsorted(stored[order, 0], pixels[:, :1] + [-1, 1]).T
+        counts = end - begin
+        asked = np.repeat(np.arange(len(pixels)), counts)
+        near = order[np.arange(len(asked)) + np.repeat(end - np.cumsum(counts), counts)]
+        distances = np.linalg.norm(stored[near] - pixels[asked], axis=1)
+        close = np.flatnonzero(distances < _SAME_KEYPOINT_PX)
+        close = close[np.lexsort((near[close], distances[close]))]
+        answered, best = np.unique(asked[close], return_index=True)
         found = np.full(len(pixels), -1)
-        for index, (begin, end) in enumerate(bounds):
-            near = np.sort(order[begin:end])
-            distances = np.linalg.norm(stored[near] - pixels[index], axis=1)
-            if np.any(distances < _SAME_KEYPOINT_PX):
-                found[index] = near[np.nanargmin(distances)]
+        found[answered] = near[close[best]]
         return found
 
     def add_keypoints(
@@ -140,23 +150,31 @@ class ExtendedDatabase:
             matches = matches[~np.isin(matches[:, side], stored[:, side])]
         return np.vstack([stored, matches]).astype(np.uint32)
 
-    def add_pair(self, first: int, second: int, matches: Matches) -> int:
-        """Add verified matches, and return how many are new."""
+    def add_pair(self, first: int, second: int, geometry: pycolmap.TwoViewGeometry) -> int:
+        """Add a geometry's inliers, and return how many are new.
+
+        A pair that was verified keeps its own matrices, unless these have more matches.
+        """
         pair = pycolmap.image_pair_to_pair_id(first, second)
-        matches = matches if first < second else matches[:, ::-1]
+        if first > second:
+            geometry = copy.copy(geometry)
+            geometry.invert()
+        matches = geometry.inlier_matches
         if "matches" in self._tables:
             raw = self._with_stored("matches", pair, matches)
             self._sql("REPLACE INTO matches VALUES (?, ?, 2, ?)", (pair, len(raw), raw.tobytes()))
         before = self.neighbors[first].get(second, 0)
         verified = self._with_stored("two_view_geometries", pair, matches)
         values = (len(verified), verified.tobytes(), pair)
-        if before > 0:
+        if before >= len(matches):
             self._sql("UPDATE two_view_geometries SET rows = ?, data = ? WHERE pair_id = ?", values)
         else:
+            matrices = geometry.F, geometry.E, geometry.H
+            blobs = [None if one is None else np.asarray(one).tobytes() for one in matrices]
             self._sql(
-                "REPLACE INTO two_view_geometries (rows, data, pair_id, cols, config) "
-                "VALUES (?, ?, ?, 2, ?)",
-                (*values, int(pycolmap.TwoViewGeometryConfiguration.UNCALIBRATED)),
+                "REPLACE INTO two_view_geometries (rows, data, pair_id, cols, config, F, E, H) "
+                "VALUES (?, ?, ?, 2, ?, ?, ?, ?)",
+                (*values, int(geometry.config), *blobs),
             )
         self._note((first, second), len(verified), is_verified=True)
         return len(verified) - before

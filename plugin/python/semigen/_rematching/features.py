@@ -1,5 +1,6 @@
 """SIFT features of three grades, from the database or from the photos."""
 
+import copy
 import enum
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,12 +11,14 @@ import numpy as np
 import pycolmap
 from numpy.typing import NDArray
 
-from semigen._io.extended_database import ExtendedDatabase, Matches
+from semigen._io.extended_database import ExtendedDatabase
 
 Masks = Callable[[str], list[Path]]
 """The mask files of the photo of this name."""
 
 _IN_MEMORY = 256
+# Plain features are extracted only from a photo that the fine ones reduce by more than this.
+_SLIGHT_REDUCTION = 1.5
 
 
 class Grade(enum.Enum):
@@ -58,6 +61,18 @@ class FeatureSource:
         self._kept: dict[tuple[int, Grade], Features] = {}
         self.unusable: dict[str, str] = {}
         """What is wrong with each photo that could not be used."""
+
+    def has_plain(self, image: int) -> bool:
+        """Whether plain features are at hand, or would show something that fine ones do not."""
+        if self._database.sift_descriptors(image) is not None:
+            return True
+        camera = self._database.camera(image)
+        return max(camera.width, camera.height) > _SLIGHT_REDUCTION * Grade.FINE.value
+
+    def for_retrieval(self, images: set[int], num_fine: int) -> Grade:
+        """Coarse features are a second extraction if about all `images` get fine ones anyway."""
+        are_fine = len(images) <= min(num_fine, _IN_MEMORY) and not any(map(self.has_plain, images))
+        return Grade.FINE if are_fine else Grade.COARSE
 
     def get(self, images: Iterable[int], grade: Grade) -> dict[int, Features]:
         found = {}
@@ -107,11 +122,13 @@ def add_matches(
     database: ExtendedDatabase,
     images: tuple[int, int],
     features: dict[int, Features],
-    matches: Matches,
+    geometry: pycolmap.TwoViewGeometry,
 ) -> int:
     """Store a verified pair with the keypoints that it needs. Return how many matches are new."""
     sides = [
         database.add_keypoints(image, features[image].pixels[k], features[image].descriptors[k])
-        for image, k in zip(images, matches.T, strict=True)
+        for image, k in zip(images, geometry.inlier_matches.T, strict=True)
     ]
-    return database.add_pair(*images, np.column_stack(sides).astype(np.uint32))
+    stored = copy.copy(geometry)
+    stored.inlier_matches = np.column_stack(sides).astype(np.uint32)
+    return database.add_pair(*images, stored)

@@ -1,6 +1,6 @@
 """Each feature's nearest descriptors in another image, from which matches are drawn twice.
 
-The pooled estimate needs its matches ranked, and the confirmation needs them along several lines.
+An estimate needs its matches ranked, and the confirmation needs them along several lines.
 pycolmap's matcher gives no ranks, and its guided matching starts anew for each.
 """
 
@@ -15,18 +15,10 @@ from semigen._io.extended_database import Matches
 from semigen._rematching.features import Features
 
 NUM_NEAREST = 8
-_ROWS_AT_ONCE = 1024
+_ROWS_AT_ONCE = 128
 _DESCRIPTOR_NORM = 512
 # A guided match is this much nearer than the last of the nearest, or than the next on its line.
 _GUIDED_RATIO = 0.8
-
-
-def _one_to_one(matches: Matches, pixels: tuple[NDArray[np.float32], ...]) -> Matches:
-    """Earlier matches win. A keypoint with two orientations is two features at one place."""
-    for side, own in enumerate(pixels):
-        places = np.round(own[matches[:, side]] / 2)
-        matches = matches[np.sort(np.unique(places, axis=0, return_index=True)[1])]
-    return matches
 
 
 class NearestDescriptors:
@@ -46,10 +38,17 @@ class NearestDescriptors:
                 block[rows, best] = -1
         self._angles = np.maximum(np.arccos(np.minimum(1, products / _DESCRIPTOR_NORM**2)), 1e-3)
 
+    def one_to_one(self, matches: Matches) -> Matches:
+        """Earlier matches win. A keypoint with two orientations is two features at one place."""
+        for side, own in enumerate(self.pixels):
+            x, y = np.round(own[matches[:, side]] / 2).astype(np.int64).T
+            matches = matches[np.sort(np.unique((x << 32) + y, return_index=True)[1])]
+        return matches
+
     def _ranked(self, ranks: NDArray[np.int64], ratios: Floats, max_ratio: float) -> Matches:
         rows = np.argsort(ratios, kind="stable")[: np.count_nonzero(ratios < max_ratio)]
         matches = np.column_stack([rows, self._nearest[rows, ranks[rows]]]).astype(np.uint32)
-        return _one_to_one(matches, self.pixels)
+        return self.one_to_one(matches)
 
     def unguided(self, max_ratio: float) -> Matches:
         """By Lowe's ratio test, the best first."""
@@ -81,7 +80,7 @@ class NearestDescriptors:
             )
             parallax = np.einsum("nk,nck->nc", normals, np.cross(theirs, own[:, None]))
             reach = np.einsum("nk,nck->nc", normals, np.cross(baseline, theirs))
-        errors *= cameras[1].mean_focal_length()
+        errors /= cameras[1].cam_from_img_threshold(1)  # A panorama has no focal length.
         # No feature is recognized from behind, but a mirrored photo of a plane would fit there.
         is_possible = (parallax > 0) & (reach > 0) & (np.einsum("nk,nck->nc", own, theirs) > 0)
         found = []

@@ -1,6 +1,8 @@
 """Chooses the images that one which is left out may overlap."""
 
 import itertools
+from collections import Counter
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,9 @@ from semigen._io.priors import read_priors
 from semigen._matching.photos import in_natural_order
 from semigen._matching.retrieval import most_similar
 from semigen._rematching.features import FeatureSource, Grade
+
+# An image and its partners take the fine features of about so many images.
+_FINE_FOR_EACH = 3
 
 
 def _positions(database: Path) -> dict[int, Floats]:
@@ -39,9 +44,10 @@ class _Places:
 
 
 class Partners:
-    """Takes turns among four rankings: by the model, by GPS, by retrieval and by name."""
+    """Takes turns among rankings: by name, by pairs, by retrieval, by the model and by GPS."""
 
     def __init__(self, database: ExtendedDatabase, features: FeatureSource) -> None:
+        self._grade: Grade | None = None
         self._database = database
         self._features = features
         self._positions = _positions(database.path)
@@ -55,10 +61,9 @@ class Partners:
         wanted: dict[int, int],
         pool: set[int],
         model: pycolmap.Reconstruction | None,
-        must_be_new: bool,
+        tried: Mapping[int, Collection[int]],
     ) -> dict[int, list[int]]:
-        """For each image, up to so many of `pool`. New ones have never been matched with it."""
-        tried = {image: self._database.tried[image] if must_be_new else {} for image in wanted}
+        """For each image, up to so many of `pool` that are not among its `tried` ones."""
         chosen = {}
         for image, count in wanted.items():
             if len(pool) - len(pool & {image, *tried[image]}) <= count:
@@ -78,19 +83,31 @@ class Partners:
             posed_neighbors = sorted(neighbors.keys() & centers.keys(), key=neighbors.__getitem__)
             near = image if image in centers else next(reversed(posed_neighbors), None)
             rankings = (
+                by_name.nearest(image, 5),
+                [one for one in self._by_pairs(image) if one in pool],
+                similar.get(image, []),
                 by_model.nearest(near, depth),
                 by_gps.nearest(image, depth),
-                similar.get(image, []),
-                by_name.nearest(image, 3),
             )
             fresh = ([i for i in one if i != image and i not in tried[image]] for one in rankings)
             turns = itertools.chain.from_iterable(itertools.zip_longest(*fresh))
             chosen[image] = [i for i in dict.fromkeys(turns) if i is not None][: wanted[image]]
         return chosen
 
+    def _by_pairs(self, image: int) -> list[int]:
+        """Its neighbours and theirs, by the matches that lead there."""
+        neighbors = self._database.neighbors
+        weights = Counter(neighbors[image])
+        for middle, count in neighbors[image].items():
+            weights.update({far: min(count, more) // 2 for far, more in neighbors[middle].items()})
+        return [other for other, _ in weights.most_common()]
+
     def _similar(self, images: list[int], pool: set[int], count: int) -> dict[int, list[int]]:
+        num_fine = _FINE_FOR_EACH * len(images)
+        self._grade = grade = self._grade or self._features.for_retrieval(pool, num_fine)
+
         def read(image: int) -> np.ndarray:
-            return self._features.get([image], Grade.COARSE)[image].descriptors.astype(np.float32)
+            return self._features.get([image], grade)[image].descriptors.astype(np.float32)
 
         described = [image for image in sorted(pool) if len(read(image)) > 0]
         return most_similar(images, described, count, read) if described else {}

@@ -5,6 +5,7 @@ The run's models are on disk by then. They are replaced only at the end, and onl
 
 import copy
 import dataclasses
+import enum
 import itertools
 import json
 import shutil
@@ -29,7 +30,7 @@ from semigen._mapping.merging import run_merge
 from semigen._mapping.pipeline import Callbacks, count_threads
 from semigen._mapping.run import run_mapper
 from semigen._rematching.features import FeatureSource, Masks
-from semigen._rematching.pooling import MIN_MATCHES
+from semigen._rematching.guided import MIN_MATCHES
 from semigen._rematching.search import Search
 
 
@@ -45,6 +46,19 @@ class Run:
     ours: Options
     photos: Path | None
     masks: Masks = lambda name: []
+    has_models: bool = True
+    """If not, any in `output` are an earlier run's."""
+    project: str | None = None
+    """The text of project.ini, where no model of this run has it."""
+
+    def without_model(self, project: str) -> "Run":
+        return dataclasses.replace(self, has_models=False, project=project)
+
+    def models(self, folder: Path | None = None) -> list[Path]:
+        """Its own, or those of a later round in `folder`. The largest is first."""
+        if folder is None:
+            return self.models(self.output) if self.has_models else []
+        return numbered_models(folder) if self.is_numbered else list(filter(holds_model, [folder]))
 
     @property
     def is_numbered(self) -> bool:
@@ -60,13 +74,19 @@ class Gain:
     """The rejected pairs that the saved database lacks."""
 
 
-class _State:
-    """The models in a folder, by the largest."""
+class _Step(enum.Enum):
+    """Each is taken once those before it add no image."""
 
-    def __init__(self, folder: Path, is_numbered: bool) -> None:
-        self.folders = (
-            numbered_models(folder) if is_numbered else list(filter(holds_model, [folder]))
-        )
+    NEW_PAIRS = enum.auto()
+    FINER_PAIRS = enum.auto()
+    POOLING = enum.auto()
+
+
+class _State:
+    """Some models, by the largest."""
+
+    def __init__(self, folders: list[Path]) -> None:
+        self.folders = folders
         report = read_report(self.folders[0]) if self.folders else None
         images = report.images if report else []
         self.registered = {image["name"] for image in images if image["registered"]}
@@ -75,7 +95,7 @@ class _State:
 
 
 def has_work(run: Run) -> bool:
-    state = _State(run.output, run.is_numbered)
+    state = _State(run.models())
     names = set(run.options.image_names or read_image_names(run.database))
     return bool(names - state.registered or (state.on_plane and run.command != "register"))
 
@@ -102,8 +122,9 @@ def _continue(run: Run, state: _State, database: Path, folder: Path, afresh: boo
             callbacks=Callbacks(),
             input_path=given,
             register_only=run.command == "register",
+            project=run.project,
         )
-    return _State(folder, run.is_numbered)
+    return _State(run.models(folder))
 
 
 class _Rounds:
@@ -113,27 +134,30 @@ class _Rounds:
         self._run = run
         self._database = database
         self._search = search
-        self._first = self.state = _State(run.output, run.is_numbered)
+        self._first = self.state = _State(run.models())
         self.history = list(self.state.folders)
         self.gain: Gain | None = None
         self._num_pairs = 0
         names = set(run.options.image_names or database.names.values()) | self.state.registered
         self._ids = {name: image for image, name in sorted(database.names.items()) if name in names}
 
-    def take(self, folder: Path, pools: bool) -> bool:
+    def take(self, folder: Path, step: _Step) -> bool:
         """Return whether the largest model has grown."""
         run, state = self._run, self.state
         self._search.set_model(read_model(state.folders[0]) if state.folders else None)
         left_out = [image for name, image in self._ids.items() if name not in state.registered]
         # A model that lacks most of the images is as cheap to make again, and then better.
         afresh = run.command == "mapper" and 2 * len(left_out) > len(self._ids)
+        pools = step is _Step.POOLING
         if pools:
             num_pairs = self._search.try_pooling(left_out)
         else:
             is_first = self._num_pairs == 0 and run.command != "register"
             on_plane = [self._ids[name] for name in sorted(state.on_plane)] if is_first else []
             pool = set(self._ids.values()) - set([] if afresh else left_out)
-            num_pairs = self._search.try_new_pairs(left_out + on_plane, pool)
+            search = self._search
+            attempt = search.try_new_pairs if step is _Step.NEW_PAIRS else search.try_finer_pairs
+            num_pairs = attempt(left_out + on_plane, pool)
         if num_pairs == 0:
             return False
         self._num_pairs += num_pairs
@@ -164,15 +188,16 @@ def rematch(
         features = FeatureSource(database, run.photos, run.masks, num_threads)
         rounds = _Rounds(run, database, Search(database, features, run.ours, num_threads, advance))
         kept = Path(scratch, "kept.db")
-        pools = False
+        steps = list(_Step)
         for number in itertools.count():
             before = rounds.state
-            has_grown = rounds.take(Path(scratch, str(number)), pools)
+            has_grown = rounds.take(Path(scratch, str(number)), steps.pop(0))
             if saved and rounds.state is not before:  # A later round may add keypoints in vain.
                 shutil.copyfile(database.path, kept)
-            if pools and not has_grown:
+            if has_grown:
+                steps = list(_Step)
+            if not steps:
                 break
-            pools = not has_grown
         if features.unusable:
             photo, problem = min(features.unusable.items())
             count = len(features.unusable)

@@ -1,7 +1,9 @@
 """Looks for more matches for some images, and adds those that it finds to the database."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 
 import numpy as np
 import pycolmap
@@ -10,17 +12,23 @@ from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options, to_core
 from semigen._io.extended_database import ExtendedDatabase
 from semigen._rematching.features import Features, FeatureSource, Grade, add_matches
+from semigen._rematching.geometry import restate
 from semigen._rematching.nearest_descriptors import NUM_NEAREST, NearestDescriptors
-from semigen._rematching.new_pairs import match_new_pairs
 from semigen._rematching.partners import Partners
-from semigen._rematching.pooling import View, confirmed_matches
+from semigen._rematching.pooling import View, confirmed_pairs
+from semigen._rematching.two_views import seeds_of, verify
 
 # These bound the work for each image, over all rounds.
 _PARTNERS_IN_A_ROUND = 6
 _MOST_PARTNERS = 14
 _POOLED_REFERENCES = 3
 _MOST_POOLED_TRIES = 2
+# Matching costs the square of the features. Images with fewer than these get more partners for it.
+_USUAL_FEATURES = 6000
+_MOST_PARTNERS_IF_BARE = 24
+_SAMPLED_IMAGES = 16
 _PAIRS_AT_ONCE = 40
+_PAIRS_IN_MEMORY = 256
 
 
 class Search:
@@ -39,7 +47,8 @@ class Search:
         self._num_threads = num_threads
         self._advance = advance
         self._partners = Partners(database, features)
-        self._num_partners: Counter[int] = Counter()
+        self._matched: dict[Grade, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
+        self._nearest = lru_cache(_PAIRS_IN_MEMORY)(NearestDescriptors)
         self._pooled_with: dict[int, list[set[int]]] = {}
         self._model: pycolmap.Reconstruction | None = None
         self._posed: dict[int, pycolmap.Image] = {}
@@ -59,31 +68,78 @@ class Search:
         return self._cameras.get(self._database.camera_ids[image]) or self._database.camera(image)
 
     def try_new_pairs(self, images: list[int], pool: set[int]) -> int:
-        """Match each image with some of `pool`. Return the number of new verified pairs."""
-        wanted = {
-            image: min(_PARTNERS_IN_A_ROUND, _MOST_PARTNERS - self._num_partners[image])
-            for image in images
-        }
-        chosen = self._partners.choose(wanted, pool, self._model, must_be_new=True)
-        self._num_partners.update({image: len(others) for image, others in chosen.items()})
-        pairs = list(dict.fromkeys((min(i, j), max(i, j)) for i in chosen for j in chosen[i]))
-        num_verified = 0
+        """Match each image with some of `pool` that it was never matched with.
+
+        This and the other tries return the number of pairs that gained matches.
+        """
+        images = list(filter(self._features.has_plain, images))
+        return self._try_pairs(images, pool, Grade.PLAIN, _PARTNERS_IN_A_ROUND)
+
+    def try_finer_pairs(self, images: list[int], pool: set[int]) -> int:
+        """Match each image with its likeliest of `pool`, tried or not, by finer features."""
+        if not images or not pool:
+            return 0
+        sample = self._features.get(images[:: 1 + len(images) // _SAMPLED_IMAGES], Grade.FINE)
+        num_features = max(1, np.mean([len(one.pixels) for one in sample.values()]))
+        affordable = int(_PARTNERS_IN_A_ROUND * max(1, _USUAL_FEATURES / num_features) ** 2)
+        return self._try_pairs(images, pool, Grade.FINE, min(affordable, _MOST_PARTNERS_IF_BARE))
+
+    def _try_pairs(self, images: list[int], pool: set[int], grade: Grade, count: int) -> int:
+        matched = self._matched[grade]
+        most = max(count, _MOST_PARTNERS)
+        wanted = {image: max(0, min(count, most - len(matched[image]))) for image in images}
+        tried = self._database.tried if grade is Grade.PLAIN else matched
+        chosen = self._partners.choose(wanted, pool, self._model, tried)
+        pairs = []
+        for image, others in chosen.items():
+            for other in others:
+                if other not in matched[image]:
+                    pairs.append((image, other))
+                    matched[image].add(other)
+                    matched[other].add(image)
+        num_gained = 0
         for start in range(0, len(pairs), _PAIRS_AT_ONCE):
             self._advance(start, len(pairs))
-            num_verified += match_new_pairs(
-                self._database,
-                self._features,
-                pairs[start : start + _PAIRS_AT_ONCE],
-                self._camera,
-                self._num_threads,
-                self._options.random_seed,
-            )
-        return num_verified
+            num_gained += self._match(pairs[start : start + _PAIRS_AT_ONCE], grade)
+        return num_gained
+
+    def _match(self, pairs: list[tuple[int, int]], grade: Grade) -> int:
+        features = self._features.get({image for pair in pairs for image in pair}, grade)
+        cameras = {image: self._camera(image) for image in features}
+
+        def match(pair: tuple[int, int]) -> tuple[int, pycolmap.TwoViewGeometry | None]:
+            first, second = pair
+            if min(len(features[image].pixels) for image in pair) < NUM_NEAREST:
+                return 0, None
+            nearest = self._nearest(features[first], features[second])
+            seeds = seeds_of(nearest)
+            limits = self._options.max_error, self._options.random_seed
+            return len(seeds), verify(nearest, seeds, (cameras[first], cameras[second]), *limits)
+
+        with ThreadPoolExecutor(self._num_threads) as threads:
+            results = list(threads.map(match, pairs))
+        num_gained = 0
+        for pair, (num_seeds, geometry) in zip(pairs, results, strict=True):
+            self._database.note_tried(*pair, num_seeds)
+            num_gained += geometry is not None and self._store(pair, features, geometry)
+        return num_gained
+
+    def _store(
+        self,
+        pair: tuple[int, int],
+        features: dict[int, Features],
+        geometry: pycolmap.TwoViewGeometry,
+    ) -> bool:
+        """Return whether the pair has gained matches."""
+        first, second = pair
+        stored = self._database.camera(first), self._database.camera(second)
+        restate(geometry, (self._camera(first), self._camera(second)), stored)
+        return add_matches(self._database, pair, features, geometry) > 0
 
     def try_pooling(self, images: list[int]) -> int:
-        """Match each image with finer features. Return the number of pairs that gained matches."""
+        """Match each image with several of the model's at once, by finer features."""
         wanted = dict.fromkeys(images, _POOLED_REFERENCES)
-        guesses = self._partners.choose(wanted, set(self._posed), self._model, must_be_new=False)
+        guesses = self._partners.choose(wanted, set(self._posed), self._model, defaultdict(set))
         work = {i: found for i in images if (found := self._likely_references(i, guesses[i]))}
         num_gained = 0
         for done, (image, references) in enumerate(work.items()):
@@ -97,11 +153,10 @@ class Search:
             views = [self._view(one, features[image], features[one]) for one in references]
             options = to_core(self._options).for_estimator()
             camera, max_error = self._camera(image), self._options.max_error
-            confirmed = confirmed_matches(camera, views, options, max_error)
-            for reference, matches in zip(references, confirmed, strict=False):
-                if len(matches) > 0:
-                    num_new = add_matches(self._database, (image, reference), features, matches)
-                    num_gained += num_new > 0
+            confirmed = confirmed_pairs(camera, views, options, max_error)
+            for reference, geometry in zip(references, confirmed, strict=False):
+                if len(geometry.inlier_matches) > 0:
+                    num_gained += self._store((image, reference), features, geometry)
         return num_gained
 
     def _likely_references(self, image: int, guesses: list[int]) -> list[int]:
@@ -124,7 +179,6 @@ class Search:
             for keypoint in posed.get_observation_point2D_idxs()
         }
         keypoints = self._database.find_keypoints(image, features.pixels)
-        points = np.array([seen.get(keypoint, np.full(3, np.nan)) for keypoint in keypoints])
-        return View(
-            posed, NearestDescriptors(query, features), points, np.array(list(seen.values()))
-        )
+        unseen = np.full(3, np.nan)
+        points = np.array([seen.get(keypoint, unseen) for keypoint in keypoints.tolist()])
+        return View(posed, self._nearest(query, features), points, np.array(list(seen.values())))
