@@ -171,6 +171,6 @@ def test_keypoints_are_found_again_at_their_pixels(tmp_path):
     room = Room()
     pixels = room.features[1].pixels
     with extended_copy(room.write(tmp_path / "given.db"), tmp_path / "copy.db") as database:
-        asked = np.vstack([pixels[::-1] + 0.1, [[-50, -50]], pixels[:1] + [0, 0.9]])
+        asked = np.vstack([pixels[::-1] + 0.1, [[-50, -50]], np.add(pixels[:1], [0, 0.9])])
         assert database.find_keypoints(1, asked).tolist() == [*range(len(pixels))[::-1], -1, -1]
         assert len(database.find_keypoints(1, pixels[:0])) == 0

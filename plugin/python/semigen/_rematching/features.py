@@ -19,6 +19,8 @@ Masks = Callable[[str], list[Path]]
 _IN_MEMORY = 256
 # Plain features are extracted only from a photo that the fine ones reduce by more than this.
 _SLIGHT_REDUCTION = 1.5
+# SIFT doubles a photo for its smallest features, at four times the cost. So many need none.
+_PLENTY_OF_FEATURES = 3000
 
 
 class Grade(enum.Enum):
@@ -38,14 +40,29 @@ class Features:
 _NONE = Features(np.empty((0, 2), np.float32), np.empty((0, 128), np.uint8))
 
 
-def _extractor(grade: Grade) -> pycolmap.FeatureExtractor:
+def _sift(photo: pycolmap.Bitmap, grade: Grade, longest: float, doubles: bool) -> Features:
     options = pycolmap.FeatureExtractionOptions()
-    if grade is Grade.COARSE:
-        options.sift.first_octave = 0
+    options.sift.first_octave = -1 if doubles else 0
     if grade is Grade.FINE:
         options.sift.estimate_affine_shape = True
         options.sift.peak_threshold /= 2
-    return pycolmap.FeatureExtractor.create(options, pycolmap.Device.cpu)
+    size = np.array([photo.width, photo.height])
+    reduced = np.maximum(1, np.round(size * min(1, longest / size.max()))).astype(int)
+    if (reduced < size).any():
+        photo = photo.clone()
+        photo.rescale(*reduced.tolist())
+    extractor = pycolmap.FeatureExtractor.create(options, pycolmap.Device.cpu)
+    keypoints, descriptors = extractor.extract(photo)
+    pixels = pycolmap.keypoints_to_matrix(keypoints)[:, :2] * size / reduced
+    return Features(pixels.astype(np.float32), np.array(descriptors.data).reshape(-1, 128))
+
+
+def _of_grade(photo: pycolmap.Bitmap, grade: Grade) -> Features:
+    if grade is Grade.FINE and max(photo.width, photo.height) >= grade.value:
+        found = _sift(photo, grade, _SLIGHT_REDUCTION * grade.value, doubles=False)
+        if len(found.pixels) >= _PLENTY_OF_FEATURES:
+            return found
+    return _sift(photo, grade, grade.value, doubles=grade is not Grade.COARSE)
 
 
 class FeatureSource:
@@ -103,19 +120,14 @@ class FeatureSource:
             problem = "cannot be read" if bitmap is None else "has another size than its camera"
             self.unusable[name] = problem
             return _NONE
-        reduced = np.maximum(1, np.round(size * min(1, grade.value / size.max()))).astype(int)
-        if (reduced < size).any():
-            bitmap.rescale(*reduced.tolist())
-        keypoints, descriptors = _extractor(grade).extract(bitmap)
-        pixels = (pycolmap.keypoints_to_matrix(keypoints)[:, :2] * size / reduced).astype(
-            np.float32
-        )
+        found = _of_grade(bitmap, grade)
+        pixels = found.pixels
         kept = np.ones(len(pixels), bool)
         for path in self._masks(name):
             if (mask := pycolmap.Bitmap.read(path, as_rgb=False)) is not None:
                 x, y = np.clip(pixels.astype(int), 0, [mask.width - 1, mask.height - 1]).T
                 kept &= mask.to_array()[y, x] > 0
-        return Features(pixels[kept], np.array(descriptors.data).reshape(-1, 128)[kept])
+        return Features(pixels[kept], found.descriptors[kept])
 
 
 def add_matches(
