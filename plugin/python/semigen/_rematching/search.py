@@ -80,7 +80,7 @@ class Search:
         if not images or not pool:
             return 0
         sample = self._features.get(images[:: 1 + len(images) // _SAMPLED_IMAGES], Grade.FINE)
-        num_features = max(1, np.mean([len(one.pixels) for one in sample.values()]))
+        num_features = max(1, sum(len(one.pixels) for one in sample.values()) / len(sample))
         affordable = int(_PARTNERS_IN_A_ROUND * max(1, _USUAL_FEATURES / num_features) ** 2)
         return self._try_pairs(images, pool, Grade.FINE, min(affordable, _MOST_PARTNERS_IF_BARE))
 
