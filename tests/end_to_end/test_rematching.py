@@ -106,7 +106,7 @@ def test_unverified_matches_are_pooled_and_the_saved_database_fits_the_model(fli
         )
 
     again = ["--input_path", flight.folder / "sparse"]
-    assert "extended database" in error_of(flight.run(*again, output="again"))
+    assert "triangulated again" in flight.run(*again, output="original").stdout
     flight.assert_whole(flight.run(*again, output="again", database=flight.saved), "again")
     options = pycolmap.IncrementalPipelineOptions(image_names=NAMES, extract_colors=False)
     options.triangulation.ignore_two_view_tracks = False

@@ -220,7 +220,7 @@ def test_unusable_model_is_explained(command, capture, tmp_path):
     line = command.line(database, "--input_path", tmp_path, command="register")
     assert "stranger.jpg is in the model" in error_of(run(*line))
     model = capture.model(range(3))
-    model.camera(7).rescale(0.8)
+    model.camera(7).rescale(1000, 900)
     model.write(tmp_path)
     assert "another camera" in error_of(run(*line))
     model.frame(500).rig_from_world = pycolmap.Rigid3d(pycolmap.Rotation3d(np.zeros(4)), np.ones(3))

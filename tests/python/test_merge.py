@@ -155,8 +155,6 @@ def test_bad_input_is_named_and_nothing_is_written(split, tmp_path):
     assert "is one model" in error_of(merge(folder, source="sparse/0", output=tmp_path))
     for output in ("sparse", "sparse/1"):
         assert "holds an input" in error_of(merge(folder, "--overwrite", 1, output=output))
-    foreign = zigzag(15).match_pairs().write(tmp_path / "foreign.db")
-    assert "other keypoints" in error_of(merge(folder, database=foreign, output=tmp_path / "out"))
     shutil.copytree(folder / "sparse", tmp_path / "cut")
     points = tmp_path / "cut" / "2" / "points3D.bin"
     points.write_bytes(points.read_bytes()[:100])

@@ -70,6 +70,7 @@ class Pipeline:
         options: pycolmap.IncrementalPipelineOptions,
         database: pycolmap.Database,
         callbacks: Callbacks,
+        tell: Callable[[str], None] = warn,
     ) -> None:
         self._options = copy.copy(options)  # pycolmap's pipeline shares it, and changes it.
         self._manager = pycolmap.ReconstructionManager()
@@ -80,6 +81,8 @@ class Pipeline:
         self._cache = self._stock.database_cache
         self._database = database
         self._callbacks = callbacks
+        self._tell = tell
+        self._lacks_points = False
         self._started_at = time.monotonic()
         self._model = Model()
 
@@ -95,12 +98,26 @@ class Pipeline:
             if not is_calibrated(rig):
                 raise InputError(f"rig {rig.rig_id} has cameras with no pose in the rig")
 
+    def _renumbered(self, stored: Model, folder: Path, into: Model | None = None) -> Model:
+        keypoints = keypoints_in(self._database)
+        return with_database_ids(stored, self._cache, keypoints, folder, self._tell, into)
+
+    def _triangulate_as_stock(self, model: Model) -> None:
+        mapper = pycolmap.IncrementalMapper(self._cache)
+        mapper.begin_reconstruction(model)
+        for image in model.reg_image_ids():
+            mapper.triangulate_image(self._options.get_triangulation(), image)
+        mapper.filter_points(self._options.get_mapper())
+        mapper.end_reconstruction(discard=False)
+
     def run_stock(self, inputs: dict[Path, Model], register_only: bool) -> list[Model]:
         """pycolmap's own pipeline, without semigen."""
         self._check(list(inputs.values()))
         for folder, stored in inputs.items():
             model = self._manager.get(self._manager.add())
-            with_database_ids(stored, self._cache, folder, model)
+            self._renumbered(stored, folder, model)
+            if model.num_points3D() < stored.num_points3D():
+                self._triangulate_as_stock(model)
             if register_only:
                 mapper = pycolmap.IncrementalMapper(self._cache)
                 mapper.begin_reconstruction(model)
@@ -134,13 +151,14 @@ class Pipeline:
         options.structure_less_registration_fallback = False  # semigen takes its place.
         if task == _core.Task.REGISTER:
             options.ba_local_max_refinements = 0
-        self._inputs = [with_database_ids(one, cache, folder) for folder, one in inputs.items()]
+        self._inputs = [self._renumbered(one, folder) for folder, one in inputs.items()]
         self._check(self._inputs)
         settings = settings_with_priors(cache, options.use_prior_position)
         # The core adjusts to the priors, near the origin. COLMAP's solvers fail far from it.
         options.use_prior_position = False
         self._mapper_options = _mapper_options(options)
-        self._colored = list(inputs.values())
+        taken = zip(inputs.values(), self._inputs, strict=True)
+        self._colored = [stored for stored, model in taken if model.num_points3D() > 0]
         self._keep = keep
         self._fixed = copy.deepcopy(self._inputs[0]) if options.fix_existing_frames else Model()
         self._starter = pycolmap.IncrementalMapper(cache)  # It counts the images of all models.
@@ -212,9 +230,14 @@ class Pipeline:
 
     def open(self, index: int | None) -> None:
         self._begin(Model() if index is None else self._inputs[index])
+        self._lacks_points = self._model.num_reg_images() > 1 and self._model.num_points3D() == 0
 
     def transform(self, new_from_old: Floats) -> None:
         self._model.transform(pycolmap.Sim3d(new_from_old))
+        if self._lacks_points:  # The core first moves an input near the origin, as COLMAP needs.
+            self._lacks_points = False
+            self._host.register((read_images(self._model)[0], {}, {}))
+            self._host.refine_points({})
 
     def key(self) -> int:
         return id(self._model)

@@ -154,7 +154,7 @@ def run_task(
                 no_fix = set(prepare_priors(database_path, database)) & set(names.values())
                 if no_fix:
                     results.tell(_about_no_fix(sorted(no_fix)))
-            pipeline = Pipeline(options, database, callbacks)
+            pipeline = Pipeline(options, database, callbacks, results.tell)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
         journal = _core.Journal()
