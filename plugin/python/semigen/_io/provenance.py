@@ -60,6 +60,7 @@ class Camera:
     in_model: float | None
     uncertainty: float | None
     held: bool
+    params: list[float] | None = None
 
     @property
     def is_far_from_prior(self) -> bool:
@@ -92,7 +93,8 @@ def _check(entry: Entry) -> Check:
 
 
 def _camera(entry: Entry) -> Camera:
-    pairs = entry.get("from_pairs", {})
+    pairs, params = entry.get("from_pairs", {}), entry.get("params")
+    has_params = isinstance(params, list) and all(type(one) in (int, float) for one in params)
     return Camera(
         camera_id=entry["camera_id"],
         prior=entry.get("prior_focal_length"),
@@ -102,6 +104,7 @@ def _camera(entry: Entry) -> Camera:
         in_model=entry.get("focal_length"),
         uncertainty=entry.get("uncertainty"),
         held=entry.get("held", False),
+        params=params if has_params else None,
     )
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pycolmap
 
 from semigen._base.errors import InputError
@@ -11,6 +12,7 @@ from semigen._base.model_parts import posed_images
 from semigen._io.models import MODEL_FILES, REPORT
 from semigen._io.provenance import Camera, Check, Entry, Report, read_report
 from semigen._io.reading import read_model
+from semigen._report.stored_poses import motion_from, moved, stored_poses
 
 # A report is written after its model. Copying a folder can reverse that, but not by much.
 _COPYING_SECONDS = 60
@@ -41,7 +43,14 @@ def read_subject(folder: Path) -> Subject:
     if edits := _edits(entries, placed):
         added = len(edits.keys() & placed)
         change = f"images added: {added}, removed: {len(edits) - added}"
-    elif not (change := _other_change(folder, model, report)):
+    elif not (poses := stored_poses(entries)):
+        change = _camera_change(model, report) or _later_files(folder, report)
+    elif motion := motion_from(poses, model):
+        change = _camera_change(model, report)
+        entries = {name: moved(entry, motion) for name, entry in entries.items()}
+    else:
+        change = "its poses have changed"
+    if not change:
         check = report.check or _unchecked(f"an earlier semigen wrote its {REPORT}")
         return Subject(folder, model, entries, check, report.cameras, report=report)
     still_true = read_report(folder, has_model_changed=True)
@@ -69,13 +78,23 @@ def _edits(entries: dict[str, Entry], placed: set[str]) -> dict[str, Entry]:
     }
 
 
-def _other_change(folder: Path, model: pycolmap.Reconstruction, report: Report) -> str:
-    """A sign of an edit that kept the images, such as a bundle adjustment."""
+def _camera_change(model: pycolmap.Reconstruction, report: Report) -> str:
     for camera in report.cameras:
         if camera.in_model is not None and camera.camera_id in model.cameras:
             focal = model.cameras[camera.camera_id].mean_focal_length()
             if not math.isclose(focal, camera.in_model, rel_tol=1e-3):
                 return f"camera {camera.camera_id} has another focal length"
+        if camera.params and camera.camera_id in model.cameras:
+            params = model.cameras[camera.camera_id].params
+            if len(params) != len(camera.params) or not np.allclose(
+                params, camera.params, 1e-5, 1e-6
+            ):
+                return f"camera {camera.camera_id} has other parameters"
+    return ""
+
+
+def _later_files(folder: Path, report: Report) -> str:
+    """The only sign of edited poses, if the report has none."""
     ending = ".bin" if (folder / "images.bin").is_file() else ".txt"  # The one that was read.
     files = [path for path in folder.glob(f"*{ending}") if path.name in MODEL_FILES]
     lead = max(path.stat().st_mtime for path in files) - (folder / REPORT).stat().st_mtime
