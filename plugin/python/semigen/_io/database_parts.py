@@ -58,7 +58,8 @@ class DatabaseParts:
         frames = {frame.frame_id: frame for frame in in_rigs if frame is not None}
         rigs = [source.read_rig(rig) for rig in sorted({f.rig_id for f in frames.values()})]
         cameras = {image.camera_id for image in images}
-        cameras |= {sensor.id for rig in rigs for sensor in rig.sensor_ids()}
+        sensors = [sensor for rig in rigs for sensor in rig.sensor_ids()]
+        cameras |= {one.id for one in sensors if one.type == pycolmap.SensorType.CAMERA}
         for camera in sorted(cameras):
             part.write_camera(source.read_camera(camera), use_camera_id=True)
         for rig in rigs:
