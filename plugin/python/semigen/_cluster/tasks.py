@@ -18,18 +18,20 @@ from pathlib import Path
 import pycolmap
 
 from semigen._base.errors import InputError
+from semigen._cluster.build import about_other_build, build_id
 
 Files = dict[str, bytes]  # By their relative paths.
 
 LOG = "colmap.log"
-_TASK, _REFUSAL = "task.pickle", "refusal.txt"
+RETRIES = 2
+_TASK, _REFUSAL, _SCRIPT = "task.pickle", "refusal.txt", "run_as_child.py"
 _CHILD = "from semigen._cluster.tasks import run_as_child; run_as_child()"
 
 
 @dataclass(frozen=True)
 class Cluster:
     scheduler: str | None
-    """Its address. Without one, `num_processes` workers are started on this machine."""
+    """Its address. Without one, `num_processes` tasks run at a time on this machine."""
     num_processes: int
     store: Path
     """The folder for finished tasks."""
@@ -49,23 +51,29 @@ class Task:
         return hashlib.sha256(pickle.dumps(self, protocol=4)).hexdigest()[:24]
 
 
-def run_task(task: Task) -> Files | InputError:
+def run_task(task: Task, build: str, stop: threading.Event | None = None) -> Files | InputError:
     """A fault of the input is returned, since a retry cannot mend it. Any other is raised."""
     with tempfile.TemporaryDirectory(prefix="semigen-") as name:
         folder = Path(name)
         output = folder / "output"
         output.mkdir()
         (folder / _TASK).write_bytes(pickle.dumps(task))
+        # Python imports from a script's own folder, where `-c` would from the working folder.
+        (folder / _SCRIPT).write_text(_CHILD, encoding="utf-8")
         with (
             (output / LOG).open("wb") as log,
             subprocess.Popen(
-                [sys.executable, "-c", _CHILD, folder],
+                [sys.executable, folder / _SCRIPT, folder, build],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
             ) as child,
         ):
+            while stop and child.poll() is None:
+                if stop.wait(0.05):
+                    child.kill()
+                    break
             code = child.wait()
         if (folder / _REFUSAL).exists():
             return InputError((folder / _REFUSAL).read_text(encoding="utf-8"))
@@ -85,9 +93,11 @@ def run_as_child() -> None:
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
     pycolmap.logging.logtostderr = True
     folder = Path(sys.argv[1])
-    task: Task = pickle.loads((folder / _TASK).read_bytes())
-    (folder / "database.db").write_bytes(task.database)
     try:
+        if build_id() != sys.argv[2]:
+            raise InputError(about_other_build("a worker", build_id(), sys.argv[2]))
+        task: Task = pickle.loads((folder / _TASK).read_bytes())
+        (folder / "database.db").write_bytes(task.database)
         task.work(folder / "database.db", folder / "output", *task.arguments)
     except InputError as error:
         (folder / _REFUSAL).write_text(str(error), encoding="utf-8")
