@@ -158,14 +158,14 @@ def run_task(
         try:
             if options.use_prior_position:
                 replace_priors(database, priors)
-            pipeline = Pipeline(options, database, callbacks)
+            pipeline = Pipeline(options, database, callbacks, results.tell)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
         journal = _core.Journal()
         writer = Writer(results, journal if ours else None, names, priors, list(inputs), project)
         writer.credits_inputs = task == _core.Task.JOIN_PARTS
         if ours:
-            pipeline.run(task, inputs, to_core(ours), journal, writer.add, priors, results.tell)
+            pipeline.run(task, inputs, to_core(ours), journal, writer.add, priors)
         else:
             for model in pipeline.run_stock(inputs, task == _core.Task.REGISTER):
                 writer.add(model)
