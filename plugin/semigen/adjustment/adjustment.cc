@@ -134,9 +134,7 @@ double LargestLogStep(const Network& network, bool with_gaps) {
   return largest;
 }
 
-}  // namespace
-
-Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
+Assessment Assess(const PairSource& source, const std::vector<PairComparison>& comparisons,
                        const PosedImages& model, const AdjustmentRequest& request) {
   Network own(source, model, request.start);
   GatherEvidence(source, model, comparisons, request.is_draft, &own);
@@ -184,6 +182,39 @@ Assessment AdjustModel(const PairSource& source, const std::vector<PairCompariso
   found.scale_steps = FindScaleSteps(own);
   if (!request.is_draft)
     found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
+  return found;
+}
+
+// For each image of a standstill but the one that has its pairs, that one.
+std::map<ImageId, ImageId> FindLeaders(const ViewGraph& graph, const PosedImages& model) {
+  std::map<ImageId, ImageId> leaders;
+  for (const auto& [image, pose] : model.poses) {
+    for (const ImageId member : graph.FrameOf(image)) {
+      if (graph[image].neighbors.empty()) break;
+      if (member != image && graph[member].info.camera == graph[image].info.camera &&
+          model.poses.count(member) > 0) {
+        leaders[member] = image;
+      }
+    }
+  }
+  return leaders;
+}
+
+}  // namespace
+
+// Many images at one spot would outvote the rest wherever the network is aligned.
+Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
+                       const PosedImages& model, const AdjustmentRequest& request) {
+  const std::map<ImageId, ImageId> leaders = FindLeaders(source.graph, model);
+  PosedImages apart = model;
+  for (const auto& [image, leader] : leaders) apart.poses.erase(image);
+  Assessment found = Assess(source, comparisons, apart, request);
+  for (const auto& [image, leader] : leaders) {
+    if (found.images.count(leader) > 0) found.images[image] = found.images.at(leader);
+    if (!found.adjusted) continue;
+    found.adjusted->poses[image] =
+        RelativePose(model, {leader, image}) * found.adjusted->poses.at(leader);
+  }
   return found;
 }
 

@@ -136,6 +136,7 @@ ModelRecord FinishedModel::Summarize(const Scene& scene) const {
     if (scene.survey) one.from_pairs = scene.survey->calibration.at(id);
     if (model.params.count(id) == 0 || model.cameras.count(id) == 0) continue;
     one.in_model = camera.Focal(model.params.at(id));
+    one.params = model.params.at(id);
     one.status = model.cameras.at(id);
   }
   return record;

@@ -45,9 +45,8 @@ int Confirmation(const Scene& scene, const Model& pair, int num_inliers) {
 }  // namespace
 
 std::optional<Model> StartFrom(const Scene& scene, ImageId first, ImageId second) {
-  if (scene.graph.FrameOf(first).size() == 1 && scene.graph.FrameOf(second).size() > 1)
-    std::swap(first, second);
   Model alone(scene);
+  if (!alone.IsInRig(first) && alone.IsInRig(second)) std::swap(first, second);
   if (alone.FrameObstacle(first) != nullptr || alone.FrameObstacle(second) != nullptr ||
       scene.graph[first].info.frame == scene.graph[second].info.frame) {
     return std::nullopt;
@@ -61,7 +60,7 @@ std::optional<Model> StartFrom(const Scene& scene, ImageId first, ImageId second
   const Problem problem = Gatherer(scene, alone).Gather(second, alone.References(second)).problem;
   if (problem.references.empty()) return std::nullopt;
   // A rig's frame is a generalized camera already, so it needs no third image.
-  if (alone.size() > 1) {
+  if (alone.IsInRig(first)) {
     const Result result = EstimatePose(problem, scene.options);
     return result.Accepted() ? std::optional(with_second(result)) : std::nullopt;
   }

@@ -62,6 +62,7 @@ struct CameraRecord {
   std::optional<CameraEstimate> from_pairs;
   std::optional<double> in_model;
   std::optional<CameraStatus> status;
+  Params params = {};  // In the model.
 };
 
 // What came of a try to join another model.

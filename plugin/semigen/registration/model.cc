@@ -54,12 +54,16 @@ bool Model::IsGuess(CameraId camera) const {
          (given == start.end() || info.Focal(given->second) == info.Focal(info.params));
 }
 
+bool Model::IsInRig(ImageId image) const {
+  const std::vector<ImageId>& frame = scene_->graph.FrameOf(image);
+  return scene_->graph[frame[0]].info.camera != scene_->graph[frame.back()].info.camera;
+}
+
 const char* Model::FrameObstacle(ImageId image) const {
   if (!scene_->graph[image].info.cam_from_rig) return "its rig has cameras with no relative pose";
   const std::vector<ImageId>& frame = scene_->graph.FrameOf(image);
   const auto unknown = [this](ImageId other) { return FocalOf(other) == Focal::kUnknown; };
-  const bool is_rig = scene_->graph[frame[0]].info.camera != scene_->graph[frame.back()].info.camera;
-  if (is_rig && std::any_of(frame.begin(), frame.end(), unknown))
+  if (IsInRig(image) && std::any_of(frame.begin(), frame.end(), unknown))
     return "its rig has cameras with no focal length";
   return nullptr;
 }

@@ -28,6 +28,7 @@ class Model : public RiggedImages {
   const Params& ParamsOf(ImageId image) const;
   Focal FocalOf(ImageId image) const;
   bool IsGuess(CameraId camera) const;
+  bool IsInRig(ImageId image) const;  // The images of a standstill share a frame without one.
   // Why the image's frame cannot be registered through this one image, or null.
   const char* FrameObstacle(ImageId image) const;
 

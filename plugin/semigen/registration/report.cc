@@ -81,6 +81,10 @@ Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
   if (registered) {
     DescribePlaced(found.value_or(ImageRecord{PlacedBy::kColmap, {}, "", ""}), input, &image);
     if (image["placed_by"] == "input") CarryOver(input.inputs, input.names.at(id), &image);
+    const Pose& pose = input.poses.at(id);
+    const Eigen::Quaterniond turn(pose.rotation);
+    const Eigen::Vector3d& shift = pose.translation;
+    image["cam_from_world"] = {turn.w(), turn.x(), turn.y(), turn.z(), shift.x(), shift.y(), shift.z()};
     return image;
   }
   const ImageRecord record = found.value_or(ImageRecord{{}, {}, kNoVerifiedPair, ""});
@@ -101,6 +105,7 @@ Json DescribeCamera(CameraId id, const CameraRecord& record) {
                  {"focal_length", or_null(record.in_model)},
                  {"uncertainty", record.status ? or_null(record.status->focal_sigma) : Json()},
                  {"held", record.status && record.status->is_held}};
+  if (!record.params.empty()) camera["params"] = record.params;
   if (record.status) camera["final_uncertainty"] = record.status->sigmas;
   if (const auto& estimate = record.from_pairs) {
     const bool says_something = estimate->contradicts || std::isfinite(estimate->sigma);

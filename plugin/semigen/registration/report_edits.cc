@@ -18,7 +18,7 @@ Json WithoutStaleFields(Json report) {
   report.erase("cameras");
   for (Json& image : report["images"]) {
     if (image["registered"] == false) continue;
-    for (const char* key : {"status", "status_reason", "advice", "final_uncertainty"}) {
+    for (const char* key : {"status", "status_reason", "advice", "final_uncertainty", "cam_from_world"}) {
       image.erase(key);
     }
   }

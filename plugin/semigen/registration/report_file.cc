@@ -20,11 +20,12 @@ constexpr const char* kReportFields = R"({
   "images!": [{
     "name!": "", "registered!": true, "reason": "", "detail": "", "advice": "",
     "placed_by": "", "distance_from": "", "plane_only": true, "references": [{"name!": ""}],
-    "uncertainty": {"center": 0.5}, "status": "", "status_reason": "",
+    "uncertainty": {"center": 0.5}, "cam_from_world": [0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5], "status": "",
+    "status_reason": "",
     "final_uncertainty": {"center": 0.5, "rotation_deg": 0.5, "center_covariance": [0.5]}}],
   "cameras": [{
     "camera_id!": 0, "prior_focal_length": 0.5, "focal_length": 0.5, "uncertainty": 0.5,
-    "held": true,
+    "held": true, "params": [0.5],
     "from_pairs": {"focal_length": 0.5, "uncertainty": 0.5, "contradicts_prior": true}}],
   "origin": {"latitude!": 0.5, "longitude!": 0.5, "altitude!": 0.5},
   "models": [{"joined!": true, "first_image!": ""}],

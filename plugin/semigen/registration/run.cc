@@ -49,7 +49,7 @@ class Run {
       model.name = inputs[i].name;
       Forget(model);
       if (task_ != Task::kRegister) pipeline_.OnInitialPair();
-      if (const std::optional<Finding> finding = FindMisreading(scene_.Pairs(), model))
+      if (const std::optional<Finding> finding = FindMisreading(scene_.Pairs(), input))
         host_.Warn("The input model does not fit its matches: " + finding->detail + ".");
       if (Mapper(&scene_, &storage, models_, &model).HasWork()) scene_.SurveyOnce(given);
       origin_ = task_ == Task::kJoinParts ? RiggedImages() : input;

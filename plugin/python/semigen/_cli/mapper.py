@@ -2,7 +2,7 @@
 
 import argparse
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -160,7 +160,7 @@ def map_with_progress(
     return len(models)
 
 
-def summarize(folders: list[Path], log: Path, why_no_model: str = "") -> None:
+def summarize(folders: list[Path], log: Path, why_no_model: str = "", edited: Collection[Path] = ()) -> None:
     """Give each model a line with its verdict. The first, which is the largest, comes last."""
     if not folders and why_no_model:
         raise InputError(f"no model was kept: {why_no_model} COLMAP's log is {log}")
@@ -169,7 +169,10 @@ def summarize(folders: list[Path], log: Path, why_no_model: str = "") -> None:
             "no model could be started: no pair of images has enough matches, seen from far enough "
             f"apart. COLMAP's log is {log}"
         )
-    reports = {folder: read_report(folder) for folder in folders if (folder / REPORT).exists()}
+    for folder in edited:
+        say(f"Another tool has edited {folder}, so it has no verdict. Run `semigen check` on it.")
+    with_report = [one for one in folders if one not in edited and (one / REPORT).exists()]
+    reports = {folder: read_report(folder) for folder in with_report}
     for line in _doubted_priors(reports):
         say(line)
     if rejected := rejected_by(reports.values()):

@@ -34,6 +34,7 @@ from semigen._matching.photos import in_natural_order, list_photos
 from semigen._rematching.run import Run
 from semigen._report.page import write_page
 from semigen._report.pair_picture import PairSources
+from semigen._report.subject import is_edited
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 _MOST_FOR_EXHAUSTIVE = 150
@@ -228,19 +229,25 @@ def _run(args: argparse.Namespace) -> None:
         space.move_in(store)
 
         store = space.current
+        edited = []
         inputs = mapping if args.rematch else mapping | {"rematch": False}
         if store.stages.is_finished("models", inputs) and holds_model(space.sparse / "0"):
             say("The models are there already.")
+            edited = [model for model in numbered_models(space.sparse) if is_edited(model)]
         else:
             with store.running("models", inputs):
                 count = len(names) - len(unused)
                 results = Results(space.sparse, tell=say)
-                if binary:
+                may_start_later = bool(args.rematch and ours)
+                if may_start_later and not has_verified_pairs(store.database):
+                    has_mapped = False
+                elif binary:
                     _map_with_binary(binary, space, photos, mapping)
+                    has_mapped = True
                 else:
-                    num_models = map_with_progress(store.database, results, options, ours, count)
-                    if num_models == 0 and numbered_models(space.sparse):  # An earlier run's.
-                        summarize([], space.log, results.why_no_model)
+                    has_mapped = map_with_progress(store.database, results, options, ours, count) > 0
+                if not has_mapped and numbered_models(space.sparse):  # An earlier run's.
+                    summarize([], space.log, results.why_no_model)
                 space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
                 if args.rematch and ours:
                     with masks.for_rematching(photos, extraction) as masks_of:
@@ -251,6 +258,6 @@ def _run(args: argparse.Namespace) -> None:
         models = numbered_models(space.sparse)
         for model in models:
             unused_photos.note(model, unused)
-        summarize(models, space.log)
+        summarize(models, space.log, edited=edited)
         write_page(models, space.page, PairSources(photos, store.database))
     say(f"Report: {space.page}")

@@ -144,9 +144,8 @@ class Pipeline:
         journal: _core.Journal,
         keep: Callable[[Model], None],
         priors: _core.UsablePriors,
-        tell: Callable[[str], None],
     ) -> None:
-        """`keep` gets each model as soon as it is finished, and `tell` the core's warnings."""
+        """`keep` gets each model as soon as it is finished."""
         options, cache = self._options, self._cache
         options.structure_less_registration_fallback = False  # semigen takes its place.
         if task == _core.Task.REGISTER:
@@ -171,7 +170,7 @@ class Pipeline:
         fixed = set(self._fixed.reg_frame_ids())
         keypoints = keypoints_in(self._database)
         self._host = Host(cache, keypoints, options, self._mapper_options, loaded, fixed)
-        self._host.tell = tell
+        self._host.tell = self._tell
         del loaded
 
         settings.init_image_ids = [

@@ -60,6 +60,12 @@ def read_subject(folder: Path) -> Subject:
     return Subject(folder, model, entries, check, [], note, still_true)
 
 
+def is_edited(folder: Path) -> bool:
+    """Whether another tool has changed the model since its report was written."""
+    subject = read_subject(folder)
+    return subject.report is not None and bool(subject.note)
+
+
 def _unchecked(why: str) -> Check:
     return Check("unchecked", f"unchecked: {why}. Run `semigen check` on it")
 
