@@ -40,8 +40,7 @@ nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices
   internal::MovingMatches moving(all);
   moving.Clean(model.poses, limits.max_error_px, &graph);
   internal::WeighPairs(moving, internal::PositionsOf(priors.locations), &graph);
-  internal::Check check =
-      internal::CheckModel({moving, graph, limits}, model, {priors.locations});
+  internal::Check check = internal::CheckModel({moving, graph, limits}, model, {priors.locations});
   internal::CheckPositions(model.poses, priors.locations, &check);
   const std::string json = internal::DescribeCheck(check, model.poses, names);
   return nb::bytes(json.data(), json.size());
@@ -116,8 +115,9 @@ void BindReport(nb::module_& module) {
                               const PoseMatrices& poses, const UsablePriors& priors,
                               const std::set<ImageId>& in_any_model, const InputReports& inputs,
                               const std::filesystem::path& folder) {
-        internal::WriteReport(journal, {model, names, ToPoses(poses), priors.locations, in_any_model, inputs},
-                              folder);
+        internal::WriteReport(
+            journal, {model, names, ToPoses(poses), priors.locations, in_any_model, inputs},
+            folder);
       });
 
   module.def("read_input_reports", internal::ReadInputReports);

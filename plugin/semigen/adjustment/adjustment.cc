@@ -135,7 +135,7 @@ double LargestLogStep(const Network& network, bool with_gaps) {
 }
 
 Assessment Assess(const PairSource& source, const std::vector<PairComparison>& comparisons,
-                       const PosedImages& model, const AdjustmentRequest& request) {
+                  const PosedImages& model, const AdjustmentRequest& request) {
   Network own(source, model, request.start);
   GatherEvidence(source, model, comparisons, request.is_draft, &own);
   const std::vector<double> depths = MedianDepths(own);

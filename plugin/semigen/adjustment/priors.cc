@@ -90,7 +90,8 @@ UsablePriors InterpretPriors(const PositionPriors& priors) {
   }
   const PositionPriors& cartesian = by_system[System::kCartesian];
   const bool is_gps = gps.size() >= cartesian.size();
-  for (const auto& [image, prior] : is_gps ? cartesian : gps) usable.in_other_system.push_back(image);
+  for (const auto& [image, prior] : is_gps ? cartesian : gps)
+    usable.in_other_system.push_back(image);
 
   const PositionPriors& chosen = is_gps ? gps : cartesian;
   // A receiver that repeats its last fix may still get its height from a barometer.
@@ -139,8 +140,8 @@ std::vector<std::string> DescribeAlignment(const std::map<ImageId, Pose>& poses,
                                            const Locations& locations, const NameOf& name_of) {
   std::map<ImageId, Eigen::Vector3d> centers;
   for (const auto& [image, pose] : poses) centers[image] = pose.Center();
-  const std::string model = Format("The model of %zu images with ", poses.size()) +
-                            name_of(poses.begin()->first);
+  const std::string model =
+      Format("The model of %zu images with ", poses.size()) + name_of(poses.begin()->first);
   const std::optional<PriorFit> fit = FitPriors(centers, locations);
   if (!fit) return {model + " could not be aligned: that takes three usable position priors."};
 

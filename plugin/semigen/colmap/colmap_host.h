@@ -53,7 +53,9 @@ class ColmapHost : public Host {
   void Warn(const std::string& line) const override;
 
   // Those that the mapper is to use.
-  std::optional<UsablePriors> Priors() const { return PriorsInUse(options_.mapper, mapper_.Cache()); }
+  std::optional<UsablePriors> Priors() const {
+    return PriorsInUse(options_.mapper, mapper_.Cache());
+  }
   // The images that were triangulated since the last call.
   std::set<ImageId> TakeTriangulated() { return std::exchange(triangulated_, {}); }
 

@@ -68,10 +68,11 @@ class ColmapPipeline : public Pipeline {
     const MapperFlags& flags = options_.semi_generalized;
     const MapperSettings settings = SettingsOf(options_, *host_);
     const auto name_of = [this](ImageId image) { return mapper_->Cache().Image(image).Name(); };
-    for (const std::string& line : DescribeUnused(settings.priors.value_or(UsablePriors()), name_of))
+    for (const std::string& line :
+         DescribeUnused(settings.priors.value_or(UsablePriors()), name_of))
       host_->Warn(line);
-    internal::RunMapper(Task::kMap, inputs, flags.options, settings, &*host_,
-                        this, flags.journal.get());
+    internal::RunMapper(Task::kMap, inputs, flags.options, settings, &*host_, this,
+                        flags.journal.get());
   }
 
   Start ReconstructSubModel(int relaxations) override {

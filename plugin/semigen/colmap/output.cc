@@ -109,7 +109,8 @@ void Write(const MapperFlags& flags, const std::string& database_path,
   internal::ReportInput input;
   if (!input_path.empty()) input.inputs = internal::ReadInputReports({input_path});
   for (const std::string& line : input.inputs.warnings) LOG(WARNING) << "semigen: " << line;
-  input.locations = internal::InterpretPriors(internal::ReadPositionPriors(database_path)).locations;
+  input.locations =
+      internal::InterpretPriors(internal::ReadPositionPriors(database_path)).locations;
   for (const colmap::Image& image : internal::ReadAllImages(database_path)) {
     input.names[image.ImageId()] = image.Name();
   }

@@ -46,7 +46,7 @@ PositionPriors ReadPositionPriors(const std::string& database_path) {
         });
     for (const char* query :
          {"SELECT image_id, position, coordinate_system, NULL FROM pose_priors",
-"SELECT image_id, position, coordinate_system, position_covariance FROM pose_priors",
+          "SELECT image_id, position, coordinate_system, position_covariance FROM pose_priors",
           "SELECT corr_data_id, position, coordinate_system, position_covariance FROM pose_priors "
           "WHERE corr_sensor_type = 0"}) {
       ForEachRow(database, query, [&](sqlite3_stmt* row) {

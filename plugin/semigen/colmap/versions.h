@@ -200,7 +200,7 @@ inline bool IsConstant(const ColmapMapper::Options& /*options*/, CameraId /*came
 }
 
 inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& /*options*/,
-                                const colmap::DatabaseCache& /*cache*/) {
+                                               const colmap::DatabaseCache& /*cache*/) {
   return std::nullopt;
 }
 

@@ -293,8 +293,8 @@ Check CheckModel(const PairSource& source, const PosedImages& model,
   return checker.result();
 }
 
-void CheckPositions(const std::map<ImageId, Pose>& poses,
-                    const Locations& locations, Check* check) {
+void CheckPositions(const std::map<ImageId, Pose>& poses, const Locations& locations,
+                    Check* check) {
   std::vector<PairId> neighbors;
   for (const CheckedPair& one : check->pairs) {
     if (one.agrees) neighbors.push_back(one.pair);

@@ -49,7 +49,6 @@ Check CheckModel(const PairSource& source, const PosedImages& model,
                  const AdjustmentRequest& request = {}, const std::vector<PairId>& doubts = {});
 
 // Apart from the rest, since a mapper that does not use the priors has not loaded them.
-void CheckPositions(const std::map<ImageId, Pose>& poses,
-                    const Locations& locations, Check* check);
+void CheckPositions(const std::map<ImageId, Pose>& poses, const Locations& locations, Check* check);
 
 }  // namespace semigen::internal

@@ -30,8 +30,8 @@ struct Reading {
     if (axes == 1) own.diagonal() << 1, -1, -1;
     if (axes == 2) own.diagonal() << -1, -1, 1;
     if (axes == 3) own << 0, -1, 0, 0, 0, -1, 1, 0, 0;
-    const Eigen::Vector3d shift = is_center ? -(rotation * stored.translation).eval()
-                                            : stored.translation;
+    const Eigen::Vector3d shift =
+        is_center ? -(rotation * stored.translation).eval() : stored.translation;
     return {own * rotation, own * shift};
   }
 
@@ -131,9 +131,9 @@ std::optional<Finding> FindMisreading(const PairSource& source, const PosedImage
   finding.detail = best.Describe();
   if (finding.detail.empty()) finding.kind = "focal_length";
   if (std::abs(best_log_scale) > kHarmfulLogFocal) {
-    finding.detail +=
-        (finding.detail.empty() ? "its poses fit, but " : ", and ") +
-        Format("the pairs call for a focal length %.2f times the model's", std::exp(best_log_scale));
+    finding.detail += (finding.detail.empty() ? "its poses fit, but " : ", and ") +
+                      Format("the pairs call for a focal length %.2f times the model's",
+                             std::exp(best_log_scale));
   }
   if (finding.detail.empty()) return std::nullopt;
   finding.detail += Format(". Put right, it fits its matches to %.1f px", least);

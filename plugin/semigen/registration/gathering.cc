@@ -14,6 +14,7 @@ namespace {
 
 // A query has an even sample of its matches, up to this many.
 constexpr std::size_t kMaxGatheredMatches = 200000;
+constexpr std::size_t kPosesFirstMatches = 1500;
 // Planes are sought for this many references.
 constexpr std::size_t kReferencesWithPlanes = 4;
 // COLMAP's default Mapper.filter_min_tri_angle.
@@ -148,7 +149,8 @@ Query Gatherer::Gather(ImageId image, const std::vector<ImageId>& references) {
   std::size_t total = 0;
   for (const ImageId reference : references)
     total += matches.emplace_back(scene_.database.Matches(image, reference)).size();
-  const std::size_t stride = total / kMaxGatheredMatches + 1;
+  const std::size_t stride =
+      total / (scene_.poses_first ? kPosesFirstMatches : kMaxGatheredMatches) + 1;
 
   for (std::size_t r = 0; r < references.size(); ++r) {
     const ImageId reference = references[r];

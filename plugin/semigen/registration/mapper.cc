@@ -59,10 +59,12 @@ bool Mapper::RegisterNextImage() {
         candidates_.Refuse(query);
         continue;
       }
-      if (RegisterWithColmap(query)) return true;
+      // COLMAP's step needs the points, which take most of its time.
+      if (!scene_.poses_first && RegisterWithColmap(query)) return true;
       ++num_attempts_;
       attempt = EstimateImage(scene_, model_, query);
       if (!attempt.Accepted()) {
+        if (scene_.poses_first && RegisterWithColmap(query)) return true;
         scene_.host.Log(scene_.graph.Label(*image) + " refused (" + attempt.record.reason +
                         "): " + attempt.record.detail);
         model_.records[*image] = attempt.record;

@@ -31,13 +31,13 @@ std::vector<std::string> DescribeLinks(const Scene& scene) {
   const TwoViewGeometry best = EstimateTwoViewGeometry(
       UnprojectPair(scene.database, graph, params, {first, second}), scene.options);
   const bool lacks_parallax = !best.solutions.empty() && !best.has_direction;
-  lines.push_back(
-      "The best pair, " + name_of(first) + " and " + name_of(second) +
-      Format(", has %d matches and %.1f degrees of parallax. ", num_matches,
-             best.parallax_rad / kRadPerDeg) +
-      (lacks_parallax ? "Add photos that are taken from further apart."
-                      : "Add photos between those that there are, or try `semigen mapper "
-                        "--rematch 1`."));
+  lines.push_back("The best pair, " + name_of(first) + " and " + name_of(second) +
+                  Format(", has %d matches and %.1f degrees of parallax. ", num_matches,
+                         best.parallax_rad / kRadPerDeg) +
+                  (lacks_parallax
+                       ? "Add photos that are taken from further apart."
+                       : "Add photos between those that there are, or try `semigen mapper "
+                         "--rematch 1`."));
   return lines;
 }
 

@@ -15,6 +15,7 @@ struct RegistrationOptions {
   bool allow_plane_only = true;
   int random_seed = 0;
   bool verified_only = false;
+  bool poses_first = false;
 
   // Calls visit(name, member, help) for each option, so that no host lists them again.
   template <typename Visitor>
@@ -30,6 +31,7 @@ struct RegistrationOptions {
           "Whether a plane alone may fix an image's distance.");
     visit("random_seed", &O::random_seed, "Seed of the sampling.");
     visit("verified_only", &O::verified_only, "Whether a model keeps only its verified images.");
+    visit("poses_first", &O::poses_first, "Whether to place all images before any point is made.");
   }
 };
 

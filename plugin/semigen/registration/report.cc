@@ -56,7 +56,8 @@ Json DescribeStatus(const ImageStatus& image, const Pose& cam_from_world, double
   const Eigen::Matrix3d rotation = image.spread.topLeftCorner<3, 3>();
   const Eigen::Matrix3d center = image.spread.bottomRightCorner<3, 3>();
   if (image.cause == Cause::kNoPair || image.cause == Cause::kNoParallax ||
- image.cause == Cause::kMisread) return json;
+      image.cause == Cause::kMisread)
+    return json;
   json["final_uncertainty"] = {{"center", LargestSigma(center)},
                                {"rotation_deg", LargestSigma(rotation) / kRadPerDeg},
                                {"center_covariance", in_world(center, size)},
@@ -84,7 +85,8 @@ Json Describe(const Journal& journal, const ReportInput& input, ImageId id) {
     const Pose& pose = input.poses.at(id);
     const Eigen::Quaterniond turn(pose.rotation);
     const Eigen::Vector3d& shift = pose.translation;
-    image["cam_from_world"] = {turn.w(), turn.x(), turn.y(), turn.z(), shift.x(), shift.y(), shift.z()};
+    image["cam_from_world"] = {turn.w(),  turn.x(),  turn.y(), turn.z(),
+                               shift.x(), shift.y(), shift.z()};
     return image;
   }
   const ImageRecord record = found.value_or(ImageRecord{{}, {}, kNoVerifiedPair, ""});

@@ -18,7 +18,8 @@ Json WithoutStaleFields(Json report) {
   report.erase("cameras");
   for (Json& image : report["images"]) {
     if (image["registered"] == false) continue;
-    for (const char* key : {"status", "status_reason", "advice", "final_uncertainty", "cam_from_world"}) {
+    for (const char* key :
+         {"status", "status_reason", "advice", "final_uncertainty", "cam_from_world"}) {
       image.erase(key);
     }
   }

@@ -62,15 +62,17 @@ class Run {
 
   // COLMAP goes first, so that a model which it can finish alone comes out the same. Until there is
   // a model, it is also given all of its relaxations. It would fold look-alikes, and so does not
-  // start among them.
+  // start among them. With poses_first, it starts only if semigen cannot.
   void StartModels() {
     constexpr int kRelaxations = 4;
     const MapperSettings& settings = scene_.settings;
+    while (scene_.poses_first && !IsDone() && StartAlone()) {
+    }
+    if (scene_.poses_first && !models_.empty()) return;
     if (!scene_.has_look_alikes && RefutesASuspect(scene_.Pairs())) scene_.SurveyOnce();
     for (int relaxations = 0; relaxations <= kRelaxations; ++relaxations) {
       for (int trial = 0; trial < settings.init_num_trials; ++trial) {
-        if (IsFull() || placed_.size() + 2 > scene_.graph.nodes().size() || pipeline_.ShouldStop())
-          return;
+        if (IsDone()) return;
         Pipeline::Start start = Pipeline::Start::kNoInitialPair;
         if (!settings.structure_less_registration_only && !scene_.has_look_alikes) {
           start = pipeline_.ReconstructSubModel(relaxations);
@@ -235,6 +237,10 @@ class Run {
       return static_cast<std::size_t>(
                  std::count_if(input.poses.begin(), input.poses.end(), is_left)) <= most_left;
     });
+  }
+
+  bool IsDone() const {
+    return IsFull() || placed_.size() + 2 > scene_.graph.nodes().size() || pipeline_.ShouldStop();
   }
 
   bool IsFull() const { return static_cast<int>(kept_.size()) >= scene_.settings.max_num_models; }

@@ -11,6 +11,7 @@ Scene::Scene(const Host& mapper, const RegistrationOptions& flags, MapperSetting
     : host(mapper),
       options(ToEstimatorOptions(flags)),
       verified_only(flags.verified_only),
+      poses_first(flags.poses_first),
       settings(std::move(mapper_settings)),
       locations(settings.priors.value_or(UsablePriors()).locations),
       whole_graph(mapper),

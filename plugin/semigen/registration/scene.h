@@ -48,6 +48,7 @@ struct Scene {
   const Host& host;
   const EstimatorOptions options;
   const bool verified_only;
+  const bool poses_first;
   MapperSettings settings;
   const Locations locations;
   ViewGraph whole_graph;

@@ -129,7 +129,8 @@ void Standstills::Unite(const ViewGraph& graph,
       follower.in_leader[own] = before == id ? theirs : followers_.at(before).in_leader.at(theirs);
     for (const Neighbor& other : graph[image].neighbors) {
       for (const auto& match : all_.Matches(image, other.image)) {
-        const auto next = leader.first_borrowed + static_cast<KeypointIndex>(leader.borrowed.size());
+        const auto next =
+            leader.first_borrowed + static_cast<KeypointIndex>(leader.borrowed.size());
         if (follower.in_leader.emplace(match[0], next).second)
           leader.borrowed.emplace_back(image, match[0]);
       }

@@ -20,9 +20,10 @@ class Options:
     allow_plane_only: bool = _DEFAULT.allow_plane_only
     random_seed: int = _DEFAULT.random_seed
     verified_only: bool = _DEFAULT.verified_only
+    poses_first: bool = _DEFAULT.poses_first
 
     def __post_init__(self) -> None:
-        for name in ("allow_plane_only", "verified_only"):
+        for name in ("allow_plane_only", "verified_only", "poses_first"):
             object.__setattr__(self, name, as_bool(getattr(self, name), f"SemiGeneralized.{name}"))
         try:
             to_core(self).for_estimator()

@@ -160,7 +160,9 @@ def map_with_progress(
     return len(models)
 
 
-def summarize(folders: list[Path], log: Path, why_no_model: str = "", edited: Collection[Path] = ()) -> None:
+def summarize(
+    folders: list[Path], log: Path, why_no_model: str = "", edited: Collection[Path] = ()
+) -> None:
     """Give each model a line with its verdict. The first, which is the largest, comes last."""
     if not folders and why_no_model:
         raise InputError(f"no model was kept: {why_no_model} COLMAP's log is {log}")

@@ -104,8 +104,9 @@ def _mapper_flags(args: argparse.Namespace) -> Settings:
         for name, value in sorted(flags.section(args, section).items())
     }
     # Off, it asks for the same models as a workspace or a binary that does not know the option.
-    if not given.get("SemiGeneralized.verified_only", True):
-        del given["SemiGeneralized.verified_only"]
+    for flag in ("SemiGeneralized.verified_only", "SemiGeneralized.poses_first"):
+        if not given.get(flag, True):
+            del given[flag]
     return given | {k: v for k, v in vars(args).items() if k == "default_random_seed"}
 
 
@@ -245,7 +246,9 @@ def _run(args: argparse.Namespace) -> None:
                     _map_with_binary(binary, space, photos, mapping)
                     has_mapped = True
                 else:
-                    has_mapped = map_with_progress(store.database, results, options, ours, count) > 0
+                    has_mapped = (
+                        map_with_progress(store.database, results, options, ours, count) > 0
+                    )
                 if not has_mapped and numbered_models(space.sparse):  # An earlier run's.
                     summarize([], space.log, results.why_no_model)
                 space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
