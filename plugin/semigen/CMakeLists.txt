@@ -12,6 +12,8 @@ foreach(source ${sources})
   get_filename_component(folder ${folder} NAME)
   set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
+set_source_files_properties(util/version.cc PROPERTIES COMPILE_DEFINITIONS
+                                                       SEMIGEN_VERSION="${PROJECT_VERSION}")
 target_compile_features(semigen PUBLIC cxx_std_17)
 target_include_directories(semigen PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/plugin>
                                           $<INSTALL_INTERFACE:include>)

@@ -7,6 +7,7 @@
 #include "semigen/model/causes.h"
 #include "semigen/registration/report_file.h"
 #include "semigen/util/text.h"
+#include "semigen/util/version.h"
 
 namespace semigen::internal {
 namespace {
@@ -212,7 +213,10 @@ std::string WriteReport(const Journal& journal, const ReportInput& input,
   by_name.reserve(input.names.size());
   for (const auto& [id, name] : input.names) by_name.emplace_back(name, id);
   std::sort(by_name.begin(), by_name.end());
-  Json report = {{"format", "semigen"}, {"version", kReportVersion}, {"images", Json::array()}};
+  Json report = {{"format", "semigen"},
+                 {"version", kReportVersion},
+                 {"semigen_version", Version()},
+                 {"images", Json::array()}};
   ModelRecord stored = journal.Find(input.model);
   const bool is_checked =
       stored.check &&

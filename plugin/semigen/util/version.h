@@ -1,0 +1,10 @@
+// The version of this build. Internal.
+
+#pragma once
+
+namespace semigen::internal {
+
+// Such as "0.2.0". It comes from the project() line of CMakeLists.txt.
+const char* Version();
+
+}  // namespace semigen::internal
