@@ -29,6 +29,9 @@ _DEFAULT_STEPS = {
     "lund": "full every2 every3",
     "lewis": "every2 every3 every4 every2+pairwise",
     "temple": "every3 every4 every5 every2+pairwise",
+    "office": "full",
+    "books": "full",
+    "oats": "full",
 }
 DEFAULT_CASES = [f"{scene}:{s}" for scene, steps in _DEFAULT_STEPS.items() for s in steps.split()]
 

@@ -8,6 +8,7 @@ hierarchical  pycolmap.hierarchical_mapping, with parts of 100 images
 unhooked      the hooked binary's mapper, without the plugin's flag
 hooked        the hooked binary's mapper, with it
 semigen       semigen mapper
+poses_first   the same, with SemiGeneralized.poses_first
 merged        semigen mapper on each third of the images, by name, and then semigen merge
 """
 
@@ -25,8 +26,8 @@ import semigen
 
 PYCOLMAP_COLUMNS = ("incremental", "incremental2", "global", "global2", "hierarchical")
 BINARY_COLUMNS = ("unhooked", "hooked")
-PLUGIN_COLUMNS = ("hooked", "semigen")
-COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen", "merged")
+PLUGIN_COLUMNS = ("hooked", "semigen", "poses_first")
+COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen", "poses_first", "merged")
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
@@ -54,6 +55,8 @@ def command(column, seed, database, images, output, colmap):
     }
     if column in PLUGIN_COLUMNS:
         flags |= {"--Mapper.semi_generalized": 1, "--SemiGeneralized.random_seed": seed}
+    if column == "poses_first":
+        flags["--SemiGeneralized.poses_first"] = 1
     program = [colmap] if column in BINARY_COLUMNS else [sys.executable, "-c", _SEMIGEN]
     return [*program, "mapper", *(str(word) for flag in flags.items() for word in flag)]
 
