@@ -7,10 +7,11 @@ import pytest
 from tiny_photos import write_photos
 
 from semigen import InputError
-from semigen._cli import feature_flags, reconstruct
-from semigen._cli.binary import Binary
-from semigen._cli.features import Pycolmap
+from semigen._cli import reconstruct
 from semigen._cli.flags import Parser
+from semigen._workflows import feature_settings
+from semigen._workflows.binary import Binary
+from semigen._workflows.features import Pycolmap
 
 
 def parse(folder, line):
@@ -34,8 +35,8 @@ def test_flags_of_either_version_reach_pycolmap(tmp_path, monkeypatch):
         monkeypatch.setattr(pycolmap, function, lambda *given: calls.append(given))
     (tmp_path / "log").touch()
     colmap = Pycolmap(tmp_path / "log", num_threads=2)
-    colmap.extract(tmp_path, tmp_path, [], feature_flags.extraction_settings(args))
-    colmap.match(tmp_path, "spatial", feature_flags.matching_settings(args))
+    colmap.extract(tmp_path, tmp_path, [], feature_settings.extraction_settings(vars(args)))
+    colmap.match(tmp_path, "spatial", feature_settings.matching_settings(vars(args)))
     (*_, mode, reader, extraction, _), (_, matching, pairing, geometry, _) = calls
     assert (mode, reader.default_focal_length_factor) == (pycolmap.CameraMode.PER_IMAGE, 0.8)
     assert (extraction.max_image_size, extraction.num_threads) == (900, 3)

@@ -17,10 +17,12 @@ from semigen._estimation.similarity import (
     estimate_similarity,
 )
 from semigen._io.provenance import Finding
-from semigen._mapping.checking import Check, check
-from semigen._mapping.merging import merge
-from semigen._mapping.run import incremental_mapping
+from semigen._mapping.checking import Check
 from semigen._mapping.steps import Registration, finish_reconstruction, register_next_image
+from semigen._workflows.public_judging import check, write_report
+from semigen._workflows.public_localization import Localization, localize
+from semigen._workflows.public_mapping import incremental_mapping, merge, register
+from semigen._workflows.public_reconstruction import reconstruct
 
 __version__ = version("semigen")
 __all__ = [
@@ -28,6 +30,7 @@ __all__ = [
     "CrossPair",
     "Finding",
     "InputError",
+    "Localization",
     "Options",
     "PosedImage",
     "Reference",
@@ -39,7 +42,11 @@ __all__ = [
     "estimate_similarity",
     "finish_reconstruction",
     "incremental_mapping",
+    "localize",
     "merge",
+    "reconstruct",
+    "register",
     "register_next_image",
     "solvers",
+    "write_report",
 ]

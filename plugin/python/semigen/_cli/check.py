@@ -6,12 +6,13 @@ import os
 from pathlib import Path
 
 from semigen._cli import flags
-from semigen._cli.console import logging_to, say
-from semigen._cli.outputs import check_outputs
+from semigen._cli.outputs import inputs_of
 from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.provenance import Entry, counts_in, group_unverified
 from semigen._mapping.checking import describe
+from semigen._workflows.console import logging_to, say
+from semigen._workflows.outputs import check_outputs
 
 _VERSION = 1
 _SUSPECT = 2
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     folders = [source] if holds_model(source) else numbered_models(source) or [source]
     output: Path | None = args.output_path
     if output is not None:
-        check_outputs(args, output)
+        check_outputs(inputs_of(args), output)
     with logging_to(Path(os.devnull)):
         checks = list(describe(args.database_path, folders, options))
     models = []

@@ -9,17 +9,18 @@ import pycolmap
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
 from semigen._base.options import Options
-from semigen._cli.console import Progress, logging_to, say
 from semigen._cli.demo_flight import CAMERA, render_flight
-from semigen._cli.extraction import extract
-from semigen._cli.features import Pycolmap
-from semigen._cli.mapper import LOG, map_with_progress
+from semigen._cli.mapper import LOG
 from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._report.page import write_page
+from semigen._workflows.console import Progress, logging_to, say
+from semigen._workflows.extraction import extract
+from semigen._workflows.features import Pycolmap
+from semigen._workflows.mapping import map_with_progress
 
 _NUM_PHOTOS = 14
 _TRUTH = "true_centers.txt"

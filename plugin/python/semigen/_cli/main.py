@@ -6,9 +6,9 @@ import sys
 from semigen import __version__
 from semigen._base.errors import InputError
 from semigen._cli import check, demo, localize, mapper, merge, reconstruct, report
-from semigen._cli.console import prepare_streams
 from semigen._cli.flags import Parser
 from semigen._cli.project_file import with_project_file
+from semigen._workflows.console import prepare_streams
 
 _COMMANDS = {
     "reconstruct": (reconstruct.declare, reconstruct.run, "from photos to a model and a report"),

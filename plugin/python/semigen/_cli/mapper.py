@@ -1,31 +1,28 @@
 """`semigen mapper` and `semigen register`."""
 
 import argparse
+import dataclasses
 import os
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import pycolmap
-
 from semigen._base.errors import InputError
-from semigen._base.options import Options
 from semigen._cli import flags, output_database, parts, rematch
-from semigen._cli.console import Progress, logging_to, say
-from semigen._cli.outputs import check_outputs, inputs_of
-from semigen._cli.project_file import project_text
+from semigen._cli.outputs import inputs_of
 from semigen._io.database import read_image_names
-from semigen._io.models import PROJECT, REPORT, count_images, numbered_models
+from semigen._io.models import REPORT, count_images
 from semigen._io.ownership import claimed
 from semigen._io.provenance import Camera, Entry, Report, read_report, rejected_by
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
-from semigen._mapping.pipeline import Callbacks
-from semigen._mapping.run import run_mapper
-from semigen._rematching.run import Run
+from semigen._workflows import spelling
+from semigen._workflows.console import say
+from semigen._workflows.mapping import Job, map_images, no_model
+from semigen._workflows.outputs import check_outputs
+from semigen._workflows.project_text import project_text
 
 LOG = "colmap.log"
-_PARTS = "finished-parts"
 _MOST_CAMERAS_NAMED = 3
 _MOST_JOINS_NAMED = 10
 
@@ -34,15 +31,15 @@ def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
     add = parser.add_argument
     add("--database_path", type=Path, required=True, help="features and matches; left unchanged")
     add("--image_path", type=Path, help="the photos, for colours and for --rematch")
-    add("--input_path", type=flags.optional_path, required=needs_input, help="a model to add to")
+    add("--input_path", type=spelling.optional_path, required=needs_input, help="a model to add to")
     add("--output_path", type=Path, required=True)
     add(
         "--image_list_path",
         "--Mapper.image_list_path",
-        type=flags.optional_path,
+        type=spelling.optional_path,
         help="a file that names the images to use",
     )
-    add("--overwrite", type=flags.boolean, metavar="1", help="replace models in the output path")
+    add("--overwrite", type=spelling.boolean, metavar="1", help="replace models in the output path")
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
     add("--project_path", help="a project.ini to take flags from")
     rematch.declare(parser)
@@ -75,7 +72,9 @@ def run_register(args: argparse.Namespace) -> None:
 def results_for(args: argparse.Namespace, extended: Path | None) -> Iterator[Results]:
     """The output folder, checked against every input, and this run's alone until it ends."""
     output: Path = args.output_path
-    check_outputs(args, log=log_file(args.log_path, output), database=args.output_database_path)
+    check_outputs(
+        inputs_of(args), log=log_file(args.log_path, output), database=args.output_database_path
+    )
     results = Results(output, extended, bool(args.overwrite), say)
     results.check(inputs_of(args))
     with claimed(output):
@@ -83,55 +82,39 @@ def results_for(args: argparse.Namespace, extended: Path | None) -> Iterator[Res
         yield results
 
 
-def _run(args: argparse.Namespace, results: Results, register_only: bool) -> None:
+def job_of(args: argparse.Namespace, results: Results) -> Job:
     options, ours = flags.mapper_options(args)
     options.extract_colors &= args.image_path is not None
     options.image_path = args.image_path or Path()
-    names = read_image_names(args.database_path)
-    if args.image_list_path:
-        options.image_names = names = read_names(args.image_list_path, Names(names))
-    rematch.check(args, ours)
-    output_database.check(args, ours)
-    output: Path = args.output_path
-    cluster = (
-        None if register_only else parts.cluster_of(args, options.num_threads, output / _PARTS)
+    output_database.check(args)
+    return Job(
+        database=args.database_path,
+        output=args.output_path,
+        results=results,
+        options=options,
+        ours=ours,
+        photos=args.image_path,
+        rematch=bool(args.rematch),
+        saved_database=args.output_database_path,
+        log=log_file(args.log_path, args.output_path),
+        max_part_size=vars(args).get("max_part_size"),
+        scheduler=vars(args).get("scheduler"),
+        colmap_seed=vars(args).get("default_random_seed", 0),
     )
-    lists = {f"Mapper.{flag}": vars(args).get(f"Mapper.{flag}") for flag in flags.ID_LISTS.values()}
+
+
+def _run(args: argparse.Namespace, results: Results, register_only: bool) -> None:
+    job = job_of(args, results)
+    names = read_image_names(job.database)
+    if args.image_list_path:
+        job.options.image_names = read_names(args.image_list_path, Names(names))
+    lists = {
+        f"Mapper.{flag}": vars(args).get(f"Mapper.{flag}") for flag in spelling.ID_LISTS.values()
+    }
     lists["Mapper.image_list_path"] = args.image_list_path
-    project = project_text(args.database_path, options, ours, lists)
-    log = log_file(args.log_path, output)
-    if rematch.comes_first(args):
-        models = []
-    elif cluster is None:
-        with logging_to(log), Progress("Registering images", len(names)) as progress:
-            models = run_mapper(
-                args.database_path,
-                results,
-                options,
-                ours,
-                callbacks=Callbacks(model_size=progress.show),
-                input_path=args.input_path,
-                register_only=register_only,
-                # One that is there already may be the user's own.
-                project=None if results.is_in_place and (output / PROJECT).exists() else project,
-            )
-    else:
-        with logging_to(log):
-            models = parts.map_in_parts(args, results, options, ours, cluster, project, len(names))
-    is_new = bool(models) or not numbered_models(output)  # Or else they are an earlier run's.
-    has_gained = False
-    if args.rematch and ours:
-        command = "register" if register_only else "extend" if args.input_path else "mapper"
-        with logging_to(log):
-            run = Run(command, args.database_path, output, options, ours, args.image_path)
-            if not models and not args.input_path:
-                run = run.without_model(project)
-            has_gained = rematch.run_rematching(run, args.output_database_path)
-            is_new |= has_gained
-    folders = [output] if args.input_path else numbered_models(output) if is_new else []
-    if args.output_database_path and folders and not has_gained:
-        output_database.save(args.database_path, folders, args.output_database_path)
-    summarize(folders, log, results.why_no_model)
+    job = dataclasses.replace(job, project=project_text(job.database, job.options, job.ours, lists))
+    written = map_images(job, args.input_path, register_only)
+    summarize(written.folders, job.log, results.why_no_model)
 
 
 def log_file(given: str | None, output: Path) -> Path:
@@ -140,37 +123,12 @@ def log_file(given: str | None, output: Path) -> Path:
     return Path(given, LOG) if given.endswith(os.sep) or Path(given).is_dir() else Path(given)
 
 
-def map_with_progress(
-    database: Path,
-    results: Results,
-    options: pycolmap.IncrementalPipelineOptions,
-    ours: Options | None,
-    num_images: int,
-) -> int:
-    """Replace the models of `results`, and return the number of new ones."""
-    with Progress("Registering images", num_images) as progress:
-        models = run_mapper(
-            database,
-            results,
-            options,
-            ours,
-            callbacks=Callbacks(model_size=progress.show),
-            project=project_text(database, options, ours, {}),
-        )
-    return len(models)
-
-
 def summarize(
     folders: list[Path], log: Path, why_no_model: str = "", edited: Collection[Path] = ()
 ) -> None:
     """Give each model a line with its verdict. The first, which is the largest, comes last."""
-    if not folders and why_no_model:
-        raise InputError(f"no model was kept: {why_no_model} COLMAP's log is {log}")
     if not folders:
-        raise InputError(
-            "no model could be started: no pair of images has enough matches, seen from far enough "
-            f"apart. COLMAP's log is {log}"
-        )
+        raise no_model(log, why_no_model)
     for folder in edited:
         say(f"Another tool has edited {folder}, so it has no verdict. Run `semigen check` on it.")
     with_report = [one for one in folders if one not in edited and (one / REPORT).exists()]

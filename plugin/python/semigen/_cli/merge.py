@@ -3,17 +3,14 @@
 import argparse
 from pathlib import Path
 
-from semigen._base.errors import InputError
 from semigen._cli import flags, output_database, rematch
-from semigen._cli.console import Progress, logging_to, say
-from semigen._cli.mapper import LOG, log_file, results_for, summarize
-from semigen._io.database import read_image_names
-from semigen._io.models import numbered_models
+from semigen._cli.mapper import LOG, job_of, results_for, summarize
 from semigen._io.provenance import read_report
 from semigen._io.results import Results
-from semigen._mapping.merging import input_models, run_merge
-from semigen._mapping.pipeline import Callbacks
-from semigen._rematching.run import Run
+from semigen._mapping.merging import input_models
+from semigen._workflows import spelling
+from semigen._workflows.console import say
+from semigen._workflows.mapping import merge_models
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +24,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     )
     add("--output_path", type=Path, required=True)
     add("--image_path", type=Path, help="the photos, for colours and for --rematch")
-    add("--overwrite", type=flags.boolean, metavar="1", help="replace models in the output path")
+    add("--overwrite", type=spelling.boolean, metavar="1", help="replace models in the output path")
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
     rematch.declare(parser)
     output_database.declare(parser)
@@ -41,28 +38,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _run(args: argparse.Namespace, folders: list[Path], results: Results) -> None:
-    options, ours = flags.mapper_options(args)
-    if ours is None:
-        raise InputError("Mapper.semi_generalized 0 does not go with a merge")
-    options.extract_colors &= args.image_path is not None
-    options.image_path = args.image_path or Path()
-    num_images = len(read_image_names(args.database_path))
-    rematch.check(args, ours)
-    output_database.check(args, ours)
-    output: Path = args.output_path
-    log = log_file(args.log_path, output)
-    with logging_to(log), Progress("Joining models", num_images) as progress:
-        callbacks = Callbacks(model_size=progress.show)
-        run_merge(args.database_path, folders, results, options, ours, callbacks)
-    has_gained = False
-    if args.rematch:
-        with logging_to(log):
-            done = Run("merge", args.database_path, output, options, ours, args.image_path)
-            has_gained = rematch.run_rematching(done, args.output_database_path)
-    written = numbered_models(output)
-    if args.output_database_path and written and not has_gained:
-        output_database.save(args.database_path, written, args.output_database_path)
+    job = job_of(args, results)
+    written = merge_models(job, folders).folders
     for folder in written[1:]:
         if all(join["joined"] for join in read_report(folder).models):
             say(f"{folder} stays apart: no verified pair links it to another model.")
-    summarize(written, log, results.why_no_model)
+    summarize(written, job.log, results.why_no_model)

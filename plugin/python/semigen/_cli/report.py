@@ -1,16 +1,10 @@
 """`semigen report`."""
 
 import argparse
-import os
 from pathlib import Path
 
-from semigen._base.errors import InputError
-from semigen._cli.console import logging_to, say
-from semigen._cli.outputs import check_outputs
-from semigen._io.database import read_image_names
-from semigen._io.models import holds_model, numbered_models
-from semigen._report.page import write_page
-from semigen._report.pair_picture import PairSources
+from semigen._workflows.console import say
+from semigen._workflows.report import report_on
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -21,23 +15,6 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--database_path", type=Path, help="the matches of those pairs; left unchanged")
 
 
-def _sources(photos: Path | None, database: Path | None) -> PairSources | None:
-    if photos and not photos.is_dir():
-        raise InputError(f"the image folder {photos} does not exist")
-    if database:
-        read_image_names(database)  # This refuses what is no COLMAP database.
-    return PairSources(photos, database) if photos and database else None
-
-
 def run(args: argparse.Namespace) -> None:
-    source: Path = args.input_path
-    folders = [] if holds_model(source) else numbered_models(source)
-    page = args.output_path or source / "report.html"
-    if page.is_dir():
-        page /= "report.html"
-    check_outputs(args, page)
-    sources = _sources(args.image_path, args.database_path)
-    target = page.resolve() if page == args.output_path else page
-    with logging_to(Path(os.devnull)):
-        write_page(folders or [source], target, sources)
+    page = report_on(args.input_path, args.output_path, args.image_path, args.database_path)
     say(f"Report: {page}")

@@ -1,7 +1,6 @@
 """Judges a finished model, from any mapper, against its database."""
 
 import json
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,10 +9,9 @@ from typing import Any
 import pycolmap
 
 from semigen import _core
-from semigen._base.arguments import as_path
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, posed_images
-from semigen._base.options import Options, or_default, to_core
+from semigen._base.options import Options, to_core
 from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
 from semigen._io.provenance import Finding
@@ -40,25 +38,6 @@ class Check:
         Its images may still be only assumed: `summary` says what those rest on.
         """
         return not self.findings
-
-
-def check(
-    database_path: os.PathLike[str] | str,
-    input_path: os.PathLike[str] | str,
-    options: Options | None = None,
-) -> Check:
-    """Compare the model in `input_path` with the database's verified pairs and position priors.
-
-    The model is sound if they do not contradict it and leave no image undetermined. That does not
-    make every image verified, so read `statuses` before you measure from it.
-
-    Images are matched by name, and the model needs no points. Neither input is changed.
-
-    Raises InputError for unusable files.
-    """
-    folder = as_path(input_path, "input_path")
-    (found,) = describe(as_path(database_path, "database_path"), [folder], or_default(options))
-    return to_check(found)
 
 
 def to_check(found: dict[str, Any]) -> Check:

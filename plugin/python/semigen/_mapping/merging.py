@@ -5,43 +5,14 @@ from pathlib import Path
 import pycolmap
 
 from semigen import _core
-from semigen._base.arguments import AnyPath, as_path
 from semigen._base.errors import InputError
-from semigen._base.options import Options, or_default
+from semigen._base.options import Options
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import identity
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.pipeline import Callbacks, Model
-from semigen._mapping.run import check_options, own_options, run_task
-
-
-def merge(
-    database_path: AnyPath,
-    input_path: AnyPath,
-    output_path: AnyPath,
-    options: pycolmap.IncrementalPipelineOptions | dict[str, object] | None = None,
-    *,
-    image_path: AnyPath = "",
-    semi_generalized: Options | None = None,
-) -> dict[int, pycolmap.Reconstruction]:
-    """Join the models 0, 1 and so on in `input_path`, and register the images that none has.
-
-    The models need share no image, and are matched to the database by name. The results replace
-    the numbered models in `output_path`, with the most images first. Each is in the frame of its
-    largest input, and its `semigen.json` says which models were joined, which stay apart and why.
-    The photos in `image_path` give new points their colours. No input is changed.
-
-    Raises InputError for unusable files or options.
-    """
-    options = own_options(options, image_path)
-    options.extract_colors &= bool(image_path)
-    database, output = as_path(database_path, "database_path"), as_path(output_path, "output_path")
-    ours = or_default(semi_generalized, "semi_generalized")
-    folders = input_models(as_path(input_path, "input_path"), output)
-    return dict(
-        enumerate(run_merge(database, folders, Results(output), options, ours, Callbacks()))
-    )
+from semigen._mapping.run import check_options, run_task
 
 
 def input_models(source: Path, output: Path) -> list[Path]:

@@ -3,14 +3,14 @@
 import copy
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import pycolmap
 
 from semigen import _core
-from semigen._base.arguments import AnyPath, as_bool, as_path, of_type
+from semigen._base.arguments import AnyPath, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
 from semigen._io.database import image_names, private_copy
@@ -19,60 +19,6 @@ from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.pipeline import Callbacks, Model, Pipeline
 from semigen._mapping.writer import Writer
-
-
-def incremental_mapping(
-    database_path: AnyPath,
-    image_path: AnyPath,
-    output_path: AnyPath,
-    options: pycolmap.IncrementalPipelineOptions | dict[str, object] | None = None,
-    input_path: AnyPath = "",
-    initial_image_pair_callback: Callable[[], None] | None = None,
-    next_image_callback: Callable[[], None] | None = None,
-    cancellation_token: pycolmap.CancellationToken | None = None,
-    *,
-    semi_generalized: Options | bool = True,
-) -> dict[int, pycolmap.Reconstruction]:
-    """`pycolmap.incremental_mapping`, which also registers images from 2D-2D matches.
-
-    Model 0 has the most images, and each has a `semigen.json` beside it. They replace the numbered
-    models in `output_path`. With `input_path`, the one model goes into `output_path` itself, and
-    numbered ones stay. The database is left as it is.
-
-    An image whose pose the evidence does not determine is left out. If that leaves no model, the
-    result is empty, and a warning in COLMAP's log says why.
-
-    Ctrl-C writes what has been registered, and then raises KeyboardInterrupt. A run that is
-    interrupted or cancelled replaces no model, and writes to `unfinished-N` beside those there are.
-
-    Raises InputError for unusable files or options.
-    """
-    for callback in (initial_image_pair_callback, next_image_callback):
-        if not (callback is None or callable(callback)):
-            raise InputError(f"the callback {callback!r} cannot be called")
-    if not (cancellation_token is None or hasattr(cancellation_token, "is_cancelled")):
-        raise InputError("cancellation_token should be a pycolmap.CancellationToken")
-    callbacks = Callbacks()
-    callbacks.first_pair = initial_image_pair_callback or callbacks.first_pair
-    callbacks.next_image = next_image_callback or callbacks.next_image
-    callbacks.should_stop = lambda: bool(cancellation_token and cancellation_token.is_cancelled)
-    options = own_options(options, image_path)
-    ours = None
-    if semi_generalized is None or isinstance(semi_generalized, Options):
-        ours = semi_generalized
-    elif as_bool(semi_generalized, "semi_generalized"):
-        ours = Options()
-    has_input = not isinstance(input_path, str | bytes | None) or input_path
-    given = as_path(input_path, "input_path") if has_input else None
-    models = run_mapper(
-        as_path(database_path, "database_path"),
-        Results(as_path(output_path, "output_path"), given),
-        options,
-        ours,
-        input_path=given,
-        callbacks=callbacks,
-    )
-    return dict(enumerate(models))
 
 
 def run_mapper(

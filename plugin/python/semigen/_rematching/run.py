@@ -51,7 +51,7 @@ class Run:
     project: str | None = None
     """The text of project.ini, where no model of this run has it."""
 
-    def without_model(self, project: str) -> "Run":
+    def without_model(self, project: str | None) -> "Run":
         return dataclasses.replace(self, has_models=False, project=project)
 
     def models(self, folder: Path | None = None) -> list[Path]:

@@ -5,14 +5,14 @@ import tempfile
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._cli import feature_flags, flags
-from semigen._cli.console import following
-from semigen._cli.feature_flags import Settings
+from semigen._workflows import feature_settings, spelling
+from semigen._workflows.console import following, place_of
+from semigen._workflows.feature_settings import Settings
 
 _OTHER_NAMES = (
     {"default_random_seed": "random_seed"}
-    | {f"Mapper.{new}": f"Mapper.{old}" for new, old in flags.OTHER_NAMES.items()}
-    | feature_flags.OTHER_NAMES
+    | {f"Mapper.{new}": f"Mapper.{old}" for new, old in spelling.OTHER_NAMES.items()}
+    | feature_settings.OTHER_NAMES
 )
 
 
@@ -46,7 +46,7 @@ class Binary:
             flag = name if name in known else _OTHER_NAMES.get(name)
             if flag not in known:
                 raise InputError(f"{self._program} {command} has no flag --{name}")
-            text = flags.as_text(value)
+            text = spelling.as_text(value)
             if text:  # COLMAP takes no empty value, which is the default of every such flag.
                 line.append(f"--{flag}={text}")
         return line
@@ -61,7 +61,9 @@ class Binary:
             ours[f"{section}.use_gpu"] = False
         if subprocess.run(self._line(command, ours | settings), stdout=2, check=False).returncode:
             problem = "failed, or made no model" if command == "mapper" else "failed"
-            raise InputError(f"{self._program} {command} {problem}. Its log is {self._log}")
+            raise InputError(
+                f"{self._program} {command} {problem}. Its log is {place_of(self._log)}"
+            )
 
     def extract(self, database: Path, folder: Path, names: list[str], settings: Settings) -> None:
         with tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".txt") as listing:
@@ -74,7 +76,7 @@ class Binary:
     def match(self, database: Path, matcher: str, settings: Settings) -> None:
         ours: Settings = {"database_path": database}
         if matcher == "exhaustive":
-            ours["ExhaustiveMatching.block_size"] = feature_flags.BLOCK_SIZE
+            ours["ExhaustiveMatching.block_size"] = feature_settings.BLOCK_SIZE
         with following(self._log, f"Matching ({matcher})", 1):
             self._run(f"{matcher}_matcher", "FeatureMatching", ours | settings)
 

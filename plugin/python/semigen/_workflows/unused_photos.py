@@ -6,11 +6,11 @@ from pathlib import Path
 import pycolmap
 
 from semigen import _core
-from semigen._cli.console import say
-from semigen._cli.feature_flags import Settings
 from semigen._io.database import cameras_by_image
 from semigen._io.provenance import Entry
 from semigen._matching.photos import RAW_OR_RECENT, mask_of
+from semigen._workflows.console import say
+from semigen._workflows.feature_settings import Settings
 
 _MOST_SHOWN = 5
 _ADVICE = {

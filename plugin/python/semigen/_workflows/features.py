@@ -5,9 +5,9 @@ from pathlib import Path
 import pycolmap
 
 from semigen._base.errors import InputError
-from semigen._cli import flags
-from semigen._cli.console import following
-from semigen._cli.feature_flags import CAMERA_MODES, ColmapOptions, Settings
+from semigen._workflows import spelling
+from semigen._workflows.console import following
+from semigen._workflows.feature_settings import CAMERA_MODES, ColmapOptions, Settings
 
 
 def _device(use_gpu: bool | None) -> pycolmap.Device:
@@ -30,7 +30,7 @@ class Pycolmap:
         for flag, value in settings.items():
             if flag not in defaults or (flag.endswith(".type") and value != defaults[flag]):
                 raise InputError(
-                    f"{flag} {flags.as_text(value)}: learned features need a COLMAP binary that "
+                    f"{flag} {spelling.as_text(value)}: learned features need a COLMAP binary that "
                     "was built with ONNX. See --colmap in docs/photos.md."
                 )
             if flag.endswith(".use_gpu") and value and not pycolmap.has_cuda:

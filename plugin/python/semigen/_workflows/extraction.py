@@ -6,12 +6,12 @@ from pathlib import Path
 import pycolmap
 
 from semigen._base.errors import InputError
-from semigen._cli import masks
-from semigen._cli.binary import Binary
-from semigen._cli.console import following
-from semigen._cli.feature_flags import Settings
-from semigen._cli.features import Pycolmap
 from semigen._io.database import cameras_by_image
+from semigen._workflows import masks
+from semigen._workflows.binary import Binary
+from semigen._workflows.console import following
+from semigen._workflows.feature_settings import Settings
+from semigen._workflows.features import Pycolmap
 
 _PER_FOLDER = "ImageReader.single_camera_per_folder"
 _SINGLE = "ImageReader.single_camera"

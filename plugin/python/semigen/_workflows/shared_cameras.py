@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from semigen._cli.console import say
 from semigen._matching.camera_edits import Photo, read_fundamentals, read_photos, regroup
 from semigen._matching.headers import maker_without_focal
 from semigen._matching.shared_focal import with_one_focal
+from semigen._workflows.console import say
 
 
 def share(database: Path, folder: Path) -> list[Photo]:

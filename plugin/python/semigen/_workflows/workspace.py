@@ -13,12 +13,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._cli.console import say
-from semigen._cli.stages import Sources, Stages
 from semigen._io.database import cameras_by_image, copy_whole
 from semigen._io.database_edits import checkpoint, restore_names
 from semigen._io.files import replacing
 from semigen._io.models import numbered_models
+from semigen._workflows.console import say
+from semigen._workflows.stages import Sources, Stages
 
 _DRAFT = "unfinished-database-"
 

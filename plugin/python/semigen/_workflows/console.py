@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import pycolmap
@@ -18,6 +19,21 @@ _SECONDS_BETWEEN_LINES = 10
 _COUNTER = re.compile(rb"\[(\d+)/(\d+)(?:, (\d+)/(\d+))?\]")
 
 _log_shown_on: int | None = None
+_is_library = ContextVar("is_library", default=False)
+
+
+@contextmanager
+def as_library() -> Iterator[None]:
+    """Leave the caller's streams alone: show no progress, and say things in COLMAP's log."""
+    token = _is_library.set(True)
+    try:
+        yield
+    finally:
+        _is_library.reset(token)
+
+
+def place_of(log: Path) -> str:
+    return "on standard error" if _is_library.get() else str(log)
 
 
 def show_log_on(descriptor: int | None) -> None:
@@ -38,6 +54,10 @@ def prepare_streams() -> None:
 
 
 def say(text: str) -> None:
+    if _is_library.get():
+        write = pycolmap.logging.warning if text.startswith("Warning") else pycolmap.logging.info
+        write(text.encode(errors="backslashreplace").decode())
+        return
     try:
         print(text, flush=True)
     except OSError:  # The reader has gone, as with `| head`. The work is still wanted.
@@ -48,6 +68,9 @@ def say(text: str) -> None:
 @contextmanager
 def logging_to(path: Path) -> Iterator[None]:
     """Send what native code and child processes write to standard error into `path`."""
+    if _is_library.get():
+        yield
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     pycolmap.logging.logtostderr = True
     sys.stderr.flush()
@@ -77,7 +100,7 @@ class Progress:
         self._total = total
         self._started = self._last_line = time.monotonic()
         self._bar = None
-        if sys.stdout.isatty():
+        if not _is_library.get() and sys.stdout.isatty():
             layout = "{desc}: {percentage:3.0f}% |{bar}| {n}/{total} [{elapsed}]"
             self._bar = tqdm(
                 desc=title, total=total, file=sys.stdout, leave=False, bar_format=layout
@@ -135,5 +158,8 @@ def following(log: Path, title: str, total: int) -> Iterator[None]:
             width = int(columns or 1)
             progress.show((int(row) - 1) * width + int(column or 1), int(rows) * width)
 
-    with Progress(title, total) as progress, _tailing(log, show):
+    with (
+        Progress(title, total) as progress,
+        nullcontext() if _is_library.get() else _tailing(log, show),
+    ):
         yield

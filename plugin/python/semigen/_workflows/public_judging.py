@@ -1,0 +1,57 @@
+"""The public functions that judge finished models, and show them."""
+
+import os
+from pathlib import Path
+
+from semigen._base.arguments import AnyPath, as_path
+from semigen._base.options import Options, or_default
+from semigen._mapping.checking import Check, describe, to_check
+from semigen._workflows.console import as_library
+from semigen._workflows.public_arguments import (
+    AnyModel,
+    AnyModels,
+    all_stored,
+    path_or_none,
+    stored,
+)
+from semigen._workflows.report import report_on
+
+
+def check(
+    database_path: os.PathLike[str] | str,
+    input_path: AnyModel,
+    options: Options | None = None,
+) -> Check:
+    """Compare the model in `input_path` with the database's verified pairs and position priors.
+
+    The model is sound if they do not contradict it and leave no image undetermined. That does not
+    make every image verified, so read `statuses` before you measure from it.
+
+    Images are matched by name, and the model needs no points. Neither input is changed.
+
+    Raises InputError for unusable files.
+    """
+    with stored(input_path, "input_path") as folder:
+        (found,) = describe(as_path(database_path, "database_path"), [folder], or_default(options))
+    return to_check(found)
+
+
+def write_report(
+    input_path: AnyModels,
+    output_path: AnyPath,
+    *,
+    image_path: AnyPath | None = None,
+    database_path: AnyPath | None = None,
+) -> Path:
+    """Write the page of `semigen report`, and return its path.
+
+    `output_path` is a file, or a folder for report.html. The statuses come from the semigen.json
+    beside a model, so the page of a Reconstruction has none.
+
+    Raises InputError for unusable files.
+    """
+    output = as_path(output_path, "output_path")
+    photos = path_or_none(image_path, "image_path")
+    database = path_or_none(database_path, "database_path")
+    with as_library(), all_stored(input_path, "input_path") as source:
+        return report_on(source, output, photos, database)

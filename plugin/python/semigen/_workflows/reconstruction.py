@@ -1,0 +1,254 @@
+"""From photos to models and their report, in a workspace."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+import pycolmap
+
+from semigen._base.errors import InputError
+from semigen._base.options import Options
+from semigen._io.database import count_positions, has_verified_pairs
+from semigen._io.database_edits import clear_matches, sorting_as
+from semigen._io.models import holds_model, numbered_models
+from semigen._io.ownership import claimed
+from semigen._io.results import Results
+from semigen._matching.camera_edits import unverified
+from semigen._matching.photos import in_natural_order, list_photos
+from semigen._rematching.run import Run
+from semigen._report.page import write_page
+from semigen._report.pair_picture import PairSources
+from semigen._report.subject import is_edited
+from semigen._workflows import feature_settings, masks, panoramas, shared_cameras, unused_photos
+from semigen._workflows.binary import Binary
+from semigen._workflows.console import logging_to, say
+from semigen._workflows.extraction import extract
+from semigen._workflows.feature_settings import PAIRING, Settings
+from semigen._workflows.features import Pycolmap
+from semigen._workflows.mapping import map_with_progress, no_model
+from semigen._workflows.outputs import check_outputs
+from semigen._workflows.rematching import run_rematching
+from semigen._workflows.stages import Sources, difference
+from semigen._workflows.workspace import Store, Workspace
+
+# Exhaustive matching finds every overlap, and its cost grows with the square of the count.
+MOST_FOR_EXHAUSTIVE = 150
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    photos: Path
+    workspace: Path
+    choose_photos: Callable[[list[str]], list[str]] | None
+    """Takes the names of all the photos."""
+    matcher: str
+    colmap: str | None
+    rematch: bool
+    flags: Settings
+    """Of extraction and matching."""
+    options: pycolmap.IncrementalPipelineOptions
+    ours: Options | None
+    mapper_flags: Settings
+    """The same options, as a binary takes them and as the workspace notes them."""
+    inputs: list[Path]
+    """The files that no output may replace."""
+
+
+@dataclass(frozen=True)
+class Built:
+    space: Workspace
+    models: list[Path]
+    edited: list[Path]
+    """The models of an earlier run that another tool has changed since."""
+
+
+def _asked_matcher(asked: str, matching: Settings) -> str:
+    """A matcher's own flag asks for that matcher."""
+    for matcher, section in PAIRING.items():
+        for flag in (flag for flag in matching if flag.startswith(f"{section}.")):
+            if asked not in ("auto", matcher):
+                raise InputError(f"{flag} has no effect on the {asked} matcher")
+            asked = matcher
+    return asked
+
+
+def _choose_matcher(asked: str, database: Path, num_images: int) -> str:
+    has_positions = count_positions(database) >= 0.9 * num_images
+    if asked == "spatial" and not has_positions:
+        raise InputError("spatial matching needs GPS positions, and these photos lack them")
+    if asked != "auto":
+        return asked
+    if num_images <= MOST_FOR_EXHAUSTIVE:
+        return "exhaustive"
+    return "spatial" if has_positions else "sequential"
+
+
+def _find_photos(job: Job, extraction: Settings) -> list[str]:
+    if job.photos.resolve() == job.workspace.resolve():
+        raise InputError("the workspace must be another folder than the photos'")
+    skip = [job.workspace, extraction.get("ImageReader.camera_mask_path")]
+    names = list_photos(job.photos, extraction.get("ImageReader.mask_path"), skip)
+    if job.choose_photos:
+        names = sorted(set(job.choose_photos(names)))
+    if len(names) < 2:
+        source = "the list of images" if job.choose_photos else job.photos
+        raise InputError(f"{source} holds only one photo")
+    return names
+
+
+def _match(
+    colmap: Pycolmap | Binary,
+    space: Workspace,
+    store: Store,
+    asked: str,
+    settings: Settings,
+    frames: Path | None,
+) -> Store:
+    """Give a store with these matches: this one if it has them, and otherwise a draft.
+
+    `frames` is the folder of photos if those without EXIF may share a camera.
+    """
+    names = store.names()
+    matcher = _choose_matcher(asked, store.database, len(names))
+    wanted = feature_settings.decisive(settings, known_defaults=isinstance(colmap, Pycolmap))
+    stages = store.stages
+    if stages.is_finished("matches") and (stages.matcher, stages.matching) == (matcher, wanted):
+        say("The matches are there already.")
+        return store
+    store = space.draft_of(store)
+    stages = store.stages
+    cause = difference(stages.matching, wanted)
+    # When a growing set of photos gets another matcher by itself, the earlier matches stay.
+    if asked != "auto" and stages.matcher not in (None, matcher):
+        cause = f"the matcher was {stages.matcher}, and is now {matcher}"
+    if cause:
+        if stages.matcher:
+            say(f"Matching starts again, because {cause}.")
+        stages.begin("matches")
+        store.save()
+        clear_matches(store.database)
+    stages.matcher, stages.matching = matcher, wanted
+    database = store.database
+
+    def match() -> None:
+        ordering = sorting_as(database, in_natural_order(names))
+        with ordering if matcher == "sequential" else nullcontext():
+            colmap.match(database, matcher, settings)
+
+    with store.running("matches"):
+        match()
+        # COLMAP verifies two photos of one camera with one focal length, which is stricter.
+        if frames and (moved := shared_cameras.share(database, frames)):
+            with unverified(database, moved):
+                match()
+    return store
+
+
+def _map_with_binary(binary: Binary, space: Workspace, photos: Path, settings: Settings) -> None:
+    with Results(space.sparse, tell=say) as results:
+        binary.map(space.current.database, photos, results.folder, settings)
+        if not numbered_models(results.folder):
+            raise no_model(space.log)
+
+
+def _choices(job: Job, names: list[str], extraction: Settings) -> dict[str, str]:
+    """Given with its default value, each of these flags differs from being left out."""
+    given = {"camera_mode": feature_settings.states_camera_mode(job.flags)}
+    if any(panoramas.is_tagged(job.photos / name) for name in names):
+        given[panoramas.FLAG] = panoramas.FLAG in extraction
+    return {flag: "given" if is_given else "left out" for flag, is_given in given.items()}
+
+
+def build(job: Job) -> Built:
+    with claimed(job.workspace):
+        return _build(job)
+
+
+def _build(job: Job) -> Built:
+    options, ours = job.options, job.ours
+    options.image_path = photos = job.photos
+    extraction = feature_settings.extraction_settings(job.flags)
+    if extraction.pop("ImageReader.existing_camera_id", -1) != -1:
+        raise InputError(
+            "ImageReader.existing_camera_id names no camera, as `reconstruct` makes its own "
+            "database. Use --ImageReader.single_camera 1 and --ImageReader.camera_params."
+        )
+    matching = feature_settings.matching_settings(job.flags)
+    asked = _asked_matcher(job.matcher, matching)
+    mapping = job.mapper_flags
+    names = _find_photos(job, extraction)
+    space = Workspace(job.workspace)
+    check_outputs(
+        job.inputs, space.page, space.current.path, log=space.log, database=space.rematched
+    )
+    Results(space.sparse).check()
+    binary = Binary(job.colmap, space.log, options.num_threads) if job.colmap else None
+    colmap = binary or Pycolmap(space.log, options.num_threads)
+    colmap.check("feature_extractor", extraction)
+    colmap.check(f"{'exhaustive' if asked == 'auto' else asked}_matcher", matching)
+    if binary:
+        binary.check("mapper", mapping)
+
+    sources = Sources.of(photos, names, extraction, job.colmap)
+    sources.choices = _choices(job, names, extraction)
+    with logging_to(space.log):
+        store = space.choose(sources, photos)
+        if store.has_features(sources):
+            say("The features are there already.")
+        else:
+            store = space.draft_of(store)
+            store.stages.sources = sources
+            with store.running("features"):
+                extract(
+                    colmap, store.database, photos, names, extraction, space.log, share_cameras=True
+                )
+                panoramas.recognize(store.database, photos, names, extraction, {}, binary)
+        unused = unused_photos.explain(store.database, photos, names, extraction)
+        unused_photos.tell(unused, len(names))
+        if len(names) - len(unused) < 2:
+            raise InputError(f"fewer than two photos in {photos} could be used")
+        masks.warn_of_sizes(store.database, names, extraction)
+        panoramas.advise(store.database, photos, names, extraction)
+
+        frames = None if feature_settings.states_camera_mode(job.flags) else photos
+        store = _match(colmap, space, store, asked, matching, frames)
+        replaces = store is not space.current and space.current.database.exists()
+        if replaces and not has_verified_pairs(store.database):
+            raise InputError(f"no two photos in {photos} match. The earlier database is unchanged.")
+        space.move_in(store)
+
+        store = space.current
+        edited = []
+        inputs = mapping if job.rematch else mapping | {"rematch": False}
+        if store.stages.is_finished("models", inputs) and holds_model(space.sparse / "0"):
+            say("The models are there already.")
+            edited = [model for model in numbered_models(space.sparse) if is_edited(model)]
+        else:
+            with store.running("models", inputs):
+                count = len(names) - len(unused)
+                results = Results(space.sparse, tell=say)
+                may_start_later = bool(job.rematch and ours)
+                if may_start_later and not has_verified_pairs(store.database):
+                    has_mapped = False
+                elif binary:
+                    _map_with_binary(binary, space, photos, mapping)
+                    has_mapped = True
+                else:
+                    has_mapped = (
+                        map_with_progress(store.database, results, options, ours, count) > 0
+                    )
+                if not has_mapped and numbered_models(space.sparse):  # An earlier run's.
+                    raise no_model(space.log, results.why_no_model)
+                space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
+                if job.rematch and ours:
+                    with masks.for_rematching(photos, extraction) as masks_of:
+                        work = store.database, space.sparse, options, ours, photos, masks_of
+                        run_rematching(Run("mapper", *work), space.rematched)
+                if not numbered_models(space.sparse):
+                    raise no_model(space.log, results.why_no_model)
+        models = numbered_models(space.sparse)
+        for model in models:
+            unused_photos.note(model, unused)
+        write_page(models, space.page, PairSources(photos, store.database))
+    return Built(space, models, edited)
