@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from semigen._cli.outputs import inputs_of
 from semigen._workflows.console import say
 from semigen._workflows.report import report_on
 
@@ -16,5 +17,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    page = report_on(args.input_path, args.output_path, args.image_path, args.database_path)
+    page = report_on(
+        args.input_path, args.output_path, args.image_path, args.database_path, inputs_of(args)
+    )
     say(f"Report: {page}")

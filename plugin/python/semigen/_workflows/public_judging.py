@@ -54,4 +54,5 @@ def write_report(
     photos = path_or_none(image_path, "image_path")
     database = path_or_none(database_path, "database_path")
     with as_library(), all_stored(input_path, "input_path") as source:
-        return report_on(source, output, photos, database)
+        inputs = [source, database] if database else [source]
+        return report_on(source, output, photos, database, inputs)

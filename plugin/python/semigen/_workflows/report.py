@@ -21,14 +21,18 @@ def _sources(photos: Path | None, database: Path | None) -> PairSources | None:
 
 
 def report_on(
-    source: Path, output: Path | None, photos: Path | None, database: Path | None
+    source: Path,
+    output: Path | None,
+    photos: Path | None,
+    database: Path | None,
+    inputs: list[Path],
 ) -> Path:
-    """Return the page's path."""
+    """Return the page's path, which may be none of the `inputs`."""
     folders = [] if holds_model(source) else numbered_models(source)
     page = output or source / "report.html"
     if page.is_dir():
         page /= "report.html"
-    check_outputs([source, database] if database else [source], page)
+    check_outputs(inputs, page)
     sources = _sources(photos, database)
     target = page.resolve() if page == output else page
     with logging_to(Path(os.devnull)):
