@@ -41,7 +41,7 @@ scene.mkdir(parents=True)
 
 size = max(camera.width for camera in model.cameras.values()) // 4
 pinhole = pycolmap.Camera.create_from_model_name(1, "PINHOLE", size / 2, size, size)
-rays = pinhole.cam_ray_from_img(np.mgrid[:size, :size].T.reshape(-1, 2) + 0.5)
+rays = np.asarray(pinhole.cam_ray_from_img(np.mgrid[:size, :size].T.reshape(-1, 2) + 0.5))
 views = pycolmap.Reconstruction()
 views.add_camera_with_trivial_rig(pinhole)
 tracks = {point_id: pycolmap.Track() for point_id in model.points3D}
@@ -50,14 +50,15 @@ for panorama in panoramas:
     photo = np.asarray(Image.open(photos / panorama.name).convert("RGB"))
     camera = model.camera(panorama.camera_id)
     observed = panorama.get_observation_points2D()
-    directions = camera.cam_ray_from_img(np.reshape([point.xy for point in observed], (-1, 2)))
+    seen_at = np.reshape([point.xy for point in observed], (-1, 2))
+    directions = np.asarray(camera.cam_ray_from_img(seen_at))
     for face, turn in FACES.items():
         rotation = pycolmap.Rotation3d(np.pi / 2 * np.array(turn))
         name = f"{panorama.image_id:05}_{face}.png"
-        colors = sample(photo, camera.img_from_cam(rays @ rotation.matrix()))
+        colors = sample(photo, np.asarray(camera.img_from_cam(rays @ rotation.matrix())))
         Image.fromarray(colors.reshape(size, size, 3)).save(scene / "images" / name)
 
-        pixels = pinhole.img_from_cam(directions @ rotation.matrix().T)
+        pixels = np.asarray(pinhole.img_from_cam(directions @ rotation.matrix().T))
         (inside,) = np.nonzero(((pixels >= 0) & (pixels <= size)).all(axis=1))
         view_id = views.num_images() + 1
         view = pycolmap.Image(name=name, keypoints=pixels[inside], camera_id=1, image_id=view_id)
