@@ -58,7 +58,7 @@ def rejected(subjects: list[Subject], sources: PairSources | None) -> list[str]:
         return []
     shown = [picture(p.images, sources) for p in pairs[:_MOST_PICTURES]] if sources else [_FLAGS]
     return [
-        "<h2>Rejected pairs</h2>",
+        '<h2 id="rejected">Rejected pairs</h2>',
         "<p>These pairs passed geometric verification, but the run found them to be false. "
         "Those with the most matches come first.</p>",
         *shown,

@@ -9,13 +9,20 @@ from plotly.offline import get_plotlyjs
 from semigen._io.files import write_text
 from semigen._io.provenance import Entry, Finding, counts_in
 from semigen._report import false_pairs, tables
+from semigen._report.gap_cards import gap_cards
+from semigen._report.gaps import find_gaps
+from semigen._report.graph_picture import graph_picture
+from semigen._report.outcome import outcome
+from semigen._report.pair_graph import PairGraph, pair_graph
 from semigen._report.pair_picture import PairSources
 from semigen._report.plot import figure
 from semigen._report.subject import Subject, read_subject
+from semigen._report.wording import capital
 
 _MOST_POINTS = 50_000
 _FEWEST_POINTS = 5_000
 _MOST_NAMES = 12
+_MOST_GAPS = 16
 _MOST_FINDINGS_UNFOLDED = 5
 # What a model says of an image that is only far from it. Another model may know more.
 _REMOTE = ("no_registered_neighbor", "in_other_model")
@@ -37,7 +44,32 @@ section { border-top: 2px solid #bbb; margin-top: 2em; }
 .verdict { border-left: 6px solid #888; background: #f3f3f3; padding: .5em 1em; margin: .5em 0;
            overflow-wrap: anywhere; }
 .verdict p, .verdict ul { margin: .2em 0; }
-.sound { border-color: #009E73; background: #eaf7f2; }
+.outcome { font-size: 1.1em; padding: .8em 1em; }
+.outcome h2 { font-size: 1em; margin: .8em 0 0; }
+.outcome pre { overflow-x: auto; background: #fff; padding: .5em; margin: .4em 0;
+               font-size: .85em; }
+.graph { margin: 0; }
+.graph svg { display: block; width: 100%; font-size: 14px; }
+.graph path { fill: none; }
+.graph .lane { stroke: #e4e4e4; }
+.graph .within { stroke: #56B4E9; }
+.graph .across { stroke: #E69F00; stroke-width: 1.5; }
+.graph .missing { stroke: #B0003A; stroke-width: 2.5; stroke-dasharray: 5 4; }
+.graph .placed { fill: #0072B2; }
+.graph .out { fill: #fff; stroke: #555; }
+.graph a circle { fill: #B0003A; }
+.graph a text { fill: #fff; font-size: 12px; font-weight: bold; text-anchor: middle; }
+.graph figcaption, .photos figure { color: #555; font-size: .87em; }
+.gaps { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(28em, 100%), 1fr));
+        gap: 1em; margin-top: 1em; }
+.gap { border: 1px solid #ddd; padding: .6em 1em; overflow-wrap: anywhere; }
+.gap:target { border-color: #B0003A; }
+.gap h3, .gap p { margin: .2em 0 .4em; font-size: 1em; }
+.photos { display: flex; gap: .5em; }
+.photos figure { flex: 0 1 auto; min-width: 0; margin: 0; }
+.photos img { display: block; max-width: 100%; max-height: 220px; }
+.partial { border-color: #E69F00; background: #fff6e3; }
+.outcome.sound { border-color: #009E73; background: #eaf7f2; }
 .suspect { border-color: #B0003A; background: #fdeef1; }
 """
 # A browser allows only a few WebGL contexts, so later models are drawn while they are in sight.
@@ -76,7 +108,7 @@ def _names(names: list[str]) -> str:
 def _finding(finding: Finding) -> str:
     copies = [f"Copy {number}: {_names(names)}" for number, names in enumerate(finding.copies, 1)]
     lists = "<br>".join(copies) or f"Images: {_names(finding.images)}"
-    detail = finding.detail[:1].upper() + finding.detail[1:]
+    detail = capital(finding.detail)
     return f"<li>{_prose(detail)}.<br>{lists}</li>"
 
 
@@ -133,7 +165,7 @@ def _best_entries(subjects: list[Subject]) -> list[Entry]:
 
 def _one_model(subject: Subject) -> list[str]:
     view = _view(subject, "model", _MOST_POINTS)
-    return [_verdict(subject, "The model"), view, *_evidence(subject, "h2")]
+    return ["<h2>The model</h2>", _verdict(subject, "The model"), view, *_evidence(subject, "h2")]
 
 
 def _several_models(subjects: list[Subject]) -> list[str]:
@@ -150,7 +182,24 @@ def _several_models(subjects: list[Subject]) -> list[str]:
             *_evidence(subject, "h3"),
             "</section>",
         ]
-    return verdicts + sections
+    return ["<h2>Each model by itself</h2>", *verdicts, *sections]
+
+
+def _pairs_and_gaps(
+    subjects: list[Subject], graph: PairGraph, sources: PairSources | None
+) -> list[str]:
+    gaps = find_gaps(graph)
+    if not gaps and not graph.pairs:
+        return []
+    shown = gaps[:_MOST_GAPS]
+    parts = [
+        "<h2>Where the gaps are</h2>" if gaps else "<h2>How the images are linked</h2>",
+        graph_picture(graph, shown),
+        *gap_cards(shown, graph, subjects, sources),
+    ]
+    if len(gaps) > len(shown):
+        parts.append(f"<p>These are the first {len(shown)} of {len(gaps):,} gaps.</p>")
+    return parts
 
 
 def write_page(folders: list[Path], page: Path, sources: PairSources | None = None) -> None:
@@ -159,11 +208,13 @@ def write_page(folders: list[Path], page: Path, sources: PairSources | None = No
     missing = [entry for entry in entries if not entry["registered"]]
     title = f"{len(entries) - len(missing)} of {len(entries)} images placed"
     pairs = [*false_pairs.folds(subjects, sources), *false_pairs.rejected(subjects, sources)]
+    graph = pair_graph(subjects, entries, sources.database if sources else None)
+    lead = [outcome(subjects, graph), *_pairs_and_gaps(subjects, graph, sources)]
     if len(subjects) == 1:
-        body = [f"<h1>{title}</h1>", *_one_model(subjects[0]), *pairs, "<h2>Left out</h2>"]
+        body = [f"<h1>{title}</h1>", *lead, *_one_model(subjects[0]), *pairs, "<h2>Left out</h2>"]
         body.append(tables.left_out(missing))
     else:
-        body = [f"<h1>{title}, in {len(subjects)} models</h1>", *_several_models(subjects)]
+        body = [f"<h1>{title}, in {len(subjects)} models</h1>", *lead, *_several_models(subjects)]
         if pairs:
             body += ["<section>", *pairs, "</section>"]
         body.append(

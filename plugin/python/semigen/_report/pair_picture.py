@@ -1,4 +1,4 @@
-"""Draws a pair: its two photos side by side, with a sample of its matches between them."""
+"""Puts photos on the page: one as a thumbnail, or a pair with a sample of its matches."""
 
 import base64
 import html
@@ -14,6 +14,7 @@ from semigen._base.arrays import Floats
 from semigen._io.pair_matches import read_matches
 
 _LONGER_SIDE = 560
+_THUMBNAIL_SIDE = 280
 _GAP = 12
 _JPEG_QUALITY = 75
 _MOST_MATCHES = 40
@@ -25,16 +26,16 @@ class PairSources:
     database: Path
 
 
-def _read(path: Path, size: Floats) -> pycolmap.Bitmap | str:
+def _read(path: Path, size: Floats | None = None) -> pycolmap.Bitmap | str:
     """The photo, or what is wrong with it. It may be a scaled copy of what the camera took."""
     if not os.path.isfile(path):
         return "is missing"
     bitmap = pycolmap.Bitmap.read(path, as_rgb=True)
     if bitmap is None:
         return "cannot be read"
-    if not np.isclose(bitmap.width * size[1], bitmap.height * size[0], rtol=0.02):
-        return "has another shape than its camera"
-    return bitmap
+    if size is None or np.isclose(bitmap.width * size[1], bitmap.height * size[0], rtol=0.02):
+        return bitmap
+    return "has another shape than its camera"
 
 
 def _embedded(bitmap: pycolmap.Bitmap, width: int, height: int) -> str:
@@ -46,6 +47,19 @@ def _embedded(bitmap: pycolmap.Bitmap, width: int, height: int) -> str:
         path = Path(folder, "photo.jpg")
         bare.write(path)
         return f"data:image/jpeg;base64,{base64.b64encode(path.read_bytes()).decode()}"
+
+
+def thumbnail(photos: Path, name: str, remark: str) -> str:
+    """A figure with the photo, or with a note that says what is wrong with it."""
+    bitmap = _read(photos / name)
+    if isinstance(bitmap, str):
+        shown = f"<p>The photo {bitmap}.</p>"
+    else:
+        scale = min(1, _THUMBNAIL_SIDE / max(bitmap.width, bitmap.height))
+        width, height = (max(1, round(side * scale)) for side in (bitmap.width, bitmap.height))
+        shown = f'<img alt="{html.escape(name)}" src="{_embedded(bitmap, width, height)}">'
+    caption = f"{html.escape(name)}<br>{html.escape(remark)}"
+    return f"<figure>{shown}<figcaption>{caption}</figcaption></figure>"
 
 
 def _note(caption: str, problem: str) -> str:

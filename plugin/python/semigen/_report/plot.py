@@ -27,6 +27,9 @@ _STATUSES = {"Verified": "#009E73", "Assumed": "#E69F00", "Undetermined": "#B000
 _SYMBOLS = {"Assumed": "square", "Undetermined": "x"}
 _SIGMAS_FOR_95 = 2.7955  # The root of chi-square's quantile with three degrees of freedom.
 _ELLIPSOIDS = "ellipsoids"
+_MOST_BOLD_PAIRS = 10
+_LEAST_COSINE = 0.2
+_FRUSTUM_EDGES = [0, 1, 2, 0, 3, 4, 1, 4, 0, 3, 2]
 _GAP = np.full(3, np.nan)  # Lifts the pen.
 
 
@@ -102,9 +105,23 @@ def _upright(model: pycolmap.Reconstruction, centers: Floats) -> Floats:
 
 
 def _frustum(image: pycolmap.Image, size: float) -> Floats:
-    corners = np.array([[-4, -3, 5], [4, -3, 5], [4, 3, 5], [-4, 3, 5], [0, 0, 0]]) * size / 5
-    outline = image.cam_from_world().inverse() * corners[[4, 0, 1, 4, 2, 3, 0, 3, 4, 1, 2]]
-    return np.vstack([outline, _GAP])
+    """The centre, and the photo's four corners at the distance `size` from it."""
+    camera = image.camera
+    pixels = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], float) * (camera.width, camera.height)
+    rays = np.array(camera.cam_ray_from_img(pixels), float).reshape(-1, 3)
+    # No pyramid holds the view of a panorama or a fisheye, so theirs shows only the direction.
+    if len(rays) != 4 or not np.all(rays[:, 2] > _LEAST_COSINE):
+        rays = np.array([[-4, -3, 4], [4, -3, 4], [4, 3, 4], [-4, 3, 4]], float)
+    corners = size * rays / np.linalg.norm(rays, axis=1, keepdims=True)
+    return np.asarray(image.cam_from_world().inverse() * np.vstack([np.zeros(3), corners]))
+
+
+def _frustum_size(centers: Floats, radius: float) -> float:
+    """About the step between neighbours, but large enough to see and small beside the whole."""
+    sample = centers[:: len(centers) // 200 + 1]
+    steps = [np.sort(np.linalg.norm(centers - center, axis=1))[:2].max() for center in sample]
+    least = radius * min(0.2, 1.2 / len(centers) ** 0.5)
+    return float(np.clip(np.median(steps), least, 0.35 * radius))
 
 
 def _label(parts: Iterable[object]) -> str:
@@ -122,7 +139,8 @@ class _Drawing:
         centers = np.array(list(self._centers.values()))
         self._middle, self._turn = centers.mean(axis=0), _upright(model, centers)
         self._radius = float(np.linalg.norm(centers - self._middle, axis=1).max()) or 1.0
-        self._camera_size = self._radius * min(0.06, 0.5 / len(self._images) ** 0.5)
+        self._ellipsoid_size = self._radius * min(0.06, 0.5 / len(self._images) ** 0.5)
+        self._frustum_size = _frustum_size(centers, self._radius)
 
     def _scatter(self, points: Any, **style: Any) -> go.Scatter3d:
         shown = (np.reshape(points, (-1, 3)) - self._middle) @ self._turn.T / self._radius
@@ -154,8 +172,9 @@ class _Drawing:
             names = [name for name in self._images if _kind(entries[name]) == kind]
             if not names:
                 continue
+            frusta = [_frustum(self._images[name], self._frustum_size) for name in names]
             yield self._scatter(
-                [_frustum(self._images[name], self._camera_size) for name in names],
+                [np.vstack([frustum[_FRUSTUM_EDGES], _GAP]) for frustum in frusta],
                 mode="lines",
                 line={"color": color, "width": 3},
                 legendgroup=kind,
@@ -164,7 +183,7 @@ class _Drawing:
             yield self._scatter(
                 [self._centers[name] for name in names],
                 mode="markers",
-                marker={"size": 4, "color": color, "symbol": _SYMBOLS.get(kind, "circle")},
+                marker={"size": 2.5, "color": color, "symbol": _SYMBOLS.get(kind, "circle")},
                 text=[_hover(entries[name]) for name in names],
                 hoverinfo="text",
                 legendgroup=kind,
@@ -178,7 +197,7 @@ class _Drawing:
         if not axes:
             return
         lengths = [float(np.linalg.norm(one[-1])) for one in axes.values()]
-        factor = _magnification(lengths, min(extent * self._camera_size, self._radius / 2))
+        factor = _magnification(lengths, min(extent * self._ellipsoid_size, self._radius / 2))
         scale = f"magnified {factor:,} times" if factor > 1 else "true to scale"
         num_segments = 32 if len(axes) <= 500 else 12
         is_first = True
@@ -203,14 +222,15 @@ class _Drawing:
             for reference in entries[name].get("references", [])
         }
         agreeing = {tuple(sorted(pair.images)) for pair in pairs if pair.agrees}
-        thin = {"color": "#56B4E9", "width": 3}
+        thin = {"color": "#56B4E9", "width": 1.5}
         yield from self._links(sorted(agreeing - on_plane), line=thin, name="Pair that agrees")
         dashed = {"color": "#D55E00", "width": 6, "dash": "dash"}
         yield from self._links(sorted(on_plane), line=dashed, name="Link that rests on a plane")
         if against := [pair for pair in pairs if not pair.agrees]:
+            are_few = len(against) <= _MOST_BOLD_PAIRS  # Many bold lines would hide the cameras.
             yield from self._links(
                 [pair.images for pair in against],
-                line={"color": "#B0003A", "width": 5},
+                line={"color": "#B0003A", "width": 5 if are_few else 1},
                 legendgroup="disagrees",
                 name=f"Pair that disagrees ({len(against)})",
             )
@@ -218,7 +238,7 @@ class _Drawing:
             yield self._scatter(
                 [np.mean([self._centers[name] for name in p.images], axis=0) for p in against],
                 mode="markers",
-                marker={"size": 4, "color": "#B0003A", "symbol": "diamond"},
+                marker={"size": 4 if are_few else 2, "color": "#B0003A", "symbol": "diamond"},
                 text=[_label([*p.images, f"{p.num_inliers} matches"]) for p in against],
                 hoverinfo="text",
                 legendgroup="disagrees",
@@ -260,7 +280,7 @@ def _scene(traces: list[go.Scatter3d]) -> dict[str, Any]:
     return axes | {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", size.tolist(), strict=True)),
-        "camera": {"eye": {"x": 0, "y": -1.9, "z": 1.7}},
+        "camera": {"eye": {"x": 0, "y": -1.7, "z": 1.4}},
     }
 
 
