@@ -207,8 +207,10 @@ def test_frustum_ends_in_the_corners_of_its_photo(capture, focal):
         assert sorted(pixels.round().tolist()) == [[0, 0], [0, 900], [1200, 0], [1200, 900]]
 
 
-@pytest.mark.parametrize("model", ["OPENCV_FISHEYE", "EQUIRECTANGULAR"])
+@pytest.mark.parametrize("model", ["OPENCV_FISHEYE", "EQUIRECTANGULAR", "SIMPLE_RADIAL"])
 def test_camera_that_no_pyramid_holds_still_has_a_frustum(capture, model):
     capture.camera = make_camera(model, focal=300)
+    if model == "SIMPLE_RADIAL":  # No ray reaches the corners through this distortion.
+        capture.camera.params = [300, 600, 450, -0.5]
     _, outlines = frusta_of(capture)
     assert np.isfinite(outlines).all() and len(np.unique(outlines[0], axis=0)) == 5

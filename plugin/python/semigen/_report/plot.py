@@ -104,9 +104,8 @@ def _upright(model: pycolmap.Reconstruction, centers: Floats) -> Floats:
     return np.array([np.cross(across, up), across, up])
 
 
-def _frustum(image: pycolmap.Image, size: float) -> Floats:
+def _frustum(image: pycolmap.Image, camera: pycolmap.Camera, size: float) -> Floats:
     """The centre, and the photo's four corners at the distance `size` from it."""
-    camera = image.camera
     pixels = np.array([[0, 0], [1, 0], [1, 1], [0, 1]], float) * (camera.width, camera.height)
     rays = np.array(camera.cam_ray_from_img(pixels), float).reshape(-1, 3)
     # No pyramid holds the view of a panorama or a fisheye, so theirs shows only the direction.
@@ -139,7 +138,6 @@ class _Drawing:
         centers = np.array(list(self._centers.values()))
         self._middle, self._turn = centers.mean(axis=0), _upright(model, centers)
         self._radius = float(np.linalg.norm(centers - self._middle, axis=1).max()) or 1.0
-        self._ellipsoid_size = self._radius * min(0.06, 0.5 / len(self._images) ** 0.5)
         self._frustum_size = _frustum_size(centers, self._radius)
 
     def _scatter(self, points: Any, **style: Any) -> go.Scatter3d:
@@ -172,11 +170,13 @@ class _Drawing:
             names = [name for name in self._images if _kind(entries[name]) == kind]
             if not names:
                 continue
-            frusta = [_frustum(self._images[name], self._frustum_size) for name in names]
+            images = [self._images[name] for name in names]
+            cameras = self._model.cameras
+            frusta = [_frustum(one, cameras[one.camera_id], self._frustum_size) for one in images]
             yield self._scatter(
                 [np.vstack([frustum[_FRUSTUM_EDGES], _GAP]) for frustum in frusta],
                 mode="lines",
-                line={"color": color, "width": 3},
+                line={"color": color, "width": 2},
                 legendgroup=kind,
                 showlegend=False,
             )
@@ -190,14 +190,13 @@ class _Drawing:
                 name=f"{kind} ({len(names)})",
             )
 
-    def ellipsoids(self, entries: dict[str, Entry], extent: float) -> Iterator[go.Scatter3d]:
-        """`extent` is that of the whole view, in which the cameras may fill only a corner."""
+    def ellipsoids(self, entries: dict[str, Entry]) -> Iterator[go.Scatter3d]:
         found = {name: _semi_axes(entries[name]) for name in self._images}
         axes = {name: one for name, one in found.items() if one is not None}
         if not axes:
             return
         lengths = [float(np.linalg.norm(one[-1])) for one in axes.values()]
-        factor = _magnification(lengths, min(extent * self._ellipsoid_size, self._radius / 2))
+        factor = _magnification(lengths, self._frustum_size / 2)
         scale = f"magnified {factor:,} times" if factor > 1 else "true to scale"
         num_segments = 32 if len(axes) <= 500 else 12
         is_first = True
@@ -206,7 +205,7 @@ class _Drawing:
                 yield self._scatter(
                     [_outline(self._centers[n], factor * axes[n], num_segments) for n in names],
                     mode="lines",
-                    line={"color": color, "width": 2},
+                    line={"color": color, "width": 1},
                     legendgroup=_ELLIPSOIDS,
                     showlegend=is_first,
                     name=f"95% error ellipsoid, {scale}",
@@ -267,7 +266,7 @@ def _box(traces: list[go.Scatter3d]) -> tuple[Floats, Floats]:
 
 
 def _scene(traces: list[go.Scatter3d]) -> dict[str, Any]:
-    """Equal units on all axes, and all of it in sight. Plotly would cut off a long strip."""
+    """Equal units on all axes, and all cameras in sight. Plotly would cut off a long strip."""
     low, high = _box(traces)
     margin = 0.02 * (high - low).max()
     low, high = low - margin, high + margin
@@ -277,19 +276,23 @@ def _scene(traces: list[go.Scatter3d]) -> dict[str, Any]:
         f"{axis}axis": {"visible": False, "range": [float(start), float(end)]}
         for axis, start, end in zip("xyz", low, high, strict=True)
     }
+    # Where the points dwarf the cameras, the view closes in on the cameras, about the origin.
+    unit = size[0] / (high[0] - low[0])
+    zoom = float(np.clip(unit / 0.6, 0.45, 1))
+    center = -(1 - zoom) * unit * (low + high) / 2
+    view = {"center": center, "eye": center + zoom * np.array([0, -1.9, 1.7])}
     return axes | {
         "aspectmode": "manual",
         "aspectratio": dict(zip("xyz", size.tolist(), strict=True)),
-        "camera": {"eye": {"x": 0, "y": -1.7, "z": 1.4}},
+        "camera": {key: dict(zip("xyz", one.tolist(), strict=True)) for key, one in view.items()},
     }
 
 
 def figure(subject: Subject, most_points: int) -> go.Figure:
     drawing = _Drawing(subject.model)
     traces = [*drawing.points(most_points), *drawing.cameras(subject.entries)]
-    low, high = _box(traces)
     traces += [
-        *drawing.ellipsoids(subject.entries, float((high - low).max())),
+        *drawing.ellipsoids(subject.entries),
         *drawing.view_graph(subject.check, subject.entries),
         *drawing.doubted(subject.check),
     ]
