@@ -39,6 +39,7 @@ PYTHON = [
     "_localization",
     "_cluster",
     "_report",
+    "_workflows",
     "__init__",
     "_cli",
 ]

@@ -17,7 +17,7 @@ import semigen
 RELEASED = ROOT / "tests" / "released"
 RELEASES = ["ef6abe8", "b2bf53d"]
 LATEST = RELEASED / RELEASES[-1]
-STATUS = {"status", "status_reason", "advice", "final_uncertainty"}
+STATUS = {"status", "status_reason", "advice", "final_uncertainty", "cam_from_world"}
 
 
 def read(path):

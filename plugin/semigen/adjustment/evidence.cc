@@ -59,9 +59,8 @@ class Tracks {
   // A track that crosses a weak link has three images in a row that only such tracks have. So a
   // budget for each triple thins out the rest alone. Long tracks are cut, as they cost their
   // square.
-  std::vector<Network::Track> Choose(int per_triple, bool is_draft) {
+  std::vector<Network::Track> Choose(int per_triple) {
     std::map<std::array<int, 3>, int> counts;
-    std::map<std::array<int, 2>, int> shared;
     std::vector<Network::Track> chosen;
     for (auto& [rank, track] : by_rank_) {
       const auto count = [&, &all = track](std::size_t i) -> int& {
@@ -69,7 +68,7 @@ class Tracks {
       };
       bool is_wanted = false;
       for (std::size_t i = 1; i < track.size(); ++i) is_wanted |= count(i)++ < per_triple;
-      if (!is_wanted || (is_draft && !Links(track, per_triple, &shared))) continue;
+      if (!is_wanted) continue;
       const std::size_t parts = (track.size() - 1) / kLongestTrack + 1;
       Random random(rank);
       for (std::size_t i = 1; i < track.size(); ++i)
@@ -84,20 +83,6 @@ class Tracks {
 
  private:
   using Elements = std::vector<std::array<int, 2>>;
-
-  // Where many images overlap, most triples are new. So a draft takes a track only if two of its
-  // images, at most two apart in it, share fewer than `enough` so far. Then it is counted.
-  static bool Links(const Elements& track, int enough, std::map<std::array<int, 2>, int>* shared) {
-    bool links = false;
-    for (std::size_t i = 1; i < track.size(); ++i) {
-      for (std::size_t gap = 1; gap <= std::min<std::size_t>(i, 2); ++gap)
-        links |= (*shared)[{track[i - gap][0], track[i][0]}] < enough;
-    }
-    for (std::size_t i = 1; links && i < track.size(); ++i) {
-      for (std::size_t k = 0; k < i; ++k) ++(*shared)[{track[k][0], track[i][0]}];
-    }
-    return links;
-  }
 
   std::size_t Node(int image, KeypointIndex keypoint) const {
     return first_node_[image] + keypoint;
@@ -205,8 +190,7 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
     for (const int image : network->pairs[pair].images) pairs_of[image].push_back(pair);
   }
   Tracks tracks(*network, matches);
-  AddTracks(source, tracks.Choose(is_draft ? kTracksPerTriple / 4 : kTracksPerTriple, is_draft),
-            network);
+  AddTracks(source, tracks.Choose(is_draft ? kTracksPerTriple / 4 : kTracksPerTriple), network);
 
   const std::vector<OpenScale> open = FindOpenScales(*network);
   std::set<int> with_depths;

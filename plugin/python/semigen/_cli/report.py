@@ -12,8 +12,12 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--input_path", type=Path, required=True, help="a model, or a folder of models 0, 1, ...")
     add("--output_path", type=Path, help="default: report.html in the input path")
-    add("--image_path", type=Path, help="the photos, to show false pairs; with --database_path")
-    add("--database_path", type=Path, help="the matches of those pairs; left unchanged")
+    add(
+        "--image_path",
+        type=Path,
+        help="the photos, to show gaps and false pairs; with --database_path",
+    )
+    add("--database_path", type=Path, help="the pairs and their matches; left unchanged")
 
 
 def run(args: argparse.Namespace) -> None:
