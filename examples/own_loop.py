@@ -13,7 +13,8 @@ options = pycolmap.IncrementalMapperOptions()
 mapper = pycolmap.IncrementalMapper(cache)
 mapper.begin_reconstruction(model)
 
-(first, second), second_from_first = mapper.find_initial_image_pair(options, -1, -1)
+start = mapper.find_initial_image_pair(options, -1, -1)
+(first, second), second_from_first = start or sys.exit("no initial pair was found")
 mapper.register_initial_image_pair(options, first, second, second_from_first)
 
 before = 0

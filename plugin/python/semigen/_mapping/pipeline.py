@@ -92,7 +92,8 @@ class Pipeline:
         for image in ids:
             if image != -1 and (image < 0 or not cache.exists_image(image) or ids[0] == ids[1]):
                 raise InputError("Mapper.init_image_id1 and 2 must be two images that have pairs")
-        for rig in (rig for source in inputs or [cache] for rig in source.rigs.values()):
+        sources = [model.rigs for model in inputs] or [cache.rigs]
+        for rig in (rig for rigs in sources for rig in rigs.values()):
             if not is_calibrated(rig):
                 raise InputError(f"rig {rig.rig_id} has cameras with no pose in the rig")
 
