@@ -30,7 +30,7 @@ RiggedImages ReadImages(const colmap::Reconstruction& model) {
   return images;
 }
 
-ColmapHost::ColmapHost(ColmapMapper* mapper, Options options)
+ColmapHost::ColmapHost(ColmapMapper* mapper, const Options& options)
     : ColmapHost(mapper, options, ModelOf(mapper),
                  FixedImages(*mapper, ModelOf(mapper), options.mapper)) {}
 

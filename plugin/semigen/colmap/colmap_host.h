@@ -28,7 +28,7 @@ class ColmapHost : public Host {
   };
 
   // For a mapper that has a reconstruction.
-  ColmapHost(ColmapMapper* mapper, Options options);
+  ColmapHost(ColmapMapper* mapper, const Options& options);
   // `loaded` has all the images of the mapper's database, and `fixed` those that must not move.
   ColmapHost(ColmapMapper* mapper, Options options, const colmap::Reconstruction& loaded,
              const std::set<ImageId>& fixed);

@@ -29,15 +29,13 @@ void Mapper::Grow(const OnStep& on_step) {
     // Once a third of the model is new, so that all adjustments together cost three of the last.
     if (3 * num_unadjusted_ >= model_.size()) AdjustAndTest();
 
-    if (JoinModels(/*is_stuck=*/false) || RegisterNextImage()) {
-      if (!on_step()) break;
-    } else if (num_unadjusted_ > 0) {
+    bool has_grown = JoinModels(/*is_stuck=*/false) || RegisterNextImage();
+    if (!has_grown && num_unadjusted_ > 0) {
       AdjustAndTest();  // What was refused may fit the adjusted model.
-    } else if (JoinModels(/*is_stuck=*/true) || BridgeAGap()) {
-      if (!on_step()) break;
-    } else {
-      break;
+      continue;
     }
+    has_grown = has_grown || JoinModels(/*is_stuck=*/true) || BridgeAGap();
+    if (!has_grown || !on_step()) break;
   }
   model_.joins = joiner_.Summarize();
 }
