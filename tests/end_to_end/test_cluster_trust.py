@@ -36,7 +36,10 @@ def wait_for(find):
 
 @contextmanager
 def started(*line, **options):
-    with subprocess.Popen(list(map(str, line)), **options) as process:
+    def heed_interrupts():  # A background job inherits that they are ignored.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with subprocess.Popen(list(map(str, line)), preexec_fn=heed_interrupts, **options) as process:
         try:
             yield psutil.Process(process.pid)
         finally:
