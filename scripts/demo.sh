@@ -4,7 +4,7 @@
 source "$(dirname "$0")/common.sh"
 
 install_packages "${core_packages[@]}" "${python_packages[@]}"
-step "Building semigen into .venv (some 5 minutes on 2 cores)"
+step "Building semigen into .venv (some 7 minutes on 2 cores)"
 use_venv
 use_ccache
 rm -rf "$root/build/demo"
