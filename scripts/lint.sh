@@ -31,4 +31,5 @@ find plugin tests examples -name '*.cc' | sort | while read -r file; do
   { echo "#line 1 \"$file\"" && cat "$file"; } >>"$joined/${unit//\//-}.cc"
 done
 ls -S $joined/*.cc | xargs -P "$jobs" -I{} clang-tidy-14 --quiet {} -- -std=c++17 -DNDEBUG -Wall \
-  -DSEMIGEN_VERSION=__VERSION__ -Wextra -Wshadow -Iplugin/python "${includes[@]}" 2> >(grep -v 'warnings generated' >&2)
+  -DSEMIGEN_VERSION=__VERSION__ -DSEMIGEN_COLMAP_VERSION=31000 -Wextra -Wshadow -Iplugin/python \
+  "${includes[@]}" 2> >(grep -v 'warnings generated' >&2)

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Hook semigen into a COLMAP checkout, version 3.10 or 4.x. Then build COLMAP as usual.
+"""Hook semigen into a COLMAP checkout, version 3.10 to 4.x. Then build COLMAP as usual.
 
 The edits are in patches/hook.txt. They are found by name, not by line number, and only add lines,
 each marked with a comment. Nothing is written unless every edit fits. Running it again is safe.
@@ -16,11 +16,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent.parent
-PIPELINE = {3: "incremental_mapper", 4: "incremental_pipeline"}
 MARKED_LINE = re.compile(r"^.*(//|#) semigen\r?\n", re.MULTILINE)
 COMMENT_OR_LITERAL = re.compile(
     r"//[^\n]*|/\*.*?\*/|\"(\\.|[^\"\\\n])*\"|'(\\.|[^'\\])'", re.DOTALL
 )
+Version = tuple[int, int]
 
 
 class MisfitError(Exception):
@@ -39,26 +39,32 @@ class Edit:
         return f'src/colmap/{self.file}: "{self.place}"{within}'
 
 
-def major_version(root: Path) -> int:
+def colmap_version(root: Path) -> Version:
     lists = root / "CMakeLists.txt"
     text = lists.read_text(errors="replace") if lists.is_file() else ""
     found = re.search(r'COLMAP_VERSION\s+"?(\d+)\.(\d+)', text)
     if not found:
         raise MisfitError(f"{root} is not a COLMAP checkout: no COLMAP_VERSION in CMakeLists.txt")
     major, minor = int(found[1]), int(found[2])
-    if major != 4 and (major, minor) != (3, 10):
-        raise MisfitError(f"this is COLMAP {major}.{minor}, and the hook fits 3.10 and 4.x")
-    return major
+    if not (3, 10) <= (major, minor) < (5, 0):
+        raise MisfitError(f"this is COLMAP {major}.{minor}, and the hook fits 3.10 to 4.x")
+    return major, minor
 
 
-def read_edits(major: int, semigen_dir: str) -> list[Edit]:
+def is_in_range(version: Version, versions: str) -> bool:
+    first, *last = (tuple(map(int, end.split("."))) for end in versions.split("-") if end)
+    return first <= version and all(version <= end for end in last)
+
+
+def read_edits(version: Version, semigen_dir: str) -> list[Edit]:
+    pipeline = "incremental_mapper" if version == (3, 10) else "incremental_pipeline"
     edits = []
     for entry in (CHECKOUT / "patches" / "hook.txt").read_text().split("\n@ ")[1:]:
         head, *lines = entry.strip().splitlines()
         versions, file, function, place = (field.strip() for field in head.split("|"))
-        if str(major) in versions.split():
+        if is_in_range(version, versions):
             lines = [line.replace("SEMIGEN_CHECKOUT", semigen_dir) for line in lines]
-            edits.append(Edit(file.replace("PIPELINE", PIPELINE[major]), function, place, lines))
+            edits.append(Edit(file.replace("PIPELINE", pipeline), function, place, lines))
     return edits
 
 
@@ -155,7 +161,7 @@ def hooked(text: str, edits: list[Edit], misfits: list[str]) -> str:
 
 def plan(root: Path, revert: bool, semigen_dir: str) -> dict[Path, tuple[str, str]]:
     """Return the present and the wanted text of each file that must change."""
-    edits = read_edits(major_version(root), semigen_dir)
+    edits = read_edits(colmap_version(root), semigen_dir)
     changes = {}
     misfits: list[str] = []
     for file in dict.fromkeys(edit.file for edit in edits):

@@ -5,6 +5,9 @@ find_package(SQLite3 REQUIRED)
 add_library(semigen_colmap STATIC colmap_host.cc colmap_pipeline.cc flags.cc output.cc
                                   position_priors.cc registration.cc)
 target_compile_features(semigen_colmap PRIVATE cxx_std_17)
+string(REGEX MATCH "([0-9]+)\\.([0-9]+)\\.?([0-9]*)" version "${COLMAP_VERSION}")
+math(EXPR version "${CMAKE_MATCH_1} * 10000 + ${CMAKE_MATCH_2} * 100 + 0${CMAKE_MATCH_3}")
+target_compile_definitions(semigen_colmap PRIVATE SEMIGEN_COLMAP_VERSION=${version})
 get_filename_component(include_root ../.. ABSOLUTE)
 target_include_directories(semigen_colmap PUBLIC $<BUILD_INTERFACE:${include_root}>
                                                  $<INSTALL_INTERFACE:include>)

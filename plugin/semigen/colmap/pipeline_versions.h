@@ -1,10 +1,10 @@
-// What differs between the pipelines of COLMAP 3.10 and 4.x. Internal.
+// What differs between the pipelines of COLMAP's versions, which versions.h numbers. Internal.
 #pragma once
 
 #include <string>
 #include <utility>
 
-#if __has_include("colmap/controllers/incremental_pipeline.h")
+#if SEMIGEN_COLMAP_VERSION >= 31100
 #include "colmap/controllers/incremental_pipeline.h"
 #else
 #include "colmap/controllers/incremental_mapper.h"
@@ -12,21 +12,30 @@
 
 namespace semigen::internal {
 
-#if __has_include("colmap/controllers/incremental_pipeline.h")
-
+#if SEMIGEN_COLMAP_VERSION >= 31100
 using ColmapController = colmap::IncrementalPipeline;
 using ColmapOptions = colmap::IncrementalPipelineOptions;
+#else
+using ColmapController = colmap::IncrementalMapperController;
+using ColmapOptions = colmap::IncrementalMapperOptions;
+#endif
+
+inline int SnapshotFrequency(const ColmapOptions& options) {
+#if SEMIGEN_COLMAP_VERSION >= 31200
+  return options.snapshot_frames_freq;
+#else
+  return options.snapshot_images_freq;
+#endif
+}
+
+#if SEMIGEN_COLMAP_VERSION >= 40000
 using OptionsInRun = ColmapOptions;
 
 inline auto ImagePath(const ColmapController& controller) {
   return controller.Options()->image_path;
 }
-inline int SnapshotFrequency(const ColmapOptions& options) { return options.snapshot_frames_freq; }
 inline bool IsStructureLessOnly(const ColmapOptions& options) {
   return options.structure_less_registration_only;
-}
-inline bool IsStopped(ColmapController* controller) {
-  return controller->CheckIfStopped() || controller->CheckReachedMaxRuntime();
 }
 
 // semigen takes the place of COLMAP's structure-less registration.
@@ -41,22 +50,22 @@ class WithoutFallback {
   bool& option_;
   bool was_;
 };
-
 #else
-
-using ColmapController = colmap::IncrementalMapperController;
-using ColmapOptions = colmap::IncrementalMapperOptions;
 using OptionsInRun = const ColmapOptions;
 
 inline std::string ImagePath(const ColmapController& controller) { return controller.ImagePath(); }
-inline int SnapshotFrequency(const ColmapOptions& options) { return options.snapshot_images_freq; }
 inline bool IsStructureLessOnly(const ColmapOptions& /*options*/) { return false; }
-inline bool IsStopped(ColmapController* controller) { return controller->CheckIfStopped(); }
 
 struct WithoutFallback {
   explicit WithoutFallback(const ColmapOptions* /*options*/) {}
 };
-
 #endif
+
+inline bool IsStopped(ColmapController* controller) {
+#if SEMIGEN_COLMAP_VERSION >= 31300
+  if (controller->CheckReachedMaxRuntime()) return true;
+#endif
+  return controller->CheckIfStopped();
+}
 
 }  // namespace semigen::internal

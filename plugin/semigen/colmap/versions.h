@@ -1,6 +1,7 @@
-// What differs between the scenes and mappers of COLMAP 3.10 and 4.x. Internal.
+// What differs between the scenes and mappers of COLMAP's versions. Internal.
 //
-// Version 4 groups images into the frames of rigs, and its cameras may have no ray for a pixel.
+// SEMIGEN_COLMAP_VERSION is 31206 for 3.12.6. Position priors came with 3.11, and the frames of
+// rigs with 3.12.
 
 #pragma once
 
@@ -13,7 +14,7 @@
 #include <utility>
 #include <vector>
 
-#if __has_include("colmap/estimators/bundle_adjustment_ceres.h")
+#if SEMIGEN_COLMAP_VERSION >= 40000
 #include "colmap/estimators/bundle_adjustment_ceres.h"
 #endif
 #include "colmap/scene/database.h"
@@ -41,8 +42,9 @@ inline Pose ToPose(const colmap::Rigid3d& rigid) {
   return {matrix.leftCols<3>(), matrix.col(3)};
 }
 
-#if __has_include("colmap/scene/frame.h")
+// The database and its matches.
 
+#if SEMIGEN_COLMAP_VERSION >= 31300
 inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path) {
   return colmap::Database::Open(database_path)->ReadAllImages();
 }
@@ -50,7 +52,17 @@ inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path
 inline std::pair<ImageId, ImageId> ImagesOfPair(colmap::image_pair_t pair) {
   return colmap::PairIdToImagePair(pair);
 }
+#else
+inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path) {
+  return colmap::Database(database_path).ReadAllImages();
+}
 
+inline std::pair<ImageId, ImageId> ImagesOfPair(colmap::image_pair_t pair) {
+  return colmap::Database::PairIdToImagePair(pair);
+}
+#endif
+
+#if SEMIGEN_COLMAP_VERSION >= 40000
 inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& graph,
                                              ImageId first, ImageId second) {
   colmap::FeatureMatches matches;
@@ -58,39 +70,65 @@ inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& 
   return matches;
 }
 
-// Rays that point backwards came with 4.1.
-template <typename Camera, typename = void>
-struct HasRays : std::false_type {};
-template <typename Camera>
-struct HasRays<Camera, std::void_t<decltype(&Camera::CamRayFromImg)>> : std::true_type {};
-
-template <typename Camera>
-Eigen::Vector3d RayOf(const Camera& camera, const Eigen::Vector2d& pixel) {
-  if constexpr (HasRays<Camera>::value) {
-    return camera.CamRayFromImg(pixel).value_or(Eigen::Vector3d::Constant(NAN));
-  } else {
-    return camera.CamFromImg(pixel).value_or(Eigen::Vector2d::Constant(NAN)).homogeneous();
-  }
+inline auto MatchesOfPairs(const colmap::CorrespondenceGraph& graph) {
+  return graph.NumMatchesBetweenAllImages();
+}
+#else
+inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& graph,
+                                             ImageId first, ImageId second) {
+  return graph.FindCorrespondencesBetweenImages(first, second);
 }
 
-inline bool IsConstant(const ColmapMapper::Options& options, CameraId camera) {
+inline auto MatchesOfPairs(const colmap::CorrespondenceGraph& graph) {
+  return graph.NumCorrespondencesBetweenImages();
+}
+#endif
+
+// Cameras.
+
+inline Eigen::Vector3d RayOf(const colmap::Camera& camera, const Eigen::Vector2d& pixel) {
+#if SEMIGEN_COLMAP_VERSION >= 40100
+  return camera.CamRayFromImg(pixel).value_or(Eigen::Vector3d::Constant(NAN));
+#elif SEMIGEN_COLMAP_VERSION >= 31200
+  return camera.CamFromImg(pixel).value_or(Eigen::Vector2d::Constant(NAN)).homogeneous();
+#else
+  // These versions give some ray even where their undistortion diverges.
+  const Eigen::Vector2d point = camera.CamFromImg(pixel);
+  if (!((camera.ImgFromCam(point) - pixel).squaredNorm() < 1))
+    return Eigen::Vector3d::Constant(NAN);
+  return point.homogeneous();
+#endif
+}
+
+inline bool IsConstant([[maybe_unused]] const ColmapMapper::Options& options,
+                       [[maybe_unused]] CameraId camera) {
+#if SEMIGEN_COLMAP_VERSION >= 31300
   return options.constant_cameras.count(camera) > 0;
+#else
+  return false;
+#endif
 }
 
-inline bool IsOfImage(const colmap::PosePrior& prior) {
-  return prior.corr_data_id.sensor_id.type == colmap::SensorType::CAMERA;
+// Position priors.
+
+#if SEMIGEN_COLMAP_VERSION >= 31100
+inline PositionPrior ToPrior(const colmap::PosePrior& prior) {
+  return {prior.position, static_cast<PositionPrior::System>(prior.coordinate_system),
+          prior.position_covariance};
 }
 
 inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& options,
                                                const colmap::DatabaseCache& cache) {
   if (!options.use_prior_position) return std::nullopt;
   PositionPriors priors;
+#if SEMIGEN_COLMAP_VERSION >= 40000
   for (const colmap::PosePrior& prior : cache.PosePriors()) {
-    if (!IsOfImage(prior)) continue;
-    priors[prior.corr_data_id.id] = {prior.position,
-                                     static_cast<PositionPrior::System>(prior.coordinate_system),
-                                     prior.position_covariance};
+    if (prior.corr_data_id.sensor_id.type == colmap::SensorType::CAMERA)
+      priors[prior.corr_data_id.id] = ToPrior(prior);
   }
+#else
+  for (const auto& [image, prior] : cache.PosePriors()) priors[image] = ToPrior(prior);
+#endif
   return InterpretPriors(priors);
 }
 
@@ -99,12 +137,35 @@ inline ColmapMapper::Options WithoutPriors(ColmapMapper::Options options) {
   options.use_prior_position = false;
   return options;
 }
-
-inline auto MatchesOfPairs(const colmap::CorrespondenceGraph& graph) {
-  return graph.NumMatchesBetweenAllImages();
+#else
+inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& /*options*/,
+                                               const colmap::DatabaseCache& /*cache*/) {
+  return std::nullopt;
 }
 
-inline bool IsRegistered(const colmap::Image& image) { return image.HasPose(); }
+inline ColmapMapper::Options WithoutPriors(const ColmapMapper::Options& options) { return options; }
+#endif
+
+// Frames and rigs.
+
+inline bool IsRegistered(const colmap::Image& image) {
+#if SEMIGEN_COLMAP_VERSION >= 31100
+  return image.HasPose();
+#else
+  return image.IsRegistered();
+#endif
+}
+
+#if SEMIGEN_COLMAP_VERSION >= 31200
+template <typename Rig>
+auto& SensorsFromRig(Rig& rig) {
+#if SEMIGEN_COLMAP_VERSION >= 31206
+  return rig.NonRefSensors();
+#else
+  return rig.Sensors();
+#endif
+}
+
 inline std::uint32_t FrameOf(const colmap::Image& image) { return image.FrameId(); }
 
 inline std::vector<ImageId> ImagesOfFrame(const colmap::Image& image) {
@@ -121,7 +182,7 @@ inline const auto& ExistingFrames(const ColmapMapper& mapper) { return mapper.Ex
 
 inline std::optional<Pose> CamFromRig(const colmap::Image& image) {
   Pose pose;
-  for (const auto& [sensor, sensor_from_rig] : image.FramePtr()->RigPtr()->NonRefSensors()) {
+  for (const auto& [sensor, sensor_from_rig] : SensorsFromRig(*image.FramePtr()->RigPtr())) {
     if (sensor.type != colmap::SensorType::CAMERA) continue;
     if (!sensor_from_rig) return std::nullopt;
     if (sensor.id == image.CameraId()) pose = ToPose(*sensor_from_rig);
@@ -132,7 +193,7 @@ inline std::optional<Pose> CamFromRig(const colmap::Image& image) {
 inline std::map<CameraId, Pose> ReadRigs(const colmap::Reconstruction& model) {
   std::map<CameraId, Pose> poses;
   for (const auto& [id, rig] : model.Rigs()) {
-    for (const auto& [sensor, pose] : rig.NonRefSensors()) {
+    for (const auto& [sensor, pose] : SensorsFromRig(rig)) {
       if (sensor.type == colmap::SensorType::CAMERA && pose) poses[sensor.id] = ToPose(*pose);
     }
   }
@@ -142,7 +203,7 @@ inline std::map<CameraId, Pose> ReadRigs(const colmap::Reconstruction& model) {
 inline void WriteRigs(const std::map<CameraId, Pose>& poses, colmap::Reconstruction* model) {
   if (poses.empty()) return;
   for (const auto& entry : model->Rigs()) {
-    for (auto& [sensor, pose] : model->Rig(entry.first).NonRefSensors()) {
+    for (auto& [sensor, pose] : SensorsFromRig(model->Rig(entry.first))) {
       if (sensor.type == colmap::SensorType::CAMERA && poses.count(sensor.id) > 0)
         pose = ToRigid(poses.at(sensor.id));
     }
@@ -152,7 +213,11 @@ inline void WriteRigs(const std::map<CameraId, Pose>& poses, colmap::Reconstruct
 inline void RegisterFrameOf(ColmapMapper* mapper, ImageId id, const colmap::Rigid3d& pose) {
   const colmap::Image& image = mapper->Reconstruction()->Image(id);
   image.FramePtr()->SetCamFromWorld(image.CameraId(), pose);
+#if SEMIGEN_COLMAP_VERSION >= 40000
   mapper->ObservationManager().RegisterFrame(image.FrameId());
+#else
+  mapper->Reconstruction()->RegisterFrame(image.FrameId());
+#endif
   mapper->CountRegistration(image.FrameId());
 }
 
@@ -162,55 +227,13 @@ inline void DeregisterFrameOf(ColmapMapper* mapper, ImageId image) {
   mapper->CountDeRegistration(frame);
 }
 
-inline ceres::Solver::Options& SolverOptions(colmap::BundleAdjustmentOptions* options) {
-  return options->ceres->solver_options;
-}
 inline void HoldRigs(colmap::BundleAdjustmentOptions* options) {
   options->refine_sensor_from_rig = false;
 }
 inline void HoldPoses(colmap::BundleAdjustmentOptions* options) {
   options->refine_rig_from_world = false;
 }
-
 #else
-
-inline std::vector<colmap::Image> ReadAllImages(const std::string& database_path) {
-  return colmap::Database(database_path).ReadAllImages();
-}
-
-inline std::pair<ImageId, ImageId> ImagesOfPair(colmap::image_pair_t pair) {
-  return colmap::Database::PairIdToImagePair(pair);
-}
-
-inline colmap::FeatureMatches MatchesBetween(const colmap::CorrespondenceGraph& graph,
-                                             ImageId first, ImageId second) {
-  return graph.FindCorrespondencesBetweenImages(first, second);
-}
-
-// 3.10 gives some ray even where its undistortion diverges.
-inline Eigen::Vector3d RayOf(const colmap::Camera& camera, const Eigen::Vector2d& pixel) {
-  const Eigen::Vector2d point = camera.CamFromImg(pixel);
-  if (!((camera.ImgFromCam(point) - pixel).squaredNorm() < 1))
-    return Eigen::Vector3d::Constant(NAN);
-  return point.homogeneous();
-}
-
-inline bool IsConstant(const ColmapMapper::Options& /*options*/, CameraId /*camera*/) {
-  return false;
-}
-
-inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& /*options*/,
-                                               const colmap::DatabaseCache& /*cache*/) {
-  return std::nullopt;
-}
-
-inline ColmapMapper::Options WithoutPriors(const ColmapMapper::Options& options) { return options; }
-
-inline auto MatchesOfPairs(const colmap::CorrespondenceGraph& graph) {
-  return graph.NumCorrespondencesBetweenImages();
-}
-
-inline bool IsRegistered(const colmap::Image& image) { return image.IsRegistered(); }
 inline std::uint32_t FrameOf(const colmap::Image& image) { return image.ImageId(); }
 inline std::vector<ImageId> ImagesOfFrame(const colmap::Image& image) { return {image.ImageId()}; }
 
@@ -226,7 +249,11 @@ inline void WriteRigs(const std::map<CameraId, Pose>& /*poses*/,
                       colmap::Reconstruction* /*model*/) {}
 
 inline void RegisterFrameOf(ColmapMapper* mapper, ImageId image, const colmap::Rigid3d& pose) {
+#if SEMIGEN_COLMAP_VERSION >= 31100
+  mapper->Reconstruction()->Image(image).SetCamFromWorld(pose);
+#else
   mapper->Reconstruction()->Image(image).CamFromWorld() = pose;
+#endif
   mapper->Reconstruction()->RegisterImage(image);
   mapper->CountRegistration(image);
 }
@@ -236,15 +263,19 @@ inline void DeregisterFrameOf(ColmapMapper* mapper, ImageId image) {
   mapper->CountDeRegistration(image);
 }
 
-inline ceres::Solver::Options& SolverOptions(colmap::BundleAdjustmentOptions* options) {
-  return options->solver_options;
-}
 inline void HoldRigs(colmap::BundleAdjustmentOptions* /*options*/) {}
 inline void HoldPoses(colmap::BundleAdjustmentOptions* options) {
   options->refine_extrinsics = false;
 }
-
 #endif
+
+inline ceres::Solver::Options& SolverOptions(colmap::BundleAdjustmentOptions* options) {
+#if SEMIGEN_COLMAP_VERSION >= 40000
+  return options->ceres->solver_options;
+#else
+  return options->solver_options;
+#endif
+}
 
 inline void HoldCameras(colmap::BundleAdjustmentOptions* options) {
   options->refine_focal_length = options->refine_principal_point = false;
