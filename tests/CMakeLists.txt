@@ -3,7 +3,7 @@ find_package(GTest REQUIRED)
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cc)
 add_library(test_support STATIC ${support_sources})
 target_include_directories(test_support PUBLIC .)
-target_link_libraries(test_support PUBLIC semigen)
+target_link_libraries(test_support PUBLIC semigen Ceres::ceres)
 semigen_set_warnings(test_support)
 
 foreach(layer util geometry solvers estimators view_graph adjustment model registration)

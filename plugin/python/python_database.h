@@ -4,6 +4,7 @@
 
 #include <nanobind/stl/tuple.h>
 
+#include <mutex>
 #include <stdexcept>
 #include <utility>
 
@@ -48,11 +49,13 @@ class PythonObject {
   nb::object object_;
 };
 
-// `Interface` is Database, or one that extends it.
+// `Interface` is Database, or one that extends it. The core must be called without the
+// interpreter's lock, since its threads take it.
 template <typename Interface>
 class PythonDatabase : public Interface, protected PythonObject {
  public:
-  explicit PythonDatabase(nb::object host) : PythonObject(std::move(host)) {}
+  explicit PythonDatabase(nb::object host)
+      : PythonObject(std::move(host)), num_threads_(Call<int>("num_threads")) {}
 
   std::vector<CameraInfo> Cameras() const override {
     return Call<std::vector<CameraInfo>>("cameras");
@@ -70,7 +73,7 @@ class PythonDatabase : public Interface, protected PythonObject {
   }
 
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override {
-    const auto rows = Call<Rows<KeypointIndex, 2>>("matches", first, second);
+    const auto rows = CallAlone<Rows<KeypointIndex, 2>>("matches", first, second);
     std::vector<std::array<KeypointIndex, 2>> matches(rows.rows());
     for (Eigen::Index i = 0; i < rows.rows(); ++i) matches[i] = {rows(i, 0), rows(i, 1)};
     return matches;
@@ -78,18 +81,31 @@ class PythonDatabase : public Interface, protected PythonObject {
 
   std::vector<Eigen::Vector2d> Pixels(ImageId image,
                                       const std::vector<KeypointIndex>& keypoints) const override {
-    return ToVectors<2>(Call<Rows<double, 2>>("pixels", image, ToColumn(keypoints)));
+    return ToVectors<2>(CallAlone<Rows<double, 2>>("pixels", image, ToColumn(keypoints)));
   }
 
   std::vector<Eigen::Vector3d> Unproject(
       CameraId camera, const Params& params,
       const std::vector<Eigen::Vector2d>& pixels) const override {
-    return ToVectors<3>(Call<Rows<double, 3>>("unproject", camera, params, ToRows<2>(pixels)));
+    return ToVectors<3>(CallAlone<Rows<double, 3>>("unproject", camera, params, ToRows<2>(pixels)));
   }
 
   bool IsPlausible(CameraId camera, const Params& params) const override {
-    return Call<bool>("is_plausible", camera, params);
+    return CallAlone<bool>("is_plausible", camera, params);
   }
+
+  int NumThreads() const override { return num_threads_; }
+
+ private:
+  // One thread at a time, even if the method lets go of the interpreter's lock.
+  template <typename Result, typename... Arguments>
+  Result CallAlone(const char* method, Arguments&&... arguments) const {
+    const std::lock_guard lock(mutex_);
+    return Call<Result>(method, std::forward<Arguments>(arguments)...);
+  }
+
+  int num_threads_;
+  mutable std::mutex mutex_;
 };
 
 }  // namespace semigen::python

@@ -53,12 +53,17 @@ class PythonHost : public PythonDatabase<Host> {
     return observations;
   }
   void Register(const RiggedImages& added) override { Call<void>("register", ToPlain(added)); }
+  std::vector<int> Triangulate(const std::vector<ImageId>& images,
+                               bool with_two_view_tracks) override {
+    return Call<std::vector<int>>("triangulate", images, with_two_view_tracks);
+  }
   void Deregister(const std::vector<ImageId>& images) override { Call<void>("deregister", images); }
   bool RegisterFromPoints(ImageId image) override {
     return Call<bool>("register_from_points", image);
   }
-  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) override {
-    Call<void>("refine_points", unwanted);
+  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted,
+                    bool with_two_view_tracks) override {
+    Call<void>("refine_points", unwanted, with_two_view_tracks);
   }
   void Log(const std::string& line) const override {
     const nb::gil_scoped_acquire gil;
@@ -109,6 +114,7 @@ std::pair<std::string, std::string> RegisterOne(nb::object of_host,
                                                 const RegistrationOptions& options,
                                                 const MapperSettings& settings, ImageId image) {
   PythonHost host(std::move(of_host));
+  const nb::gil_scoped_release without_gil;
   const ImageRecord record = RegisterImage(Scene(host, options, settings), &host, image);
   return {record.reason, record.detail};
 }
@@ -116,11 +122,13 @@ std::pair<std::string, std::string> RegisterOne(nb::object of_host,
 nb::bytes FinishOne(nb::object of_host, const RegistrationOptions& options,
                     const MapperSettings& settings) {
   PythonHost host(std::move(of_host));
+  std::optional<nb::gil_scoped_release> without_gil(std::in_place);
   Scene scene(host, options, settings);
   const Check check = FinishModel(&scene, &host);
   std::map<ImageId, std::string> names;
   for (const auto& [image, node] : scene.graph.nodes()) names[image] = node.info.name;
   const std::string json = DescribeCheck(check, host.Read().poses, names);
+  without_gil.reset();
   return nb::bytes(json.data(), json.size());
 }
 

@@ -35,6 +35,7 @@ nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices
                      const internal::RegistrationOptions& options) {
   const internal::PosedImages model{ToPoses(poses), params};
   const PythonDatabase<internal::Database> all(std::move(database));
+  std::optional<nb::gil_scoped_release> without_gil(std::in_place);
   internal::ViewGraph graph(all);
   const EstimatorOptions limits = internal::ToEstimatorOptions(options);
   internal::MovingMatches moving(all);
@@ -43,6 +44,7 @@ nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices
   internal::Check check = internal::CheckModel({moving, graph, limits}, model, {priors.locations});
   internal::CheckPositions(model.poses, priors.locations, &check);
   const std::string json = internal::DescribeCheck(check, model.poses, names);
+  without_gil.reset();
   return nb::bytes(json.data(), json.size());
 }
 

@@ -80,12 +80,12 @@ def arguments():
 
 
 def execute(command, log):
-    """The exit code and the CPU seconds of this one process, whatever runs beside it."""
+    """The exit code, CPU seconds and peak megabytes of this one process alone."""
     with log.open("wb") as file:
         process = subprocess.Popen(command, stdout=file, stderr=file, env=os.environ | ONE_THREAD)
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)
-    return process.returncode, round(usage.ru_utime + usage.ru_stime, 2)
+    return process.returncode, round(usage.ru_utime + usage.ru_stime, 2), usage.ru_maxrss // 1024
 
 
 def read_statuses(database, folder):
@@ -110,9 +110,10 @@ def measure(run, args):
         images = mapping_cases.write_database(scene, edits, database)
         paths = database, scene / "images", output
         command = mapping_columns.command(run.column, run.seed, *paths, args.colmap)
-        code, seconds = execute([*command, *shlex.split(run.flags)], log)
+        code, seconds, megabytes = execute([*command, *shlex.split(run.flags)], log)
         text = log.read_text(errors="replace")
         record = run._asdict() | {"images": images, "cpu_seconds": seconds, "exit_code": code}
+        record["megabytes"] = megabytes
         # A mapper that finds no model also fails, but that is a result.
         record["crashed"] = code not in (0, 1) or "Traceback (most recent call last)" in text
         if code:

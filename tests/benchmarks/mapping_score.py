@@ -125,11 +125,15 @@ def score(scene, output):
         return figures
     folder, largest = max(models.items(), key=lambda item: item[1].num_reg_images())
     images = sorted(map(largest.image, largest.reg_image_ids()), key=lambda image: image.name)
+    largest.update_point_3d_errors()
     cameras = {image.camera_id: image.camera for image in images}
     figures |= {
         "folder": folder.name,
         "registered": len(images),
         "misplaced": len(images),
+        "points": largest.num_points3D(),
+        "track_length": largest.compute_mean_track_length(),
+        "pixels": largest.compute_mean_reprojection_error(),
         "hash": _digest(folder),
         "focal_lengths": {i: round(c.mean_focal_length(), 2) for i, c in sorted(cameras.items())},
     }

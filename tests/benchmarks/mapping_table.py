@@ -46,6 +46,10 @@ TABLES = {
         _statuses,
     ),
     "seconds": ("CPU seconds", _median_of("cpu_seconds", ".1f")),
+    "megabytes": ("Peak memory, in MB", _median_of("megabytes", ".0f")),
+    "points": ("Points", _median_of("points", ".0f")),
+    "tracks": ("Mean track length", _median_of("track_length", ".2f")),
+    "pixels": ("Mean reprojection error, in pixels", _median_of("pixels", ".2f")),
     "centers": ("Centre error, in the reference's units", _median_of("center_error", ".3g")),
     "degrees": ("Rotation error, in degrees", _median_of("degrees", ".2f")),
 }

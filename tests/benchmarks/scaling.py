@@ -16,6 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import mapping_columns
+import matplotlib.pyplot as plt
 import numpy as np
 import psutil
 import pycolmap
@@ -79,6 +80,20 @@ def measure(capture, column, args):
         return [len(models), model.num_reg_images(), model.num_points3D(), error, *costs]
 
 
+def plot(times, args):
+    figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+    for column, seconds in times.items():
+        is_ours = column not in (*mapping_columns.PYCOLMAP_COLUMNS, "unhooked")
+        axes.loglog(*zip(*seconds.items(), strict=True), "o-" if is_ours else "s--", label=column)
+    axes.set(xlabel=f"images of the generated {args.scene}", ylabel="CPU seconds")
+    axes.set_xticks(args.sizes, map(str, args.sizes))
+    axes.set_xticks([], minor=True)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(args.picture, dpi=110)
+
+
 parser = argparse.ArgumentParser(
     description=__doc__,
     epilog=f"{mapping_columns.__doc__}parts         semigen mapper --max_part_size",
@@ -92,7 +107,9 @@ parser.add_argument(
 parser.add_argument("--max_part_size", type=int, default=100, help="default: %(default)s")
 parser.add_argument("--time_limit", type=float, default=math.inf, help="wall seconds of one run")
 parser.add_argument("--colmap", type=Path, default=COLMAP)
+parser.add_argument("--picture", type=Path, help="plot the CPU time against the size")
 arguments = parser.parse_args()
+times = {mapper: {} for mapper in arguments.columns}
 row(
     *("images", "mapper", "models", "in the largest", "points", "error, % of a baseline"),
     *("CPU s", "wall s", "MB"),
@@ -102,3 +119,7 @@ for count in arguments.sizes:
     for mapper in arguments.columns:
         *outcome, cpu, wall, memory = measure(scene, mapper, arguments)
         row(count, mapper, *outcome, f"{cpu:.1f}", f"{wall:.0f}", f"{memory:.0f}")
+        if outcome[0]:
+            times[mapper][count] = cpu
+if arguments.picture:
+    plot(times, arguments)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from captures import center_of, stereo_flight, survey
+from captures import center_of, stereo_flight, survey, zigzag
 
 POSES_FIRST = ("--SemiGeneralized.poses_first", 1)
 
@@ -19,10 +19,19 @@ def test_the_model_is_as_complete_as_colmaps(mapper):
 
 
 def test_the_poses_do_not_depend_on_the_threads(mapper):
-    capture = survey(2, 5, seed=1)
+    capture = survey(4, 6, seed=1)
     one, two = (mapper(capture, *POSES_FIRST, threads=count).report for count in (1, 2))
     for name, image in one.items():
         assert image["cam_from_world"] == two[name]["cam_from_world"]
+
+
+def test_two_view_points_are_left_to_images_that_have_no_others(mapper):
+    with_tracks = mapper(survey(3, 5), *POSES_FIRST).model
+    usual = mapper(survey(3, 5)).model
+    assert with_tracks.compute_mean_track_length() > 0.95 * usual.compute_mean_track_length()
+    without = mapper(zigzag(6).match_pairs(reach=2, count=100), *POSES_FIRST).model
+    assert without.num_reg_images() == 6
+    assert min(image.num_points3D for image in without.images.values()) > 150
 
 
 def test_priors_align_the_model(command):

@@ -44,12 +44,19 @@ class FlightHost : public Host {
     return values[0] > 100 && std::abs(values[1]) < 1;
   }
 
+  int NumThreads() const override { return num_threads; }
+
   RiggedImages Read() const override;
   Observations PointsOf(ImageId /*image*/) const override { return {}; }
   void Register(const RiggedImages& added) override;
+  std::vector<int> Triangulate(const std::vector<ImageId>& images,
+                               bool /*with_two_view_tracks*/) override {
+    return std::vector<int>(images.size(), 0);
+  }
   void Deregister(const std::vector<ImageId>& images) override;
   bool RegisterFromPoints(ImageId /*image*/) override { return false; }
-  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& /*unwanted*/) override {}
+  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& /*unwanted*/,
+                    bool /*with_two_view_tracks*/) override {}
   void Log(const std::string& line) const override { log += line + "\n"; }
 
   // The largest over the smallest ratio of a step in the model to the true step.
@@ -62,6 +69,7 @@ class FlightHost : public Host {
   double relief = 0;  // Of the ground, for the matches to come.
   std::map<ImageId, Pose> poses;
   int num_written = 0;  // Images that went through Register.
+  int num_threads = 1;
   mutable std::string log;
 
  private:

@@ -46,15 +46,17 @@ TEST(RotationAveraging, SpreadsNoiseAndIgnoresAnOutlier) {
   }
 }
 
-TEST(Survey, RefutesAFalsePairEvenIfItIsTheLargest) {
+TEST(Survey, StartsFromNoFalsePairAndSetsALargeOneAside) {
   for (const int num_matches : {40, 180}) {
     FlightHost host = FlightHost::Zigzag(8);
     host.MatchFalsely(1, 7, num_matches, 40);
     ViewGraph graph(host);
     const Survey survey = SurveyViewGraph(MovingMatches(host), {{0, host.stated}}, {}, &graph);
-    EXPECT_EQ(graph.Pairs().size(), 13U);
-    EXPECT_EQ(survey.refuted_pairs, std::set<PairId>({{1, 7}})) << num_matches;
+    const std::set<PairId> aside = num_matches == 180 ? std::set{PairId(1, 7)} : std::set<PairId>();
+    EXPECT_EQ(graph.set_aside(), aside);
+    EXPECT_EQ(survey.refuted_pairs, aside);
     EXPECT_EQ(survey.first_pairs.size(), 13U);
+    EXPECT_EQ(std::count(survey.first_pairs.begin(), survey.first_pairs.end(), PairId(1, 7)), 0);
   }
 }
 

@@ -147,7 +147,7 @@ Assessment Assess(const PairSource& source, const std::vector<PairComparison>& c
 
   // What the evidence alone says, with every other intrinsic free.
   Network best = own;
-  Freedom free{kFocusSigma};
+  Freedom free{kFocusSigma, request.is_draft};
   std::vector<Residual> residuals = SolveNetwork(source, request.locations, free, &best);
   if (!request.is_draft && TryZoom(source, request.locations, &best)) {
     free.zoom_sigma = std::max(kFocusSigma, ZoomSpread(best));
@@ -165,7 +165,7 @@ Assessment Assess(const PairSource& source, const std::vector<PairComparison>& c
   }
 
   if (request.adjust == Adjust::kAlways || (request.adjust == Adjust::kIfAstray && is_astray)) {
-    Freedom writable{kHeldSigma};
+    Freedom writable{kHeldSigma, request.is_draft};
     for (const Network::Image& image : own.images) {
       if (source.graph[image.id].info.fixed) writable.fixed_frames.push_back(image.frame);
     }

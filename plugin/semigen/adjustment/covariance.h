@@ -14,10 +14,10 @@
 #include <utility>
 #include <vector>
 
+#include "semigen/adjustment/block_cholesky.h"
+
 namespace semigen::internal {
 
-inline constexpr int kBlockSize = 7;  // The unknowns of one frame.
-using Block = Eigen::Matrix<double, kBlockSize, kBlockSize>;
 // By row and column, on and below the diagonal. The diagonal is complete.
 using BlockMatrix = std::map<std::pair<int, int>, Block>;
 
@@ -33,17 +33,9 @@ class Covariance {
   std::vector<Block> Times(const std::vector<Block>& columns) const;
 
  private:
-  struct Column {
-    std::vector<int> rows;  // Sorted, the diagonal first.
-    std::vector<Block> blocks;
-  };
-
-  void Order(const BlockMatrix& normal);
-  void Factorize();
   void Invert(const BlockMatrix& normal);
 
-  std::vector<int> place_;      // Of each block in the order of elimination.
-  std::vector<Column> factor_;  // With the inverse of each diagonal block.
+  BlockCholesky factor_;
   BlockMatrix inverse_;
 };
 

@@ -57,18 +57,21 @@ class Tracks {
   bool Has(int image, KeypointIndex keypoint) { return sets_.SizeOf(Node(image, keypoint)) >= 3; }
 
   // A track that crosses a weak link has three images in a row that only such tracks have. So a
-  // budget for each triple thins out the rest alone. Long tracks are cut, as they cost their
-  // square.
-  std::vector<Network::Track> Choose(int per_triple) {
-    std::map<std::array<int, 3>, int> counts;
+  // budget for each triple thins out the rest alone. In a draft, the budget is smaller, and any
+  // track through the three counts. Long tracks are cut, as they cost their square.
+  std::vector<Network::Track> Choose(bool is_draft) {
+    const int per_triple = is_draft ? kTracksPerTriple / 4 : kTracksPerTriple;
+    std::map<Triple, int> counts;
     std::vector<Network::Track> chosen;
     for (auto& [rank, track] : by_rank_) {
-      const auto count = [&, &all = track](std::size_t i) -> int& {
-        return counts[{all[i - 1][0], all[i][0], all[std::min(i + 1, all.size() - 1)][0]}];
-      };
       bool is_wanted = false;
-      for (std::size_t i = 1; i < track.size(); ++i) is_wanted |= count(i)++ < per_triple;
+      for (std::size_t i = 1; i < track.size(); ++i) {
+        const bool is_last = i + 1 == track.size();
+        int& count = counts[{track[i - 1][0], track[i][0], track[is_last ? i : i + 1][0]}];
+        is_wanted |= count++ < per_triple && !(is_draft && is_last && i > 1);
+      }
       if (!is_wanted) continue;
+      if (is_draft) CountWithGaps(track, &counts);
       const std::size_t parts = (track.size() - 1) / kLongestTrack + 1;
       Random random(rank);
       for (std::size_t i = 1; i < track.size(); ++i)
@@ -83,6 +86,17 @@ class Tracks {
 
  private:
   using Elements = std::vector<std::array<int, 2>>;
+  using Triple = std::array<int, 3>;
+
+  // The triples that skip some of a track's images.
+  static void CountWithGaps(const Elements& track, std::map<Triple, int>* counts) {
+    for (std::size_t a = 0; a < track.size(); ++a) {
+      for (std::size_t c = a + 3; c < std::min(track.size(), a + kLongestTrack); ++c) {
+        for (std::size_t b = a + 1; b < c; ++b)
+          ++(*counts)[{track[a][0], track[b][0], track[c][0]}];
+      }
+    }
+  }
 
   std::size_t Node(int image, KeypointIndex keypoint) const {
     return first_node_[image] + keypoint;
@@ -190,7 +204,7 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
     for (const int image : network->pairs[pair].images) pairs_of[image].push_back(pair);
   }
   Tracks tracks(*network, matches);
-  AddTracks(source, tracks.Choose(is_draft ? kTracksPerTriple / 4 : kTracksPerTriple), network);
+  AddTracks(source, tracks.Choose(is_draft), network);
 
   const std::vector<OpenScale> open = FindOpenScales(*network);
   std::set<int> with_depths;

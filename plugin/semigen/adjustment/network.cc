@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "semigen/util/parallel.h"
+
 namespace semigen::internal {
 
 // The turn is Cayley's: the quaternion (1, turn / 2).
@@ -59,9 +61,9 @@ BearingMatch Network::RaysOf(const Pair& pair, const Pair::Match& match) const {
 }
 
 void Network::Unproject(const Database& database) {
-  for (Image& image : images) {
-    lenses[image.lens].Unproject(database, frames[image.frame][6], &image.keypoints);
-  }
+  ParallelFor(database.NumThreads(), images.size(), [&](std::size_t i) {
+    lenses[images[i].lens].Unproject(database, frames[images[i].frame][6], &images[i].keypoints);
+  });
 }
 
 PosedImages Network::ToModel() const {

@@ -1,16 +1,16 @@
 #include "semigen/adjustment/solving.h"
 
 #include <ceres/loss_function.h>
-#include <ceres/problem.h>
-#include <ceres/solver.h>
 
 #include <algorithm>
 #include <array>
 
 #include "semigen/adjustment/depth_residual.h"
+#include "semigen/adjustment/least_squares.h"
 #include "semigen/adjustment/pair_residual.h"
 #include "semigen/adjustment/prior_residuals.h"
 #include "semigen/adjustment/track_residual.h"
+#include "semigen/util/parallel.h"
 
 namespace semigen::internal {
 namespace {
@@ -18,6 +18,7 @@ namespace {
 constexpr int kMaxRounds = 8;
 // A pair that turns by more would weigh its matches differently.
 constexpr double kConvergedRad = 0.2 * kRadPerDeg;
+constexpr double kDraftConvergedRad = 1 * kRadPerDeg;
 // A lens that changes by less needs no new derivatives.
 constexpr double kLinearLensChange = 0.01;
 
@@ -35,33 +36,10 @@ ceres::LossFunction* LossOf(ResidualKind kind, bool closes_gaps = false) {
   return may_be_wrong ? &of_others : nullptr;
 }
 
-ceres::Solver::Summary Minimize(const std::vector<Residual>& residuals,
-                                const std::vector<double*>& constant, bool closes_gaps) {
-  ceres::Problem::Options ownership;
-  ownership.cost_function_ownership = ownership.loss_function_ownership =
-      ceres::DO_NOT_TAKE_OWNERSHIP;
-  ceres::Problem problem(ownership);
-  for (const Residual& residual : residuals) {
-    problem.AddResidualBlock(residual.cost.get(), LossOf(residual.kind, closes_gaps),
-                             residual.blocks);
-  }
-  for (double* block : constant) problem.SetParameterBlockConstant(block);
-  ceres::Solver::Options options;
-  // Ceres finds the points by itself, and in an order that does not depend on their addresses.
-  options.linear_solver_type = ceres::SPARSE_SCHUR;
-  options.sparse_linear_algebra_library_type = ceres::EIGEN_SPARSE;
-  if (!ceres::IsSparseLinearAlgebraLibraryTypeAvailable(ceres::EIGEN_SPARSE)) {
-    options.linear_solver_type = ceres::ITERATIVE_SCHUR;
-  }
-  options.logging_type = ceres::SILENT;
-  options.initial_trust_region_radius = 1e8;
-  options.max_trust_region_radius = 1e12;
-  options.use_nonmonotonic_steps = true;  // The valley along a loose focal length is curved.
-  options.max_num_iterations = 10;
-  options.function_tolerance = 3e-4;
-  ceres::Solver::Summary summary;
-  ceres::Solve(options, &problem, &summary);
-  return summary;
+LeastSquaresOptions OptionsFor(const PairSource& source, bool closes_gaps,
+                               const std::vector<double*>& constant = {}) {
+  return {[closes_gaps](ResidualKind kind) { return LossOf(kind, closes_gaps); }, constant,
+          source.database.NumThreads()};
 }
 
 }  // namespace
@@ -70,10 +48,11 @@ std::vector<Residual> Linearize(const PairSource& source, const Locations& locat
                                 const Freedom& freedom, Network* network) {
   FitTracks(network);
   FitPairs(source.options.max_error_px, network);
-  for (Network::Image& image : network->images) {
+  ParallelFor(source.database.NumThreads(), network->images.size(), [&](std::size_t i) {
+    Network::Image& image = network->images[i];
     network->lenses[image.lens].Differentiate(source.database, network->frames[image.frame][6],
                                               &image.keypoints);
-  }
+  });
   std::vector<Residual> residuals;
   AddTrackResiduals(network, &residuals);
   AddPairResiduals(network, &residuals);
@@ -99,7 +78,7 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
     std::vector<Residual> residuals = Linearize(source, locations, freedom, network);
     const std::vector<Lens> before = network->lenses;
     const bool closes_gaps = has_gaps && round == 1;
-    Minimize(residuals, constant, closes_gaps);
+    Minimize(residuals, OptionsFor(source, closes_gaps, constant));
     for (Lens& lens : network->lenses) lens.values << lens.HeldValues();
     double change = 0;
     for (std::size_t i = 0; i < before.size(); ++i) {
@@ -112,7 +91,8 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
         turn = std::max(turn,
                         AngleBetweenRad(pair.at.rotation, network->SecondFromFirst(pair).rotation));
     }
-    const bool has_converged = turn < kConvergedRad && change < kLinearLensChange && !closes_gaps;
+    const bool has_converged = turn < (freedom.is_draft ? kDraftConvergedRad : kConvergedRad) &&
+                               change < kLinearLensChange && !closes_gaps;
     if (has_converged || round == kMaxRounds) return residuals;
     network->Unproject(source.database);
   }
@@ -121,11 +101,11 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
 bool TryZoom(const PairSource& source, const Locations& locations, Network* network) {
   Network trial = *network;
   trial.Unproject(source.database);
-  const ceres::Solver::Summary summary =
-      Minimize(Linearize(source, locations, {kFreeZoomSigma}, &trial), {}, true);
-  const double fall = summary.initial_cost - summary.final_cost;
+  const Costs costs =
+      Minimize(Linearize(source, locations, {kFreeZoomSigma}, &trial), OptionsFor(source, true));
+  const double fall = costs.before - costs.after;
   // By chance, each frame's zoom gains half a unit.
-  if (!(fall > summary.initial_cost / 3 && fall > 5.0 * static_cast<double>(trial.frames.size())))
+  if (!(fall > costs.before / 3 && fall > 5.0 * static_cast<double>(trial.frames.size())))
     return false;
   *network = std::move(trial);
   network->Unproject(source.database);

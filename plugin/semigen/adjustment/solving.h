@@ -1,4 +1,4 @@
-// Solves the network in Ceres. Internal.
+// Solves the network. Internal.
 //
 // No cost calls the host. Each round takes the keypoints' rays and derivatives from it, measures
 // the noise, and then solves with those.
@@ -19,6 +19,7 @@ inline constexpr double kFreeZoomSigma = 0.1;
 
 struct Freedom {
   double zoom_sigma;
+  bool is_draft = false;  // A draft will be solved again, and so stops sooner.
   std::vector<int> fixed_frames = {};
 };
 

@@ -17,14 +17,17 @@ using Jacobian = Eigen::Map<Eigen::Matrix<double, 2, Columns, Eigen::RowMajor>>;
 // From the pixel of a keypoint's bearing to that of the point.
 struct Reprojection {
   Reprojection(const Network::Track& track, const Eigen::Vector3d& xyw, const View& view,
-               const Keypoint& keypoint) {
+               const Keypoint& keypoint)
+      : Reprojection(track, xyw, view, keypoint, keypoint.ToPixels()) {}
+  Reprojection(const Network::Track& track, const Eigen::Vector3d& xyw, const View& view,
+               const Keypoint& keypoint, const Eigen::Matrix<double, 2, 3>& to_pixels) {
     const Eigen::Vector3d gap = track.origin - view.center;
     direction = track.axes * Eigen::Vector3d(xyw.x(), xyw.y(), 1) + xyw.z() * gap;
     const Eigen::Vector3d ray = view.world_from_cam * keypoint.bearing.ray;
     const double depth = ray.dot(direction);
-    by_direction = keypoint.ToPixels() * view.world_from_cam.transpose() / depth;
+    by_direction = to_pixels * view.world_from_cam.transpose() * (1 / depth);
     shift = by_direction * direction;
-    by_direction -= shift * ray.transpose() / depth;
+    by_direction -= shift * ray.transpose() * (1 / depth);
     by_point << by_direction * track.axes.leftCols<2>(), by_direction * gap;
     exists = depth > 0 && by_point.allFinite();
   }
@@ -40,7 +43,11 @@ class ObservationCost : public ceres::CostFunction {
  public:
   ObservationCost(const Network::Track& track, const Network::Image& image,
                   const Keypoint& keypoint, double weight)
-      : track_(track), image_(image), keypoint_(keypoint), weight_(weight) {
+      : track_(track),
+        image_(image),
+        keypoint_(keypoint),
+        to_pixels_(keypoint.ToPixels()),
+        weight_(weight) {
     set_num_residuals(2);
     *mutable_parameter_block_sizes() = {kBlockSize, static_cast<int>(keypoint.by_camera.cols()) - 1,
                                         3};
@@ -49,7 +56,7 @@ class ObservationCost : public ceres::CostFunction {
   bool Evaluate(double const* const* blocks, double* residuals, double** jacobians) const override {
     const int size = parameter_block_sizes()[1];
     const View view = image_.At(blocks[0]);
-    const Reprojection seen(track_, Eigen::Vector3d(blocks[2]), view, keypoint_);
+    const Reprojection seen(track_, Eigen::Vector3d(blocks[2]), view, keypoint_, to_pixels_);
     const auto by_lens = keypoint_.by_camera.rightCols(size);
     Eigen::Map<Eigen::Vector2d> error(residuals);
     error = weight_ * (seen.shift - keypoint_.offset + blocks[0][6] * keypoint_.by_camera.col(0) +
@@ -72,6 +79,7 @@ class ObservationCost : public ceres::CostFunction {
   const Network::Track& track_;
   const Network::Image& image_;
   const Keypoint& keypoint_;
+  Eigen::Matrix<double, 2, 3> to_pixels_;
   double weight_;
 };
 

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "colmap/util/logging.h"
+#include "colmap/util/threading.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -37,7 +38,6 @@ ColmapHost::ColmapHost(ColmapMapper* mapper, const Options& options)
 ColmapHost::ColmapHost(ColmapMapper* mapper, Options options, const colmap::Reconstruction& loaded,
                        const std::set<ImageId>& fixed)
     : mapper_(*mapper), options_(std::move(options)) {
-  options_.triangulation.ignore_two_view_tracks = false;
   HoldCameras(&options_.local_adjustment);
   double& tolerance = SolverOptions(&options_.local_adjustment).function_tolerance;
   if (tolerance == 0) tolerance = kLocalTolerance;
@@ -119,6 +119,10 @@ bool ColmapHost::IsPlausible(CameraId camera, const Params& params) const {
                               limits.max_extra_param);
 }
 
+int ColmapHost::NumThreads() const {
+  return colmap::GetEffectiveNumThreads(options_.mapper.num_threads);
+}
+
 Observations ColmapHost::PointsOf(ImageId image) const {
   const colmap::Reconstruction& source = model();
   Observations observations;
@@ -131,14 +135,29 @@ Observations ColmapHost::PointsOf(ImageId image) const {
   return observations;
 }
 
-// With the filter's threshold from the start, so that no filter need touch the older points.
-void ColmapHost::Triangulate(ImageId image) {
+colmap::IncrementalTriangulator::Options ColmapHost::Triangulation(
+    bool with_two_view_tracks) const {
   colmap::IncrementalTriangulator::Options options = options_.triangulation;
-  const colmap::Camera& camera = model().Camera(model().Image(image).CameraId());
-  options.create_max_angle_error = options.continue_max_angle_error =
-      camera.CamFromImgThreshold(options_.mapper.filter_max_reproj_error) / kRadPerDeg;
-  mapper_.TriangulateImage(options, image);
-  triangulated_.insert(image);
+  options.ignore_two_view_tracks &= !with_two_view_tracks;
+  return options;
+}
+
+// With the filter's threshold from the start, so that no filter need touch the older points.
+std::vector<int> ColmapHost::Triangulate(const std::vector<ImageId>& images,
+                                         bool with_two_view_tracks) {
+  colmap::IncrementalTriangulator::Options options = Triangulation(with_two_view_tracks);
+  for (const ImageId image : images) {
+    const colmap::Camera& camera = model().Camera(model().Image(image).CameraId());
+    options.create_max_angle_error = options.continue_max_angle_error =
+        camera.CamFromImgThreshold(options_.mapper.filter_max_reproj_error) / kRadPerDeg;
+    mapper_.TriangulateImage(options, image);
+    triangulated_.insert(image);
+  }
+  std::vector<int> counts;
+  counts.reserve(images.size());
+  for (const ImageId image : images)
+    counts.push_back(static_cast<int>(model().Image(image).NumPoints3D()));
+  return counts;
 }
 
 void ColmapHost::Register(const RiggedImages& added) {
@@ -147,8 +166,6 @@ void ColmapHost::Register(const RiggedImages& added) {
   for (const auto& [image, pose] : added.poses) {
     if (!IsRegistered(model().Image(image))) RegisterFrameOf(&mapper_, image, ToRigid(pose));
   }
-  for (const auto& [image, pose] : added.poses) Triangulate(image);
-  mapper_.ClearModifiedPoints3D();
 }
 
 void ColmapHost::Deregister(const std::vector<ImageId>& images) {
@@ -160,19 +177,21 @@ void ColmapHost::Deregister(const std::vector<ImageId>& images) {
 bool ColmapHost::RegisterFromPoints(ImageId image) {
   colmap::Camera& camera = model().Camera(model().Image(image).CameraId());
   const Params params = camera.params;
+  mapper_.ClearModifiedPoints3D();
   if (!mapper_.RegisterNextImage(options_.mapper, image)) {
     camera.params = params;
     return false;
   }
-  for (const ImageId member : ImagesOfFrame(model().Image(image))) Triangulate(member);
+  Triangulate(ImagesOfFrame(model().Image(image)), /*with_two_view_tracks=*/true);
   mapper_.IterativeLocalRefinement(options_.local_refinements, options_.local_refinement_change,
                                    options_.mapper, options_.local_adjustment,
-                                   options_.triangulation, image);
+                                   Triangulation(/*with_two_view_tracks=*/true), image);
   return true;
 }
 
-void ColmapHost::RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) {
-  mapper_.Retriangulate(options_.triangulation);
+void ColmapHost::RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted,
+                              bool with_two_view_tracks) {
+  mapper_.Retriangulate(Triangulation(with_two_view_tracks));
   mapper_.CompleteAndMergeTracks(options_.triangulation);
   for (const auto& [image, keypoints] : unwanted) {
     for (const KeypointIndex keypoint : keypoints) {

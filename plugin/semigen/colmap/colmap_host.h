@@ -42,13 +42,17 @@ class ColmapHost : public Host {
   std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& params,
                                          const std::vector<Eigen::Vector2d>& pixels) const override;
   bool IsPlausible(CameraId camera, const Params& params) const override;
+  int NumThreads() const override;
 
   RiggedImages Read() const override { return ReadImages(model()); }
   Observations PointsOf(ImageId image) const override;
   void Register(const RiggedImages& added) override;
+  std::vector<int> Triangulate(const std::vector<ImageId>& images,
+                               bool with_two_view_tracks) override;
   void Deregister(const std::vector<ImageId>& images) override;
   bool RegisterFromPoints(ImageId image) override;
-  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) override;
+  void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted,
+                    bool with_two_view_tracks) override;
   void Log(const std::string& line) const override;
   void Warn(const std::string& line) const override;
 
@@ -62,7 +66,7 @@ class ColmapHost : public Host {
  private:
   colmap::Reconstruction& model() const { return *mapper_.Reconstruction(); }
   colmap::Camera CameraWith(CameraId camera, const Params& params) const;
-  void Triangulate(ImageId image);
+  colmap::IncrementalTriangulator::Options Triangulation(bool with_two_view_tracks) const;
 
   ColmapMapper& mapper_;
   Options options_;

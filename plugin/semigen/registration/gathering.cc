@@ -111,6 +111,8 @@ Gatherer::Image& Gatherer::WithDepths(ImageId image) {
     }
   }
   for (const ImageId partner : model_.References(image)) {
+    // Along a row of identical houses, a false pair fits the model, and gives wrong depths.
+    if (scene_.has_look_alikes && CouldMislead(scene_.graph, std::minmax(image, partner))) continue;
     if (known.partners.insert(partner).second) AddDepths(image, partner);
   }
   return known;

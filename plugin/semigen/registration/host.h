@@ -35,15 +35,20 @@ class Host : public Database {
   virtual RiggedImages Read() const = 0;
   virtual Observations PointsOf(ImageId image) const = 0;
 
-  // Takes the cameras and rigs too, and triangulates each image.
+  // Takes the cameras and rigs too.
   virtual void Register(const RiggedImages& added) = 0;
+  // Returns how many points each image then has. Unless `with_two_view_tracks`, COLMAP's option
+  // says whether a match that is in no longer track gets a point.
+  virtual std::vector<int> Triangulate(const std::vector<ImageId>& images,
+                                       bool with_two_view_tracks) = 0;
   virtual void Deregister(const std::vector<ImageId>& images) = 0;
   // COLMAP's own step: the pose from 2D-3D matches, its points, and a local bundle adjustment that
   // holds the cameras and rigs. If it fails, nothing has changed.
   virtual bool RegisterFromPoints(ImageId image) = 0;
   // Deletes the observations `unwanted`, and completes, refines and filters the points. The poses
   // and cameras stay as they are.
-  virtual void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted) = 0;
+  virtual void RefinePoints(const std::map<ImageId, std::vector<KeypointIndex>>& unwanted,
+                            bool with_two_view_tracks) = 0;
 
   virtual void Log(const std::string& line) const = 0;
   // A sentence that the user should see without reading the log.

@@ -41,7 +41,8 @@ class Run {
     }
     for (const std::size_t i : order) {
       const RiggedImages& input = inputs[i].images;
-      if (IsCovered(input) || (task_ == Task::kJoinParts && IsFull())) continue;
+      if (IsCovered(input, task_ == Task::kJoinParts) || (task_ == Task::kJoinParts && IsFull()))
+        continue;
       pipeline_.Open(i);
       pipeline_.Transform(NearOrigin(input));
       Storage storage(scene_, &host_);
@@ -66,8 +67,7 @@ class Run {
   void StartModels() {
     constexpr int kRelaxations = 4;
     const MapperSettings& settings = scene_.settings;
-    while (scene_.poses_first && !IsDone() && StartAlone()) {
-    }
+    if (scene_.poses_first) StartPosesFirst();
     if (scene_.poses_first && !models_.empty()) return;
     if (!scene_.has_look_alikes && RefutesASuspect(scene_.Pairs())) scene_.SurveyOnce();
     for (int relaxations = 0; relaxations <= kRelaxations; ++relaxations) {
@@ -116,16 +116,45 @@ class Run {
   }
 
   bool StartAlone() {
-    scene_.SurveyOnce();
-    std::optional<Model> model = ChooseInitialPair();
+    std::optional<Model> model = OpenInitialPair();
     if (!model) return false;
-    host_.Log(StartLine(*model));
-    pipeline_.Open(std::nullopt);
-    pipeline_.OnInitialPair();
     Storage storage(scene_, &host_);
     Grow(&storage, &*model);
     Conclude(&storage, *model, Adjust::kAlways, /*is_input=*/false);
     return true;
+  }
+
+  // All models are grown before any is finished, since most end up within another.
+  void StartPosesFirst() {
+    int num_large = static_cast<int>(kept_.size());
+    while (num_large < scene_.settings.max_num_models && !IsDone()) {
+      std::optional<Model> model = OpenInitialPair();
+      if (!model) break;
+      Storage storage(scene_, &host_);
+      Grow(&storage, &*model);
+      pipeline_.Discard();
+      Remember(*model);
+      num_large += static_cast<int>(IsLarge(model->size()));
+    }
+    std::vector<Model> grown = models_;
+    std::stable_sort(grown.begin(), grown.end(),
+                     [](const Model& a, const Model& b) { return a.size() > b.size(); });
+    for (const Model& model : grown) {
+      if (IsFull() || IsCovered(model, /*mostly=*/true)) continue;
+      pipeline_.Open(std::nullopt);
+      Storage storage(scene_, &host_);
+      Conclude(&storage, model, Adjust::kAlways, /*is_input=*/false);
+    }
+  }
+
+  std::optional<Model> OpenInitialPair() {
+    scene_.SurveyOnce();
+    std::optional<Model> model = ChooseInitialPair();
+    if (!model) return std::nullopt;
+    host_.Log(StartLine(*model));
+    pipeline_.Open(std::nullopt);
+    pipeline_.OnInitialPair();
+    return model;
   }
 
   // The user's, or else the best of a few that have not been tried and that no model has held.
@@ -173,19 +202,11 @@ class Run {
   // An input model is kept whatever its size, and so is the first.
   void Conclude(Storage* storage, const Model& grown, Adjust adjust, bool is_input) {
     const std::vector<FinishedModel> finished = Finish(scene_, grown, adjust);
-    // With all its images, since another model may bring what they lack.
-    Forget(grown);
-    models_.push_back(grown);
-    for (const auto& [image, pose] : grown.poses) held_.insert(image);
-
-    const auto is_large = [this](const Model& model) {
-      const std::size_t least = scene_.settings.min_model_size;
-      return model.size() >= std::min(least, scene_.graph.nodes().size() / 2);
-    };
+    Remember(grown);
     const Model& main = finished[0].model;
     LogSummary(main);
     if (main.size() > 0 &&
-        (is_input || kept_.empty() || is_large(main) || pipeline_.ShouldStop())) {
+        (is_input || kept_.empty() || IsLarge(main.size()) || pipeline_.ShouldStop())) {
       Keep(storage, finished[0], adjust);
     } else {
       journal_.Store(0, finished[0].Summarize(scene_));
@@ -193,7 +214,7 @@ class Run {
     }
     const bool has_one_result = is_input && task_ <= Task::kRegister;
     for (auto part = finished.begin() + 1; part != finished.end() && !has_one_result; ++part) {
-      if (IsFull() || !is_large(part->model)) continue;
+      if (IsFull() || !IsLarge(part->model.size())) continue;
       pipeline_.Open(std::nullopt);
       Storage of_part(scene_, &host_);
       Keep(&of_part, *part, adjust);
@@ -220,6 +241,18 @@ class Run {
     placed_.insert(images.begin(), images.end());
   }
 
+  // With all its images, since another model may bring what they lack.
+  void Remember(const Model& grown) {
+    Forget(grown);
+    models_.push_back(grown);
+    for (const auto& [image, pose] : grown.poses) held_.insert(image);
+  }
+
+  bool IsLarge(std::size_t size) const {
+    const std::size_t least = scene_.settings.min_model_size;
+    return size >= std::min(least, scene_.graph.nodes().size() / 2);
+  }
+
   // The other models whose images this one has all.
   void Forget(const Model& model) {
     const auto is_within = [&](const Model& other) {
@@ -230,8 +263,8 @@ class Run {
   }
 
   // A finished model has tried all that a part which lies mostly within it could add.
-  bool IsCovered(const PosedImages& input) const {
-    const std::size_t most_left = task_ == Task::kJoinParts ? (input.poses.size() - 1) / 2 : 0;
+  bool IsCovered(const PosedImages& input, bool mostly) const {
+    const std::size_t most_left = mostly ? (input.poses.size() - 1) / 2 : 0;
     return std::any_of(kept_.begin(), kept_.end(), [&](const std::set<ImageId>& images) {
       const auto is_left = [&](const auto& entry) { return images.count(entry.first) == 0; };
       return static_cast<std::size_t>(

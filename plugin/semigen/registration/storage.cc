@@ -15,7 +15,7 @@ bool Storage::IsCurrent(const Model& model, ImageId image) const {
          model.params.at(camera) == stored_.params.at(camera);
 }
 
-void Storage::Write(const Model& model) {
+void Storage::Write(const Model& model, bool with_two_view_tracks) {
   const auto is_stale = [&](ImageId image) {
     const std::vector<ImageId>& frame = scene_.graph.FrameOf(image);
     return !std::all_of(frame.begin(), frame.end(), [&](ImageId m) { return IsCurrent(model, m); });
@@ -31,9 +31,18 @@ void Storage::Write(const Model& model) {
     added.params[scene_.graph[image].info.camera] = model.ParamsOf(image);
   }
   if (!leaving.empty()) host_.Deregister(leaving);
-  if (!added.poses.empty()) host_.Register(added);
-  has_new_points_ |= !added.poses.empty();
   stored_ = model;
+  if (added.poses.empty()) return;
+  host_.Register(added);
+  has_new_points_ = true;
+  std::vector<ImageId> images;
+  for (const auto& [image, pose] : added.poses) images.push_back(image);
+  const std::vector<int> counts = host_.Triangulate(images, with_two_view_tracks);
+  std::vector<ImageId> bare;
+  for (std::size_t i = 0; i < images.size() && !with_two_view_tracks; ++i) {
+    if (counts[i] < scene_.settings.abs_pose_min_num_inliers) bare.push_back(images[i]);
+  }
+  if (!bare.empty()) host_.Triangulate(bare, /*with_two_view_tracks=*/true);
 }
 
 bool Storage::RegisterFromPoints(const Model& model, ImageId image) {
@@ -44,7 +53,7 @@ bool Storage::RegisterFromPoints(const Model& model, ImageId image) {
 }
 
 void Storage::Finish(const Model& model) {
-  Write(model);
+  Write(model, !scene_.poses_first);
   if (!has_new_points_ || model.size() < 2) return;
   std::map<ImageId, std::vector<KeypointIndex>> unwanted;
   for (const auto& [image, pose] : model.poses) {
@@ -54,7 +63,7 @@ void Storage::Finish(const Model& model) {
       unwanted[photo].push_back(index);
     }
   }
-  host_.RefinePoints(unwanted);
+  host_.RefinePoints(unwanted, !scene_.poses_first);
 }
 
 }  // namespace semigen::internal

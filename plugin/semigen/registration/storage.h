@@ -14,7 +14,9 @@ class Storage {
   bool IsCurrent(const Model& model, ImageId image) const;
 
   // Registers and triangulates each frame that is new or has changed. The others keep their points.
-  void Write(const Model& model);
+  // Without `with_two_view_tracks`, only an image with fewer points than COLMAP would need gets
+  // those.
+  void Write(const Model& model, bool with_two_view_tracks = true);
   // Lets COLMAP add an image to the model. The outcome is in `stored`.
   bool RegisterFromPoints(const Model& model, ImageId image);
   // Writes the model, and refines its points if any are new.

@@ -55,6 +55,35 @@ class Database {
       CameraId camera, const Params& params, const std::vector<Eigen::Vector2d>& pixels) const = 0;
   // By COLMAP's limits on the focal length and the distortion.
   virtual bool IsPlausible(CameraId camera, const Params& params) const = 0;
+
+  // How many threads the core may use. Each may make the calls above.
+  virtual int NumThreads() const { return 1; }
+};
+
+// Passes on to another database the calls that a derived class does not change.
+class DatabaseView : public Database {
+ public:
+  explicit DatabaseView(const Database* source) : source_(source) {}
+
+  std::vector<CameraInfo> Cameras() const override { return source_->Cameras(); }
+  std::vector<ImageInfo> Images() const override { return source_->Images(); }
+  std::vector<ImagePair> VerifiedPairs() const override { return source_->VerifiedPairs(); }
+  std::vector<Eigen::Vector2d> Pixels(ImageId image,
+                                      const std::vector<KeypointIndex>& keypoints) const override {
+    return source_->Pixels(image, keypoints);
+  }
+  std::vector<Eigen::Vector3d> Unproject(
+      CameraId camera, const Params& params,
+      const std::vector<Eigen::Vector2d>& pixels) const override {
+    return source_->Unproject(camera, params, pixels);
+  }
+  bool IsPlausible(CameraId camera, const Params& params) const override {
+    return source_->IsPlausible(camera, params);
+  }
+  int NumThreads() const override { return source_->NumThreads(); }
+
+ private:
+  const Database* source_;
 };
 
 }  // namespace semigen::internal

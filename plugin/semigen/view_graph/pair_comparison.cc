@@ -3,8 +3,10 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "semigen/geometry/same_pose.h"
+#include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -135,39 +137,39 @@ std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedIm
   std::stable_sort(pairs.begin(), pairs.end(), [](const ImagePair& a, const ImagePair& b) {
     return a.num_matches > b.num_matches;
   });
-  std::vector<PairComparison> comparisons;
-  comparisons.reserve(pairs.size());
+  std::vector<PairComparison> comparisons(pairs.size());
+  std::vector<std::array<Depths, 2>> depths(pairs.size());
+  const auto rays_of = [&](const PairId& pair) {
+    return UnprojectPair(source.database, source.graph, model.params, pair);
+  };
+  ParallelFor(source.database.NumThreads(), pairs.size(), [&](std::size_t i) {
+    const PairId pair(pairs[i].first, pairs[i].second);
+    const PairRays rays = rays_of(pair);
+    comparisons[i] = Compare(source, model, pair, rays);
+    if (comparisons[i].fit != Fit::kDisagrees)
+      depths[i] = DepthsUnder(RelativePose(model, pair), rays, source.options.max_error_px);
+  });
   std::map<ImageId, Depths> by_best_pairs;
-  std::map<std::size_t, std::array<Depths, 2>> to_test;
-  for (const auto& [first, second, num_matches] : pairs) {
-    const PairRays rays =
-        UnprojectPair(source.database, source.graph, model.params, {first, second});
-    if (comparisons.emplace_back(Compare(source, model, {first, second}, rays)).fit ==
-        Fit::kDisagrees)
-      continue;
-    auto depths =
-        DepthsUnder(RelativePose(model, {first, second}), rays, source.options.max_error_px);
-    if (source.graph.WeightOf(first, second).standing < 1) {
-      to_test[comparisons.size() - 1] = std::move(depths);
-      continue;
-    }
+  for (std::size_t i = 0; i < pairs.size(); ++i) {
+    const bool is_best = source.graph.WeightOf(pairs[i].first, pairs[i].second).standing >= 1;
     for (const int side : {0, 1}) {
-      Depths& known = by_best_pairs[side == 0 ? first : second];
-      known.insert(known.end(), depths[side].begin(), depths[side].end());
+      Depths& known = by_best_pairs[side == 0 ? pairs[i].first : pairs[i].second];
+      if (!is_best) continue;
+      const Depths own = std::exchange(depths[i][side], {});
+      known.insert(known.end(), own.begin(), own.end());
     }
   }
   // Along a row of identical houses, a false pair fits the true epipolar lines. Only its depths
   // give it away.
-  for (const auto& [index, depths] : to_test) {
-    PairComparison& one = comparisons[index];
-    if (!IsElsewhere(depths[0], by_best_pairs[one.pair.first]) &&
-        !IsElsewhere(depths[1], by_best_pairs[one.pair.second])) {
-      continue;
+  ParallelFor(source.database.NumThreads(), pairs.size(), [&](std::size_t i) {
+    PairComparison& one = comparisons[i];
+    if (!IsElsewhere(depths[i][0], by_best_pairs.at(one.pair.first)) &&
+        !IsElsewhere(depths[i][1], by_best_pairs.at(one.pair.second))) {
+      return;
     }
-    one.own = EstimateTwoViewGeometry(
-        UnprojectPair(source.database, source.graph, model.params, one.pair), source.options);
+    one.own = EstimateTwoViewGeometry(rays_of(one.pair), source.options);
     one.fit = one.own.solutions.empty() ? Fit::kUnknown : Fit::kDisagrees;
-  }
+  });
   return comparisons;
 }
 

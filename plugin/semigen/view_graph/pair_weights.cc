@@ -3,7 +3,9 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <mutex>
 
+#include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
 #include "semigen/view_graph/pair_sample.h"
 
@@ -38,11 +40,10 @@ class ImageCells {
   }
 
   // For the image's k-th neighbour.
-  void AddTo(std::size_t k, Tally* tally) const {
-    double shares = 0;
-    for (const auto& match : matches_[k]) shares += 1 / Square(degrees_[match[0]]);
-    tally->shares *= shares;
-    if (matches_[k].empty()) return;
+  Tally TallyOf(std::size_t k) const {
+    Tally tally{0, 0, 0};
+    for (const auto& match : matches_[k]) tally.shares += 1 / Square(degrees_[match[0]]);
+    if (matches_[k].empty()) return tally;
 
     const Cells counts = CountsOf(k);
     const double rate = counts.sum() / (counts > 0).select(most_, 0).sum();
@@ -53,9 +54,10 @@ class ImageCells {
       const Eigen::Vector2d here = middle / kCellsPerSide;
       const Eigen::Array2d there = to_other.leftCols<2>() * here + to_other.col(2);
       const double chance = 1 - std::exp(-rate * most_[cell]);
-      if (counts[cell] > 0) tally->found += chance;
-      if (counts[cell] > 0 || ((there > 0) && (there < 1)).all()) tally->expected += chance;
+      if (counts[cell] > 0) tally.found += chance;
+      if (counts[cell] > 0 || ((there > 0) && (there < 1)).all()) tally.expected += chance;
     }
+    return tally;
   }
 
  private:
@@ -165,11 +167,20 @@ void WeighPairs(const Database& database, const std::map<ImageId, Eigen::Vector3
                 ViewGraph* graph) {
   std::map<PairId, Tally> tallies;
   std::map<PairId, PairWeight> weights;
-  for (const auto& [image, node] : graph->nodes()) {
-    const ImageCells cells(database, *graph, image);
-    for (std::size_t k = 0; k < node.neighbors.size(); ++k)
-      cells.AddTo(k, &tallies[std::minmax(image, node.neighbors[k].image)]);
-  }
+  std::vector<ImageId> images;
+  for (const auto& [image, node] : graph->nodes()) images.push_back(image);
+  std::mutex mutex;
+  ParallelFor(database.NumThreads(), images.size(), [&](std::size_t i) {
+    const ImageCells cells(database, *graph, images[i]);
+    const std::vector<Neighbor>& neighbors = (*graph)[images[i]].neighbors;
+    for (std::size_t k = 0; k < neighbors.size(); ++k) {
+      const Tally half = cells.TallyOf(k);
+      const std::lock_guard lock(mutex);
+      // Two terms give the same sum in either order.
+      Tally& both = tallies[std::minmax(images[i], neighbors[k].image)];
+      both = {both.found + half.found, both.expected + half.expected, both.shares * half.shares};
+    }
+  });
   for (const auto& [pair, tally] : tallies) {
     const double coverage = tally.expected > 0 ? tally.found / tally.expected : 0;
     weights[pair].merit = std::pow(coverage, 8) * std::sqrt(tally.shares);

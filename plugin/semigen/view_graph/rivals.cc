@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <mutex>
 
 #include "semigen/geometry/same_pose.h"
 #include "semigen/util/disjoint_sets.h"
+#include "semigen/util/parallel.h"
 
 namespace semigen::internal {
 namespace {
@@ -58,16 +60,19 @@ std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedIma
   }
   const double usual = Median(errors);
   std::map<PairId, Pose> better;
-  for (const PairComparison& one : comparisons) {
-    if (one.fit != Fit::kFits || one.median_error_px <= kUnusual * usual) continue;
+  std::mutex mutex;
+  ParallelFor(source.database.NumThreads(), comparisons.size(), [&](std::size_t i) {
+    const PairComparison& one = comparisons[i];
+    if (one.fit != Fit::kFits || one.median_error_px <= kUnusual * usual) return;
     const Optima optima(source, model, one.pair);
     double least = optima.nearest.cost * std::exp(-kDecisive / optima.count);
+    const std::lock_guard lock(mutex);
     for (const RelativeFit& other : optima.others) {
       if (AngleBetweenRad(other.pose.rotation, optima.nearest.pose.rotation) > kReachRad) continue;
       if (other.cost < least) better[one.pair] = other.pose;
       least = std::min(least, other.cost);
     }
-  }
+  });
   return better;
 }
 

@@ -21,9 +21,9 @@ bool AreAtOneSpot(const Pose& first, const Pose& second, double model_size);
 // The diagonal of the box around the centres.
 double ExtentOf(const Poses& poses);
 
-class Standstills : public Database {
+class Standstills : public DatabaseView {
  public:
-  explicit Standstills(const Database& all) : all_(all) {}
+  explicit Standstills(const Database& all) : DatabaseView(&all), all_(all) {}
 
   // Looks among `candidates`, and returns whether it has found any. Images that `given` has apart
   // stay apart, so that their pair can speak against it.
@@ -39,16 +39,6 @@ class Standstills : public Database {
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
   std::vector<Eigen::Vector2d> Pixels(ImageId image,
                                       const std::vector<KeypointIndex>& keypoints) const override;
-
-  std::vector<CameraInfo> Cameras() const override { return all_.Cameras(); }
-  std::vector<Eigen::Vector3d> Unproject(
-      CameraId camera, const Params& params,
-      const std::vector<Eigen::Vector2d>& pixels) const override {
-    return all_.Unproject(camera, params, pixels);
-  }
-  bool IsPlausible(CameraId camera, const Params& params) const override {
-    return all_.IsPlausible(camera, params);
-  }
 
  private:
   struct Follower {

@@ -33,31 +33,16 @@ class StaticMatches {
 };
 
 // A database. Once cleaned, it has each standstill as one image, and lacks its static matches.
-class MovingMatches : public Database {
+class MovingMatches : public DatabaseView {
  public:
-  explicit MovingMatches(const Database& all) : all_(all) {}
+  explicit MovingMatches(const Database& all) : DatabaseView(&all_), all_(all) {}
+  MovingMatches(const MovingMatches&) = delete;
   // `graph` is the database's, before and after. `given` are the poses that are known already.
   void Clean(const Poses& given, double max_error_px, ViewGraph* graph);
   bool ExcludesAny() const { return !excluded_.empty(); }
   const Standstills& all() const { return all_; }
 
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
-
-  std::vector<CameraInfo> Cameras() const override { return all_.Cameras(); }
-  std::vector<ImageInfo> Images() const override { return all_.Images(); }
-  std::vector<ImagePair> VerifiedPairs() const override { return all_.VerifiedPairs(); }
-  std::vector<Eigen::Vector2d> Pixels(ImageId image,
-                                      const std::vector<KeypointIndex>& keypoints) const override {
-    return all_.Pixels(image, keypoints);
-  }
-  std::vector<Eigen::Vector3d> Unproject(
-      CameraId camera, const Params& params,
-      const std::vector<Eigen::Vector2d>& pixels) const override {
-    return all_.Unproject(camera, params, pixels);
-  }
-  bool IsPlausible(CameraId camera, const Params& params) const override {
-    return all_.IsPlausible(camera, params);
-  }
 
  private:
   Standstills all_;

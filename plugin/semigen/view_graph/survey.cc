@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -42,12 +43,15 @@ TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const Came
                                             const std::vector<ImagePair>& pairs) {
   const ViewGraph& graph = source.graph;
   TwoViewGeometries geometries;
+  std::vector<TwoViewGeometries::iterator> wanted;
   for (const auto& [first, second, num_matches] : pairs) {
-    if (params.count(graph[first].info.camera) == 0) continue;
-    if (params.count(graph[second].info.camera) == 0) continue;
-    geometries[{first, second}] = EstimateTwoViewGeometry(
-        UnprojectPair(source.database, graph, params, {first, second}), source.options);
+    if (params.count(graph[first].info.camera) > 0 && params.count(graph[second].info.camera) > 0)
+      wanted.push_back(geometries.try_emplace({first, second}).first);
   }
+  ParallelFor(source.database.NumThreads(), wanted.size(), [&](std::size_t i) {
+    wanted[i]->second = EstimateTwoViewGeometry(
+        UnprojectPair(source.database, graph, params, wanted[i]->first), source.options);
+  });
   return geometries;
 }
 
@@ -99,7 +103,6 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
   const TwoViewGeometries geometries =
       EstimateTwoViewGeometries({moving, graph, options}, params, graph.Pairs());
   CycleEvidence cycles = WeighCycles(geometries, graph, Median(sigmas));
-  survey.refuted_pairs = cycles.refuted;
 
   for (const auto& [first, second, num_matches] : graph.Pairs()) {
     const PairId pair(first, second);
@@ -113,7 +116,13 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
   }
   std::stable_sort(survey.first_pairs.begin(), survey.first_pairs.end(),
                    [&](PairId a, PairId b) { return cycles.support[a] > cycles.support[b]; });
-  for (const auto& [first, second] : cycles.refuted) pruned->SetAside(first, second);
+  // A small pair's own pose is often wrong although its matches are true. The estimator, which sees
+  // them beside others, is the better judge.
+  for (const auto& [first, second] : cycles.refuted) {
+    if (graph.WeightOf(first, second).num_matches < kFirmInliers) continue;
+    survey.refuted_pairs.emplace(first, second);
+    pruned->SetAside(first, second);
+  }
   return survey;
 }
 

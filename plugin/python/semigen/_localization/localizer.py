@@ -15,10 +15,10 @@ from semigen._base.arrays import Floats
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options
+from semigen._base.threads import count_threads
 from semigen._estimation.pose import Reference, Result, estimate_pose
 from semigen._io.database import image_names
 from semigen._localization.descriptors import SIFT, kinds_in, match_and_verify, read_vectors
-from semigen._mapping.pipeline import count_threads
 from semigen._matching.retrieval import most_similar
 
 Partners = dict[int, list[int]]  # A query's references, by the database's ids.

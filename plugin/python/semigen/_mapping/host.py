@@ -3,7 +3,6 @@
 plugin/semigen/registration/host.h states what each method does.
 """
 
-import copy
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -72,8 +71,6 @@ class Host(Pairs):
         """`loaded` has all the images of `cache`."""
         super().__init__(keypoints, cache, cache.cameras, mapper_options)
         self._pipeline_options = options
-        self._triangulation = options.get_triangulation()
-        self._triangulation.ignore_two_view_tracks = False
         self._images = [
             _core.ImageInfo(
                 id=image_id,
@@ -101,13 +98,21 @@ class Host(Pairs):
         points = [known[one.point3D_id].xyz.tolist() for one in source.get_observation_points2D()]
         return source.get_observation_point2D_idxs(), np.reshape(points, (-1, 3))
 
-    def _triangulate(self, image: pycolmap.Image) -> None:
+    def _triangulation(self, with_two_view_tracks: bool) -> pycolmap.IncrementalTriangulatorOptions:
+        options = self._pipeline_options.get_triangulation()
+        options.ignore_two_view_tracks &= not with_two_view_tracks
+        return options
+
+    def triangulate(self, images: list[int], with_two_view_tracks: bool) -> list[int]:
         """With the filter's threshold from the start, so that no filter touches older points."""
-        options = copy.copy(self._triangulation)
-        limit = camera_of(image).cam_from_img_threshold(self._options.filter_max_reproj_error)
-        options.create_max_angle_error = options.continue_max_angle_error = np.degrees(limit)
-        self.mapper.triangulate_image(options, image.image_id)
-        self.triangulated.add(image.image_id)
+        options = self._triangulation(with_two_view_tracks)
+        sources = [self.mapper.reconstruction.image(image) for image in images]
+        for image in sources:
+            limit = camera_of(image).cam_from_img_threshold(self._options.filter_max_reproj_error)
+            options.create_max_angle_error = options.continue_max_angle_error = np.degrees(limit)
+            self.mapper.triangulate_image(options, image.image_id)
+        self.triangulated.update(images)
+        return [image.num_points3D for image in sources]
 
     def register(self, added: Images) -> None:
         model = self.mapper.reconstruction
@@ -123,9 +128,6 @@ class Host(Pairs):
             if not image.has_pose:
                 frame_of(image).set_cam_from_world(image.camera_id, as_rigid(poses[image.image_id]))
                 self.mapper.observation_manager.register_frame(image.frame_id)
-        for image in images:
-            self._triangulate(image)
-        self.mapper.clear_modified_points3D()
 
     def deregister(self, images: list[int]) -> None:
         for image in map(self.mapper.reconstruction.image, images):
@@ -140,11 +142,12 @@ class Host(Pairs):
             mapper.begin_reconstruction(model)
         camera = camera_of(model.image(image))
         params = camera.params.tolist()
+        mapper.clear_modified_points3D()
         if not mapper.register_next_image(self._options, image):
             camera.params = params
             return False
-        for member in frame_of(model.image(image)).image_ids:
-            self._triangulate(model.image(member.id))
+        members = [member.id for member in frame_of(model.image(image)).image_ids]
+        self.triangulate(members, with_two_view_tracks=True)
         options = self._pipeline_options
         local = options.get_local_bundle_adjustment()
         _hold_cameras(local)
@@ -155,15 +158,16 @@ class Host(Pairs):
             options.ba_local_max_refinement_change,
             self._options,
             local,
-            self._triangulation,
+            self._triangulation(with_two_view_tracks=True),
             image,
         )
         return True
 
-    def refine_points(self, unwanted: dict[int, list[int]]) -> None:
+    def refine_points(self, unwanted: dict[int, list[int]], with_two_view_tracks: bool) -> None:
         mapper, model = self.mapper, self.mapper.reconstruction
-        mapper.retriangulate(self._triangulation)
-        mapper.complete_and_merge_tracks(self._triangulation)
+        triangulation = self._triangulation(with_two_view_tracks)
+        mapper.retriangulate(triangulation)
+        mapper.complete_and_merge_tracks(triangulation)
         for image, keypoints in unwanted.items():
             for keypoint in set(keypoints) & set(model.image(image).get_observation_point2D_idxs()):
                 if model.image(image).point2D(keypoint).has_point3D():

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from semigen import _core
 from semigen._base.arrays import Floats
+from semigen._base.threads import count_threads
 
 _CACHED_IMAGES = 64
 _CACHED_PAIRS = 256
@@ -61,6 +62,9 @@ class Pairs:
             )
             for camera_id, camera in self._cameras.items()
         ]
+
+    def num_threads(self) -> int:
+        return count_threads(self._options.num_threads)
 
     def verified_pairs(self) -> list[tuple[int, int, int]]:
         counts = self._cache.correspondence_graph.num_matches_between_all_images()

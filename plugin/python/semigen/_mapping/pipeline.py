@@ -29,10 +29,6 @@ _Status = pycolmap.IncrementalPipelineStatus
 _Callback = pycolmap.IncrementalPipelineCallback
 
 
-def count_threads(asked: int) -> int:
-    return asked if asked > 0 else os.cpu_count() or 1
-
-
 def _nothing() -> None:
     pass
 
@@ -239,7 +235,7 @@ class Pipeline:
         if self._lacks_points:  # The core first moves an input near the origin, as COLMAP needs.
             self._lacks_points = False
             self._host.register((read_images(self._model)[0], {}, {}))
-            self._host.refine_points({})
+            self._host.refine_points({}, with_two_view_tracks=True)
 
     def key(self) -> int:
         return id(self._model)

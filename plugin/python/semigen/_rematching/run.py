@@ -19,6 +19,7 @@ import pycolmap
 
 from semigen import _core
 from semigen._base.options import Options
+from semigen._base.threads import count_threads
 from semigen._io.database import read_image_names
 from semigen._io.extended_database import ExtendedDatabase, extended_copy
 from semigen._io.models import PROJECT, holds_model, numbered_models
@@ -27,7 +28,7 @@ from semigen._io.pruned_database import write_pruned
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.merging import run_merge
-from semigen._mapping.pipeline import Callbacks, count_threads
+from semigen._mapping.pipeline import Callbacks
 from semigen._mapping.run import run_mapper
 from semigen._rematching.features import FeatureSource, Masks
 from semigen._rematching.guided import MIN_MATCHES

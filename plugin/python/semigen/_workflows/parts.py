@@ -4,8 +4,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from semigen._base.errors import InputError
+from semigen._base.threads import count_threads
 from semigen._cluster.tasks import Cluster
-from semigen._mapping.pipeline import count_threads
 from semigen._workflows.console import say
 
 

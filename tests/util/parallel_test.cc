@@ -1,0 +1,42 @@
+#include "semigen/util/parallel.h"
+
+#include <gtest/gtest.h>
+
+#include <stdexcept>
+#include <string>
+#include <thread>
+#include <vector>
+
+namespace semigen::internal {
+namespace {
+
+TEST(ParallelFor, VisitsEachIndexOnce) {
+  for (const int num_threads : {-1, 1, 3, 50}) {
+    std::vector<int> visits(20, 0);
+    ParallelFor(num_threads, visits.size(), [&](std::size_t i) { ++visits[i]; });
+    EXPECT_EQ(visits, std::vector<int>(20, 1));
+  }
+}
+
+TEST(ParallelFor, ThrowsWhatOneThreadWould) {
+  const auto step = [](std::size_t i) {
+    if (i >= 7) throw std::runtime_error(std::to_string(i));
+  };
+  try {
+    ParallelFor(4, 100, step);
+    FAIL();
+  } catch (const std::runtime_error& error) {
+    EXPECT_STREQ(error.what(), "7");
+  }
+}
+
+TEST(ParallelFor, KeepsAnInnerLoopOnItsThread) {
+  ParallelFor(2, 4, [](std::size_t /*outer*/) {
+    const std::thread::id own = std::this_thread::get_id();
+    ParallelFor(4, 1000,
+                [&](std::size_t /*inner*/) { EXPECT_EQ(std::this_thread::get_id(), own); });
+  });
+}
+
+}  // namespace
+}  // namespace semigen::internal
