@@ -79,6 +79,7 @@ def test_check_apply_twice_and_revert(tree, old, new):
         (CONTROLLER, b"  IncrementalMapper::Options init", b"  if (x)\n  init", "stand by itself"),
         ("src/colmap/exe/image.cc", b"RunImageRegistrator", b"Run", "exe/image.cc"),
         ("CMakeLists.txt", b'"3.10-dev"', b'"3.8"', "this is COLMAP 3.8"),
+        ("CMakeLists.txt", b'"3.10-dev"', b'"5.0"', "this is COLMAP 5.0"),
         ("CMakeLists.txt", b"COLMAP_VERSION", b"VERSION", "not a COLMAP checkout"),
     ],
 )
@@ -91,9 +92,15 @@ def test_nothing_changes_unless_every_edit_fits(tree, file, old, new, message):
     assert contents(tree) == before
 
 
-def test_version_4_gets_its_own_edits(tree):
-    """A stand-in made by renaming, since COLMAP 4's source is not ours to fetch."""
-    edit(tree / "CMakeLists.txt", b'"3.10-dev"', b'"4.2.0"')
+@pytest.mark.parametrize("version", ["3.11.1", "3.12.6", "3.13.0", "4.2.0"])
+def test_later_versions_get_their_own_edits(tree, version):
+    """A stand-in made by renaming, since their source is not ours to fetch."""
+    edit(tree / "CMakeLists.txt", b'"3.10-dev"', f'"{version}"'.encode())
+    edit(
+        tree / CONTROLLER,
+        b"->NumImages() == 0) {\n",
+        b"->NumImages() == 0) {\n    return database_cache_->SetupPosePriors();\n",
+    )
     for path in list(tree.glob("src/colmap/controllers/incremental_mapper.*")):
         path.rename(path.with_stem("incremental_pipeline"))
     commands = tree / "src/colmap/exe/sfm.cc"
@@ -103,7 +110,10 @@ def test_version_4_gets_its_own_edits(tree):
     prior_mapper = commands.read_text().partition("RunPosePriorMapper")[2].partition("\n}\n")[0]
     assert "semigen::WriteReports(" in prior_mapper
     hooked = (tree / CONTROLLER).with_stem("incremental_pipeline").read_text()
-    assert "total_run_timer_" in hooked
+    assert ("total_run_timer_" in hooked) == (version >= "3.13")
+    assert ("enabled) return true;" in hooked) == (version < "4")
+    mapper = (tree / "src/colmap/sfm/incremental_mapper.h").read_text()
+    assert ("RegisterFrameEvent" in mapper) == (version >= "3.12")
 
 
 def test_a_released_hook_fails_to_compile_and_names_the_tool(tmp_path):
