@@ -4,8 +4,12 @@
 
 #include <nanobind/stl/tuple.h>
 
+#include <algorithm>
+#include <map>
 #include <mutex>
+#include <shared_mutex>
 #include <stdexcept>
+#include <thread>
 #include <utility>
 
 #include "bindings.h"
@@ -24,10 +28,16 @@ using internal::Params;
 // Carries Ctrl-C through the core, which would log a std::exception and go on.
 struct Interruption {};
 
-template <typename T>
-Column<T> ToColumn(const std::vector<T>& values) {
-  return Eigen::Map<const Column<T>>(values.data(), static_cast<Eigen::Index>(values.size()));
-}
+// Python's state for one of the core's threads, which it would otherwise make anew for each call.
+class ThreadState {
+ public:
+  // Until the thread ends.
+  static void Keep() { thread_local const ThreadState state; }
+
+ private:
+  nb::gil_scoped_acquire made_;
+  nb::gil_scoped_release let_go_;
+};
 
 class PythonObject {
  protected:
@@ -73,15 +83,26 @@ class PythonDatabase : public Interface, protected PythonObject {
   }
 
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override {
-    const auto rows = CallAlone<Rows<KeypointIndex, 2>>("matches", first, second);
+    const auto [lesser, greater] = std::minmax(first, second);
+    const auto& rows = Kept(&matches_, {lesser, greater}, "matches", lesser, greater);
+    const int side = first == lesser ? 0 : 1;
     std::vector<std::array<KeypointIndex, 2>> matches(rows.rows());
-    for (Eigen::Index i = 0; i < rows.rows(); ++i) matches[i] = {rows(i, 0), rows(i, 1)};
+    for (Eigen::Index i = 0; i < rows.rows(); ++i) matches[i] = {rows(i, side), rows(i, 1 - side)};
+    // As COLMAP gives them.
+    if (side == 1) std::sort(matches.begin(), matches.end());
     return matches;
   }
 
   std::vector<Eigen::Vector2d> Pixels(ImageId image,
                                       const std::vector<KeypointIndex>& keypoints) const override {
-    return ToVectors<2>(CallAlone<Rows<double, 2>>("pixels", image, ToColumn(keypoints)));
+    const Rows<float, 2>& all = Kept(&pixels_, image, "pixels", image);
+    std::vector<Eigen::Vector2d> pixels;
+    pixels.reserve(keypoints.size());
+    for (const KeypointIndex keypoint : keypoints) {
+      if (keypoint >= all.rows()) throw std::out_of_range("a match has no keypoint");
+      pixels.emplace_back(all(keypoint, 0), all(keypoint, 1));
+    }
+    return pixels;
   }
 
   std::vector<Eigen::Vector3d> Unproject(
@@ -99,13 +120,36 @@ class PythonDatabase : public Interface, protected PythonObject {
  private:
   // One thread at a time, even if the method lets go of the interpreter's lock.
   template <typename Result, typename... Arguments>
-  Result CallAlone(const char* method, Arguments&&... arguments) const {
-    const std::lock_guard lock(mutex_);
-    return Call<Result>(method, std::forward<Arguments>(arguments)...);
+  Result CallAlone(const char* method, const Arguments&... arguments) const {
+    // A call takes less time than to sleep and be woken.
+    constexpr int kPolls = 200;
+    std::unique_lock lock(calling_, std::try_to_lock);
+    for (int i = 0; i < kPolls && !lock && !lock.try_lock(); ++i) std::this_thread::yield();
+    if (!lock) lock.lock();
+    if (std::this_thread::get_id() != owner_) ThreadState::Keep();
+    return Call<Result>(method, arguments...);
+  }
+
+  // What has been read once needs the interpreter no more.
+  template <typename Key, typename Value, typename... Arguments>
+  const Value& Kept(std::map<Key, Value>* kept, const Key& key, const char* method,
+                    const Arguments&... arguments) const {
+    {
+      const std::shared_lock lock(keeping_);
+      const auto found = kept->find(key);
+      if (found != kept->end()) return found->second;
+    }
+    auto value = CallAlone<Value>(method, arguments...);
+    const std::lock_guard lock(keeping_);
+    return kept->try_emplace(key, std::move(value)).first->second;
   }
 
   int num_threads_;
-  mutable std::mutex mutex_;
+  std::thread::id owner_ = std::this_thread::get_id();
+  mutable std::mutex calling_;
+  mutable std::shared_mutex keeping_;
+  mutable std::map<internal::PairId, Rows<KeypointIndex, 2>> matches_;
+  mutable std::map<ImageId, Rows<float, 2>> pixels_;  // As exact as a database has them.
 };
 
 }  // namespace semigen::python

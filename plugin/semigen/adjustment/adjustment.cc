@@ -24,7 +24,7 @@ std::vector<double> MedianDepths(const Network& network) {
   for (const Network::Pair& pair : network.pairs) {
     const double baseline = network.SecondFromFirst(pair).translation.norm();
     for (const Network::Pair::Match& match : pair.matches) {
-      const auto found = DepthsOf(network.RaysOf(pair, match), pair.at, 0);
+      const auto found = DepthsOf(network.RaysOf(pair, match), pair.at);
       for (int side = 0; found && side < 2; ++side)
         depths[pair.images[side]].push_back(baseline * (*found)[side]);
     }

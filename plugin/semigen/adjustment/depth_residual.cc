@@ -12,6 +12,7 @@
 #include "semigen/estimators/matches/surface.h"
 #include "semigen/geometry/same_pose.h"
 #include "semigen/util/disjoint_sets.h"
+#include "semigen/util/parallel.h"
 
 namespace semigen::internal {
 namespace {
@@ -269,11 +270,8 @@ std::vector<OpenScale> FindOpenScales(const Network& network) {
 
 std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vector<OpenScale>& open,
                                          const EstimatorOptions& options) {
-  std::vector<Network::DepthTie> ties;
-  std::map<int, Depths> known;
-  for (std::size_t k = 0; k < open.size(); ++k) {
-    const OpenScale& scale = open[k];
-    if (k > 0 && open[k - 1].image != scale.image) known.clear();
+  const auto tie = [&](const OpenScale& scale,
+                       std::map<int, Depths>& known) -> std::optional<Network::DepthTie> {
     const auto depths = [&](int pair) -> Depths& {
       return known.try_emplace(pair, network, pair, scale.image, options.max_error_px)
           .first->second;
@@ -297,7 +295,20 @@ std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vect
                  CompareOnPlanes(&depths(from), depths(to), log_baseline(from) - log_baseline(to)));
       }
     }
-    if (std::isfinite(best.sigma)) ties.push_back(ToTie(network, scale.image, pairs, best));
+    if (!std::isfinite(best.sigma)) return std::nullopt;
+    return ToTie(network, scale.image, pairs, best);
+  };
+  // The scales of one image follow each other, and share its depths.
+  std::vector<std::optional<Network::DepthTie>> found(open.size());
+  ParallelFor(network.num_threads, open.size(), [&](std::size_t first) {
+    if (first > 0 && open[first - 1].image == open[first].image) return;
+    std::map<int, Depths> known;
+    for (std::size_t k = first; k < open.size() && open[k].image == open[first].image; ++k)
+      found[k] = tie(open[k], known);
+  });
+  std::vector<Network::DepthTie> ties;
+  for (std::optional<Network::DepthTie>& one : found) {
+    if (one) ties.push_back(std::move(*one));
   }
   return ties;
 }

@@ -81,6 +81,12 @@ class Tracks {
         chosen[chosen.size() - 1 - i % parts].elements.push_back(track[i]);
       }
     }
+    // The solver reads the tracks of one image at a time, so they should lie together in memory.
+    const auto least = [](const Network::Track& track) {
+      return *std::min_element(track.elements.begin(), track.elements.end());
+    };
+    std::sort(chosen.begin(), chosen.end(),
+              [&](const auto& a, const auto& b) { return least(a) < least(b); });
     return chosen;
   }
 

@@ -20,7 +20,8 @@ View Network::Image::At(const double* unknowns) const {
   return view;
 }
 
-Network::Network(const PairSource& source, const PosedImages& model, const CameraParams& start) {
+Network::Network(const PairSource& source, const PosedImages& model, const CameraParams& start)
+    : num_threads(source.database.NumThreads()) {
   for (const auto& [id, pose] : model.poses) {
     middle += pose.Center() / static_cast<double>(model.poses.size());
   }
@@ -61,7 +62,7 @@ BearingMatch Network::RaysOf(const Pair& pair, const Pair::Match& match) const {
 }
 
 void Network::Unproject(const Database& database) {
-  ParallelFor(database.NumThreads(), images.size(), [&](std::size_t i) {
+  ParallelFor(num_threads, images.size(), [&](std::size_t i) {
     lenses[images[i].lens].Unproject(database, frames[images[i].frame][6], &images[i].keypoints);
   });
 }

@@ -88,6 +88,7 @@ struct Network {
   // In the model's own coordinates.
   PosedImages ToModel() const;
 
+  int num_threads;
   Eigen::Vector3d middle = Eigen::Vector3d::Zero();
   double unit = 1;
   std::vector<Image> images;  // In the order of their ids.

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "semigen/adjustment/noise.h"
+#include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -158,6 +159,7 @@ void FitPairs(double max_error_px, Network* network) {
 void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
   std::vector<PixelError> errors;
   std::vector<const Network::Pair::Match*> sources;
+  std::vector<std::size_t> starts = {0};
   for (int p = 0; p < static_cast<int>(network->pairs.size()); ++p) {
     const Network::Pair& pair = network->pairs[p];
     const Network::Image& image = network->images[pair.images[0]];
@@ -172,11 +174,15 @@ void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
       errors.push_back({p, &camera, first.pixel, {std::copysign(size, sign), 0}});
       sources.push_back(&match);
     }
+    starts.push_back(errors.size());
   }
   const std::vector<double> weights = network->match_noise.Weigh(errors);
-  for (std::size_t begin = 0, end = 0; begin < errors.size(); begin = end) {
-    while (end < errors.size() && errors[end].group == errors[begin].group) ++end;
-    const Network::Pair& pair = network->pairs[errors[begin].group];
+  std::vector<Residual> of_pairs(network->pairs.size());
+  ParallelFor(network->num_threads, of_pairs.size(), [&](std::size_t p) {
+    const std::size_t begin = starts[p];
+    const std::size_t end = starts[p + 1];
+    if (begin == end) return;
+    const Network::Pair& pair = network->pairs[p];
     const int size = StateSize(*network, pair);
     Eigen::MatrixXd rows(end - begin, size + 1);
     for (int i = 0; i < rows.rows(); ++i) {
@@ -185,12 +191,14 @@ void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
     const Eigen::MatrixXd normal = rows.transpose() * rows;
     const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> axes(normal.topLeftCorner(size, size));
     const Eigen::Index rank = (axes.eigenvalues().array() > 1).count();
-    if (rank == 0) continue;
+    if (rank == 0) return;
     const Eigen::VectorXd roots = axes.eigenvalues().tail(rank).cwiseSqrt();
     const Eigen::MatrixXd kept = axes.eigenvectors().rightCols(rank).transpose();
-    residuals->push_back(LinearInPairs(ResidualKind::kPair, network,
-                                       {{&pair, roots.asDiagonal() * kept}},
-                                       (kept * normal.col(size).head(size)).cwiseQuotient(roots)));
+    of_pairs[p] = LinearInPairs(ResidualKind::kPair, network, {{&pair, roots.asDiagonal() * kept}},
+                                (kept * normal.col(size).head(size)).cwiseQuotient(roots));
+  });
+  for (Residual& residual : of_pairs) {
+    if (residual.cost) residuals->push_back(std::move(residual));
   }
 }
 

@@ -48,7 +48,7 @@ std::vector<Residual> Linearize(const PairSource& source, const Locations& locat
                                 const Freedom& freedom, Network* network) {
   FitTracks(network);
   FitPairs(source.options.max_error_px, network);
-  ParallelFor(source.database.NumThreads(), network->images.size(), [&](std::size_t i) {
+  ParallelFor(network->num_threads, network->images.size(), [&](std::size_t i) {
     Network::Image& image = network->images[i];
     network->lenses[image.lens].Differentiate(source.database, network->frames[image.frame][6],
                                               &image.keypoints);

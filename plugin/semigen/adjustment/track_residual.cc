@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "semigen/adjustment/noise.h"
+#include "semigen/util/parallel.h"
 
 namespace semigen::internal {
 namespace {
@@ -124,7 +125,8 @@ bool TriangulateTrack(const Network& network, const std::vector<View>& views, do
 }
 
 void FitTracks(Network* network) {
-  for (Network::Track& track : network->tracks) {
+  ParallelFor(network->num_threads, network->tracks.size(), [network](std::size_t t) {
+    Network::Track& track = network->tracks[t];
     // A step of Gauss and Newton for the point alone, and then the shifts that are left.
     Eigen::Matrix3d normal = 1e-9 * Eigen::Matrix3d::Identity();
     Eigen::Vector3d gradient = Eigen::Vector3d::Zero();
@@ -139,7 +141,7 @@ void FitTracks(Network* network) {
       }
       if (!is_fitted) track.xyw -= normal.ldlt().solve(gradient);
     }
-  }
+  });
 }
 
 void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {

@@ -76,7 +76,7 @@ double ErrorPx(const Samples& samples, const std::map<ImageId, Pose>& poses, con
       const auto& [first, second] = matches[i];
       const bool is_far =
           (pose.rotation * first.ray - second.ray).norm() < max_error_px * first.by_pixel.norm();
-      errors[i] = is_far || DepthsOf(matches[i], pose, 0) ? std::abs(errors[i]) : INFINITY;
+      errors[i] = is_far || DepthsOf(matches[i], pose) ? std::abs(errors[i]) : INFINITY;
     }
     medians.push_back(Median(errors));
   }

@@ -12,23 +12,26 @@ namespace semigen::internal {
 
 void ParallelFor(int num_threads, std::size_t count, const std::function<void(std::size_t)>& step) {
   thread_local bool is_in_step = false;
+  const std::size_t wanted = is_in_step ? 1 : std::max(num_threads, 1);
+  // Neighbouring steps write to neighbouring memory, and are best left to one thread.
+  const std::size_t batch = count / (32 * wanted) + 1;
   std::atomic<std::size_t> next = 0;
   std::mutex mutex;
   std::pair<std::size_t, std::exception_ptr> failure(count, nullptr);
   const auto work = [&] {
     const bool was_in_step = std::exchange(is_in_step, true);
-    for (std::size_t i = next++; i < count; i = next++) {
-      try {
-        step(i);
-      } catch (...) {
-        next = count;
-        const std::lock_guard lock(mutex);
-        if (i < failure.first) failure = {i, std::current_exception()};
+    std::size_t i = 0;
+    try {
+      for (std::size_t first = 0; (first = next.fetch_add(batch)) < count;) {
+        for (i = first; i < std::min(first + batch, count); ++i) step(i);
       }
+    } catch (...) {
+      next = count;
+      const std::lock_guard lock(mutex);
+      if (i < failure.first) failure = {i, std::current_exception()};
     }
     is_in_step = was_in_step;
   };
-  const std::size_t wanted = is_in_step ? 1 : std::max(num_threads, 1);
   std::vector<std::future<void>> helpers;
   for (std::size_t k = 1; k < std::min(wanted, count); ++k)
     helpers.push_back(std::async(std::launch::async, work));

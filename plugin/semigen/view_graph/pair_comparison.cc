@@ -83,7 +83,7 @@ std::array<Depths, 2> DepthsUnder(const Pose& pose, const PairRays& rays, double
     const double noise_rad = 2 * max_error_px * match.first.by_pixel.norm();
     const bool is_far = (pose.rotation * match.first.ray - match.second.ray).norm() < noise_rad;
     const double nearest = pose.translation.cross(match.second.ray).norm() / noise_rad;
-    const auto depths = is_far ? Eigen::Vector2d(nearest, nearest) : DepthsOf(match, pose, 0);
+    const auto depths = is_far ? Eigen::Vector2d(nearest, nearest) : DepthsOf(match, pose);
     for (int side = 0; depths && side < 2; ++side) {
       const auto depth = static_cast<float>((*depths)[side]);
       found[side].push_back({(side == 0 ? match.first : match.second).ray.cast<float>(), depth,

@@ -32,7 +32,7 @@ std::vector<BearingMatch> Inliers(const std::vector<BearingMatch>& matches, cons
   for (std::size_t i = 0; i < matches.size(); ++i) {
     const BearingMatch& match = matches[i];
     const bool is_far = ParallaxRad(match, pose) < max_error_px * match.first.by_pixel.norm();
-    if (is_far || (std::abs(errors[i]) < max_error_px / 2 && DepthsOf(match, pose, 0))) {
+    if (is_far || (std::abs(errors[i]) < max_error_px / 2 && DepthsOf(match, pose))) {
       inliers.push_back(match);
     }
   }
@@ -48,7 +48,7 @@ TwoViewGeometry::Solution Describe(const std::vector<BearingMatch>& inliers, con
   const Matrix6 information = fit.information * share / Square(noise_px) + Matrix6::Identity();
   std::array<std::vector<double>, 2> depths;
   for (const BearingMatch& match : inliers) {
-    const auto found = DepthsOf(match, pose, 0);
+    const auto found = DepthsOf(match, pose);
     for (int side = 0; found && side < 2; ++side) depths[side].push_back((*found)[side]);
   }
   return {
@@ -69,13 +69,12 @@ PairRays UnprojectPair(const Database& database, const ViewGraph& graph, const C
           sample.matches_per_sample};
 }
 
-std::optional<Eigen::Vector2d> DepthsOf(const BearingMatch& match, const Pose& pose,
-                                        double min_angle_rad) {
+std::optional<Eigen::Vector2d> DepthsOf(const BearingMatch& match, const Pose& pose) {
   const Eigen::Vector3d first = pose.rotation * match.first.ray;
   const Eigen::Vector2d depths(ClosestStep(first, match.second.ray, -pose.translation),
                                ClosestStep(match.second.ray, first, pose.translation));
   const bool is_in_front = depths.allFinite() && depths.minCoeff() > 0;
-  if (!is_in_front || ParallaxRad(match, pose) < min_angle_rad) return std::nullopt;
+  if (!is_in_front) return std::nullopt;
   return depths;
 }
 

@@ -23,10 +23,9 @@ struct PairRays {
 PairRays UnprojectPair(const Database& database, const ViewGraph& graph, const CameraParams& params,
                        const PairId& pair);
 
-// For each match, its distances from the two centres, or nothing if its rays meet behind a camera
-// or at less than `min_angle_rad`. The pose is second_from_first.
-std::optional<Eigen::Vector2d> DepthsOf(const BearingMatch& match, const Pose& pose,
-                                        double min_angle_rad);
+// A match's distances from the two centres, or nothing if its rays meet behind a camera. The pose
+// is second_from_first.
+std::optional<Eigen::Vector2d> DepthsOf(const BearingMatch& match, const Pose& pose);
 
 // How many of the pair's matches fit a pose closely, and are not behind a camera.
 double CountInliers(const PairRays& rays, const Pose& pose, double max_error_px);

@@ -4,7 +4,6 @@ plugin/semigen/view_graph/database.h states what each method does.
 """
 
 import copy
-import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -15,15 +14,12 @@ from semigen import _core
 from semigen._base.arrays import Floats
 from semigen._base.threads import count_threads
 
-_CACHED_IMAGES = 64
-_CACHED_PAIRS = 256
-
 Keypoints = Callable[[int], NDArray[np.floating]]
 """Gives all the pixels of an image."""
 
 
 def keypoints_in(database: pycolmap.Database) -> Keypoints:
-    return lambda image: database.read_keypoints(image)[:, :2].copy()
+    return lambda image: database.read_keypoints(image)[:, :2]
 
 
 class Pairs:
@@ -36,13 +32,10 @@ class Pairs:
         cameras: pycolmap.CameraMap,
         options: pycolmap.IncrementalMapperOptions,
     ) -> None:
-        self._cache = cache
         self._cameras = cameras
         self._options = options
-        self._keypoints = functools.lru_cache(_CACHED_IMAGES)(keypoints)
-        self._matches = functools.lru_cache(_CACHED_PAIRS)(
-            cache.correspondence_graph.extract_matches_between_images
-        )
+        self._keypoints = keypoints
+        self._graph = cache.correspondence_graph
 
     def cameras(self) -> list[_core.CameraInfo]:
         options = self._options
@@ -67,14 +60,14 @@ class Pairs:
         return count_threads(self._options.num_threads)
 
     def verified_pairs(self) -> list[tuple[int, int, int]]:
-        counts = self._cache.correspondence_graph.num_matches_between_all_images()
+        counts = self._graph.num_matches_between_all_images()
         return [(*pycolmap.pair_id_to_image_pair(pair), count) for pair, count in counts.items()]
 
     def matches(self, first: int, second: int) -> NDArray[np.uint32]:
-        return self._matches(first, second)
+        return self._graph.extract_matches_between_images(first, second)
 
-    def pixels(self, image: int, keypoints: NDArray[np.uint32]) -> Floats:
-        return np.asarray(self._keypoints(image).take(keypoints, axis=0), np.float64)
+    def pixels(self, image: int) -> NDArray[np.float32]:
+        return np.ascontiguousarray(self._keypoints(image), np.float32).reshape(-1, 2)
 
     def _camera_with(self, camera_id: int, params: list[float]) -> pycolmap.Camera:
         camera = copy.copy(self._cameras[camera_id])
