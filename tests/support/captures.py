@@ -213,21 +213,29 @@ def zigzag(count, seed=0, **options):
     return Capture(poses, seed=seed, **{"ground": bumpy, **options})
 
 
-def stereo_flight(count, path):
-    """A straight flight of a calibrated rig of two cameras, written to a database at `path`."""
+RIGHT_FROM_LEFT = pycolmap.Rigid3d(pycolmap.Rotation3d(), np.array([0, -2.0, 0]))
+
+
+def stereo_capture(count):
+    """A straight flight of two cameras that are fixed to each other."""
     rng = np.random.default_rng(0)
-    right_from_left = pycolmap.Rigid3d(pycolmap.Rotation3d(), np.array([0, -2.0, 0]))
     lefts = [look_down([4.0 * i, 0, HEIGHT], rng) for i in range(count)]
-    capture = Capture([pose for left in lefts for pose in (left, right_from_left * left)])
+    capture = Capture([pose for left in lefts for pose in (left, RIGHT_FROM_LEFT * left)])
     capture.names = [f"{side}/{i}.jpg" for i in range(count) for side in ("left", "right")]
     capture.stated_cameras = [capture.camera, pycolmap.Camera(capture.camera.todict())] * count
     for left in range(0, 2 * count, 2):
         capture.add_tracks([left, left + 1], 150)
         if left > 0:
             capture.add_tracks([left - 2, left], 150).add_tracks([left - 1, left], 150)
+    return capture
+
+
+def stereo_flight(count, path):
+    """The same as a calibrated rig, written to a database at `path`."""
+    capture = stereo_capture(count)
     cameras = [
         pycolmap.RigConfigCamera(ref_sensor=True, image_prefix="left/"),
-        pycolmap.RigConfigCamera(image_prefix="right/", cam_from_rig=right_from_left),
+        pycolmap.RigConfigCamera(image_prefix="right/", cam_from_rig=RIGHT_FROM_LEFT),
     ]
     with pycolmap.Database.open(capture.write(path)) as database:
         pycolmap.apply_rig_config([pycolmap.RigConfig(cameras=cameras)], database)
