@@ -23,29 +23,11 @@ for argument; do
   esac
 done
 
-check_tarball() {
-  [[ -f $1 ]] || fail "$1 does not exist"
-  [[ $(sha256sum <"$1") == "$sha256"* ]] ||
-    fail "$1 is not COLMAP 3.10's source: its SHA-256 should be $sha256"
-}
-
-# Uses a private apt configuration, and leaves the system's alone.
-download() {
-  local mirror keyring=/usr/share/keyrings/debian-archive-keyring.gpg
-  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' \
-    2>/dev/null | sed -n 1p) || true
-  [[ $mirror ]] || fail "apt knows no Debian mirror. Pass the path of colmap_3.10.orig.tar.gz."
-  step "Getting COLMAP 3.10's source"
-  local apt=$work/apt
-  mkdir -p "$apt/lists/partial" "$apt/cache"
-  echo "deb-src [signed-by=$keyring] $mirror trixie main" >"$apt/sources.list"
-  local options=(-qq -o "Dir::Etc::sourcelist=$apt/sources.list" -o Dir::Etc::sourceparts=-
-    -o "Dir::State::lists=$apt/lists" -o "Dir::Cache=$apt/cache" -o "APT::Sandbox::User=$(id -un)")
-  apt-get "${options[@]}" update
-  (cd "$apt" && apt-get "${options[@]}" source --tar-only --download-only colmap)
-  check_tarball "$apt/${tarball##*/}"
-  mv "$apt/${tarball##*/}" "$tarball"
-  rm -r "$apt"
+configure() {
+  cmake -S "$work/source" -B "$work/build" -G Ninja -DCMAKE_BUILD_TYPE=Release \
+    -DCMAKE_{C,CXX}_FLAGS_RELEASE="-O2 -DNDEBUG" -D{GUI,CUDA,OPENGL,CGAL,IPO}_ENABLED=OFF \
+    -DSEMIGEN_CORE="$work/libsemigen.a" -DCMAKE_CXX_COMPILER_LAUNCHER= \
+    -DCMAKE_PROJECT_INCLUDE="$work/source/semigen/colmap_unity.cmake" >"$work/configure.log" 2>&1
 }
 
 # Builds a fresh copy of the source, patched or not, into the file $2. Only files whose content
@@ -61,26 +43,22 @@ build() {
   # version.cc is written into the source tree by COLMAP's own configuration.
   rsync -rl --checksum --delete --exclude /src/colmap/util/version.cc "$fresh/" "$work/source"
   rm -r "$fresh"
-  cmake -S "$work/source" -B "$work/build" -G Ninja -DCMAKE_BUILD_TYPE=Release \
-    -DCMAKE_{C,CXX}_FLAGS_RELEASE="-O2 -DNDEBUG" -D{GUI,CUDA,OPENGL,CGAL,IPO}_ENABLED=OFF \
-    -DSEMIGEN_CORE="$work/libsemigen.a" -DCMAKE_CXX_COMPILER_LAUNCHER= \
-    -DCMAKE_PROJECT_INCLUDE="$work/source/semigen/colmap_unity.cmake" >"$work/configure.log" 2>&1 ||
-    fail "CMake could not configure COLMAP:"$'\n'"$(tail -n 25 "$work/configure.log")"
+  if ! configure; then
+    install_packages libboost-{program-options,filesystem,graph,system}-dev \
+      lib{flann,freeimage,metis,lz4,google-glog,sqlite3,glew}-dev
+    rm -f "$work/build/CMakeCache.txt"
+    configure || fail "CMake could not configure COLMAP:"$'\n'"$(tail -n 25 "$work/configure.log")"
+  fi
   cmake --build "$work/build" --target colmap_main --parallel "$jobs"
   install -D "$work/build/src/colmap/exe/colmap" "$2"
 }
 
-[[ -z $given ]] || check_tarball "$given"
-install_packages "${core_packages[@]}" patch rsync debian-archive-keyring \
-  libboost-{program-options,filesystem,graph,system}-dev lib{flann,freeimage,metis,lz4}-dev \
-  lib{google-glog,sqlite3,glew}-dev
 mkdir -p "$work"
 exec 9>"$work/lock"
 flock 9
-if [[ ! -f $tarball ]]; then
-  if [[ $given ]]; then cp "$given" "$tarball"; else download; fi
-fi
-check_tarball "$tarball"
+get_source colmap "$tarball" $sha256 "$given"
+need_core
+need_programs patch rsync
 
 if $stock; then
   if [[ ! -x $work/colmap-stock ]]; then

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Installs semigen into .venv, with the system packages that it needs, and runs `semigen demo`.
+# Installs semigen into .venv, with the system packages that are missing, and runs `semigen demo`.
 # Arguments go to that command. COLMAP comes as the pycolmap wheel, and is not compiled.
 source "$(dirname "$0")/common.sh"
 
-install_packages "${core_packages[@]}" "${python_packages[@]}"
+need_core
+need_python
 step "Building semigen into .venv (some 7 minutes on 2 cores)"
 use_venv
 use_ccache

@@ -7,7 +7,8 @@ use_venv
 
 step "The layers, clang-format, ruff and mypy"
 scripts/check_layers.py
-find plugin tests examples -name '*.cc' -o -name '*.h' | xargs clang-format-14 --dry-run --Werror
+find plugin tests examples -name '*.cc' -o -name '*.h' |
+  xargs "$(first_of clang-format{-14,})" --dry-run --Werror
 ruff format --check plugin scripts tests examples
 ruff check plugin scripts tests examples
 # The stub of the compiled module exists only where the package is installed.
@@ -18,7 +19,9 @@ mypy
 [[ ${1:-} != quick ]] || exit 0
 
 step "clang-tidy"
-includes=(-Iplugin -Itests -isystem /usr/include/eigen3 -isystem "$cache/colmap-3.10/source/src"
+prefix=$(sed -n 's|^Eigen3_DIR:PATH=\(.*\)/share/.*|\1|p' build/core/CMakeCache.txt)
+includes=(-Iplugin -Itests -isystem "$prefix/include/eigen3" -idirafter "$prefix/include"
+  -isystem "$cache/colmap-3.10/source/src"
   -isystem "$(python -m nanobind --include_dir)"
   -isystem "$(python -c 'import sysconfig; print(sysconfig.get_path("include"))')")
 # Nearly all of its time goes into Eigen's headers, so each folder's files are joined into one.
@@ -30,6 +33,6 @@ find plugin tests examples -name '*.cc' | sort | while read -r file; do
   [[ $unit != tests/benchmarks ]] || unit=${file%.cc} # Each is a program of its own.
   { echo "#line 1 \"$file\"" && cat "$file"; } >>"$joined/${unit//\//-}.cc"
 done
-ls -S $joined/*.cc | xargs -P "$jobs" -I{} clang-tidy-14 --quiet {} -- -std=c++17 -DNDEBUG -Wall \
-  -DSEMIGEN_VERSION=__VERSION__ -DSEMIGEN_COLMAP_VERSION=31000 -Wextra -Wshadow -Iplugin/python \
-  "${includes[@]}" 2> >(grep -v 'warnings generated' >&2)
+ls -S $joined/*.cc | xargs -P "$jobs" -I{} "$(first_of clang-tidy{-14,})" --quiet {} -- \
+  -std=c++17 -DNDEBUG -Wall -DSEMIGEN_VERSION=__VERSION__ -DSEMIGEN_COLMAP_VERSION=31000 -Wextra \
+  -Wshadow -Iplugin/python "${includes[@]}" 2> >(grep -v 'warnings generated' >&2)

@@ -29,7 +29,7 @@ core() {
 sanitizers() {
   step "The core, under Clang with ASan and UBSan"
   build_and_test sanitizers -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 \
-    -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER=clang++-14 \
+    -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER="$(first_of clang++{-14,})" \
     -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=ON -DCMAKE_CXX_FLAGS_DEBUG="-O1 -gline-tables-only" \
     -DCMAKE_CXX_FLAGS="-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all \
       -fno-sanitize-coverage=trace-cmp,stack-depth -D_GLIBCXX_ASSERTIONS"
@@ -37,14 +37,27 @@ sanitizers() {
 
 colmap() { scripts/build_colmap.sh --stock; }
 
-python_() {
-  rm -rf build/dist
-  scripts/build_wheel.sh --output build/dist
-  step "The wheel, and both hosts from end to end"
+# Tests the package that pip makes of $1.
+test_package() {
+  step "The package, and both hosts from end to end"
   use_venv
   pip uninstall --quiet --yes semigen 2>/dev/null
-  pip install --quiet "$(echo build/dist/*.whl)[cluster]" -r tests/requirements.txt
-  pytest --quiet --numprocesses "$jobs" --dist loadscope "$@"
+  rm -rf build/package
+  # With the flags of build/core, ccache has what was built before.
+  CMAKE_ARGS=-DSEMIGEN_WERROR=ON CMAKE_BUILD_PARALLEL_LEVEL=$jobs SKBUILD_BUILD_DIR=build/package \
+    pip install --quiet "$1[cluster]" -r tests/requirements.txt
+  pytest --quiet --numprocesses "$jobs" --dist loadscope "${@:2}"
+}
+
+python_() {
+  if ! first_of micromamba mamba conda >/dev/null; then
+    echo "The wheel needs micromamba, mamba or conda. A build from source is tested in its place."
+    test_package .
+    return
+  fi
+  rm -rf build/dist
+  scripts/build_wheel.sh --output build/dist
+  test_package build/dist/*.whl
 }
 
 lint() { scripts/lint.sh; }
@@ -52,7 +65,7 @@ lint() { scripts/lint.sh; }
 quick() {
   step "The core, under GCC"
   build_and_test core -DCMAKE_BUILD_TYPE=Release -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=ON
-  python_ -m "not colmap" tests/python tests/end_to_end/test_mapping.py
+  test_package . -m "not colmap" tests/python tests/end_to_end/test_mapping.py
   scripts/lint.sh quick
 }
 
@@ -61,9 +74,18 @@ for stage; do
   [[ " ${stages[*]} quick " == *" $stage "* ]] || fail "no stage $stage. There are: ${stages[*]} quick"
 done
 (($# == 0)) || stages=("$@")
-install_packages "${core_packages[@]}" "${python_packages[@]}" libgtest-dev clang-format-14
-[[ ${stages[*]} == quick ]] ||
-  install_packages libbenchmark-dev chromium clang{,-tidy}-14 libclang-rt-14-dev
+need_core
+need_python
+need_programs ccache clang-format-14
+can_configure -DSEMIGEN_BUILD_TESTS=ON || install_packages libgtest-dev
+if [[ ${stages[*]} != quick ]]; then
+  can_configure -DSEMIGEN_BUILD_TESTS=ON -DCMAKE_REQUIRE_FIND_PACKAGE_benchmark=ON ||
+    install_packages libbenchmark-dev
+  first_of chromium{,-browser} google-chrome >/dev/null || install_packages chromium
+  need_programs clang{,-tidy}-14
+  echo 'int main() {}' | "$(first_of clang++{-14,})" -fsanitize=address -x c++ - -o /dev/null \
+    2>/dev/null || install_packages libclang-rt-14-dev
+fi
 for stage in "${stages[@]}"; do
   started=$SECONDS
   "${stage/python/python_}"

@@ -3,6 +3,7 @@
 import html
 import json
 import os
+import shutil
 from unittest import mock
 
 import numpy as np
@@ -85,7 +86,8 @@ def test_page_draws_offline_and_names_stay_text(command, tmp_path):
         capture.add_tracks([first, first + 1], 150)
     folder = command(capture).folder
     assert run(SEMIGEN, "report", "--input_path", folder).returncode == 0
-    browser = ["chromium", "--headless", "--no-sandbox", f"--user-data-dir={tmp_path / 'browser'}"]
+    program = next(filter(shutil.which, ("chromium", "chromium-browser", "google-chrome")))
+    browser = [program, "--headless", "--no-sandbox", f"--user-data-dir={tmp_path / 'browser'}"]
     offline = ["--host-resolver-rules=MAP * ~NOTFOUND", "--disable-background-networking"]
     software = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
     page = (folder / "report.html").as_uri()

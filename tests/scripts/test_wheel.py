@@ -9,11 +9,8 @@ from pathlib import Path
 import pytest
 from running import ROOT, run
 
-# Those of manylinux's libraries that a program without a display has a use for.
-MANYLINUX = re.compile(
-    r"(lib(c|m|mvec|dl|rt|pthread|util|resolv|z|atomic|gcc_s|stdc\+\+)|ld-linux[\w-]*|linux-vdso)"
-    r"\.so\.\d"
-)
+# The parts of glibc, and GCC's unwinder, which every Linux has.
+SYSTEM = re.compile(r"(lib(c|m|dl|rt|pthread|gcc_s)|ld-linux[\w-]*)\.so\.\d")
 
 
 @pytest.fixture(scope="module")
@@ -38,16 +35,14 @@ def output_of(*line):
     return done.stdout
 
 
-def test_it_loads_only_its_own_libraries_and_those_of_manylinux(wheel, module):
-    lines = re.findall(r"^\t(\S+)(?: => (.+?))?(?: \(0x\w+\))?$", output_of("ldd", module), re.M)
-    assert "libc.so.6" in dict(lines)
-    foreign = [
-        (name, found)
-        for name, found in lines
-        if not MANYLINUX.fullmatch(Path(name).name)
-        and Path(found or name).resolve() not in wheel.values()
-    ]
-    assert not foreign
+def test_it_bundles_no_shared_library_and_needs_only_glibc_2_28(wheel, module):
+    assert [path for name, path in wheel.items() if re.search(r"\.so($|\.)", name)] == [module]
+    dynamic = output_of("readelf", "--dynamic", "--version-info", module)
+    needed = re.findall(r"Shared library: \[(.*)\]", dynamic)
+    assert "libc.so.6" in needed
+    assert [name for name in needed if not SYSTEM.fullmatch(name)] == []
+    assert "PATH)" not in dynamic
+    assert max(map(int, re.findall(r"GLIBC_2\.(\d+)", dynamic))) <= 28
 
 
 def test_it_is_tagged_manylinux_and_abi3_where_python_allows(wheel, module):
@@ -57,21 +52,25 @@ def test_it_is_tagged_manylinux_and_abi3_where_python_allows(wheel, module):
     stable = sys.version_info >= (3, 12)
     own = f"cp3{sys.version_info.minor}"
     interpreter = "cp312-abi3" if stable else f"{own}-{own}"
-    assert {tag.partition("-manylinux")[0] for tag in tags} == {interpreter}
+    assert {tag.partition("-manylinux_2_28_")[0] for tag in tags} == {interpreter}
     assert (module.name == "_core.abi3.so") == stable
 
 
-def test_every_library_comes_with_its_licence(wheel):
+def test_what_is_compiled_in_is_listed_with_its_licence(wheel, module):
     (index,) = [path for name, path in wheel.items() if name.endswith("bundled/INDEX.txt")]
-    entries = re.findall(r"^(.+?): (\S+\.txt)", index.read_text(), re.M)
-    libraries = {Path(name).name for name in wheel if name.startswith("semigen.libs/")}
-    assert {what for what, _ in entries} == {"compiled in", *libraries}
-    assert ("compiled in", "libceres-dev.txt") in entries
-    for _, name in entries:
-        text = (index.parent / name).read_text()
-        assert "copyright" in text.lower()
-        for common in re.findall(r"common-licenses/((?:L?GPL|Apache|MPL)-[\d.]*\d)", text):
-            assert (index.parent / common).is_file()
+    licences = dict(line.split(": ") for line in index.read_text().splitlines())
+    assert licences == {
+        "ceres": "BSD-3-Clause",
+        "nanobind": "BSD-3-Clause",
+        "robin_map": "MIT",
+        "eigen": "MPL-2.0",
+        "libboost-headers": "BSL-1.0",
+        "nlohmann_json": "MIT",
+        "libstdcxx": "GPL-3.0-only WITH GCC-exception-3.1",
+    }
+    for name in licences:
+        assert "copyright" in (index.parent / f"{name}.txt").read_text().lower()
+    assert not re.search(rb"cholmod_|cs_di_|SuiteSparseQR", module.read_bytes())
 
 
 def test_its_ceres_is_private(module):
