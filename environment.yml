@@ -5,7 +5,7 @@
 name: semigen
 channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.10
+  - python=3.12  # The newest Python often has no pycolmap wheel yet.
   - pip
   - c-compiler
   - cxx-compiler

@@ -40,7 +40,7 @@ build_tools() {
   mkdir "$tools/ceres"
   tar -xf "$tarball" -C "$tools/ceres" --strip-components=1
   CMAKE_CXX_COMPILER_LAUNCHER= cmake -S "$tools/ceres" -B "$tools/ceres/build" -G Ninja \
-    -C "$recipe/ceres.cmake" -DCMAKE_INSTALL_PREFIX="$tools" >/dev/null
+    -C "$recipe/ceres.cmake" -DCMAKE_INSTALL_PREFIX="$tools" --log-level=WARNING >/dev/null
   cmake --build "$tools/ceres/build" --target install --parallel "$jobs" >/dev/null
   touch "$tools/done"
 }

@@ -28,17 +28,6 @@ using internal::Params;
 // Carries Ctrl-C through the core, which would log a std::exception and go on.
 struct Interruption {};
 
-// Python's state for one of the core's threads, which it would otherwise make anew for each call.
-class ThreadState {
- public:
-  // Until the thread ends.
-  static void Keep() { thread_local const ThreadState state; }
-
- private:
-  nb::gil_scoped_acquire made_;
-  nb::gil_scoped_release let_go_;
-};
-
 class PythonObject {
  protected:
   explicit PythonObject(nb::object object) : object_(std::move(object)) {}
@@ -126,7 +115,6 @@ class PythonDatabase : public Interface, protected PythonObject {
     std::unique_lock lock(calling_, std::try_to_lock);
     for (int i = 0; i < kPolls && !lock && !lock.try_lock(); ++i) std::this_thread::yield();
     if (!lock) lock.lock();
-    if (std::this_thread::get_id() != owner_) ThreadState::Keep();
     return Call<Result>(method, arguments...);
   }
 
@@ -145,7 +133,6 @@ class PythonDatabase : public Interface, protected PythonObject {
   }
 
   int num_threads_;
-  std::thread::id owner_ = std::this_thread::get_id();
   mutable std::mutex calling_;
   mutable std::shared_mutex keeping_;
   mutable std::map<internal::PairId, Rows<KeypointIndex, 2>> matches_;

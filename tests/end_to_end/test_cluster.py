@@ -18,6 +18,7 @@ import pytest
 from captures import PAIR_BASE, center_of, stereo_flight, strip, survey, zigzag
 from running import SEMIGEN, Outcome, error_of, run
 
+import semigen
 from semigen._cluster.partition import overlapping_parts
 from semigen._io.database import private_copy
 from semigen._io.database_parts import DatabaseParts
@@ -136,6 +137,26 @@ def test_the_frames_of_a_rig_stay_whole(command, on_cluster, tmp_path):
     model = command(tmp_path / "rig.db", *flags).model
     assert (model.num_reg_frames(), model.num_reg_images()) == (8, 16)
     np.testing.assert_allclose(capture.step_scales(model), 1, atol=0.02)
+
+
+def test_the_python_functions_take_a_scheduler(command, cluster, tmp_path):
+    capture = zigzag(16).match_pairs(reach=2, count=60)
+    database, there = command.write(capture), {"scheduler": cluster.scheduler_address}
+    (model,) = semigen.incremental_mapping(
+        database,
+        tmp_path,
+        tmp_path / "sparse",
+        {"extract_colors": False},
+        max_part_size=12,
+        **there,
+    ).values()
+    assert model.num_reg_images() == 16
+    assert capture.errors(model).max() < 0.1
+    references = capture.model([index for index in range(16) if index not in (5, 9)])
+    found = semigen.localize(references, database_path=database, max_part_size=1, **there)
+    for index in (5, 9):
+        pose = found[capture.names[index]].cam_from_world
+        assert pose.translation == pytest.approx(capture.poses[index].translation, abs=0.2)
 
 
 def test_localize_gives_the_same_poses_in_parts(command, on_cluster, tmp_path):
