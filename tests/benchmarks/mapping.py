@@ -6,10 +6,8 @@ know which code made a run: after a change, name another file, or pass --again.
 
 import argparse
 import json
-import os
 import shlex
 import shutil
-import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -20,8 +18,9 @@ import mapping_cases
 import mapping_columns
 import mapping_score
 import mapping_table
+import processes
 import pycolmap
-from mapping_columns import BINARY_COLUMNS, COLUMNS, ONE_THREAD, PLUGIN_COLUMNS
+from mapping_columns import BINARY_COLUMNS, COLUMNS, PLUGIN_COLUMNS
 
 import semigen
 from semigen._mapping.checking import describe
@@ -79,15 +78,6 @@ def arguments():
     return args
 
 
-def execute(command, log):
-    """The exit code, CPU seconds and peak megabytes of this one process alone."""
-    with log.open("wb") as file:
-        process = subprocess.Popen(command, stdout=file, stderr=file, env=os.environ | ONE_THREAD)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    return process.returncode, round(usage.ru_utime + usage.ru_stime, 2), usage.ru_maxrss // 1024
-
-
 def read_statuses(database, folder):
     """By name: those that semigen wrote, or else the check's, as for another mapper's model."""
     report = folder / "semigen.json"
@@ -110,10 +100,17 @@ def measure(run, args):
         images = mapping_cases.write_database(scene, edits, database)
         paths = database, scene / "images", output
         command = mapping_columns.command(run.column, run.seed, *paths, args.colmap)
-        code, seconds, megabytes = execute([*command, *shlex.split(run.flags)], log)
+        with log.open("wb") as file:
+            code, seconds, _, megabytes = processes.execute(
+                [*command, *shlex.split(run.flags)], file
+            )
         text = log.read_text(errors="replace")
-        record = run._asdict() | {"images": images, "cpu_seconds": seconds, "exit_code": code}
-        record["megabytes"] = megabytes
+        record = run._asdict() | {
+            "images": images,
+            "cpu_seconds": round(seconds, 2),
+            "exit_code": code,
+        }
+        record["megabytes"] = round(megabytes)
         # A mapper that finds no model also fails, but that is a result.
         record["crashed"] = code not in (0, 1) or "Traceback (most recent call last)" in text
         if code:

@@ -29,8 +29,6 @@ BINARY_COLUMNS = ("unhooked", "hooked")
 PLUGIN_COLUMNS = ("hooked", "semigen", "poses_first")
 COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen", "poses_first", "merged")
 
-ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-
 _SEMIGEN = "import sys; from semigen._cli.main import main; sys.exit(main())"
 
 

@@ -7,18 +7,14 @@ survey   parallel flight lines, with some 120 keypoints an image and tracks
 
 import argparse
 import math
-import os
-import subprocess
 import sys
 import tempfile
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import mapping_columns
 import matplotlib.pyplot as plt
 import numpy as np
-import psutil
+import processes
 import pycolmap
 from scenes import row
 
@@ -41,23 +37,6 @@ SCENES = {
 }
 
 
-def execute(command, time_limit):
-    """CPU seconds, wall seconds, and the peak megabytes of all its processes together."""
-    start, peak = time.monotonic(), 0
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = psutil.Popen(command, env=os.environ | mapping_columns.ONE_THREAD, **quiet)
-    while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(one.memory_info().rss for one in family))
-            for one in family if time.monotonic() - start > time_limit else []:
-                one.kill()
-        time.sleep(0.5)
-    usage = ended[2]
-    megabytes = max(peak / 2**20, usage.ru_maxrss / 2**10)
-    return usage.ru_utime + usage.ru_stime, time.monotonic() - start, megabytes
-
-
 def measure(capture, column, args):
     with tempfile.TemporaryDirectory() as name:
         output = Path(name, "sparse")
@@ -71,7 +50,9 @@ def measure(capture, column, args):
             command += ["--max_part_size", str(args.max_part_size)]
         if column not in mapping_columns.PYCOLMAP_COLUMNS:
             command += ["--Mapper.extract_colors", "0"]
-        costs = [round(cost, 1) for cost in execute(command, args.time_limit)]
+        costs = [
+            round(cost, 1) for cost in processes.execute(command, time_limit=args.time_limit)[1:]
+        ]
         models = numbered_models(output)
         if not models:
             return [0, 0, "-", "-", *costs]
@@ -119,7 +100,7 @@ for count in arguments.sizes:
     for mapper in arguments.columns:
         *outcome, cpu, wall, memory = measure(scene, mapper, arguments)
         row(count, mapper, *outcome, f"{cpu:.1f}", f"{wall:.0f}", f"{memory:.0f}")
-        if outcome[0]:
+        if outcome[0] and wall < arguments.time_limit:
             times[mapper][count] = cpu
 if arguments.picture:
     plot(times, arguments)
