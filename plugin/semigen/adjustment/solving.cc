@@ -42,6 +42,53 @@ LeastSquaresOptions OptionsFor(const PairSource& source, bool closes_gaps,
           source.database.NumThreads()};
 }
 
+// Visits the values of the unknowns, those of the lenses first.
+template <typename Visitor>
+void ForEachUnknown(Network* network, Visitor visit) {
+  for (Lens& lens : network->lenses) std::for_each(lens.values.begin(), lens.values.end(), visit);
+  for (FrameVector& frame : network->frames) std::for_each(frame.begin(), frame.end(), visit);
+  for (Network::Track& one : network->tracks) std::for_each(one.xyw.begin(), one.xyw.end(), visit);
+}
+
+// Along a flat valley, each round may overshoot the last. One that takes back most of what the last
+// did to the lenses goes only half the way.
+class Relaxation {
+ public:
+  explicit Relaxation(Network* network) : network_(network) {
+    Eigen::Index size = 0;
+    for (const Lens& lens : network->lenses) size += lens.values.size();
+    last_.setZero(size);
+  }
+
+  void Begin() {
+    before_.clear();
+    ForEachUnknown(network_, [this](double value) { before_.push_back(value); });
+  }
+
+  // Returns the largest change of a lens that the round asked for.
+  double End() {
+    Eigen::VectorXd step(last_.size());
+    Eigen::Index i = 0;
+    for (const Lens& lens : network_->lenses) {
+      for (const double value : lens.values) {
+        step[i] = value - before_[i];
+        ++i;
+      }
+    }
+    const bool is_halved = 2 * step.dot(last_) < -last_.squaredNorm();
+    last_ = is_halved ? (step / 2).eval() : step;
+    i = 0;
+    if (is_halved)
+      ForEachUnknown(network_, [&](double& value) { value = (value + before_[i++]) / 2; });
+    return step.lpNorm<Eigen::Infinity>();
+  }
+
+ private:
+  Network* network_;
+  std::vector<double> before_;
+  Eigen::VectorXd last_;
+};
+
 }  // namespace
 
 std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
@@ -74,17 +121,14 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
   for (const int frame : freedom.fixed_frames) constant.push_back(network->frames[frame].data());
   const bool has_gaps = std::any_of(network->pairs.begin(), network->pairs.end(),
                                     [](const Network::Pair& pair) { return pair.own_pose; });
+  Relaxation relaxation(network);
   for (int round = 1;; ++round) {
     std::vector<Residual> residuals = Linearize(source, locations, freedom, network);
-    const std::vector<Lens> before = network->lenses;
+    relaxation.Begin();
     const bool closes_gaps = has_gaps && round == 1;
     Minimize(residuals, OptionsFor(source, closes_gaps, constant));
     for (Lens& lens : network->lenses) lens.values << lens.HeldValues();
-    double change = 0;
-    for (std::size_t i = 0; i < before.size(); ++i) {
-      change = std::max(change,
-                        (network->lenses[i].values - before[i].values).lpNorm<Eigen::Infinity>());
-    }
+    const double change = relaxation.End();
     double turn = 0;
     for (const Network::Pair& pair : network->pairs) {
       if (!pair.own_pose)
