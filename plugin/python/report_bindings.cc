@@ -41,7 +41,9 @@ nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices
   internal::MovingMatches moving(all);
   moving.Clean(model.poses, limits.max_error_px, &graph);
   internal::WeighPairs(moving, internal::PositionsOf(priors.locations), &graph);
-  internal::Check check = internal::CheckModel({moving, graph, limits}, model, {priors.locations});
+  internal::KnownGeometries known;
+  internal::Check check =
+      internal::CheckModel({moving, graph, limits, known}, model, {priors.locations});
   internal::CheckPositions(model.poses, priors.locations, &check);
   const std::string json = internal::DescribeCheck(check, model.poses, names);
   without_gil.reset();

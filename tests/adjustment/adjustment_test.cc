@@ -44,7 +44,7 @@ class WithTracks : public FlightHost {
 
 struct Scene {
   explicit Scene(const FlightHost& flight, double scale = 1)
-      : graph(flight), source{flight, graph, options} {
+      : graph(flight), source{flight, graph, options, known} {
     model.params[0] = flight.params;
     for (ImageId i = 0; i < flight.truth.size(); ++i) {
       model.poses[i] = {flight.truth[i].rotation, scale * flight.truth[i].translation};
@@ -57,6 +57,7 @@ struct Scene {
 
   ViewGraph graph;
   EstimatorOptions options;
+  KnownGeometries known;
   PairSource source;
   PosedImages model;
 };

@@ -169,6 +169,23 @@ TEST(Acceptance, PointsThatAreElsewhereContradictThePose) {
   EXPECT_EQ(EstimatePose(query.problem).verdict, Verdict::kContradictsPoints);
 }
 
+// The model has seen only a roof, half way up, and a few of the matches have points on the ground.
+TEST(Acceptance, APlaneIsNoRivalToPoints) {
+  Recipe recipe;
+  recipe.layout = Layout::kStrip;
+  recipe.matches = {200};
+  recipe.num_points = 40;
+  recipe.num_model_points = 200;
+  for (int seed = 0; seed < 10; ++seed) {
+    Query query = Make(recipe, seed);
+    Reference& reference = query.problem.references[0];
+    for (Eigen::Vector3d& point : reference.points)
+      point = (point + reference.cam_from_world.Center()) / 2;
+    const Result result = EstimatePose(query.problem);
+    EXPECT_TRUE(result.Accepted() && query.IsRight(result)) << seed << ": " << result.reason;
+  }
+}
+
 TEST(Acceptance, AFewPointsThatAgreeDoNotOutweighManyThatDoNot) {
   Recipe recipe;
   recipe.relief = 3;

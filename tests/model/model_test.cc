@@ -10,7 +10,8 @@ TEST(Check, NamesTheSmallerSideOfABreakInAnyFrame) {
   const FlightHost host = FlightHost::Zigzag(8);
   const ViewGraph graph(host);
   const EstimatorOptions options;
-  const PairSource source{host, graph, options};
+  KnownGeometries known;
+  const PairSource source{host, graph, options, known};
   for (const double scale : {1.0, 1e4}) {
     PosedImages model{{}, {{0, host.params}}};
     const Pose frame{Eigen::AngleAxisd(scale, Eigen::Vector3d::UnitY()).matrix(), {1e5, 0, 0}};

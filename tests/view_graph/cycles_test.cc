@@ -51,7 +51,9 @@ TEST(Survey, StartsFromNoFalsePairAndSetsALargeOneAside) {
     FlightHost host = FlightHost::Zigzag(8);
     host.MatchFalsely(1, 7, num_matches, 40);
     ViewGraph graph(host);
-    const Survey survey = SurveyViewGraph(MovingMatches(host), {{0, host.stated}}, {}, &graph);
+    KnownGeometries known;
+    const Survey survey =
+        SurveyViewGraph(MovingMatches(host), {{0, host.stated}}, {}, &known, &graph);
     const std::set<PairId> aside = num_matches == 180 ? std::set{PairId(1, 7)} : std::set<PairId>();
     EXPECT_EQ(graph.set_aside(), aside);
     EXPECT_EQ(survey.refuted_pairs, aside);

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "semigen/adjustment/evidence.h"
+#include "semigen/adjustment/intrinsics.h"
 #include "semigen/adjustment/prior_residuals.h"
 #include "semigen/adjustment/solving.h"
 
@@ -53,75 +54,6 @@ double DiameterOfMost(const Network& network) {
   return std::max(Diameter(poses), 1e-9);
 }
 
-// An intrinsic is refined if the evidence knows it as well as a calibration does, or rules out
-// where it started. Holding one may determine another, so the least certain goes first.
-void HoldUndetermined(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess, Lens* lens) {
-  constexpr double kCalibrated = 0.01;
-  const CameraInfo& camera = lens->camera;
-  const auto hold = [&](int j, double value) {
-    lens->unknowns[j].held_at = value;
-    const Eigen::VectorXd gain = covariance.col(j) / covariance(j, j);
-    mean += gain * (value - mean[j]);
-    covariance -= gain * covariance.row(j).eval();
-  };
-  for (int j = 0; j < mean.size(); ++j) {
-    const Lens::Unknown& unknown = lens->unknowns[j];
-    const bool is_free = unknown.kind == Lens::Kind::kDistortion
-                             ? camera.DistortionIsFree()
-                             : unknown.kind <= Lens::Kind::kAspect && camera.FocalIsFree();
-    if (!is_free || unknown.held_at) hold(j, unknown.held_at.value_or(lens->values[j]));
-  }
-  while (true) {
-    int worst = -1;
-    double vaguest = 0;
-    for (int j = 0; j < mean.size(); ++j) {
-      const Lens::Unknown& unknown = lens->unknowns[j];
-      const double sigma = std::sqrt(covariance(j, j));
-      if (unknown.held_at || (unknown.kind == Lens::Kind::kFocal && is_guess)) continue;
-      const bool is_determined = sigma <= std::min(kCalibrated, unknown.sigma / 4);
-      if (is_determined || std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
-      worst = j;
-      vaguest = sigma;
-    }
-    if (worst < 0) return;
-    hold(worst, 0);
-  }
-}
-
-// The solver would follow the noise along such a focal length, however far. It is held at its
-// start, or a guess where it is, and its prior stays in the covariance.
-std::vector<bool> HoldLooseFocals(const PairSource& source, const AdjustmentRequest& request,
-                                  double size, Network* network) {
-  Network copy = *network;
-  const NormalEquations equations(copy, Linearize(source, request.locations, {kFocusSigma}, &copy),
-                                  {}, size);
-  std::vector<bool> loose;
-  for (Lens& lens : network->lenses) {
-    loose.push_back(equations.IsFocalLoose(static_cast<int>(loose.size())));
-    if (loose.back())
-      lens.unknowns[0].held_at =
-          request.guessed.count(lens.camera.id) > 0 || !lens.camera.FocalIsFree() ? lens.values[0]
-                                                                                  : 0;
-  }
-  return loose;
-}
-
-CameraStatus Describe(const Lens& own, const Eigen::MatrixXd& covariance) {
-  const Params params = own.ParamsAt(own.values);
-  const auto size = static_cast<int>(params.size());
-  Eigen::MatrixXd by_unknown(size, own.values.size());
-  for (int j = 0; j < own.values.size(); ++j) {
-    const Params moved =
-        own.ParamsAt(own.values + 1e-6 * Eigen::VectorXd::Unit(own.values.size(), j));
-    for (int i = 0; i < size; ++i) by_unknown(i, j) = (moved[i] - params[i]) / 1e-6;
-  }
-  const Eigen::VectorXd sigmas =
-      (by_unknown * covariance * by_unknown.transpose()).diagonal().cwiseSqrt();
-  return {{sigmas.begin(), sigmas.end()},
-          std::sqrt(covariance(0, 0)),
-          own.unknowns[0].held_at == own.values[0]};
-}
-
 // The most by which the network misses a tie. A gap is a pair that the model did not fit.
 double LargestLogStep(const Network& network, bool with_gaps) {
   double largest = 0;
@@ -143,45 +75,45 @@ Assessment Assess(const PairSource& source, const std::vector<PairComparison>& c
   const double size = found.size_in_diameters = std::max(DiameterOfMost(own), depths.back());
   const auto triples = request.is_draft ? std::vector<std::array<int, 3>>() : ChooseTriples(own);
 
-  const std::vector<bool> loose = HoldLooseFocals(source, request, size, &own);
-
-  // What the evidence alone says, with every other intrinsic free.
+  Intrinsics intrinsics(source, request, size, &own);
+  // What the evidence alone says, with every other intrinsic free. A draft may do without.
   Network best = own;
-  Freedom free{kFocusSigma, request.is_draft};
-  std::vector<Residual> residuals = SolveNetwork(source, request.locations, free, &best);
-  if (!request.is_draft && TryZoom(source, request.locations, &best)) {
-    free.zoom_sigma = std::max(kFocusSigma, ZoomSpread(best));
-    residuals = SolveNetwork(source, request.locations, free, &best);
+  std::optional<NormalEquations> equations;
+  if (std::vector<Lens> trial = own.lenses;
+      !request.is_draft || !intrinsics.HoldUndetermined(own, &trial)) {
+    Freedom free{kFocusSigma, request.is_draft};
+    std::vector<Residual> residuals = SolveNetwork(source, request.locations, free, &best);
+    if (!request.is_draft && TryZoom(source, request.locations, &best)) {
+      free.zoom_sigma = std::max(kFocusSigma, ZoomSpread(best));
+      residuals = SolveNetwork(source, request.locations, free, &best);
+    }
+    intrinsics.Update(equations.emplace(best, residuals, triples, size));
   }
   found.zoom_spread = std::max(ZoomSpread(best), request.known_zoom_spread);
-  const NormalEquations equations(best, std::exchange(residuals, {}), triples, size);
-  bool is_astray = false;
-  for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
-    Lens& lens = own.lenses[k];
-    HoldUndetermined(best.lenses[k].values, equations.OfLens(k),
-                     request.guessed.count(lens.camera.id) > 0, &lens);
-    is_astray |= (lens.HeldValues() - lens.values).lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
-    best.lenses[k].unknowns = lens.unknowns;
-  }
+  intrinsics.HoldUndetermined(best, &own.lenses);
+  for (std::size_t k = 0; k < own.lenses.size(); ++k)
+    best.lenses[k].unknowns = own.lenses[k].unknowns;
 
-  if (request.adjust == Adjust::kAlways || (request.adjust == Adjust::kIfAstray && is_astray)) {
+  if (request.adjust == Adjust::kAlways || (request.adjust == Adjust::kIfAstray && IsAstray(own))) {
     Freedom writable{kHeldSigma, request.is_draft};
     for (const Network::Image& image : own.images) {
       if (source.graph[image.id].info.fixed) writable.fixed_frames.push_back(image.frame);
     }
     const double step = LargestLogStep(own, /*with_gaps=*/false);
+    writable.is_resumed = equations && writable.fixed_frames.empty() && !IsAstray(best) &&
+                          found.zoom_spread < kHarmfulZoom;
+    if (writable.is_resumed) {
+      own = best;
+      own.Unproject(source.database);
+    }
     SolveNetwork(source, request.locations, writable, &own);
     found.is_strained = LargestLogStep(own, /*with_gaps=*/true) > step + std::log(2.0);
     found.adjusted = own.ToModel();
   }
-  for (int k = 0; k < static_cast<int>(own.lenses.size()); ++k) {
-    Eigen::MatrixXd covariance = equations.OfLens(k);
-    if (loose[k]) covariance(0, 0) = Square(own.lenses[k].unknowns[0].sigma);
-    found.cameras[own.lenses[k].camera.id] = Describe(own.lenses[k], covariance);
-  }
+  found.cameras = intrinsics.Describe(own.lenses);
   found.scale_steps = FindScaleSteps(own);
   if (!request.is_draft)
-    found.images = JudgeImages(source, best, equations, Bounds(best, own, size), depths, size);
+    found.images = JudgeImages(source, best, *equations, Bounds(best, own, size), depths, size);
   return found;
 }
 

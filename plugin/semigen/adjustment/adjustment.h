@@ -19,6 +19,8 @@ struct CameraStatus {
   std::vector<double> sigmas;  // Of each parameter, in its own units.
   double focal_sigma = 0;      // As a fraction.
   bool is_held = false;  // Whether the focal length is where it started, for want of evidence.
+  // Of the lens's unknowns, if that leaves none of them in doubt.
+  Eigen::MatrixXd decisive_covariance = {};
 };
 
 struct Assessment {
@@ -45,6 +47,7 @@ struct AdjustmentRequest {
   Adjust adjust = Adjust::kNever;
   double known_zoom_spread = 0;  // From a larger model, of which this one is a part.
   bool is_draft = false;  // For a model that still grows: with fewer tracks, and no statuses.
+  std::map<CameraId, CameraStatus> earlier = {};  // What a draft found when the model was smaller.
 };
 
 Assessment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,

@@ -3,8 +3,35 @@
 #include <Eigen/Cholesky>
 #include <Eigen/OrderingMethods>
 #include <Eigen/SparseCore>
+#include <cstring>
+
+#include "semigen/util/instruction_sets.h"
 
 namespace semigen::internal {
+
+// A column is two vectors of four, which overlap. Every instruction set gives the same bits.
+void SubtractProduct(const Block& left, const Block& right, Block* target) {
+  using Four = double __attribute__((vector_size(32)));
+  static const InstructionSet instructions =
+      std::min(FastestInstructionSet(), InstructionSet::kAvx2);
+  RunIn(instructions, [a = left.data(), b = right.data(), c = target->data()]() SEMIGEN_IN_LOOP {
+    for (int column = 0; column < kBlockSize * kBlockSize; column += kBlockSize) {
+      Four upper;
+      Four lower;
+      Four part;
+      std::memcpy(&upper, c + column, sizeof(Four));
+      std::memcpy(&lower, c + column + kBlockSize - 4, sizeof(Four));
+      for (int k = 0; k < kBlockSize; ++k) {
+        std::memcpy(&part, a + k * kBlockSize, sizeof(Four));
+        upper -= part * b[column + k];
+        std::memcpy(&part, a + (k + 1) * kBlockSize - 4, sizeof(Four));
+        lower -= part * b[column + k];
+      }
+      std::memcpy(c + column, &upper, sizeof(Four));
+      std::memcpy(c + column + kBlockSize - 4, &lower, sizeof(Four));
+    }
+  });
+}
 
 BlockCholesky::BlockCholesky(const std::vector<std::pair<int, int>>& entries) {
   int size = 0;
@@ -50,7 +77,7 @@ void BlockCholesky::Factorize() {
       const Block right = blocks[k].transpose();
       for (std::size_t i = k, at = 0; i < rows.size(); ++i) {
         while (target.rows[at] != rows[i]) ++at;
-        target.blocks[at] -= blocks[i].lazyProduct(right);
+        SubtractProduct(blocks[i], right, &target.blocks[at]);
       }
     }
   }

@@ -15,6 +15,9 @@ namespace semigen::internal {
 inline constexpr int kBlockSize = 7;  // The unknowns of one frame.
 using Block = Eigen::Matrix<double, kBlockSize, kBlockSize>;
 
+// Nearly all the time of a large factor and its inverse goes into this.
+void SubtractProduct(const Block& left, const Block& right, Block* target);
+
 // Its rows and columns are in the order of elimination. The caller fills the lower triangle of a
 // symmetric matrix, which Factorize replaces with the factor.
 struct BlockCholesky {

@@ -41,8 +41,8 @@ void Covariance::Invert(const BlockMatrix& normal) {
       for (std::size_t i = k, at = 0; i < rows.size(); ++i) {
         while (known[at] != rows[i]) ++at;
         const Block& entry = inverse[rows[k]][at];
-        column[i] -= entry.lazyProduct(scaled[k]);
-        if (i != k) column[k] -= Block(entry.transpose()).lazyProduct(scaled[i]);
+        SubtractProduct(entry, scaled[k], &column[i]);
+        if (i != k) SubtractProduct(entry.transpose(), scaled[i], &column[k]);
       }
     }
     Block own = blocks[0].transpose() * blocks[0];

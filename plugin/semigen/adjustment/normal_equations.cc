@@ -206,7 +206,7 @@ Eigen::MatrixXd NormalEquations::OfLens(int lens) const {
   return all_.Of(blocks).topLeftCorner(values.size(), values.size());
 }
 
-bool NormalEquations::IsFocalLoose(int lens) const {
+double NormalEquations::FocalRelief(int lens) const {
   // Noise alone gives flat ground a tenth of this, and a short drive has ten times as much.
   constexpr double kFeignedPerMatch = 0.1;
   double own = 0;
@@ -220,7 +220,7 @@ bool NormalEquations::IsFocalLoose(int lens) const {
     matches += (noise.count - noise.shared) * own / all / variance_factor_;
   }
   const double prior = 1 / Square(network_.lenses[lens].unknowns[0].sigma);
-  return OfLens(lens).inverse()(0, 0) - prior < std::max(prior, kFeignedPerMatch * matches);
+  return (OfLens(lens).inverse()(0, 0) - prior) / std::max(prior, kFeignedPerMatch * matches);
 }
 
 }  // namespace semigen::internal

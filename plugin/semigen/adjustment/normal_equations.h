@@ -34,9 +34,9 @@ class NormalEquations {
   bool Adds(Trust trust) const;
 
   Eigen::MatrixXd OfLens(int lens) const;
-  // Whether the matches say no more of a focal length than its prior, or than their noise could
-  // feign. Noise gives a plane a relief, which grows into information with every match.
-  bool IsFocalLoose(int lens) const;
+  // The information on a focal length, over its prior's or over what noise may feign on flat
+  // ground, whichever is more. Below 1, the focal length is loose.
+  double FocalRelief(int lens) const;
 
  private:
   struct Measurement {

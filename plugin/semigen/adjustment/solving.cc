@@ -19,8 +19,6 @@ constexpr int kMaxRounds = 8;
 // A pair that turns by more would weigh its matches differently.
 constexpr double kConvergedRad = 0.2 * kRadPerDeg;
 constexpr double kDraftConvergedRad = 1 * kRadPerDeg;
-// A lens that changes by less needs no new derivatives.
-constexpr double kLinearLensChange = 0.01;
 
 // Keypoints have their loss in their weights. A pair, a surface or a position may be plainly wrong,
 // and is then let go. But first a pair that the model misses gets a round in which to close the
@@ -119,8 +117,9 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
                                    const Freedom& freedom, Network* network) {
   std::vector<double*> constant;
   for (const int frame : freedom.fixed_frames) constant.push_back(network->frames[frame].data());
-  const bool has_gaps = std::any_of(network->pairs.begin(), network->pairs.end(),
-                                    [](const Network::Pair& pair) { return pair.own_pose; });
+  const bool has_gaps =
+      !freedom.is_resumed && std::any_of(network->pairs.begin(), network->pairs.end(),
+                                         [](const Network::Pair& pair) { return pair.own_pose; });
   Relaxation relaxation(network);
   for (int round = 1;; ++round) {
     std::vector<Residual> residuals = Linearize(source, locations, freedom, network);
@@ -135,8 +134,9 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
         turn = std::max(turn,
                         AngleBetweenRad(pair.at.rotation, network->SecondFromFirst(pair).rotation));
     }
+    const bool has_old_weights = round == 1 && freedom.is_resumed && !freedom.is_draft;
     const bool has_converged = turn < (freedom.is_draft ? kDraftConvergedRad : kConvergedRad) &&
-                               change < kLinearLensChange && !closes_gaps;
+                               change < kCalibrated && !closes_gaps && !has_old_weights;
     if (has_converged || round == kMaxRounds) return residuals;
     network->Unproject(source.database);
   }

@@ -21,6 +21,7 @@ struct Freedom {
   double zoom_sigma;
   bool is_draft = false;  // A draft will be solved again, and so stops sooner.
   std::vector<int> fixed_frames = {};
+  bool is_resumed = false;  // From another solution, which has closed what gaps it could.
 };
 
 // The residuals at the network's present values, which refer to it. The keypoints' rays must be

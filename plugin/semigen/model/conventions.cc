@@ -96,7 +96,7 @@ std::optional<Finding> FindMisreading(const PairSource& source, const PosedImage
       const PairId pair = std::minmax(image, other.image);
       if (finding.images.size() % stride != 0) break;
       if (model.poses.count(other.image) == 0 || samples.count(pair) > 0) continue;
-      PairRays rays = UnprojectPair(source.database, source.graph, model.params, pair);
+      PairRays rays = source.RaysOf(pair, model.params);
       if (!rays.matches.empty()) samples[pair] = std::move(rays);
       break;
     }

@@ -121,6 +121,7 @@ AdjustmentRequest Model::Request(Adjust adjust) const {
 Assessment Model::Draft(const std::vector<PairComparison>& comparisons, Adjust adjust) const {
   AdjustmentRequest request = Request(adjust);
   request.is_draft = true;
+  request.earlier = cameras;
   return AdjustModel(scene_->Pairs(), comparisons, *this, request);
 }
 

@@ -69,7 +69,7 @@ class Run {
     const MapperSettings& settings = scene_.settings;
     if (scene_.poses_first) StartPosesFirst();
     if (scene_.poses_first && !models_.empty()) return;
-    if (!scene_.has_look_alikes && RefutesASuspect(scene_.Pairs())) scene_.SurveyOnce();
+    if (!scene_.has_look_alikes && CountSuspects(scene_.graph) > 0) scene_.SurveyOnce();
     for (int relaxations = 0; relaxations <= kRelaxations; ++relaxations) {
       for (int trial = 0; trial < settings.init_num_trials; ++trial) {
         if (IsDone()) return;
@@ -324,7 +324,8 @@ void RunMapper(Task task, const std::vector<InputModel>& inputs, const Registrat
                const MapperSettings& settings, Host* host, Pipeline* pipeline, Journal* journal) {
   Scene scene(*host, options, settings);
   scene.Prepare(inputs.size() == 1 ? inputs[0].images.poses : Poses());
-  scene.has_look_alikes = AboundsInSuspects(scene.graph);
+  // Ordinary scenes have a tenth of that.
+  scene.has_look_alikes = 2 * CountSuspects(scene.graph) > scene.graph.nodes().size();
   if (task == Task::kMerge) scene.settings.max_model_overlap = 0;
   Run run(task, &scene, host, pipeline, journal);
   run.ContinueModels(inputs);

@@ -33,7 +33,7 @@ void Scene::Prepare(const Poses& given) {
 void Scene::SurveyOnce(CameraParams given) {
   if (survey) return;
   for (const auto& [id, camera] : graph.cameras()) given.emplace(id, camera.params);
-  survey = SurveyViewGraph(database, given, options, &graph);
+  survey = SurveyViewGraph(database, given, options, &known_geometries, &graph);
   for (const PairId& pair : survey->refuted_pairs) has_look_alikes |= CouldMislead(graph, pair);
   for (const auto& [id, estimate] : survey->calibration) {
     if (!estimate.contradicts) continue;

@@ -42,8 +42,8 @@ struct Scene {
   bool IsGuess(CameraId camera) const;
 
   // A model is built from the pairs that are not set aside, and is checked against all.
-  PairSource Pairs() const { return {database, graph, options}; }
-  PairSource AllPairs() const { return {database, whole_graph, options}; }
+  PairSource Pairs() const { return {database, graph, options, known_geometries}; }
+  PairSource AllPairs() const { return {database, whole_graph, options, known_geometries}; }
 
   const Host& host;
   const EstimatorOptions options;
@@ -54,6 +54,7 @@ struct Scene {
   ViewGraph whole_graph;
   ViewGraph graph;
   MovingMatches database;
+  mutable KnownGeometries known_geometries;
   std::map<CameraId, Pose> cam_from_rig;  // As the database has them.
   std::optional<Survey> survey;
   // COLMAP follows the most matches. Once that is seen to mislead, it registers no more images.

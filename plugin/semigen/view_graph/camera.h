@@ -8,6 +8,9 @@
 
 namespace semigen::internal {
 
+// What a calibration knows an intrinsic to, as a share of the image's radius.
+inline constexpr double kCalibrated = 0.01;
+
 using CameraId = std::uint32_t;
 using Params = std::vector<double>;
 

@@ -68,6 +68,9 @@ class DatabaseView : public Database {
   std::vector<CameraInfo> Cameras() const override { return source_->Cameras(); }
   std::vector<ImageInfo> Images() const override { return source_->Images(); }
   std::vector<ImagePair> VerifiedPairs() const override { return source_->VerifiedPairs(); }
+  std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override {
+    return source_->Matches(first, second);
+  }
   std::vector<Eigen::Vector2d> Pixels(ImageId image,
                                       const std::vector<KeypointIndex>& keypoints) const override {
     return source_->Pixels(image, keypoints);

@@ -32,7 +32,11 @@ double ChiSquare(const TwoViewGeometry::Solution& own, const Pose& pose, bool ha
           (shift - shift.dot(along) * along + 1e-12 * along.unitOrthogonal()).normalized();
   Eigen::Matrix<double, 6, 6> covariance = own.covariance;
   covariance.diagonal().head<3>().array() += Square(kRotationSigmaRad);
-  covariance.diagonal().tail<3>().array() += has_direction ? Square(kBaselineSigmaRad) : 100;
+  // A shift that moves the scene no further than that turn does. It may be most of a short
+  // baseline.
+  const double shift_sigma =
+      std::hypot(kBaselineSigmaRad, kRotationSigmaRad * own.depths.minCoeff());
+  covariance.diagonal().tail<3>().array() += has_direction ? Square(shift_sigma) : 100;
   return error.dot(covariance.llt().solve(error));
 }
 
@@ -48,10 +52,13 @@ PairComparison Compare(const PairSource& source, const PosedImages& model, const
   for (double& error : errors) error = std::abs(error);
   const double matches = rays.matches_per_sample * static_cast<double>(rays.matches.size());
   if (inliers >= kFittingShare * matches) return {pair, Fit::kFits, inliers, Median(errors)};
-  TwoViewGeometry own = EstimateTwoViewGeometry(rays, source.options);
+  TwoViewGeometry own = source.GeometryOf(pair, rays);
   if (own.solutions.empty()) return {pair};
-  if (inliers >= kFittingShare * own.num_inliers)
+  // Any pose of its own gains a few matches. It takes as many to doubt a pose as to accept one.
+  const bool is_doubted = own.num_inliers - inliers >= source.options.min_inliers;
+  if (inliers >= (is_doubted ? kFittingShare : 0.5) * own.num_inliers)
     return {pair, Fit::kFits, inliers, Median(errors)};
+  if (!is_doubted) return {pair};
 
   const auto distance = [&](const TwoViewGeometry::Solution& solution) {
     return ChiSquare(solution, pose, own.has_direction);
@@ -122,8 +129,7 @@ Pose RelativePose(const PosedImages& model, const PairId& pair) {
 }
 
 PairComparison ComparePair(const PairSource& source, const PosedImages& model, const PairId& pair) {
-  return Compare(source, model, pair,
-                 UnprojectPair(source.database, source.graph, model.params, pair));
+  return Compare(source, model, pair, source.RaysOf(pair, model.params));
 }
 
 std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model) {
@@ -139,12 +145,9 @@ std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedIm
   });
   std::vector<PairComparison> comparisons(pairs.size());
   std::vector<std::array<Depths, 2>> depths(pairs.size());
-  const auto rays_of = [&](const PairId& pair) {
-    return UnprojectPair(source.database, source.graph, model.params, pair);
-  };
   ParallelFor(source.database.NumThreads(), pairs.size(), [&](std::size_t i) {
     const PairId pair(pairs[i].first, pairs[i].second);
-    const PairRays rays = rays_of(pair);
+    const PairRays rays = source.RaysOf(pair, model.params);
     comparisons[i] = Compare(source, model, pair, rays);
     if (comparisons[i].fit != Fit::kDisagrees)
       depths[i] = DepthsUnder(RelativePose(model, pair), rays, source.options.max_error_px);
@@ -167,7 +170,7 @@ std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedIm
         !IsElsewhere(depths[i][1], by_best_pairs.at(one.pair.second))) {
       return;
     }
-    one.own = EstimateTwoViewGeometry(rays_of(one.pair), source.options);
+    one.own = source.GeometryOf(one.pair, source.RaysOf(one.pair, model.params));
     one.fit = one.own.solutions.empty() ? Fit::kUnknown : Fit::kDisagrees;
   });
   return comparisons;

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "semigen/view_graph/conflicts.h"
+#include "semigen/view_graph/pair_source.h"
 
 namespace semigen::internal {
 
@@ -17,13 +18,6 @@ namespace semigen::internal {
 struct PosedImages {
   std::map<ImageId, Pose> poses;  // cam_from_world.
   CameraParams params;
-};
-
-// The database and its graph, with the options that say what an inlier is.
-struct PairSource {
-  const Database& database;
-  const ViewGraph& graph;
-  const EstimatorOptions& options;
 };
 
 enum class Fit {

@@ -53,7 +53,7 @@ bool IsFromOneSpot(const PairSource& source, const CameraParams& params,
   bool has_pairs = false;
   for (const auto& [first, second, num_matches] : source.graph.Pairs()) {
     if (images.count(first) == 0 || images.count(second) == 0) continue;
-    const PairRays rays = UnprojectPair(source.database, source.graph, params, {first, second});
+    const PairRays rays = source.RaysOf({first, second}, params);
     if (static_cast<int>(rays.matches.size()) < source.options.min_inliers) continue;
     if (!IsPureRotation(rays, source.options.max_error_px)) return false;
     has_pairs = true;

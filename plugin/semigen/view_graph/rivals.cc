@@ -14,14 +14,14 @@ namespace {
 // The optimum of a pair's matches that is nearest to the model, and the best of the others.
 struct Optima {
   Optima(const PairSource& source, const PosedImages& model, const PairId& pair) {
-    const PairRays rays = UnprojectPair(source.database, source.graph, model.params, pair);
+    const PairRays rays = source.RaysOf(pair, model.params);
     const auto refine = [&](Pose pose) {
       pose.translation.normalize();
       return RefineRelativePose(rays.matches, pose, source.options.max_error_px / 4, 10);
     };
     nearest = refine(RelativePose(model, pair));
     count = static_cast<double>(rays.matches.size());
-    for (const auto& solution : EstimateTwoViewGeometry(rays, source.options).solutions) {
+    for (const auto& solution : source.GeometryOf(pair, rays).solutions) {
       others.push_back(refine(solution.pose));
     }
   }

@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "semigen/view_graph/ray_tables.h"
 #include "semigen/view_graph/standstills.h"
 
 namespace semigen::internal {
@@ -35,7 +36,7 @@ class StaticMatches {
 // A database. Once cleaned, it has each standstill as one image, and lacks its static matches.
 class MovingMatches : public DatabaseView {
  public:
-  explicit MovingMatches(const Database& all) : DatabaseView(&all_), all_(all) {}
+  explicit MovingMatches(const Database& all) : DatabaseView(&all_), rays_(all), all_(rays_) {}
   MovingMatches(const MovingMatches&) = delete;
   // `graph` is the database's, before and after. `given` are the poses that are known already.
   void Clean(const Poses& given, double max_error_px, ViewGraph* graph);
@@ -45,6 +46,7 @@ class MovingMatches : public DatabaseView {
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
 
  private:
+  RayTables rays_;
   Standstills all_;
   StaticMatches excluded_;
 };

@@ -49,8 +49,8 @@ TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const Came
       wanted.push_back(geometries.try_emplace({first, second}).first);
   }
   ParallelFor(source.database.NumThreads(), wanted.size(), [&](std::size_t i) {
-    wanted[i]->second = EstimateTwoViewGeometry(
-        UnprojectPair(source.database, graph, params, wanted[i]->first), source.options);
+    auto& [pair, geometry] = *wanted[i];
+    geometry = source.GeometryOf(pair, source.RaysOf(pair, params));
   });
   return geometries;
 }
@@ -62,34 +62,15 @@ bool CouldMislead(const ViewGraph& graph, const PairId& pair) {
          own.num_matches > std::max(weakest.num_matches, kFirmInliers);
 }
 
-bool AboundsInSuspects(const ViewGraph& graph) {
-  std::size_t suspects = 0;
-  for (const ImagePair& pair : graph.Pairs())
-    suspects += static_cast<int>(CouldMislead(graph, {pair.first, pair.second}));
-  return 2 * suspects > graph.nodes().size();
-}
-
-bool RefutesASuspect(const PairSource& source) {
-  const ViewGraph& graph = source.graph;
-  std::vector<ImagePair> pairs;
-  bool has_suspects = false;
-  for (const ImagePair& pair : graph.Pairs()) {
-    const bool is_suspect = CouldMislead(graph, {pair.first, pair.second});
-    has_suspects |= is_suspect;
-    if (is_suspect || graph.WeightOf(pair.first, pair.second).standing == 1) pairs.push_back(pair);
-  }
-  if (!has_suspects) return false;
-  CameraParams params;
-  for (const auto& [id, camera] : graph.cameras()) params[id] = camera.params;
-  const std::set<PairId> refuted =
-      WeighCycles(EstimateTwoViewGeometries(source, params, pairs), graph, kUnconfirmedFocalSigma)
-          .refuted;
-  return std::any_of(refuted.begin(), refuted.end(),
-                     [&](const PairId& pair) { return CouldMislead(graph, pair); });
+std::size_t CountSuspects(const ViewGraph& graph) {
+  const std::vector<ImagePair> pairs = graph.Pairs();
+  return std::count_if(pairs.begin(), pairs.end(), [&](const ImagePair& pair) {
+    return CouldMislead(graph, {pair.first, pair.second});
+  });
 }
 
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
-                       const EstimatorOptions& options, ViewGraph* pruned) {
+                       const EstimatorOptions& options, KnownGeometries* known, ViewGraph* pruned) {
   Survey survey;
   if (moving.ExcludesAny()) SetAsideStatic(moving.all(), moving, options, pruned, &survey);
   const ViewGraph& graph = *pruned;
@@ -101,7 +82,7 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
     sigmas.push_back(std::min(estimate.sigma, kUnconfirmedFocalSigma));
   }
   const TwoViewGeometries geometries =
-      EstimateTwoViewGeometries({moving, graph, options}, params, graph.Pairs());
+      EstimateTwoViewGeometries({moving, graph, options, *known}, params, graph.Pairs());
   CycleEvidence cycles = WeighCycles(geometries, graph, Median(sigmas));
 
   for (const auto& [first, second, num_matches] : graph.Pairs()) {
@@ -118,6 +99,7 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
                    [&](PairId a, PairId b) { return cycles.support[a] > cycles.support[b]; });
   // A small pair's own pose is often wrong although its matches are true. The estimator, which sees
   // them beside others, is the better judge.
+  survey.doubted_pairs = cycles.refuted;
   for (const auto& [first, second] : cycles.refuted) {
     if (graph.WeightOf(first, second).num_matches < kFirmInliers) continue;
     survey.refuted_pairs.emplace(first, second);

@@ -19,21 +19,19 @@ struct Survey {
   // Pairs that consist of static matches, and pairs that their cycles refute.
   std::set<PairId> static_pairs;
   std::set<PairId> refuted_pairs;
-  // The other pairs, those that are best to start a model from first.
+  std::set<PairId> doubted_pairs;  // Those, and the small ones that their cycles refute.
+  // The pairs that are not doubted, those that are best to start a model from first.
   std::vector<PairId> first_pairs;
 };
 
 // Also sets aside the static and the refuted pairs. `given` has every camera.
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
-                       const EstimatorOptions& options, ViewGraph* pruned);
+                       const EstimatorOptions& options, KnownGeometries* known, ViewGraph* pruned);
 
 // Whether a large pair that a better path bypasses has more matches than that path's weakest pair.
 // If it is false, a mapper that counts matches will follow it.
 bool CouldMislead(const ViewGraph& graph, const PairId& pair);
-// Whether there is such a pair for every second image. Ordinary scenes have a tenth of that.
-bool AboundsInSuspects(const ViewGraph& graph);
-// Whether the spanning forest's rotations refute one, with the database's cameras.
-bool RefutesASuspect(const PairSource& source);
+std::size_t CountSuspects(const ViewGraph& graph);  // The pairs that could.
 
 // For those of `pairs` whose two cameras are in `params`.
 TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,

@@ -11,22 +11,27 @@
 namespace semigen::internal {
 namespace {
 
-// The support that one pose clearly has and the other clearly lacks.
-double ExclusiveSupport(const MatchSet& set, int g, const GroupErrors& has,
-                        const GroupErrors& lacks, bool shared_plane) {
-  double sum = 0;
+// Support from matches and 3D points, and from planes.
+struct Exclusive {
+  double measured = 0;
+  double assumed = 0;
+};
+
+// Adds the support that one pose clearly has and the other clearly lacks.
+void AddExclusive(const MatchSet& set, int g, const GroupErrors& has, const GroupErrors& lacks,
+                  bool shared_plane, Exclusive* sum) {
   for (int i = 0; i < std::min(has.size(), lacks.size()); ++i) {
     if (!(has.Epipolar(i) < kClearSupport)) continue;
-    if (!lacks.IsInlier(i)) sum += 1;
+    if (!lacks.IsInlier(i)) sum->measured += 1;
     if (has.Depth(i) < kClearSupport && !(lacks.IsInlier(i) && lacks.Depth(i) < 1)) {
-      sum += set.groups[g].Get(&Block::depth_credit, i);
+      const bool is_point = set.groups[g].depth_kind[i] == DepthKind::kPoint;
+      (is_point ? sum->measured : sum->assumed) += set.groups[g].Get(&Block::depth_credit, i);
     }
     if (shared_plane && has.OffPlane(i) < kClearSupport &&
         !(lacks.IsInlier(i) && lacks.OffPlane(i) < 1)) {
-      sum += set.plane_credit;
+      sum->assumed += set.plane_credit;
     }
   }
-  return sum;
 }
 
 // Whether drift in the reconstruction explains why `group` prefers the alternative.
@@ -47,15 +52,18 @@ Tally Compare(const MatchSet& set, const Hypothesis& best, const Support& suppor
               const Hypothesis& alternative) {
   const Errors errors = MeasureErrors(set, alternative, Extent::kSample);
   const bool shared_plane = support.num_on_plane > 0;
-  Tally tally;
+  Exclusive own;
+  Exclusive other;
   for (int g = 0; g < static_cast<int>(errors.size()); ++g) {
     const bool agrees = support.evidence[g].epipolar;
-    if (agrees) tally.best += ExclusiveSupport(set, g, support.errors[g], errors[g], shared_plane);
+    if (agrees) AddExclusive(set, g, support.errors[g], errors[g], shared_plane, &own);
     if (errors[g].num_inliers() < kMinInlierShare * errors[g].size()) continue;
     if (!agrees && IsWithinDrift(best, alternative, set.groups[g])) continue;
-    tally.alternative += ExclusiveSupport(set, g, errors[g], support.errors[g], shared_plane);
+    AddExclusive(set, g, errors[g], support.errors[g], shared_plane, &other);
   }
-  return tally;
+  // That a plane continues is an assumption, which gives way to what is measured.
+  const bool is_refuted = own.measured >= kDecisiveRatio * other.measured + kMinExclusive;
+  return {own.measured + own.assumed, other.measured + (is_refuted ? 0 : other.assumed)};
 }
 
 std::string Describe(const Hypothesis& best, const Hypothesis& alternative,

@@ -55,7 +55,8 @@
 //        E(best, alternative) >= kDecisiveRatio E(alternative, best) + kMinExclusive.
 //
 //    Otherwise it is refused if E(alternative, best) >= kMinExclusive, or if the alternative is
-//    turned by over kMinTiedTurnRad.
+//    turned by over kMinTiedTurnRad. If the best pose is safe by matches and 3D points alone, the
+//    alternative's planes do not count.
 //
 // THE THRESHOLDS
 //

@@ -1,0 +1,138 @@
+#include "semigen/adjustment/intrinsics.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "semigen/adjustment/solving.h"
+
+namespace semigen::internal {
+namespace {
+
+// An intrinsic is refined if the evidence knows it as well as a calibration does, or rules out
+// where it started. Holding one may determine another, so the least certain goes first.
+bool HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess, Lens* lens) {
+  const CameraInfo& camera = lens->camera;
+  const auto hold = [&](int j, double value) {
+    lens->unknowns[j].held_at = value;
+    const Eigen::VectorXd gain = covariance.col(j) / covariance(j, j);
+    mean += gain * (value - mean[j]);
+    covariance -= gain * covariance.row(j).eval();
+  };
+  for (int j = 0; j < mean.size(); ++j) {
+    const Lens::Unknown& unknown = lens->unknowns[j];
+    const bool is_free = unknown.kind == Lens::Kind::kDistortion
+                             ? camera.DistortionIsFree()
+                             : unknown.kind <= Lens::Kind::kAspect && camera.FocalIsFree();
+    if (!is_free || unknown.held_at) hold(j, unknown.held_at.value_or(lens->values[j]));
+  }
+  bool is_decided = true;
+  while (true) {
+    int worst = -1;
+    double vaguest = 0;
+    for (int j = 0; j < mean.size(); ++j) {
+      const Lens::Unknown& unknown = lens->unknowns[j];
+      const double sigma = std::sqrt(covariance(j, j));
+      if (unknown.held_at || sigma <= std::min(kCalibrated, unknown.sigma / 4)) continue;
+      is_decided = false;
+      if (unknown.kind == Lens::Kind::kFocal && is_guess) continue;
+      if (std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
+      worst = j;
+      vaguest = sigma;
+    }
+    if (worst < 0) return is_decided;
+    hold(worst, 0);
+  }
+}
+
+CameraStatus StatusOf(const Lens& own, const Eigen::MatrixXd& covariance) {
+  const Params params = own.ParamsAt(own.values);
+  const auto size = static_cast<int>(params.size());
+  Eigen::MatrixXd by_unknown(size, own.values.size());
+  for (int j = 0; j < own.values.size(); ++j) {
+    const Params moved =
+        own.ParamsAt(own.values + 1e-6 * Eigen::VectorXd::Unit(own.values.size(), j));
+    for (int i = 0; i < size; ++i) by_unknown(i, j) = (moved[i] - params[i]) / 1e-6;
+  }
+  const Eigen::VectorXd sigmas =
+      (by_unknown * covariance * by_unknown.transpose()).diagonal().cwiseSqrt();
+  return {{sigmas.begin(), sigmas.end()},
+          std::sqrt(covariance(0, 0)),
+          own.unknowns[0].held_at == own.values[0]};
+}
+
+}  // namespace
+
+Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& request, double size,
+                       Network* network)
+    : request_(request) {
+  for (const Lens& lens : network->lenses) {
+    const auto earlier = request.earlier.find(lens.camera.id);
+    if (earlier != request.earlier.end() && earlier->second.decisive_covariance.size() > 0)
+      evidence_.push_back({earlier->second.decisive_covariance, INFINITY});
+  }
+  if (evidence_.size() < network->lenses.size()) evidence_ = Measure(source, size, *network);
+  // A focal length that is far too long hides the relief. So a close case is also seen from its
+  // optimum. Flat ground stays below a third.
+  const auto is_close = [](const Evidence& one) { return one.IsLoose() && 3 * one.relief > 1; };
+  if (std::any_of(evidence_.begin(), evidence_.end(), is_close)) {
+    Network trial = *network;
+    SolveNetwork(source, request.locations, {kFocusSigma, /*is_draft=*/true}, &trial);
+    trial.Unproject(source.database);
+    const std::vector<Evidence> there = Measure(source, size, std::move(trial));
+    for (std::size_t k = 0; k < there.size(); ++k) {
+      if (is_close(evidence_[k])) evidence_[k].relief *= there[k].relief;
+    }
+  }
+  for (std::size_t k = 0; k < evidence_.size(); ++k) {
+    Lens& lens = network->lenses[k];
+    const bool stays = request.guessed.count(lens.camera.id) > 0 || !lens.camera.FocalIsFree();
+    if (evidence_[k].IsLoose()) lens.unknowns[0].held_at = stays ? lens.values[0] : 0;
+  }
+}
+
+std::vector<Intrinsics::Evidence> Intrinsics::Measure(const PairSource& source, double size,
+                                                      Network network) const {
+  const NormalEquations equations(
+      network, Linearize(source, request_.locations, {kFocusSigma}, &network), {}, size);
+  std::vector<Evidence> found(network.lenses.size());
+  for (int k = 0; k < static_cast<int>(found.size()); ++k)
+    found[k] = {equations.OfLens(k), equations.FocalRelief(k)};
+  return found;
+}
+
+void Intrinsics::Update(const NormalEquations& equations) {
+  for (int k = 0; k < static_cast<int>(evidence_.size()); ++k)
+    evidence_[k].covariance = equations.OfLens(k);
+}
+
+bool Intrinsics::HoldUndetermined(const Network& solved, std::vector<Lens>* lenses) {
+  bool is_decided = true;
+  for (std::size_t k = 0; k < lenses->size(); ++k) {
+    Lens& lens = (*lenses)[k];
+    evidence_[k].is_decisive = HoldInLens(solved.lenses[k].values, evidence_[k].covariance,
+                                          request_.guessed.count(lens.camera.id) > 0, &lens);
+    is_decided &= evidence_[k].is_decisive;
+  }
+  return is_decided;
+}
+
+std::map<CameraId, CameraStatus> Intrinsics::Describe(const std::vector<Lens>& lenses) const {
+  std::map<CameraId, CameraStatus> cameras;
+  for (std::size_t k = 0; k < lenses.size(); ++k) {
+    Eigen::MatrixXd covariance = evidence_[k].covariance;
+    if (evidence_[k].IsLoose()) covariance(0, 0) = Square(lenses[k].unknowns[0].sigma);
+    CameraStatus& status = cameras[lenses[k].camera.id] = StatusOf(lenses[k], covariance);
+    if (evidence_[k].is_decisive && !evidence_[k].IsLoose())
+      status.decisive_covariance = covariance;
+  }
+  return cameras;
+}
+
+bool IsAstray(const Network& network) {
+  return std::any_of(network.lenses.begin(), network.lenses.end(), [](const Lens& lens) {
+    return (lens.HeldValues() - lens.values).lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
+  });
+}
+
+}  // namespace semigen::internal

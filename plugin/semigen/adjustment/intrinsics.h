@@ -1,0 +1,42 @@
+// Decides which intrinsics the evidence determines, and holds the others. Internal.
+
+#pragma once
+
+#include <vector>
+
+#include "semigen/adjustment/adjustment.h"
+
+namespace semigen::internal {
+
+class Intrinsics {
+ public:
+  // The solver would follow the noise along a loose focal length, however far. So this holds it in
+  // `network`, at its start or a guess where it is, and its prior stays in the covariance.
+  Intrinsics(const PairSource& source, const AdjustmentRequest& request, double size,
+             Network* network);
+
+  // Takes the covariance of a solution in which the others were free.
+  void Update(const NormalEquations& equations);
+  // Returns whether the covariance alone has decided, so that `solved` need not be a solution.
+  bool HoldUndetermined(const Network& solved, std::vector<Lens>* lenses);
+  std::map<CameraId, CameraStatus> Describe(const std::vector<Lens>& lenses) const;
+
+ private:
+  struct Evidence {
+    bool IsLoose() const { return !(relief >= 1); }
+
+    Eigen::MatrixXd covariance;
+    double relief;  // NormalEquations::FocalRelief.
+    bool is_decisive = false;
+  };
+
+  std::vector<Evidence> Measure(const PairSource& source, double size, Network network) const;
+
+  const AdjustmentRequest& request_;
+  std::vector<Evidence> evidence_;  // By lens.
+};
+
+// Whether some intrinsic is far from where it is to be held.
+bool IsAstray(const Network& network);
+
+}  // namespace semigen::internal

@@ -1,0 +1,41 @@
+// A database whose rays are interpolated between those of a grid. Internal.
+//
+// The adjustment unprojects each keypoint ten times a round. COLMAP iterates for each, and under
+// Python one thread at a time. A bicubic patch is several times as fast, and needs no camera model.
+
+#pragma once
+
+#include <deque>
+#include <map>
+#include <memory>
+#include <mutex>
+
+#include "semigen/view_graph/database.h"
+
+namespace semigen::internal {
+
+class RayTables : public DatabaseView {
+ public:
+  // Where a patch would be further off, or has no ray, the source is asked.
+  static constexpr double kMaxErrorPx = 0.01;
+
+  explicit RayTables(const Database& source);
+
+  std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& params,
+                                         const std::vector<Eigen::Vector2d>& pixels) const override;
+
+ private:
+  class Table;
+  struct Camera {
+    Eigen::Vector2d size;
+    std::size_t capacity = 1;
+    std::deque<std::shared_ptr<const Table>> recent = {};  // The latest first.
+  };
+
+  std::shared_ptr<const Table> TableOf(CameraId id, const Params& params) const;
+
+  mutable std::mutex mutex_;
+  mutable std::map<CameraId, Camera> cameras_;
+};
+
+}  // namespace semigen::internal

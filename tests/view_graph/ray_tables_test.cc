@@ -1,0 +1,64 @@
+#include "semigen/view_graph/ray_tables.h"
+
+#include <gtest/gtest.h>
+
+#include "support/flight_host.h"
+
+namespace semigen::internal {
+namespace {
+
+// An equidistant lens of 1200 x 1000 pixels, which has no rays beyond the angle `params[1]`.
+class Fisheye : public FlightHost {
+ public:
+  Fisheye() : FlightHost(Strip(2)) {}
+
+  std::vector<Eigen::Vector3d> Unproject(
+      CameraId /*camera*/, const Params& values,
+      const std::vector<Eigen::Vector2d>& pixels) const override {
+    num_asked += pixels.size();
+    std::vector<Eigen::Vector3d> rays;
+    for (const Eigen::Vector2d& pixel : pixels) {
+      const Eigen::Vector2d turn = (pixel - Eigen::Vector2d(601, 499)) / values[0];
+      const double angle = turn.norm() < values[1] ? turn.norm() : NAN;
+      rays.emplace_back() << turn * std::sin(angle) / angle, std::cos(angle);
+    }
+    return rays;
+  }
+
+  mutable std::size_t num_asked = 0;
+};
+
+std::vector<Eigen::Vector2d> RandomPixels(double margin) {
+  minimal::Random random(0);
+  std::vector<Eigen::Vector2d> pixels(5000);
+  for (Eigen::Vector2d& pixel : pixels) {
+    pixel.x() = random.Uniform(-margin, 1200 + margin);
+    pixel.y() = random.Uniform(-margin, 1000 + margin);
+  }
+  return pixels;
+}
+
+TEST(RayTables, GiveTheCamerasRaysAndNoneWhereItHasNone) {
+  const Fisheye lens;
+  const RayTables tables(lens);
+  const std::vector<Eigen::Vector2d> pixels = RandomPixels(100);
+  for (const Params& params : {Params{5000, 9}, {900, 9}, {400, 1.2}, {150, 3}, {900, 9}}) {
+    const std::vector<Eigen::Vector3d> exact = lens.Unproject(0, params, pixels);
+    const std::vector<Eigen::Vector3d> found = tables.Unproject(0, params, pixels);
+    for (std::size_t i = 0; i < pixels.size(); ++i) {
+      ASSERT_EQ(found[i].allFinite(), exact[i].allFinite());
+      if (!exact[i].allFinite()) continue;
+      ASSERT_LT(params[0] * (found[i].normalized() - exact[i]).norm(), RayTables::kMaxErrorPx);
+    }
+  }
+}
+
+TEST(RayTables, AskTheCameraOnceForItsGrid) {
+  const Fisheye lens;
+  const RayTables tables(lens);
+  for (int i = 0; i < 3; ++i) tables.Unproject(0, {900, 9}, RandomPixels(0));
+  EXPECT_LT(lens.num_asked, 1000U);
+}
+
+}  // namespace
+}  // namespace semigen::internal
