@@ -80,6 +80,35 @@ def test_distortion_does_not_run_away_on_a_drive(mapper):
     assert abs(model.camera(1).params[3]) < 0.05
 
 
+def drive(count, camera, wobble_deg):
+    """Straight ahead, with tracks through five images."""
+    rng = np.random.default_rng(0)
+    poses = [look_down([0, 0, 24 - i], rng, wobble_deg=wobble_deg) for i in range(count)]
+    capture = Capture(poses, bumpy, camera, noise_px=0.2)
+    for first in range(count - 4):
+        capture.add_tracks(range(first, first + 5), 150)
+    return capture
+
+
+def test_a_slight_distortion_does_not_move_the_focal_length_of_a_straight_drive(mapper):
+    true = make_camera("SIMPLE_RADIAL")
+    true.params = [1000, 600, 450, -0.02]
+    capture = drive(12, true, wobble_deg=0.5)
+    capture.stated_cameras = [make_camera()] * 12
+    outcome = mapper(capture, "--SemiGeneralized.poses_first", 1)
+    assert outcome.model.num_reg_images() == 12
+    assert outcome.model.camera(1).mean_focal_length() == 1000
+    assert cameras_of(outcome)[0]["held"]
+
+
+def test_a_drive_with_turns_corrects_its_prior(mapper):
+    capture = drive(12, make_camera("SIMPLE_PINHOLE"), wobble_deg=2)
+    capture.stated_cameras = [make_camera("SIMPLE_PINHOLE", 1400)] * 12
+    model = mapper(capture, "--SemiGeneralized.poses_first", 1).model
+    assert model.num_reg_images() == 12
+    assert model.camera(1).mean_focal_length() == pytest.approx(1000, rel=0.05)
+
+
 def test_the_command_says_when_the_focal_length_stops_a_run(command):
     capture = strip(5, camera=make_camera("SIMPLE_PINHOLE")).match_pairs()
     capture.stated_cameras = [make_camera("SIMPLE_PINHOLE", 1440, prior=False)] * 5

@@ -57,8 +57,8 @@ class Tracks {
   bool Has(int image, KeypointIndex keypoint) { return sets_.SizeOf(Node(image, keypoint)) >= 3; }
 
   // A track that crosses a weak link has three images in a row that only such tracks have. So a
-  // budget for each triple thins out the rest alone. In a draft, the budget is smaller, and any
-  // track through the three counts. Long tracks are cut, as they cost their square.
+  // budget for each triple thins out the rest alone. Any track through the three counts against
+  // it, and a draft's is smaller. Long tracks are cut, as they cost their square.
   std::vector<Network::Track> Choose(bool is_draft) {
     const int per_triple = is_draft ? kTracksPerTriple / 4 : kTracksPerTriple;
     std::map<Triple, int> counts;
@@ -68,10 +68,10 @@ class Tracks {
       for (std::size_t i = 1; i < track.size(); ++i) {
         const bool is_last = i + 1 == track.size();
         int& count = counts[{track[i - 1][0], track[i][0], track[is_last ? i : i + 1][0]}];
-        is_wanted |= count++ < per_triple && !(is_draft && is_last && i > 1);
+        is_wanted |= count++ < per_triple && !(is_last && i > 1);
       }
       if (!is_wanted) continue;
-      if (is_draft) CountWithGaps(track, &counts);
+      CountWithGaps(track, &counts);
       const std::size_t parts = (track.size() - 1) / kLongestTrack + 1;
       Random random(rank);
       for (std::size_t i = 1; i < track.size(); ++i)

@@ -61,6 +61,15 @@ CameraStatus StatusOf(const Lens& own, const Eigen::MatrixXd& covariance) {
           own.unknowns[0].held_at == own.values[0]};
 }
 
+// Without turns, any focal length fits (Sturm, 1997). With only slight ones, as on a straight
+// drive, errors of the lens below a pixel move it by tens of percent, however many the matches.
+bool HasTurns(const Network& network, const EstimatorOptions& options) {
+  Eigen::Vector3d axis = Eigen::Vector3d::Zero();
+  for (const Network::Image& image : network.images) axis += image.world_from_cam.col(2);
+  return axis.norm() < static_cast<double>(network.images.size()) *
+                           std::cos(options.max_rotation_sigma_deg * kRadPerDeg);
+}
+
 }  // namespace
 
 Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& request, double size,
@@ -96,8 +105,9 @@ std::vector<Intrinsics::Evidence> Intrinsics::Measure(const PairSource& source, 
   const NormalEquations equations(
       network, Linearize(source, request_.locations, {kFocusSigma}, &network), {}, size);
   std::vector<Evidence> found(network.lenses.size());
+  const bool has_turns = HasTurns(network, source.options);
   for (int k = 0; k < static_cast<int>(found.size()); ++k)
-    found[k] = {equations.OfLens(k), equations.FocalRelief(k)};
+    found[k] = {equations.OfLens(k), has_turns ? equations.FocalRelief(k) : 0};
   return found;
 }
 

@@ -40,15 +40,20 @@ struct Reprojection {
   bool exists;
 };
 
+// The focal length and the zoom scale the whole image, the point's shift included. To first order
+// alone, they would let the solver blend the last fit into the next, and swing where the camera
+// never turns.
 class ObservationCost : public ceres::CostFunction {
  public:
-  ObservationCost(const Network::Track& track, const Network::Image& image,
+  ObservationCost(const Network::Track& track, const Network::Image& image, const Lens& lens,
                   const Keypoint& keypoint, double weight)
       : track_(track),
         image_(image),
         keypoint_(keypoint),
         to_pixels_(keypoint.ToPixels()),
-        weight_(weight) {
+        weight_(weight),
+        has_focal_(lens.unknowns[0].kind == Lens::Kind::kFocal),
+        log_focal_(lens.values[0]) {
     set_num_residuals(2);
     *mutable_parameter_block_sizes() = {kBlockSize, static_cast<int>(keypoint.by_camera.cols()) - 1,
                                         3};
@@ -59,20 +64,31 @@ class ObservationCost : public ceres::CostFunction {
     const View view = image_.At(blocks[0]);
     const Reprojection seen(track_, Eigen::Vector3d(blocks[2]), view, keypoint_, to_pixels_);
     const auto by_lens = keypoint_.by_camera.rightCols(size);
+    const double step = has_focal_ ? blocks[1][0] - log_focal_ : 0;
+    const double zoom = has_focal_ ? blocks[0][6] : 0;
+    const double focal = std::exp(step);
+    const double scale = focal * (1 + zoom);
+    const Eigen::Vector2d radius = by_lens.col(0);
     Eigen::Map<Eigen::Vector2d> error(residuals);
-    error = weight_ * (seen.shift - keypoint_.offset + blocks[0][6] * keypoint_.by_camera.col(0) +
+    error = weight_ * (scale * seen.shift + (scale - 1 - step - zoom) * radius - keypoint_.offset +
+                       zoom * keypoint_.by_camera.col(0) +
                        by_lens.lazyProduct(Eigen::Map<const Eigen::VectorXd>(blocks[1], size)));
     if (jacobians == nullptr) return seen.exists;
     if (jacobians[0] != nullptr) {
       Eigen::Matrix<double, 2, 6> by_view;
       by_view << seen.by_direction * CrossMatrix(seen.direction), -blocks[2][2] * seen.by_direction;
       Jacobian<kBlockSize> by_frame(jacobians[0]);
-      by_frame = weight_ * by_view * view.by_frame;
-      by_frame.col(6) = weight_ * keypoint_.by_camera.col(0);
+      by_frame = weight_ * scale * by_view * view.by_frame;
+      if (has_focal_)
+        by_frame.col(6) =
+            weight_ * (keypoint_.by_camera.col(0) + focal * seen.shift + (focal - 1) * radius);
     }
-    if (jacobians[1] != nullptr)
-      Jacobian<Eigen::Dynamic>(jacobians[1], 2, size) = weight_ * by_lens;
-    if (jacobians[2] != nullptr) Jacobian<3>{jacobians[2]} = weight_ * seen.by_point;
+    if (jacobians[1] != nullptr) {
+      Jacobian<Eigen::Dynamic> by_values(jacobians[1], 2, size);
+      by_values = weight_ * by_lens;
+      if (has_focal_) by_values.col(0) = weight_ * scale * (seen.shift + radius);
+    }
+    if (jacobians[2] != nullptr) Jacobian<3>{jacobians[2]} = weight_ * scale * seen.by_point;
     return seen.exists;
   }
 
@@ -82,6 +98,8 @@ class ObservationCost : public ceres::CostFunction {
   const Keypoint& keypoint_;
   Eigen::Matrix<double, 2, 3> to_pixels_;
   double weight_;
+  bool has_focal_;
+  double log_focal_;  // At the linearization.
 };
 
 }  // namespace
@@ -172,7 +190,8 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
     const Network::Image& image = network->images[seen_in];
     residuals->push_back(
         {ResidualKind::kTrack,
-         std::make_unique<ObservationCost>(*track, image, image.keypoints[index], weights[i]),
+         std::make_unique<ObservationCost>(*track, image, network->lenses[image.lens],
+                                           image.keypoints[index], weights[i]),
          {network->frames[image.frame].data(), network->lenses[image.lens].values.data(),
           track->xyw.data()}});
   }
