@@ -27,11 +27,12 @@ _DEFAULT_STEPS = {
     "reichstag": "full pairwise",
     "seneca": "full every2 pairwise",
     "lund": "full every2 every3",
-    "lewis": "every2 every3 every4 every2+pairwise",
+    "lewis": "every2 every3 every4 every2+pairwise every3+pairwise",
     "temple": "every3 every4 every5 every2+pairwise",
-    "office": "full",
-    "books": "full",
-    "oats": "full",
+    "office": "full pairwise",
+    "books": "full every2 pairwise",
+    "oats": "full every2 pairwise",
+    "kitti06": "full every2+pairwise",
 }
 DEFAULT_CASES = [f"{scene}:{s}" for scene, steps in _DEFAULT_STEPS.items() for s in steps.split()]
 
