@@ -27,5 +27,26 @@ TEST(Check, NamesTheSmallerSideOfABreakInAnyFrame) {
   }
 }
 
+TEST(Check, AnInventedDistortionDoesNotHideThatPhotosAreFromOneSpot) {
+  minimal::Random random(0);
+  PosedImages model{{}, {{0, {1.1 * queries::kFocalPx, 0.3}}}};
+  std::vector<Pose> truth;
+  for (ImageId i = 0; i < 3; ++i) {
+    truth.push_back(Pose::FromCenter(queries::LookingDown(15.0 * i, 1, &random), {0, 0, 10}));
+    model.poses[i] = Pose::FromCenter(truth[i].rotation, {0, 0.1 * i, 10});
+  }
+  FlightHost host(truth);
+  host.Match(0, 1, 100);
+  host.Match(1, 2, 100);
+  const ViewGraph graph(host);
+  const EstimatorOptions options;
+  KnownGeometries known;
+  const Check check =
+      CheckModel({host, graph, options, known}, model, {{}, {}, {}, Adjust::kAlways});
+  ASSERT_EQ(check.assessment.images.size(), 3U);
+  for (const auto& [id, image] : check.assessment.images)
+    EXPECT_EQ(image.cause, Cause::kNoParallax);
+}
+
 }  // namespace
 }  // namespace semigen::internal

@@ -33,6 +33,7 @@ double MedianErrorPx(const std::vector<BearingMatch>& matches, double scale) {
 }
 
 bool IsPureRotation(const PairRays& rays, double max_error_px) {
+  if (rays.matches.empty()) return false;
   double log_scale = 0;
   double least = MedianErrorPx(rays.matches, 1);
   for (int halvings = 0; halvings < 9 && least > max_error_px / 2; ++halvings) {
@@ -50,12 +51,18 @@ bool IsPureRotation(const PairRays& rays, double max_error_px) {
 
 bool IsFromOneSpot(const PairSource& source, const CameraParams& params,
                    const std::set<ImageId>& images) {
+  // A model of such photos may have invented a distortion, which no focal length makes up for.
+  CameraParams stated;
+  for (const auto& [id, camera] : source.graph.cameras()) stated[id] = camera.params;
   bool has_pairs = false;
   for (const auto& [first, second, num_matches] : source.graph.Pairs()) {
     if (images.count(first) == 0 || images.count(second) == 0) continue;
     const PairRays rays = source.RaysOf({first, second}, params);
     if (static_cast<int>(rays.matches.size()) < source.options.min_inliers) continue;
-    if (!IsPureRotation(rays, source.options.max_error_px)) return false;
+    if (!IsPureRotation(rays, source.options.max_error_px) &&
+        !IsPureRotation(source.RaysOf({first, second}, stated), source.options.max_error_px)) {
+      return false;
+    }
     has_pairs = true;
   }
   return has_pairs;
