@@ -61,7 +61,7 @@ CameraStatus StatusOf(const Lens& own, const Eigen::MatrixXd& covariance) {
           own.unknowns[0].held_at == own.values[0]};
 }
 
-// Without turns, any focal length fits (Sturm, 1997). With only slight ones, as on a straight
+// Without turns, any focal length fits. With only slight ones, as on a straight
 // drive, errors of the lens below a pixel move it by tens of percent, however many the matches.
 bool HasTurns(const Network& network, const EstimatorOptions& options) {
   Eigen::Vector3d axis = Eigen::Vector3d::Zero();

@@ -13,8 +13,8 @@ namespace {
 
 using System = PositionPrior::System;
 
-// A prior is wild if it is this many times as far off as the usual one.
-constexpr double kWild = 10;
+// A prior is an outlier if it is this many times as far off as the usual one.
+constexpr double kOutlierRatio = 10;
 
 bool IsFix(const Eigen::Vector3d& degrees) {
   return !degrees.head<2>().isZero(0) && std::abs(degrees.x()) <= 90 &&
@@ -62,7 +62,7 @@ Eigen::Vector3d MoveToLocalAxes(Locations* locations) {
   const Eigen::Vector3d middle = MedianOf(points);
   std::vector<double> distances;
   for (const Eigen::Vector3d& point : points) distances.push_back((point - middle).norm());
-  const double reach = kWild * Median(distances);
+  const double reach = kOutlierRatio * Median(distances);
   auto first = locations->begin();
   for (std::size_t i = 0; i + 1 < distances.size() && distances[i] > reach; ++i) ++first;
   Eigen::Vector3d origin = first->second.position;
@@ -152,15 +152,15 @@ std::vector<std::string> DescribeAlignment(const std::map<ImageId, Pose>& poses,
     distances.push_back(residual.norm());
   }
   const double usual = Median(distances);
-  std::vector<ImageId> wild;
+  std::vector<ImageId> outliers;
   for (const auto& [image, residual] : fit->residuals) {
     const double stated = std::sqrt(locations.at(image).covariance.trace());
-    if (residual.norm() > kWild * std::max(usual, stated)) wild.push_back(image);
+    if (residual.norm() > kOutlierRatio * std::max(usual, stated)) outliers.push_back(image);
   }
   std::vector<std::string> lines;
-  if (!wild.empty()) {
+  if (!outliers.empty()) {
     lines.push_back("These images are far from their position priors, which are not used: " +
-                    ListNames(wild, name_of) + ".");
+                    ListNames(outliers, name_of) + ".");
   }
   aligned.colwise() -= aligned.rowwise().mean().eval();
   const Eigen::Vector3d spreads =
