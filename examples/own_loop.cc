@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "colmap/scene/database_cache.h"
+#include "colmap/util/misc.h"
 #include "semigen/colmap/registration.h"
 
 int main(int argc, char** argv) {
@@ -33,5 +34,6 @@ int main(int argc, char** argv) {
   }
   std::cout << semigen::FinishReconstruction(&mapper, {}).summary << '\n';
   mapper.EndReconstruction(/*discard=*/false);
+  colmap::CreateDirIfNotExists(argv[2]);
   model->Write(argv[2]);
 }

@@ -1,5 +1,6 @@
 """A mapper's loop of your own, on pycolmap: own_loop.py DATABASE OUTPUT_FOLDER"""
 
+import os
 import sys
 
 import pycolmap
@@ -31,4 +32,5 @@ while before < model.num_reg_images():
 
 print(semigen.finish_reconstruction(mapper, None, cache).summary)
 mapper.end_reconstruction(discard=False)
+os.makedirs(sys.argv[2], exist_ok=True)
 model.write(sys.argv[2])

@@ -53,7 +53,7 @@ def test_a_folded_model_is_found_and_merge_mends_it(command, tmp_path):
     for image in folded.model.images.values():
         assert (kept.image(image.image_id).projection_center() == image.projection_center()).all()
 
-    (mended,) = semigen.merge(database, tmp_path / "models", tmp_path / "mended").values()
+    (mended,) = semigen.merge(database, tmp_path / "registered", tmp_path / "mended").values()
     assert mended.num_reg_images() == len(capture.poses)
     assert capture.errors(mended).max() < 0.05
 

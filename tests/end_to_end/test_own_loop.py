@@ -19,10 +19,10 @@ LOOPS = [
 @pytest.mark.parametrize("program", LOOPS)
 def test_example_places_all_of_a_scene_without_tracks(program, tmp_path):
     capture = zigzag(9).match_pairs(reach=2)
-    done = run(*program, capture.write(tmp_path / "database.db"), tmp_path)
+    done = run(*program, capture.write(tmp_path / "database.db"), tmp_path / "model")
     assert done.returncode == 0, done.stderr
     assert "is number 9\nsound: 15 of its 15 pairs" in done.stdout
-    model = pycolmap.Reconstruction(tmp_path)
+    model = pycolmap.Reconstruction(tmp_path / "model")
     assert model.num_reg_images() == 9
     assert capture.errors(model).max() < 0.01
     assert model.num_points3D() > 0.95 * sum(map(len, capture.matches.values()))

@@ -152,7 +152,8 @@ def test_position_priors_join_what_one_pair_cannot(tmp_path):
 def test_bad_input_is_named_and_nothing_is_written(split, tmp_path):
     _, folder = split
     assert "does not exist" in error_of(merge(folder, source="nowhere", output=tmp_path))
-    assert "is one model" in error_of(merge(folder, source="sparse/0", output=tmp_path))
+    own_parent = merge(folder, "--overwrite", 1, source="sparse/0", output="sparse")
+    assert "input" in error_of(own_parent)
     for output in ("sparse", "sparse/1"):
         assert "holds an input" in error_of(merge(folder, "--overwrite", 1, output=output))
     shutil.copytree(folder / "sparse", tmp_path / "cut")

@@ -31,6 +31,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
             name, help=summary, description=summary, usage="%(prog)s [--flag value ...]"
         )
         declare(command)
+        command.add_argument("--project_path", help="a project.ini to take flags from")
         command.set_defaults(run=run)
         if arguments[:1] == [name]:
             arguments = [name, *with_project_file(arguments[1:], command)]

@@ -41,7 +41,6 @@ def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
     )
     add("--overwrite", type=spelling.boolean, metavar="1", help="replace models in the output path")
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
-    add("--project_path", help="a project.ini to take flags from")
     rematch.declare(parser)
     output_database.declare(parser)
     flags.add_mapper_flags(parser)

@@ -20,7 +20,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         "--input_path",
         type=Path,
         required=True,
-        help="a folder of models 0, 1, ...; left unchanged",
+        help="a folder of models 0, 1, ..., or one model; left unchanged",
     )
     add("--output_path", type=Path, required=True)
     add("--image_path", type=Path, help="the photos, for colours and for --rematch")

@@ -16,12 +16,13 @@ from semigen._mapping.run import check_options, run_task
 
 
 def input_models(source: Path, output: Path) -> list[Path]:
-    folders = numbered_models(source)
+    folders = numbered_models(source) or list(filter(holds_model, [source]))
     if not folders:
         if not source.is_dir():
             raise InputError(f"the input folder {source} does not exist")
-        found = "is one model" if holds_model(source) else "holds no model"
-        raise InputError(f"{source} {found}. Name the folder that holds the models 0, 1 and so on.")
+        raise InputError(
+            f"{source} holds no model. Name the folder that holds the models 0, 1 and so on."
+        )
     if identity(output) in map(identity, [source, *folders]):
         raise InputError(f"the output path {output} holds an input model. Choose another folder.")
     return folders

@@ -51,12 +51,14 @@ def register_next_image(
     model = mapper.reconstruction
     if not (isinstance(image_id, int | np.integer) and 0 <= image_id < 2**32):
         raise InputError(f"image_id cannot be {image_id!r}")
+    before = {camera.camera_id: camera.params.tolist() for camera in model.cameras.values()}
     try:
         found = Registration(*_core.register_image(host, to_core(ours), settings, image_id))
     except ValueError as error:
         raise InputError(str(error)) from None
     if found and not _count(mapper, mapper_options, model.image(image_id), ours):
         host.deregister([image_id])
+        host.register(({}, before, {}))
         return Registration("distance_undetermined", "its matches have too little parallax")
     return found
 

@@ -238,14 +238,15 @@ def _build(job: Job) -> Built:
                     has_mapped = (
                         map_with_progress(store.database, results, options, ours, count) > 0
                     )
-                if not has_mapped and numbered_models(space.sparse):  # An earlier run's.
-                    raise no_model(space.log, results.why_no_model)
-                space.rematched.unlink(missing_ok=True)  # It went with the models that are gone.
+                if has_mapped:
+                    space.rematched.unlink(missing_ok=True)  # It went with the earlier models.
                 if job.rematch and ours:
                     with masks.for_rematching(photos, extraction) as masks_of:
                         work = store.database, space.sparse, options, ours, photos, masks_of
-                        run_rematching(Run("mapper", *work), space.rematched)
-                if not numbered_models(space.sparse):
+                        run = Run("mapper", *work)
+                        run = run if has_mapped else run.without_model(None)
+                        has_mapped |= run_rematching(run, space.rematched)
+                if not has_mapped:
                     raise no_model(space.log, results.why_no_model)
         models = numbered_models(space.sparse)
         for model in models:
