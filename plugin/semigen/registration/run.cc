@@ -324,7 +324,7 @@ void RunMapper(Task task, const std::vector<InputModel>& inputs, const Registrat
                const MapperSettings& settings, Host* host, Pipeline* pipeline, Journal* journal) {
   Scene scene(*host, options, settings);
   scene.Prepare(inputs.size() == 1 ? inputs[0].images.poses : Poses());
-  // Ordinary scenes have a tenth of that.
+  // A suspect pair for every second image. Ordinary scenes have a tenth of that.
   scene.has_look_alikes = 2 * CountSuspects(scene.graph) > scene.graph.nodes().size();
   if (task == Task::kMerge) scene.settings.max_model_overlap = 0;
   Run run(task, &scene, host, pipeline, journal);
