@@ -5,8 +5,8 @@ add_library(semigen STATIC ${sources})
 add_library(semigen::semigen ALIAS semigen)
 semigen_set_warnings(semigen)
 set_target_properties(semigen PROPERTIES POSITION_INDEPENDENT_CODE ON)
-# With CMAKE_UNITY_BUILD, each folder is one unit. So names must differ within a folder.
-set_target_properties(semigen PROPERTIES UNITY_BUILD_MODE GROUP)
+# Each folder is compiled as one unit, so that Eigen is read once. Names must differ within a folder.
+set_target_properties(semigen PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 foreach(source ${sources})
   get_filename_component(folder ${source} DIRECTORY)
   get_filename_component(folder ${folder} NAME)
