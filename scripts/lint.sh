@@ -33,6 +33,20 @@ find plugin tests examples -name '*.cc' | sort | while read -r file; do
   [[ $unit != tests/benchmarks ]] || unit=${file%.cc} # Each is a program of its own.
   { echo "#line 1 \"$file\"" && cat "$file"; } >>"$joined/${unit//\//-}.cc"
 done
-ls -S $joined/*.cc | xargs -P "$jobs" -I{} "$(first_of clang-tidy{-14,})" --quiet {} -- \
-  -std=c++17 -DNDEBUG -Wall -DSEMIGEN_VERSION=__VERSION__ -DSEMIGEN_COLMAP_VERSION=31000 -Wextra \
-  -Wshadow -Iplugin/python "${includes[@]}" 2> >(grep -v 'warnings generated' >&2)
+
+# A unit that has passed is checked again only if it, one of its headers or the checks have changed.
+tidy() {
+  local passed
+  passed=$cache/tidy/$({ "$clang_tidy" --version && cat .clang-tidy && "$clang" -E -C "${@:2}" "$1"; } |
+    sed "s|$root/||" | sha256sum | cut -c -32)
+  [[ -e $passed ]] ||
+    { "$clang_tidy" --quiet "$1" -- "${@:2}" 2> >(grep -v 'warnings generated' >&2) && touch "$passed"; }
+}
+clang_tidy=$(first_of clang-tidy{-14,})
+clang=$(first_of clang++{-14,})
+mkdir -p "$cache/tidy"
+export -f tidy
+export root cache clang clang_tidy
+ls -S $joined/*.cc | xargs -P "$jobs" -I{} bash -o pipefail -c 'tidy "$@"' tidy {} -std=c++17 -DNDEBUG \
+  -Wall -Wextra -Wshadow -DSEMIGEN_VERSION=__VERSION__ -DSEMIGEN_COLMAP_VERSION=31000 \
+  -Iplugin/python "${includes[@]}"

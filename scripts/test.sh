@@ -7,6 +7,7 @@
 # The stages are core, sanitizers, colmap, python and lint, in this order and all by default.
 # `python` needs `core` and `colmap` to have run, and `lint` needs `python`.
 # `quick` is for daily work: the core and the Python host, with no COLMAP to compile.
+# `release` is for after all of those: the wheel, an unpatched COLMAP, and the benchmarks' programs.
 source "$(dirname "$0")/common.sh"
 cd "$root"
 
@@ -23,19 +24,18 @@ build_and_test() {
 
 core() {
   step "The core, under GCC"
-  build_and_test core -DCMAKE_BUILD_TYPE=Release -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=OFF
+  build_and_test core -DCMAKE_BUILD_TYPE=Release -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=ON
 }
 
 sanitizers() {
   step "The core, under Clang with ASan and UBSan"
-  build_and_test sanitizers -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 \
-    -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER="$(first_of clang++{-14,})" \
+  build_and_test sanitizers -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER="$(first_of clang++{-14,})" \
     -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=ON -DCMAKE_CXX_FLAGS_DEBUG="-O1 -gline-tables-only" \
     -DCMAKE_CXX_FLAGS="-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all \
       -fno-sanitize-coverage=trace-cmp,stack-depth -D_GLIBCXX_ASSERTIONS"
 }
 
-colmap() { scripts/build_colmap.sh --stock; }
+colmap() { scripts/build_colmap.sh; }
 
 # Tests the package that pip makes of $1.
 test_package() {
@@ -49,12 +49,15 @@ test_package() {
   pytest --quiet --numprocesses "$jobs" --dist loadscope "${@:2}"
 }
 
-python_() {
-  if ! first_of micromamba mamba conda >/dev/null; then
-    echo "The wheel needs micromamba, mamba or conda. A build from source is tested in its place."
-    test_package .
-    return
-  fi
+python_() { test_package . -m "not release"; }
+
+release() {
+  first_of micromamba mamba conda >/dev/null || fail "the wheel needs micromamba, mamba or conda"
+  can_configure -DSEMIGEN_BUILD_TESTS=ON -DCMAKE_REQUIRE_FIND_PACKAGE_benchmark=ON ||
+    install_packages libbenchmark-dev
+  step "The core with its benchmarks"
+  build_and_test core -DCMAKE_BUILD_TYPE=Release -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=OFF
+  scripts/build_colmap.sh --stock
   rm -rf build/dist
   scripts/build_wheel.sh --output build/dist
   test_package build/dist/*.whl
@@ -63,15 +66,15 @@ python_() {
 lint() { scripts/lint.sh; }
 
 quick() {
-  step "The core, under GCC"
-  build_and_test core -DCMAKE_BUILD_TYPE=Release -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=ON
-  test_package . -m "not colmap" tests/python tests/end_to_end/test_mapping.py
+  core
+  test_package . -m "not colmap and not release" tests/python tests/end_to_end/test_mapping.py
   scripts/lint.sh quick
 }
 
 stages=(core sanitizers colmap python lint)
 for stage; do
-  [[ " ${stages[*]} quick " == *" $stage "* ]] || fail "no stage $stage. There are: ${stages[*]} quick"
+  [[ " ${stages[*]} quick release " == *" $stage "* ]] ||
+    fail "no stage $stage. There are: ${stages[*]} quick release"
 done
 (($# == 0)) || stages=("$@")
 need_core
@@ -79,8 +82,6 @@ need_python
 need_programs ccache clang-format-14
 can_configure -DSEMIGEN_BUILD_TESTS=ON || install_packages libgtest-dev
 if [[ ${stages[*]} != quick ]]; then
-  can_configure -DSEMIGEN_BUILD_TESTS=ON -DCMAKE_REQUIRE_FIND_PACKAGE_benchmark=ON ||
-    install_packages libbenchmark-dev
   first_of chromium{,-browser} google-chrome >/dev/null || install_packages chromium
   need_programs clang{,-tidy}-14
   echo 'int main() {}' | "$(first_of clang++{-14,})" -fsanitize=address -x c++ - -o /dev/null \
