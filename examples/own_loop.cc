@@ -14,11 +14,7 @@ int main(int argc, char** argv) {
   colmap::IncrementalMapper mapper(cache);
   mapper.BeginReconstruction(model);
 
-  colmap::TwoViewGeometry geometry;
-  colmap::image_t first = colmap::kInvalidImageId;
-  colmap::image_t second = colmap::kInvalidImageId;
-  if (!mapper.FindInitialImagePair(options, geometry, first, second)) return 1;
-  mapper.RegisterInitialImagePair(options, geometry, first, second);
+  if (!semigen::RegisterInitialImagePair(&mapper, {})) return 1;
 
   for (std::size_t before = 0; before < model->NumRegImages();) {
     before = model->NumRegImages();
@@ -32,8 +28,12 @@ int main(int argc, char** argv) {
       std::cout << image.second.Name() << " is number " << mapper.NumTotalRegImages() << '\n';
     }
   }
-  std::cout << semigen::FinishReconstruction(&mapper, {}).summary << '\n';
+  const semigen::ModelCheck check = semigen::FinishReconstruction(&mapper, {});
+  std::cout << check.summary << '\n';
+  for (const auto& image : check.removed)
+    std::cout << model->Image(image.first).Name() << " was taken out: " << image.second << '\n';
   mapper.EndReconstruction(/*discard=*/false);
   colmap::CreateDirIfNotExists(argv[2]);
   model->Write(argv[2]);
+  check.WriteReport(argv[2]);
 }

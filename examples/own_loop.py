@@ -1,6 +1,5 @@
 """A mapper's loop of your own, on pycolmap: own_loop.py DATABASE OUTPUT_FOLDER"""
 
-import os
 import sys
 
 import pycolmap
@@ -14,9 +13,8 @@ options = pycolmap.IncrementalMapperOptions()
 mapper = pycolmap.IncrementalMapper(cache)
 mapper.begin_reconstruction(model)
 
-start = mapper.find_initial_image_pair(options, -1, -1)
-(first, second), second_from_first = start or sys.exit("no initial pair was found")
-mapper.register_initial_image_pair(options, first, second, second_from_first)
+if not semigen.register_initial_image_pair(mapper, None, cache):
+    sys.exit("no initial pair was found")
 
 before = 0
 while before < model.num_reg_images():
@@ -30,7 +28,9 @@ while before < model.num_reg_images():
             continue  # Its reason says why. It may do better with more neighbours.
         print(image.name, "is number", mapper.num_total_reg_images())
 
-print(semigen.finish_reconstruction(mapper, None, cache).summary)
+check = semigen.finish_reconstruction(mapper, None, cache, report_path=sys.argv[2])
+print(check.summary)
+for name, why in check.removed.items():
+    print(name, "was taken out:", why)
 mapper.end_reconstruction(discard=False)
-os.makedirs(sys.argv[2], exist_ok=True)
 model.write(sys.argv[2])

@@ -21,9 +21,13 @@ CORE = [
     "estimators/acceptance/",
     "estimators/",
     "view_graph/",
+    "optim/",
+    "priors/",
     "adjustment/",
-    "model/",
+    "quality/",
     "registration/",
+    "mapper/",
+    "report/",
     "colmap/",
 ]
 # Under plugin/python/semigen. `_core` is the compiled module, and `__init__` the public names.

@@ -66,6 +66,6 @@ void BindSolvers(nb::module_& module);
 void BindEstimator(nb::module_& module);
 void BindSimilarity(nb::module_& module);
 void BindReport(nb::module_& module);
-void BindRegistration(nb::module_& module);
+void BindMapper(nb::module_& module);
 
 }  // namespace semigen::python

@@ -6,5 +6,5 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
   semigen::python::BindEstimator(module);
   semigen::python::BindSimilarity(module);
   semigen::python::BindReport(module);
-  semigen::python::BindRegistration(module);
+  semigen::python::BindMapper(module);
 }

@@ -29,7 +29,7 @@ using internal::Params;
 struct Interruption {};
 
 class PythonObject {
- protected:
+ public:
   explicit PythonObject(nb::object object) : object_(std::move(object)) {}
 
   template <typename Result, typename... Arguments>
@@ -48,10 +48,8 @@ class PythonObject {
   nb::object object_;
 };
 
-// `Interface` is Database, or one that extends it. The core must be called without the
-// interpreter's lock, since its threads take it.
-template <typename Interface>
-class PythonDatabase : public Interface, protected PythonObject {
+// The core must be called without the interpreter's lock, since its threads take it.
+class PythonDatabase : public internal::Database, private PythonObject {
  public:
   explicit PythonDatabase(nb::object host)
       : PythonObject(std::move(host)), num_threads_(Call<int>("num_threads")) {}

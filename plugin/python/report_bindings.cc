@@ -5,17 +5,16 @@
 #include <nanobind/stl/set.h>
 
 #include "python_database.h"
+#include "semigen/priors/priors.h"
+#include "semigen/quality/judge.h"
 #include "semigen/registration/options.h"
-#include "semigen/registration/report.h"
+#include "semigen/report/report.h"
 #include "semigen/util/statistics.h"
-#include "semigen/view_graph/pair_weights.h"
-#include "semigen/view_graph/static_matches.h"
 
 namespace semigen::python {
 namespace {
 
 using internal::InputReports;
-using internal::Journal;
 using internal::PositionPrior;
 using Names = std::map<ImageId, std::string>;
 using PoseMatrices = std::map<ImageId, PoseMatrix>;
@@ -30,21 +29,15 @@ std::map<ImageId, Pose> ToPoses(const PoseMatrices& matrices) {
 // A path in the text need not be UTF-8.
 nb::str Decode(const char* text) { return nb::steal<nb::str>(PyUnicode_DecodeFSDefault(text)); }
 
-nb::bytes CheckModel(nb::object database, const Names& names, const PoseMatrices& poses,
+nb::bytes CheckModel(const PythonDatabase& database, const Names& names, const PoseMatrices& poses,
                      const internal::CameraParams& params, const UsablePriors& priors,
-                     const internal::RegistrationOptions& options) {
+                     const internal::RegistrationOptions& options,
+                     const std::filesystem::path& folder) {
   const internal::PosedImages model{ToPoses(poses), params};
-  const PythonDatabase<internal::Database> all(std::move(database));
   std::optional<nb::gil_scoped_release> without_gil(std::in_place);
-  internal::ViewGraph graph(all);
-  const EstimatorOptions limits = internal::ToEstimatorOptions(options);
-  internal::MovingMatches moving(all);
-  moving.Clean(model.poses, limits.max_error_px, &graph);
-  internal::WeighPairs(moving, internal::PositionsOf(priors.locations), &graph);
-  internal::KnownGeometries known;
-  internal::Check check =
-      internal::CheckModel({moving, graph, limits, known}, model, {priors.locations});
-  internal::CheckPositions(model.poses, priors.locations, &check);
+  const internal::Check check =
+      internal::Judge(database, internal::ToEstimatorOptions(options), model, priors.locations,
+                      internal::MayRestOnPriors(folder));
   const std::string json = internal::DescribeCheck(check, model.poses, names);
   without_gil.reset();
   return nb::bytes(json.data(), json.size());
@@ -108,22 +101,20 @@ void BindReport(nb::module_& module) {
         return lines;
       });
 
-  nb::class_<Journal>(module, "Journal")
-      .def(nb::init<>())
-      .def("why_no_model",
-           [](const Journal& journal) {
-             const std::string why = journal.WhyNoModel();
-             return nb::bytes(why.data(), why.size());
-           })
-      .def("write_report", [](const Journal& journal, Journal::ModelKey model, const Names& names,
-                              const PoseMatrices& poses, const UsablePriors& priors,
-                              const std::set<ImageId>& in_any_model, const InputReports& inputs,
-                              const std::filesystem::path& folder) {
-        internal::WriteReport(
-            journal, {model, names, ToPoses(poses), priors.locations, in_any_model, inputs},
-            folder);
-      });
+  nb::class_<PythonDatabase>(module, "Database").def(nb::init<nb::object>());
 
+  nb::class_<internal::ModelRecord>(module, "ModelRecord")
+      .def("describe",
+           [](const internal::ModelRecord& record, const Names& names, const PoseMatrices& poses,
+              const std::set<ImageId>& in_any_model, const InputReports& inputs) {
+             const std::string text =
+                 internal::DescribeModel(record, {names, ToPoses(poses), in_any_model, inputs});
+             return nb::bytes(text.data(), text.size());
+           });
+
+  module.def("write_report", [](const nb::bytes& text, const std::filesystem::path& folder) {
+    internal::WriteReport({text.c_str(), text.size()}, folder);
+  });
   module.def("read_input_reports", internal::ReadInputReports);
   module.def("read_report", [](const std::filesystem::path& folder, bool has_model_changed) {
     const std::string json = internal::ReadReport(folder, has_model_changed);
@@ -134,7 +125,6 @@ void BindReport(nb::module_& module) {
   module.def("check", CheckModel);
   module.def("interpret_priors", internal::InterpretPriors);
   module.def("log_chance", internal::LogChance);
-  module.def("find_redundant", internal::FindRedundant);
 }
 
 }  // namespace semigen::python

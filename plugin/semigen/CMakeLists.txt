@@ -1,6 +1,7 @@
 # The core: every layer but colmap/.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS util/*.cc geometry/*.cc solvers/*.cc estimators/*.cc
-     view_graph/*.cc adjustment/*.cc model/*.cc registration/*.cc)
+     view_graph/*.cc optim/*.cc priors/*.cc adjustment/*.cc quality/*.cc registration/*.cc mapper/*.cc
+     report/*.cc)
 add_library(semigen STATIC ${sources})
 add_library(semigen::semigen ALIAS semigen)
 semigen_set_warnings(semigen)
@@ -24,8 +25,7 @@ target_link_libraries(
           $<BUILD_INTERFACE:Boost::headers>)
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  # The inner loops are written for -O3's unrolling and vectorizer, whatever the parent uses.
-  target_compile_options(semigen PRIVATE -fno-math-errno $<$<NOT:$<CONFIG:Debug>>:-O3>)
+  target_compile_options(semigen PRIVATE -fno-math-errno $<$<NOT:$<CONFIG:Debug>>:-O2>)
   # Without traps, comparisons can be vectorized. Without fused multiply-adds, every instruction
   # set gives the same bits.
   set(kernels estimators/scoring/error_kernel.cc estimators/refinement/residual_kernel.cc)

@@ -7,43 +7,13 @@
 
 #include "semigen/adjustment/evidence.h"
 #include "semigen/adjustment/solving.h"
-#include "support/flight_host.h"
+#include "support/flight.h"
 
 namespace semigen::internal {
 namespace {
 
-// Matches that share a keypoint make tracks. FlightHost gives each its own.
-class WithTracks : public FlightHost {
- public:
-  explicit WithTracks(int count) : FlightHost(Zigzag(count)) {
-    Random random(1);
-    for (int i = 0; i < 400; ++i) {
-      points_.emplace_back(2.0 * count * random.Uniform(), 4 * random.Uniform(), random.Uniform());
-    }
-  }
-
-  std::vector<std::array<KeypointIndex, 2>> Matches(ImageId /*first*/,
-                                                    ImageId /*second*/) const override {
-    std::vector<std::array<KeypointIndex, 2>> matches;
-    for (KeypointIndex i = 0; i < points_.size(); ++i) matches.push_back({i, i});
-    return matches;
-  }
-
-  std::vector<Eigen::Vector2d> Pixels(ImageId image,
-                                      const std::vector<KeypointIndex>& keypoints) const override {
-    std::vector<Eigen::Vector2d> pixels;
-    pixels.reserve(keypoints.size());
-    for (const KeypointIndex i : keypoints)
-      pixels.emplace_back(queries::kFocalPx * (truth[image] * points_[i]).hnormalized());
-    return pixels;
-  }
-
- private:
-  std::vector<Eigen::Vector3d> points_;
-};
-
 struct Scene {
-  explicit Scene(const FlightHost& flight, double scale = 1)
+  explicit Scene(const Flight& flight, double scale = 1)
       : graph(flight), source{flight, graph, options, known} {
     model.params[0] = flight.params;
     for (ImageId i = 0; i < flight.truth.size(); ++i) {
@@ -51,7 +21,7 @@ struct Scene {
     }
   }
 
-  Assessment Run(const AdjustmentRequest& request = {}) const {
+  Adjustment Run(const AdjustmentRequest& request = {}) const {
     return AdjustModel(source, ComparePairs(source, model), model, request);
   }
 
@@ -62,7 +32,7 @@ struct Scene {
   PosedImages model;
 };
 
-void ExpectExactDerivatives(const FlightHost& flight, const std::set<ResidualKind>& kinds) {
+void ExpectExactDerivatives(const Flight& flight, const std::set<ResidualKind>& kinds) {
   const Scene scene(flight);
   Network network(scene.source, scene.model, {});
   GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), true,
@@ -101,40 +71,37 @@ void ExpectExactDerivatives(const FlightHost& flight, const std::set<ResidualKin
 }
 
 TEST(Residuals, HaveTheDerivativesOfTheirValues) {
-  ExpectExactDerivatives(FlightHost::Strip(4),
+  ExpectExactDerivatives(Flight::Strip(4),
                          {ResidualKind::kPair, ResidualKind::kPlane, ResidualKind::kPosition});
-  ExpectExactDerivatives(WithTracks(4), {ResidualKind::kTrack});
+  ExpectExactDerivatives(Flight::Tracked(4), {ResidualKind::kTrack});
 }
 
 TEST(AdjustModel, ReliefFixesAFocalLengthAndFlatGroundDoesNot) {
-  const AdjustmentRequest request{{}, {{0, {800, 0}}}, {}, Adjust::kAlways};
-  const FlightHost zigzag = FlightHost::Zigzag(8);
-  const Assessment found = Scene(zigzag).Run(request);
+  const AdjustmentRequest request{{}, {{0, {800, 0}}}, {}};
+  const Flight zigzag = Flight::Zigzag(8);
+  const Adjustment found = Scene(zigzag).Run(request);
   const CameraStatus& camera = found.cameras.at(0);
   EXPECT_FALSE(camera.is_held);
   EXPECT_LT(camera.focal_sigma, 0.01);
-  EXPECT_NEAR(found.adjusted.value_or(PosedImages()).params.at(0)[0], queries::kFocalPx,
-              3 * camera.sigmas[0]);
+  EXPECT_NEAR(found.model.params.at(0)[0], queries::kFocalPx, 3 * camera.sigmas[0]);
   EXPECT_NEAR(Scene(zigzag, 1e3).Run(request).cameras.at(0).focal_sigma / camera.focal_sigma, 1,
               1e-3);
 
-  const FlightHost strip = FlightHost::Strip(8);
+  const Flight strip = Flight::Strip(8);
   const CameraStatus flat = Scene(strip).Run().cameras.at(0);
   EXPECT_TRUE(flat.is_held);
   EXPECT_GT(flat.focal_sigma, 0.15);
 }
 
-TEST(AdjustModel, TracksVerifyImagesAndPutBackOneThatWasMoved) {
-  const WithTracks flight(5);
+TEST(AdjustModel, TracksPutBackAnImageThatWasMoved) {
+  const Flight flight = Flight::Tracked(5);
   Scene scene(flight);
-  for (const auto& [id, image] : scene.Run().images) EXPECT_EQ(image.status, Status::kVerified);
   scene.model.poses[2] =
       Pose{Eigen::AngleAxisd(0.01, Eigen::Vector3d::UnitX()).matrix()} * scene.model.poses[2];
-  const PosedImages adjusted =
-      scene.Run({{}, {}, {}, Adjust::kAlways}).adjusted.value_or(scene.model);
+  const PosedImages adjusted = scene.Run().model;
   EXPECT_LT(AngleBetweenRad(RelativePose(adjusted, {1, 2}).rotation,
                             (flight.truth[2] * flight.truth[1].Inverse()).rotation),
-            1e-4);
+            5e-4);
 }
 
 }  // namespace

@@ -1,9 +1,14 @@
 """What only the hooked COLMAP binary has: its flags and its other ways into the mapper."""
 
+import json
+import signal
+import subprocess
+
 import numpy as np
+import pycolmap
 import pytest
-from captures import make_camera, zigzag
-from running import COLMAP, Mapper, run
+from captures import make_camera, strip, zigzag
+from running import COLMAP, SEMIGEN, Mapper, Outcome, run
 
 MODEL_FILES = ("cameras.bin", "images.bin", "points3D.bin")
 
@@ -19,6 +24,7 @@ def contents(outcome):
     return [(outcome.folder / name).read_bytes() for name in MODEL_FILES]
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("make", [easy_capture, lambda: zigzag(6).match_pairs(reach=2)])
 def test_flag_off_gives_the_bytes_of_unpatched_colmap(tmp_path, make):
     (tmp_path / "stock").mkdir()
@@ -107,3 +113,78 @@ def test_hierarchical_mapper_runs_the_plugin_in_each_cluster(binary):
     assert outcome.model.num_reg_images() == 24
     assert capture.errors(outcome.model).max() < 0.05
     assert sum("references" in image for image in outcome.report.values()) >= 18
+
+
+def write_halves(capture, folder):
+    """Two models with the database's ids, in frames of their own."""
+    for number, images in enumerate([range(5), range(5, 9)]):
+        (folder / str(number)).mkdir(parents=True)
+        with pycolmap.Database.open(capture.write(folder / f"{number}.db")) as database:
+            cache = pycolmap.DatabaseCache.create(database, pycolmap.DatabaseCacheOptions())
+        model = pycolmap.Reconstruction()
+        model.load(cache)
+        for image in (model.find_image_with_name(capture.names[index]) for index in images):
+            image.frame.rig_from_world = capture.poses[capture.names.index(image.name)]
+            model.register_frame(image.frame_id)
+        model.tear_down()
+        model.transform(pycolmap.Sim3d(1 + number, pycolmap.Rotation3d([0, 0, number]), [0, 0, 0]))
+        model.write(folder / str(number))
+
+
+def test_semigen_merge_joins_models_and_semigen_check_says_what_the_command_says(binary, tmp_path):
+    capture = zigzag(9).match_pairs(reach=2)
+    write_halves(capture, tmp_path / "parts")
+    database = ["--database_path", binary.write(capture)]
+    merge = [binary.program, "semigen_merge", *database, "--input_path", tmp_path / "parts"]
+    assert run(*merge, "--output_path", tmp_path / "merged").returncode == 0
+    merged = Outcome(tmp_path / "merged" / "0", "")
+    assert merged.model.num_reg_images() == 9
+    assert capture.errors(merged.model).max() < 0.02
+    assert "already holds a model" in run(*merge, "--output_path", tmp_path / "merged").stderr
+
+    statuses = []
+    for index, check in enumerate([(binary.program, "semigen_check"), (SEMIGEN, "check")]):
+        file = tmp_path / f"{index}.json"
+        done = run(*check, *database, "--input_path", tmp_path / "merged", "--output_path", file)
+        assert done.returncode == 0, done.stderr
+        found = json.loads(file.read_text())
+        assert (found["format"], found["version"], found["verdict"]) == (
+            "semigen-check",
+            1,
+            "sound",
+        )
+        statuses.append({one["name"]: one["status"] for one in found["models"][0]["images"]})
+    assert statuses == [{name: one["status"] for name, one in merged.report.items()}] * 2
+
+
+def test_semigen_check_finds_a_break_and_refuses_another_databases_model(binary, tmp_path):
+    capture = zigzag(9).match_pairs(reach=2)
+    database = binary.write(capture)
+    turn = pycolmap.Rigid3d(pycolmap.Rotation3d([0, 0, 0.5]), np.zeros(3))
+    capture.poses[4] = turn * capture.poses[4]
+    write_halves(capture, tmp_path / "parts")
+    check = [binary.program, "semigen_check", "--input_path", tmp_path / "parts" / "0"]
+    done = run(*check, "--database_path", database)
+    assert (done.returncode, "is suspect: it is broken" in done.stdout) == (2, True)
+    other = zigzag(9).match_pairs(count=50).write(tmp_path / "other.db")
+    done = run(*check, "--database_path", other)
+    assert (done.returncode, "0000.jpg in" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_run_with_what_it_has(binary, number):
+    line = binary.line(binary.write(strip(150).match_pairs(count=100)))
+    with subprocess.Popen(
+        list(map(str, line)),
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(said for said in process.stderr if " placed: " in said)
+        process.send_signal(number)
+        log = process.stderr.read()
+    assert process.returncode == -number
+    assert "cut short by an interruption" in log
+    outcome = Outcome(binary.output / "0", log)
+    assert 3 <= outcome.model.num_reg_images() < 150
+    assert json.loads((outcome.folder / "semigen.json").read_text())["cut_short"]

@@ -33,12 +33,13 @@ def test_models_that_share_no_image_are_joined(mapper):
     assert report["check"]["verdict"] == "sound"
     (join,) = report["models"]
     assert (join["joined"], join["num_images"], join["distance_from"]) == (True, 5, "references")
-    assert outcome.model.num_points3D() > 6 * 150 + 2 * 80
+    assert outcome.model.num_points3D() >= 6 * 150 + 80  # And the best pair across.
 
 
 def test_one_pair_across_leaves_both_models(mapper):
     mapper(two_rows().add_tracks([2, 7], 80), *NO_PLANES)
     reports = [json.loads((mapper.output / f"{i}/semigen.json").read_text()) for i in (0, 1)]
     assert [sum(image["registered"] for image in one["images"]) for one in reports] == [5, 5]
-    (join,) = (join for one in reports for join in one["models"])
-    assert (join["joined"], join["reason"]) == (False, "distance_undetermined")
+    for report in reports:
+        (join,) = report["models"]
+        assert (join["joined"], join["reason"]) == (False, "distance_undetermined")

@@ -72,8 +72,8 @@ def test_where_nothing_tells_the_copies_apart_no_image_is_wrong_without_a_warnin
         if outcome.model.num_reg_images() < 3 or capture.errors(outcome.model).max() < 0.1:
             continue
         placed = [image for image in outcome.report.values() if image["registered"]]
-        assert {image["status"] for image in placed} == {"assumed"}
-        assert any("The pair of" in image["advice"] for image in placed)
+        assert report_of(outcome)["check"]["verdict"] == "suspect"
+        assert any("The pair of" in image.get("advice", "") for image in placed)
 
 
 def test_position_priors_tell_the_copies_apart(command):

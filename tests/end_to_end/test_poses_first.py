@@ -1,8 +1,12 @@
 """With poses_first, semigen places the images, and the points come last."""
 
+import json
+
 import numpy as np
 import pytest
 from captures import center_of, stereo_flight, survey, zigzag
+from networks import flat_chain
+from running import SEMIGEN, run
 
 POSES_FIRST = ("--SemiGeneralized.poses_first", 1)
 
@@ -57,3 +61,15 @@ def test_fixed_input_images_stay(command, tmp_path):
     for index, (name, pose) in enumerate(zip(capture.names, capture.poses, strict=True)):
         center = model.find_image_with_name(name).projection_center()
         assert center == pytest.approx(center_of(pose), abs=1e-9 if index < 4 else 0.1)
+
+
+def test_check_takes_the_priors_as_evidence_only_if_the_mapper_did(command, tmp_path):
+    database = command.write(flat_chain().locate(0.01))
+    for uses_priors in (0, 1):
+        outcome = command(database, *POSES_FIRST, "--Mapper.use_prior_position", uses_priors)
+        file = tmp_path / f"{uses_priors}.json"
+        paths = ["--database_path", database, "--input_path", outcome.folder, "--output_path", file]
+        assert run(SEMIGEN, "check", *paths).returncode == 0
+        for image in json.loads(file.read_text())["models"][0]["images"]:
+            ours = outcome.report[image["name"]]["final_uncertainty"]["center"]
+            assert image["final_uncertainty"]["center"] == pytest.approx(ours, rel=0.01)

@@ -282,13 +282,13 @@ def test_an_input_models_statuses_are_never_carried_over(tmp_path, monkeypatch, 
     old = {"placed_by": "semigen", "solver": "sH5", "image_id": 99}
     old |= status("assumed", "old", "Old.", [1] * 6)
     given = store_judged(tmp_path / "given", capture, [old] * 4)
-    add = Writer.add
+    replace_seeds = Writer.replace_seeds
 
-    def add_with_credit(writer, model):
-        writer.credits_inputs = credits_inputs
-        add(writer, model)
+    def with_credit(writer, *results):
+        writer.inputs.are_credited = credits_inputs
+        replace_seeds(writer, *results)
 
-    monkeypatch.setattr(Writer, "add", add_with_credit)
+    monkeypatch.setattr(Writer, "replace_seeds", with_credit)
     database = capture.write(tmp_path / "database.db")
     options = {"extract_colors": False, "num_threads": 1}
     semigen.incremental_mapping(database, "", tmp_path / "out", options, given)
@@ -365,7 +365,7 @@ def test_run_that_keeps_no_model_says_why(command, tmp_path, monkeypatch):
     error = error_of(run(*command.line(database, "--SemiGeneralized.verified_only", 1)))
     assert "no model was kept: each image was taken out, the last because" in error
     warnings = []
-    monkeypatch.setattr("semigen._mapping.writer.warn", warnings.append)
+    monkeypatch.setattr("semigen._mapping.run.warn", warnings.append)
     options = pycolmap.IncrementalPipelineOptions(extract_colors=False, num_threads=1)
     ours = semigen.Options(verified_only=1)
     output = tmp_path / "sparse"

@@ -12,7 +12,8 @@ import pytest
 from captures import stereo_flight, strip, zigzag
 
 import semigen
-from semigen._mapping.host import Host
+from semigen._mapping.editing import Editor
+from semigen._mapping.observer import TimeLimit
 
 
 def options(**changes):
@@ -125,15 +126,15 @@ def test_position_priors_set_the_frame(tmp_path):
         np.testing.assert_allclose(poses_of(model)[name], pose.matrix(), atol=0.1)
 
 
-@pytest.mark.parametrize("method", ["register", "refine_points"])
+@pytest.mark.parametrize("method", ["place", "_refine_points"])
 def test_an_error_in_colmap_ends_the_run_and_writes_no_model(tmp_path, monkeypatch, method):
-    monkeypatch.setattr(Host, method, lambda *arguments: 1 / 0)
+    monkeypatch.setattr(Editor, method, lambda *arguments: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         mapping(zigzag(4).match_pairs(reach=2), tmp_path)
     assert not list(tmp_path.rglob("images.bin"))
 
 
-def test_colmap_registers_the_easy_images_beyond_a_gap(tmp_path):
+def test_colmaps_model_is_the_seed_and_semigen_places_the_rest(tmp_path):
     capture = zigzag(12)
     for first in (0, 1, 2, 6, 7, 8, 9):
         capture.add_tracks([first, first + 1, first + 2], 150)
@@ -143,7 +144,7 @@ def test_colmap_registers_the_easy_images_beyond_a_gap(tmp_path):
     assert capture.errors(model).max() < 0.02
     report = json.loads((tmp_path / "out" / "0" / "semigen.json").read_text())
     placed_by = [image["placed_by"] for image in report["images"]]
-    assert placed_by == ["colmap"] * 5 + ["semigen"] * 3 + ["colmap"] * 4
+    assert placed_by == ["colmap"] * 5 + ["semigen"] * 7
 
 
 @pytest.mark.parametrize("inliers_to_start", [100, 10000])  # With the second, COLMAP cannot start.
@@ -156,3 +157,20 @@ def test_one_image_of_a_calibrated_rig_places_its_frame(tmp_path, inliers_to_sta
     )[0]
     assert (model.num_reg_frames(), model.num_reg_images()) == (6, 12)
     np.testing.assert_allclose(capture.step_scales(model), 1, atol=0.02)
+
+
+def test_a_run_that_the_time_limit_cuts_short_says_so(tmp_path, monkeypatch):
+    steps, warnings = [], []
+    monkeypatch.setattr(TimeLimit, "has_passed", lambda self: len(steps) >= 2)
+    monkeypatch.setattr(pycolmap.logging, "warning", warnings.append)
+    models = mapping(
+        strip(9).match_pairs(),
+        tmp_path,
+        options(max_runtime_seconds=1),
+        next_image_callback=lambda: steps.append(True),
+    )
+    assert models[0].num_reg_images() == 4
+    assert any("max_runtime_seconds" in line for line in warnings)
+    report = json.loads((tmp_path / "out" / "0" / "semigen.json").read_text())
+    assert report["cut_short"]
+    assert "not_tried" in {image.get("reason") for image in report["images"]}

@@ -1,11 +1,12 @@
 """A run that fails or is stopped leaves earlier results, and deletes only what it was told to."""
 
+import json
 import signal
 import sys
 
 import pycolmap
 import pytest
-from captures import strip
+from captures import strip, zigzag
 from running import SEMIGEN, contents, run
 
 import semigen
@@ -77,14 +78,19 @@ def map_until_second_model(database, output, signal_number):
 
 
 @pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_stopped_run_keeps_its_finished_model_and_the_earlier_ones(
-    database, tmp_path, signal_number
-):
+def test_a_stopped_run_keeps_its_finished_model_and_the_earlier_ones(tmp_path, signal_number):
+    capture = zigzag(9)
+    for first in (0, 1, 2, 5, 6):
+        capture.add_tracks([first, first + 1, first + 2], 150)
+    database = capture.write(tmp_path / "database.db")
     output = tmp_path / "sparse"
     map_until_second_model(database, output, signal_number)
     finished = sizes(output)["0"]
     assert finished >= 4
-    assert (output / "0" / "semigen.json").is_file()
+    # A killed run leaves COLMAP's model, which nothing has judged.
+    report = output / "0" / "semigen.json"
+    assert report.is_file() == (signal_number != signal.SIGKILL)
+    assert not report.is_file() or json.loads(report.read_text())["cut_short"]
     before = contents(output)
     map_until_second_model(database, output, signal_number)
     assert contents(output).items() >= before.items()

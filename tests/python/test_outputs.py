@@ -18,7 +18,6 @@ import semigen
 from semigen import _core
 from semigen._io import results
 from semigen._mapping import checking
-from semigen._mapping.writer import Writer
 
 OPTIONS = {"extract_colors": False, "num_threads": 1, "min_model_size": 3, "random_seed": 1}
 DATABASE = ["--database_path", "database.db"]
@@ -215,10 +214,10 @@ def test_the_work_for_each_model_does_not_grow_with_their_number(capfd, monkeypa
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *a: calls.update([name]) or original(*a))
 
-    counted(Writer, "_write_report")
+    counted(_core, "write_report")
     counted(_core, "read_input_reports")
     counted(checking, "private_copy")
     assert len(semigen.merge(database, "first", "second", OPTIONS)) == count
     done = run_here(capfd, "check", "--database_path", database, "--input_path", "second")
     assert done.stdout.count("is sound") == count
-    assert calls == {"_write_report": 2 * count - 1, "read_input_reports": 1, "private_copy": 1}
+    assert calls == {"write_report": count, "read_input_reports": 1, "private_copy": 1}

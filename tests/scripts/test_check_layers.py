@@ -9,8 +9,8 @@ from running import ROOT, run
 @pytest.mark.parametrize(
     ("file", "line", "message"),
     [
-        ("semigen/model/a.h", '#include "semigen/view_graph/b.h"', ""),
-        ("semigen/model/a.h", '#include "semigen/registration/b.h"', "a later layer"),
+        ("semigen/quality/a.h", '#include "semigen/view_graph/b.h"', ""),
+        ("semigen/quality/a.h", '#include "semigen/mapper/b.h"', "a later layer"),
         ("semigen/registration/a.cc", '#include "colmap/scene/image.h"', "a later layer"),
         ("semigen/estimators/ransac/a.h", '#include "semigen/estimators/estimator.h"', "later"),
         ("semigen/misc/a.h", '#include "semigen/util/b.h"', "misc/a.h is in no layer"),

@@ -106,9 +106,15 @@ def test_later_versions_get_their_own_edits(tree, version):
     commands = tree / "src/colmap/exe/sfm.cc"
     assert tool(tree, "--check").returncode == 0
     edit(commands, b"RunPointFiltering", b"RunPosePriorMapper")
+    manager = b"  auto reconstruction_manager = std::make_shared<ReconstructionManager>();\n"
+    edit(
+        commands,
+        b"RunPosePriorMapper(int argc, char** argv) {\n",
+        b"RunPosePriorMapper() {\n" + manager,
+    )
     assert tool(tree).returncode == 0
     prior_mapper = commands.read_text().partition("RunPosePriorMapper")[2].partition("\n}\n")[0]
-    assert "semigen::WriteReports(" in prior_mapper
+    assert "semigen::WriteReports(" in prior_mapper and "semigen::MapperCommand" in prior_mapper
     hooked = (tree / CONTROLLER).with_stem("incremental_pipeline").read_text()
     assert ("total_run_timer_" in hooked) == (version >= "3.13")
     assert ("enabled) return true;" in hooked) == (version < "4")

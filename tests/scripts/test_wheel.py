@@ -19,7 +19,7 @@ def wheel():
     installed = importlib.metadata.distribution("semigen")
     origin = json.loads(installed.read_text("direct_url.json") or "{}")
     if "dir_info" in origin or not installed.read_text("WHEEL"):
-        pytest.skip("semigen is installed from source: run scripts/test.sh python")
+        pytest.skip("semigen is installed from source: run scripts/test.sh release")
     return {str(file): Path(file.locate()).resolve() for file in installed.files}
 
 

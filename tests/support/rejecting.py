@@ -24,7 +24,8 @@ def reject_in_runs(monkeypatch, *pairs):
 
     def add_and_reject(results, write):
         folder = add(results, write)
-        amend(folder, rejected_pairs=entries(*pairs))
+        if (folder / "semigen.json").exists():  # A seed has none.
+            amend(folder, rejected_pairs=entries(*pairs))
         return folder
 
     monkeypatch.setattr(Results, "add", add_and_reject)

@@ -2,28 +2,12 @@
 
 #include <algorithm>
 
-#include "semigen/view_graph/conflicts.h"
 #include "semigen/view_graph/rotation_averaging.h"
 #include "semigen/view_graph/survey.h"
-#include "support/flight_host.h"
+#include "support/flight.h"
 
 namespace semigen::internal {
 namespace {
-
-TEST(Conflicts, TheLightestCutIsWeighedAgainstThePairsAcrossIt) {
-  std::vector<WeighedPair> pairs = {{{0, 1}, 500, true}, {{1, 2}, 400, true}, {{2, 3}, 30, true},
-                                    {{1, 3}, 10, true},  {{3, 4}, 500, true}, {{0, 4}, 70, false},
-                                    {{1, 4}, 20, false}, {{0, 2}, 50, false}};
-  for (int order = 0; order < 2; ++order) {
-    const std::vector<Conflict> conflicts = FindConflicts(pairs);
-    ASSERT_EQ(conflicts.size(), 1U);
-    EXPECT_EQ(conflicts[0].smaller_side, std::vector<ImageId>({3, 4}));
-    EXPECT_EQ(conflicts[0].support, 40);
-    EXPECT_EQ(conflicts[0].opposition, 90);
-    EXPECT_TRUE(conflicts[0].IsLost());
-    std::reverse(pairs.begin(), pairs.end());
-  }
-}
 
 TEST(RotationAveraging, SpreadsNoiseAndIgnoresAnOutlier) {
   minimal::Random random(0);
@@ -48,7 +32,7 @@ TEST(RotationAveraging, SpreadsNoiseAndIgnoresAnOutlier) {
 
 TEST(Survey, StartsFromNoFalsePairAndSetsALargeOneAside) {
   for (const int num_matches : {40, 180}) {
-    FlightHost host = FlightHost::Zigzag(8);
+    Flight host = Flight::Zigzag(8);
     host.MatchFalsely(1, 7, num_matches, 40);
     ViewGraph graph(host);
     KnownGeometries known;

@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "support/flight_host.h"
+#include "support/flight.h"
 
 namespace semigen::internal {
 namespace {
@@ -11,7 +11,7 @@ namespace {
 Fit FitOf(double baseline, int num_matches, double shift, double turn_rad) {
   minimal::Random random(2);
   const Eigen::Matrix3d down = queries::LookingDown(0, 3, &random);
-  FlightHost host({Pose::FromCenter(down, {0, 0, 10}), Pose::FromCenter(down, {baseline, 0, 10})});
+  Flight host({Pose::FromCenter(down, {0, 0, 10}), Pose::FromCenter(down, {baseline, 0, 10})});
   host.relief = 4;
   host.Match(0, 1, num_matches);
   const ViewGraph graph(host);

@@ -2,15 +2,17 @@
 
 #include <gtest/gtest.h>
 
-#include "support/flight_host.h"
+#include "support/flight.h"
 
 namespace semigen::internal {
 namespace {
 
 // An equidistant lens of 1200 x 1000 pixels, which has no rays beyond the angle `params[1]`.
-class Fisheye : public FlightHost {
+class Fisheye : public Flight {
  public:
-  Fisheye() : FlightHost(Strip(2)) {}
+  Fisheye() : Flight(Strip(2)) {}
+
+  std::vector<CameraInfo> Cameras() const override { return {{0, 1200, 1000, {}, {}, {}}}; }
 
   std::vector<Eigen::Vector3d> Unproject(
       CameraId /*camera*/, const Params& values,

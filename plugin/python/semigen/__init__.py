@@ -18,7 +18,12 @@ from semigen._estimation.similarity import (
 )
 from semigen._io.provenance import Finding
 from semigen._mapping.checking import Check
-from semigen._mapping.steps import Registration, finish_reconstruction, register_next_image
+from semigen._mapping.own_loop import (
+    Registration,
+    finish_reconstruction,
+    register_initial_image_pair,
+    register_next_image,
+)
 from semigen._workflows.public_judging import check, write_report
 from semigen._workflows.public_localization import Localization, localize
 from semigen._workflows.public_mapping import incremental_mapping, merge, register
@@ -46,6 +51,7 @@ __all__ = [
     "merge",
     "reconstruct",
     "register",
+    "register_initial_image_pair",
     "register_next_image",
     "solvers",
     "write_report",

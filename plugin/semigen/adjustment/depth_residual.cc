@@ -287,7 +287,7 @@ std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vect
     for (const int anchor : scale.anchors) {
       consider(anchor, scale.pair, CompareAtSharedPlaces(depths(anchor), depths(scale.pair)));
     }
-    const bool needs_plane = !(best.sigma < kGoodWithoutPlanes);
+    const bool needs_plane = options.allow_plane_only && !(best.sigma < kGoodWithoutPlanes);
     for (const int anchor : needs_plane ? scale.anchors : std::vector<int>()) {
       for (const auto& [from, to] :
            {std::pair(anchor, scale.pair), std::pair(scale.pair, anchor)}) {

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "semigen/adjustment/network.h"
-#include "semigen/adjustment/residual.h"
+#include "semigen/optim/residual.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "semigen/adjustment/solving.h"
+#include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {
@@ -137,12 +138,6 @@ std::map<CameraId, CameraStatus> Intrinsics::Describe(const std::vector<Lens>& l
       status.decisive_covariance = covariance;
   }
   return cameras;
-}
-
-bool IsAstray(const Network& network) {
-  return std::any_of(network.lenses.begin(), network.lenses.end(), [](const Lens& lens) {
-    return (lens.HeldValues() - lens.values).lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
-  });
 }
 
 }  // namespace semigen::internal

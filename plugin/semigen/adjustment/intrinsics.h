@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "semigen/adjustment/adjustment.h"
+#include "semigen/adjustment/normal_equations.h"
 
 namespace semigen::internal {
 
@@ -35,8 +36,5 @@ class Intrinsics {
   const AdjustmentRequest& request_;
   std::vector<Evidence> evidence_;  // By lens.
 };
-
-// Whether some intrinsic is far from where it is to be held.
-bool IsAstray(const Network& network);
 
 }  // namespace semigen::internal

@@ -8,8 +8,8 @@
 #include <optional>
 #include <vector>
 
-#include "semigen/adjustment/covariance.h"
 #include "semigen/adjustment/noise.h"
+#include "semigen/optim/covariance.h"
 #include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {

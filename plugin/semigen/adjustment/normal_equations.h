@@ -11,9 +11,9 @@
 #include <array>
 #include <vector>
 
-#include "semigen/adjustment/covariance.h"
 #include "semigen/adjustment/network.h"
-#include "semigen/adjustment/residual.h"
+#include "semigen/optim/covariance.h"
+#include "semigen/optim/residual.h"
 
 namespace semigen::internal {
 

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "semigen/adjustment/network.h"
-#include "semigen/adjustment/positions.h"
-#include "semigen/adjustment/residual.h"
+#include "semigen/optim/residual.h"
+#include "semigen/priors/positions.h"
 
 namespace semigen::internal {
 

@@ -4,12 +4,13 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include "semigen/adjustment/depth_residual.h"
-#include "semigen/adjustment/least_squares.h"
 #include "semigen/adjustment/pair_residual.h"
 #include "semigen/adjustment/prior_residuals.h"
 #include "semigen/adjustment/track_residual.h"
+#include "semigen/optim/least_squares.h"
 #include "semigen/util/parallel.h"
 
 namespace semigen::internal {
@@ -87,6 +88,18 @@ class Relaxation {
   Eigen::VectorXd last_;
 };
 
+// Those with a pair that has turned by enough to need another round.
+std::set<ImageId> FindMovingImages(const Network& network, double most_turn_rad) {
+  std::set<ImageId> moving;
+  for (const Network::Pair& pair : network.pairs) {
+    const double turn_rad =
+        AngleBetweenRad(pair.at.rotation, network.SecondFromFirst(pair).rotation);
+    if (pair.own_pose || !(turn_rad >= most_turn_rad)) continue;
+    for (const int image : pair.images) moving.insert(network.images[image].id);
+  }
+  return moving;
+}
+
 }  // namespace
 
 std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
@@ -113,8 +126,8 @@ double RobustWeight(ResidualKind kind, double square) {
   return loss[1];
 }
 
-std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& locations,
-                                   const Freedom& freedom, Network* network) {
+LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
+                       Network* network) {
   std::vector<double*> constant;
   for (const int frame : freedom.fixed_frames) constant.push_back(network->frames[frame].data());
   const bool has_gaps =
@@ -127,17 +140,13 @@ std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& lo
     const bool closes_gaps = has_gaps && round == 1;
     Minimize(residuals, OptionsFor(source, closes_gaps, constant));
     for (Lens& lens : network->lenses) lens.values << lens.HeldValues();
-    const double change = relaxation.End();
-    double turn = 0;
-    for (const Network::Pair& pair : network->pairs) {
-      if (!pair.own_pose)
-        turn = std::max(turn,
-                        AngleBetweenRad(pair.at.rotation, network->SecondFromFirst(pair).rotation));
-    }
+    const double lens_change = relaxation.End();
+    std::set<ImageId> moving =
+        FindMovingImages(*network, freedom.is_draft ? kDraftConvergedRad : kConvergedRad);
     const bool has_old_weights = round == 1 && freedom.is_resumed && !freedom.is_draft;
-    const bool has_converged = turn < (freedom.is_draft ? kDraftConvergedRad : kConvergedRad) &&
-                               change < kCalibrated && !closes_gaps && !has_old_weights;
-    if (has_converged || round == kMaxRounds) return residuals;
+    const bool has_converged =
+        moving.empty() && lens_change < kCalibrated && !closes_gaps && !has_old_weights;
+    if (has_converged || round == kMaxRounds) return {std::move(residuals), std::move(moving)};
     network->Unproject(source.database);
   }
 }

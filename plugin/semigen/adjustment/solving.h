@@ -5,11 +5,12 @@
 
 #pragma once
 
+#include <set>
 #include <vector>
 
 #include "semigen/adjustment/network.h"
-#include "semigen/adjustment/positions.h"
-#include "semigen/adjustment/residual.h"
+#include "semigen/optim/residual.h"
+#include "semigen/priors/positions.h"
 
 namespace semigen::internal {
 
@@ -29,9 +30,12 @@ struct Freedom {
 std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
                                 const Freedom& freedom, Network* network);
 
-// Returns the residuals of the last round.
-std::vector<Residual> SolveNetwork(const PairSource& source, const Locations& locations,
-                                   const Freedom& freedom, Network* network);
+struct LastRound {
+  std::vector<Residual> residuals;
+  std::set<ImageId> unconverged;  // The images that still moved, if the rounds ran out.
+};
+LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
+                       Network* network);
 
 // For a solved network: whether it fits far better if each frame may zoom as it likes. It is then
 // left at that solution, and otherwise as it was.

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "semigen/adjustment/network.h"
-#include "semigen/adjustment/residual.h"
+#include "semigen/optim/residual.h"
 
 namespace semigen::internal {
 

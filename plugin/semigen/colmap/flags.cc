@@ -3,7 +3,7 @@
 #include <stdexcept>
 
 #include "colmap/util/logging.h"
-#include "semigen/registration/journal.h"
+#include "semigen/report/journal.h"
 
 namespace semigen {
 

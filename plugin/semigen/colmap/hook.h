@@ -17,14 +17,15 @@ class ReconstructionManager;
 
 namespace semigen {
 
-// Once the pipeline has loaded its database. Does the whole run, by way of the pipeline's own
-// ReconstructSubModel and callbacks, and returns true.
+// Once the pipeline has loaded its database. Does the whole run, and returns true. The seeds come
+// from the Run of a second pipeline, in which the flag is off.
 template <typename Pipeline, typename PipelineOptions>
 bool RunMapper(Pipeline* pipeline, PipelineOptions* options);
 
 // For image_registrator: places all the images that it can, and adjusts nothing.
 template <typename PipelineOptions>
-void RegisterRemainingImages(colmap::IncrementalMapper* mapper, const PipelineOptions& options);
+void RegisterRemainingImages(colmap::IncrementalMapper* mapper, const PipelineOptions& options,
+                             const std::string& database_path = "");
 
 // After COLMAP has written the models: adds semigen.json to each. Without an input model they are
 // numbered, and are put in order, the most images first.

@@ -1,33 +1,24 @@
-// What the hook does to COLMAP's output folder: numbers the models by size, takes out those that
-// add nothing to another, and adds the reports.
+#include "semigen/colmap/output.h"
 
 #include <algorithm>
 #include <cstdint>
 #include <exception>
 #include <filesystem>
 #include <fstream>
-#include <set>
-#include <utility>
 
 #include "colmap/scene/reconstruction_manager.h"
 #include "colmap/util/endian.h"
 #include "colmap/util/logging.h"
-#include "semigen/colmap/colmap_host.h"
+#include "semigen/colmap/editing.h"
 #include "semigen/colmap/hook.h"
-#include "semigen/colmap/position_priors.h"
-#include "semigen/colmap/versions.h"
-#include "semigen/registration/report.h"
+#include "semigen/colmap/host.h"
+#include "semigen/report/report.h"
 
 namespace semigen {
 namespace {
 
 namespace fs = std::filesystem;
-
-struct StoredModel {
-  const colmap::Reconstruction* model;
-  fs::path folder;
-  bool is_redundant = false;
-};
+using internal::StoredModel;
 
 std::uint64_t CountIn(const fs::path& binary_file) {
   std::ifstream file(binary_file, std::ios::binary);
@@ -53,29 +44,6 @@ std::vector<StoredModel> FindModels(const colmap::ReconstructionManager& models,
   return stored;
 }
 
-void MarkRedundant(std::vector<StoredModel>* stored) {
-  std::vector<std::set<internal::ImageId>> images;
-  for (const StoredModel& one : *stored) {
-    const auto& ids = one.model->RegImageIds();
-    images.emplace_back(ids.begin(), ids.end());
-  }
-  const std::vector<bool> redundant = internal::FindRedundant(images);
-  for (std::size_t i = 0; i < redundant.size(); ++i) (*stored)[i].is_redundant = redundant[i];
-}
-
-// Takes only what COLMAP has just written there, and nothing through a link.
-void DeleteModel(const fs::path& folder) {
-  if (fs::is_symlink(folder)) {
-    fs::remove(folder);
-    return;
-  }
-  for (const char* name : {"images.bin", "cameras.bin", "points3D.bin", "rigs.bin", "frames.bin",
-                           "project.ini", "semigen.json"}) {
-    fs::remove(folder / name);
-  }
-  if (fs::is_empty(folder)) fs::remove(folder);
-}
-
 // Only renames, by way of free numbers, so that each is a numbered model at every moment.
 void PutLargestFirst(std::vector<StoredModel>* stored) {
   std::vector<fs::path> places;
@@ -85,8 +53,7 @@ void PutLargestFirst(std::vector<StoredModel>* stored) {
     return std::stoi(a.filename().string()) < std::stoi(b.filename().string());
   });
   std::stable_sort(stored->begin(), stored->end(), [](const StoredModel& a, const StoredModel& b) {
-    return std::pair(!a.is_redundant, a.model->NumRegImages()) >
-           std::pair(!b.is_redundant, b.model->NumRegImages());
+    return a.model->NumRegImages() > b.model->NumRegImages();
   });
   const auto move = [](StoredModel* one, const fs::path& target) {
     fs::rename(one->folder, target);
@@ -104,33 +71,6 @@ void PutLargestFirst(std::vector<StoredModel>* stored) {
   for (std::size_t i = 0; i < places.size(); ++i) move(&(*stored)[i], places[i]);
 }
 
-void Write(const MapperFlags& flags, const std::string& database_path,
-           const std::vector<StoredModel>& all, const std::string& input_path) {
-  internal::ReportInput input;
-  if (!input_path.empty()) input.inputs = internal::ReadInputReports({input_path});
-  for (const std::string& line : input.inputs.warnings) LOG(WARNING) << "semigen: " << line;
-  input.locations =
-      internal::InterpretPriors(internal::ReadPositionPriors(database_path)).locations;
-  for (const colmap::Image& image : internal::ReadAllImages(database_path)) {
-    input.names[image.ImageId()] = image.Name();
-  }
-  for (const auto& [model, folder, is_redundant] : all) {
-    for (const colmap::image_t id : model->RegImageIds()) {
-      input.names[id] = model->Image(id).Name();
-      input.in_any_model.insert(id);
-    }
-  }
-  for (const auto& [model, folder, is_redundant] : all) {
-    input.model = internal::KeyOf(*model);
-    input.poses.clear();
-    for (const colmap::image_t id : model->RegImageIds()) {
-      input.poses[id] = internal::ToPose(model->Image(id).CamFromWorld());
-    }
-    const std::string verdict = internal::WriteReport(*flags.journal, input, folder);
-    LOG(INFO) << "semigen: " << folder.string() << " is " << verdict;
-  }
-}
-
 template <typename Step>
 void IfEnabled(const MapperFlags& flags, Step step) {
   try {
@@ -142,10 +82,52 @@ void IfEnabled(const MapperFlags& flags, Step step) {
 
 }  // namespace
 
+namespace internal {
+
+void AddReports(const MapperFlags& flags, const std::string& database_path,
+                const std::vector<StoredModel>& models, const std::vector<fs::path>& inputs) {
+  const Log log = ColmapLog();
+  ReportInput input;
+  input.inputs = ReadInputReports(inputs);
+  for (const std::string& line : input.inputs.warnings) log.warn(line);
+  for (const colmap::Image& image : ReadAllImages(database_path))
+    input.names[image.ImageId()] = image.Name();
+  for (const auto& [model, folder] : models) {
+    for (const colmap::image_t id : model->RegImageIds()) {
+      input.names[id] = model->Image(id).Name();
+      input.in_any_model.insert(id);
+    }
+  }
+  for (const auto& [model, folder] : models) {
+    input.poses = ReadImages(*model).poses;
+    const ModelRecord record = flags.journal->Find(KeyOf(*model), input.poses);
+    log.info(folder.string() + " is " + WriteReport(DescribeModel(record, input), folder));
+  }
+}
+
+void DeleteReport(const fs::path& folder) { fs::remove(folder / "semigen.json"); }
+
+void DeleteModel(const fs::path& folder) {
+  if (fs::is_symlink(folder)) {
+    fs::remove(folder);
+    return;
+  }
+  for (const char* name :
+       {"images.bin", "cameras.bin", "points3D.bin", "rigs.bin", "frames.bin", "project.ini"}) {
+    fs::remove(folder / name);
+  }
+  DeleteReport(folder);
+  if (fs::is_empty(folder)) fs::remove(folder);
+}
+
+}  // namespace internal
+
 void WriteReport(const MapperFlags& flags, const std::string& database_path,
                  const colmap::Reconstruction& model, const std::string& output_path,
                  const std::string& input_path) {
-  IfEnabled(flags, [&] { Write(flags, database_path, {{&model, output_path}}, input_path); });
+  IfEnabled(flags, [&] {
+    internal::AddReports(flags, database_path, {{&model, output_path}}, {input_path});
+  });
 }
 
 void WriteReports(const MapperFlags& flags, const std::string& database_path,
@@ -155,12 +137,8 @@ void WriteReports(const MapperFlags& flags, const std::string& database_path,
     return WriteReport(flags, database_path, *models.Get(0), output_path, input_path);
   IfEnabled(flags, [&] {
     std::vector<StoredModel> stored = FindModels(models, output_path);
-    MarkRedundant(&stored);
     PutLargestFirst(&stored);
-    for (; !stored.empty() && stored.back().is_redundant; stored.pop_back()) {
-      DeleteModel(stored.back().folder);
-    }
-    Write(flags, database_path, stored, "");
+    internal::AddReports(flags, database_path, stored, {});
   });
 }
 

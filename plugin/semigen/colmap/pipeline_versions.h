@@ -1,14 +1,15 @@
 // What differs between the pipelines of COLMAP's versions, which versions.h numbers. Internal.
 #pragma once
 
+#include <memory>
 #include <string>
-#include <utility>
 
 #if SEMIGEN_COLMAP_VERSION >= 31100
 #include "colmap/controllers/incremental_pipeline.h"
 #else
 #include "colmap/controllers/incremental_mapper.h"
 #endif
+#include "colmap/scene/database.h"
 
 namespace semigen::internal {
 
@@ -31,41 +32,68 @@ inline int SnapshotFrequency(const ColmapOptions& options) {
 #if SEMIGEN_COLMAP_VERSION >= 40000
 using OptionsInRun = ColmapOptions;
 
-inline auto ImagePath(const ColmapController& controller) {
-  return controller.Options()->image_path;
+inline std::string ImagePath(const ColmapController& controller) {
+  return controller.Options()->image_path.string();
 }
+// Its cache has all that the database says.
+inline std::string DatabasePath(const ColmapController& /*controller*/) { return ""; }
 inline bool IsStructureLessOnly(const ColmapOptions& options) {
   return options.structure_less_registration_only;
 }
 
-// semigen takes the place of COLMAP's structure-less registration.
-class WithoutFallback {
- public:
-  explicit WithoutFallback(ColmapOptions* options)
-      : option_(options->structure_less_registration_fallback),
-        was_(std::exchange(option_, false)) {}
-  ~WithoutFallback() { option_ = was_; }
+// Another pipeline on the same database and models.
+inline std::unique_ptr<ColmapController> WithOptions(const ColmapController& controller,
+                                                     const ColmapOptions& options) {
+  return std::make_unique<ColmapController>(std::make_shared<ColmapOptions>(options),
+                                            controller.DatabaseCache(),
+                                            controller.ReconstructionManager());
+}
 
- private:
-  bool& option_;
-  bool was_;
-};
+// Null if no image has matches.
+inline std::shared_ptr<colmap::DatabaseCache> LoadCache(const ColmapOptions& options,
+                                                        const std::string& database_path) {
+  const ColmapController controller(std::make_shared<ColmapOptions>(options),
+                                    colmap::Database::Open(database_path),
+                                    std::make_shared<colmap::ReconstructionManager>());
+  return controller.DatabaseCache()->NumImages() > 0 ? controller.DatabaseCache() : nullptr;
+}
 #else
 using OptionsInRun = const ColmapOptions;
 
 inline std::string ImagePath(const ColmapController& controller) { return controller.ImagePath(); }
+inline std::string DatabasePath(const ColmapController& controller) {
+  return controller.DatabasePath();
+}
 inline bool IsStructureLessOnly(const ColmapOptions& /*options*/) { return false; }
 
-struct WithoutFallback {
-  explicit WithoutFallback(const ColmapOptions* /*options*/) {}
-};
+inline std::unique_ptr<ColmapController> WithOptions(const ColmapController& controller,
+                                                     const ColmapOptions& options) {
+  return std::make_unique<ColmapController>(std::make_shared<ColmapOptions>(options),
+                                            controller.ImagePath(), controller.DatabasePath(),
+                                            controller.ReconstructionManager());
+}
+
+inline std::shared_ptr<colmap::DatabaseCache> LoadCache(const ColmapOptions& options,
+                                                        const std::string& database_path) {
+  ColmapController controller(std::make_shared<ColmapOptions>(options), "", database_path,
+                              std::make_shared<colmap::ReconstructionManager>());
+  return controller.LoadDatabase() ? controller.DatabaseCache() : nullptr;
+}
 #endif
 
-inline bool IsStopped(ColmapController* controller) {
-#if SEMIGEN_COLMAP_VERSION >= 31300
-  if (controller->CheckReachedMaxRuntime()) return true;
+// The core adjusts to the priors, near the origin. COLMAP's own solvers fail far from it.
+inline void IgnorePriors([[maybe_unused]] ColmapOptions* options) {
+#if SEMIGEN_COLMAP_VERSION >= 31100
+  options->use_prior_position = false;
 #endif
-  return controller->CheckIfStopped();
+}
+
+inline bool IsOutOfTime([[maybe_unused]] const ColmapController& controller) {
+#if SEMIGEN_COLMAP_VERSION >= 31300
+  return controller.CheckReachedMaxRuntime();
+#else
+  return false;
+#endif
 }
 
 }  // namespace semigen::internal

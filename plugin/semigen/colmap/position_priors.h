@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include "semigen/adjustment/priors.h"
+#include "semigen/priors/priors.h"
 
 namespace semigen::internal {
 

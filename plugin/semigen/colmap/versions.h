@@ -11,6 +11,7 @@
 #include <set>
 #include <string>
 #include <type_traits>
+#include <unordered_set>
 #include <utility>
 #include <vector>
 
@@ -19,8 +20,7 @@
 #endif
 #include "colmap/scene/database.h"
 #include "colmap/sfm/incremental_mapper.h"
-#include "semigen/adjustment/priors.h"
-#include "semigen/registration/host.h"
+#include "semigen/mapper/job.h"
 
 namespace semigen::internal {
 
@@ -100,12 +100,12 @@ inline Eigen::Vector3d RayOf(const colmap::Camera& camera, const Eigen::Vector2d
 #endif
 }
 
-inline bool IsConstant([[maybe_unused]] const ColmapMapper::Options& options,
-                       [[maybe_unused]] CameraId camera) {
+inline std::unordered_set<CameraId> ConstantCameras(
+    [[maybe_unused]] const ColmapMapper::Options& options) {
 #if SEMIGEN_COLMAP_VERSION >= 31300
-  return options.constant_cameras.count(camera) > 0;
+  return {options.constant_cameras.begin(), options.constant_cameras.end()};
 #else
-  return false;
+  return {};
 #endif
 }
 
@@ -117,9 +117,9 @@ inline PositionPrior ToPrior(const colmap::PosePrior& prior) {
           prior.position_covariance};
 }
 
-inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& options,
-                                               const colmap::DatabaseCache& cache) {
-  if (!options.use_prior_position) return std::nullopt;
+inline bool UsesPriors(const ColmapMapper::Options& options) { return options.use_prior_position; }
+
+inline PositionPriors PriorsIn(const colmap::DatabaseCache& cache) {
   PositionPriors priors;
 #if SEMIGEN_COLMAP_VERSION >= 40000
   for (const colmap::PosePrior& prior : cache.PosePriors()) {
@@ -129,7 +129,7 @@ inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& opti
 #else
   for (const auto& [image, prior] : cache.PosePriors()) priors[image] = ToPrior(prior);
 #endif
-  return InterpretPriors(priors);
+  return priors;
 }
 
 // The core adjusts to the priors, near the origin. COLMAP's own solvers fail far from it.
@@ -138,11 +138,8 @@ inline ColmapMapper::Options WithoutPriors(ColmapMapper::Options options) {
   return options;
 }
 #else
-inline std::optional<UsablePriors> PriorsInUse(const ColmapMapper::Options& /*options*/,
-                                               const colmap::DatabaseCache& /*cache*/) {
-  return std::nullopt;
-}
-
+inline bool UsesPriors(const ColmapMapper::Options& /*options*/) { return false; }
+inline PositionPriors PriorsIn(const colmap::DatabaseCache& /*cache*/) { return {}; }
 inline ColmapMapper::Options WithoutPriors(const ColmapMapper::Options& options) { return options; }
 #endif
 
@@ -168,12 +165,6 @@ auto& SensorsFromRig(Rig& rig) {
 
 inline std::uint32_t FrameOf(const colmap::Image& image) { return image.FrameId(); }
 
-inline std::vector<ImageId> ImagesOfFrame(const colmap::Image& image) {
-  std::vector<ImageId> images;
-  for (const colmap::data_t& data : image.FramePtr()->ImageIds()) images.push_back(data.id);
-  return images;
-}
-
 template <typename Options>
 auto& FixesExisting(Options&& options) {
   return options.fix_existing_frames;
@@ -190,29 +181,27 @@ inline std::optional<Pose> CamFromRig(const colmap::Image& image) {
   return pose;
 }
 
-inline std::map<CameraId, Pose> ReadRigs(const colmap::Reconstruction& model) {
+inline std::map<CameraId, Pose> ReadRigOf(const colmap::Image& image) {
   std::map<CameraId, Pose> poses;
-  for (const auto& [id, rig] : model.Rigs()) {
-    for (const auto& [sensor, pose] : SensorsFromRig(rig)) {
-      if (sensor.type == colmap::SensorType::CAMERA && pose) poses[sensor.id] = ToPose(*pose);
-    }
+  for (const auto& [sensor, pose] : SensorsFromRig(*image.FramePtr()->RigPtr())) {
+    if (sensor.type == colmap::SensorType::CAMERA && pose) poses[sensor.id] = ToPose(*pose);
   }
   return poses;
 }
 
-inline void WriteRigs(const std::map<CameraId, Pose>& poses, colmap::Reconstruction* model) {
-  if (poses.empty()) return;
-  for (const auto& entry : model->Rigs()) {
-    for (auto& [sensor, pose] : SensorsFromRig(model->Rig(entry.first))) {
-      if (sensor.type == colmap::SensorType::CAMERA && poses.count(sensor.id) > 0)
-        pose = ToRigid(poses.at(sensor.id));
-    }
-  }
+inline void SetCamFromRig(colmap::Reconstruction* model, ImageId id, const Pose& pose) {
+  const colmap::Image& image = model->Image(id);
+  image.FramePtr()->RigPtr()->SetSensorFromRig(image.CameraPtr()->SensorId(), ToRigid(pose));
 }
 
-inline void RegisterFrameOf(ColmapMapper* mapper, ImageId id, const colmap::Rigid3d& pose) {
-  const colmap::Image& image = mapper->Reconstruction()->Image(id);
+inline void SetCamFromWorld(colmap::Reconstruction* model, ImageId id,
+                            const colmap::Rigid3d& pose) {
+  const colmap::Image& image = model->Image(id);
   image.FramePtr()->SetCamFromWorld(image.CameraId(), pose);
+}
+
+inline void RegisterFrameOf(ColmapMapper* mapper, ImageId id) {
+  const colmap::Image& image = mapper->Reconstruction()->Image(id);
 #if SEMIGEN_COLMAP_VERSION >= 40000
   mapper->ObservationManager().RegisterFrame(image.FrameId());
 #else
@@ -235,7 +224,6 @@ inline void HoldPoses(colmap::BundleAdjustmentOptions* options) {
 }
 #else
 inline std::uint32_t FrameOf(const colmap::Image& image) { return image.ImageId(); }
-inline std::vector<ImageId> ImagesOfFrame(const colmap::Image& image) { return {image.ImageId()}; }
 
 template <typename Options>
 auto& FixesExisting(Options&& options) {
@@ -244,16 +232,20 @@ auto& FixesExisting(Options&& options) {
 inline const auto& ExistingFrames(const ColmapMapper& mapper) { return mapper.ExistingImageIds(); }
 
 inline std::optional<Pose> CamFromRig(const colmap::Image& /*image*/) { return Pose(); }
-inline std::map<CameraId, Pose> ReadRigs(const colmap::Reconstruction& /*model*/) { return {}; }
-inline void WriteRigs(const std::map<CameraId, Pose>& /*poses*/,
-                      colmap::Reconstruction* /*model*/) {}
+inline std::map<CameraId, Pose> ReadRigOf(const colmap::Image& /*image*/) { return {}; }
+inline void SetCamFromRig(colmap::Reconstruction* /*model*/, ImageId /*id*/, const Pose& /*pose*/) {
+}
 
-inline void RegisterFrameOf(ColmapMapper* mapper, ImageId image, const colmap::Rigid3d& pose) {
+inline void SetCamFromWorld(colmap::Reconstruction* model, ImageId id,
+                            const colmap::Rigid3d& pose) {
 #if SEMIGEN_COLMAP_VERSION >= 31100
-  mapper->Reconstruction()->Image(image).SetCamFromWorld(pose);
+  model->Image(id).SetCamFromWorld(pose);
 #else
-  mapper->Reconstruction()->Image(image).CamFromWorld() = pose;
+  model->Image(id).CamFromWorld() = pose;
 #endif
+}
+
+inline void RegisterFrameOf(ColmapMapper* mapper, ImageId image) {
   mapper->Reconstruction()->RegisterImage(image);
   mapper->CountRegistration(image);
 }

@@ -20,7 +20,7 @@ constexpr double kMaxOpposingPairs = 16;
 class FlowNetwork {
  public:
   explicit FlowNetwork(const std::vector<WeighedPair>& pairs) {
-    for (const auto& [pair, weight, agrees, num_inliers] : pairs) {
+    for (const auto& [pair, weight, agrees, num_inliers, merit] : pairs) {
       for (const ImageId image : {pair.first, pair.second}) {
         if (nodes_.count(image) > 0) continue;
         const std::size_t vertex = add_vertex(graph_);
@@ -94,12 +94,11 @@ Conflict Across(const std::set<ImageId>& side, const std::set<ImageId>& all,
   if (conflict.smaller_side.size() > conflict.larger_side.size()) {
     conflict.smaller_side.swap(conflict.larger_side);
   }
-  for (const auto& [pair, weight, agrees, num_inliers] : pairs) {
-    if (side.count(pair.first) == side.count(pair.second)) continue;
-    if (all.count(pair.first) == 0 || all.count(pair.second) == 0) continue;
-    (agrees ? conflict.supporting : conflict.opposing).push_back(pair);
-    (agrees ? conflict.support : conflict.opposition) += weight;
-    (agrees ? conflict.supporting_inliers : conflict.opposing_inliers) += num_inliers;
+  for (const WeighedPair& one : pairs) {
+    const auto [first, second] = one.pair;
+    if (side.count(first) == side.count(second)) continue;
+    if (all.count(first) == 0 || all.count(second) == 0) continue;
+    (one.agrees ? conflict.support : conflict.opposition).Add(one);
   }
   return conflict;
 }
@@ -126,6 +125,19 @@ std::optional<Conflict> LostTogether(const PairId& pair, const std::vector<Weigh
 
 }  // namespace
 
+void CutPairs::Add(const WeighedPair& one) {
+  pairs.push_back(one.pair);
+  weight += one.weight;
+  num_inliers += one.num_inliers;
+  heaviest = std::max(heaviest, one.weight);
+}
+
+bool Conflict::IsLost() const {
+  if (opposition.num_inliers > support.num_inliers)
+    return kDecisiveWeight * opposition.weight > support.weight;
+  return opposition.weight - opposition.heaviest > kDecisiveWeight * support.weight;
+}
+
 std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_share) {
   std::stable_sort(pairs.begin(), pairs.end(),
                    [](const WeighedPair& a, const WeighedPair& b) { return a.weight > b.weight; });
@@ -134,16 +146,16 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
   FlowNetwork network(pairs);
   std::vector<Conflict> conflicts;
   std::set<PairId> decided;
-  for (const auto& [pair, weight, agrees, num_inliers] : pairs) {
+  for (const auto& [pair, weight, agrees, num_inliers, merit] : pairs) {
     if (agrees || weight == 0 || decided.count(pair) > 0) continue;
     const double limit = std::min(all_opposition, kMaxOpposingPairs * weight) / min_share;
     const auto side = network.Cut({pair.first}, {pair.second}, limit);
     if (!side) continue;
     Conflict conflict = Across(*side, network.Around(pair), pairs);
-    if (conflict.opposition < min_share * conflict.support) continue;
+    if (conflict.opposition.weight < min_share * conflict.support.weight) continue;
     if (!conflict.IsLost())
       conflict = LostTogether(pair, pairs, limit, &network).value_or(conflict);
-    decided.insert(conflict.opposing.begin(), conflict.opposing.end());
+    decided.insert(conflict.opposition.pairs.begin(), conflict.opposition.pairs.end());
     conflicts.push_back(std::move(conflict));
   }
   return conflicts;

@@ -9,7 +9,7 @@
 
 #include <vector>
 
-#include "semigen/view_graph/two_view_geometry.h"
+#include "semigen/view_graph/view_graph.h"
 
 namespace semigen::internal {
 
@@ -24,22 +24,30 @@ struct WeighedPair {
   double weight;
   bool agrees;
   double num_inliers = 0;
+  Merit merit = {};
+};
+
+// The pairs across a cut that speak for one reading of it.
+struct CutPairs {
+  void Add(const WeighedPair& one);
+
+  std::vector<PairId> pairs;  // The heaviest first.
+  double weight = 0;
+  double num_inliers = 0;
+  double heaviest = 0;  // The weight of one pair.
 };
 
 struct Conflict {
   std::vector<ImageId> smaller_side;
   std::vector<ImageId> larger_side;
-  std::vector<PairId> supporting;
-  std::vector<PairId> opposing;  // The heaviest first.
-  double support = 0;
-  double opposition = 0;
-  double supporting_inliers = 0;
-  double opposing_inliers = 0;
+  CutPairs support;
+  CutPairs opposition;
 
-  // Whether the supporting pairs are the false ones.
-  bool IsLost() const { return opposition >= kDecisiveWeight * support; }
+  // Whether the supporting pairs are the false ones. More matches win unless they weigh decisively
+  // less. Fewer matches win only if they weigh decisively more with any one pair left out.
+  bool IsLost() const;
   // Whether they are false although they have more inliers, as between two copies of an object.
-  bool IsFold() const { return IsLost() && supporting_inliers > opposing_inliers; }
+  bool IsFold() const { return IsLost() && support.num_inliers > opposition.num_inliers; }
 };
 
 // The cuts whose opposition is at least `min_share` of their support, the heaviest first. By

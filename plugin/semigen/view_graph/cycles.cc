@@ -88,7 +88,7 @@ class Cycles {
       const std::size_t before = evidence_.refuted.size();
       for (const Conflict& conflict : conflicts) {
         if (!conflict.IsLost()) continue;
-        evidence_.refuted.insert(conflict.supporting.begin(), conflict.supporting.end());
+        evidence_.refuted.insert(conflict.support.pairs.begin(), conflict.support.pairs.end());
       }
       if (evidence_.refuted.size() == before) break;
       const auto is_refuted = [this](const auto& one) { return evidence_.refuted.count(one.pair); };
@@ -96,7 +96,7 @@ class Cycles {
     }
     std::set<PairId> undecided;
     for (const Conflict& one : conflicts)
-      undecided.insert(one.opposing.begin(), one.opposing.end());
+      undecided.insert(one.opposition.pairs.begin(), one.opposition.pairs.end());
     for (const WeighedPair& one : weighed) {
       if (!one.agrees && undecided.count(one.pair) == 0) evidence_.refuted.insert(one.pair);
     }
@@ -187,12 +187,12 @@ class Cycles {
         slack = Slack::Of(solution);
       }
       weighed.push_back({pair, graph_.WeightOf(pair, geometry.num_inliers),
-                         Allows({slack.variance, 0}, error_rad)});
+                         Allows({slack.variance, 0}, error_rad), geometry.num_inliers});
       if (weighed.back().agrees) add_edge(vertex[pair.first], vertex[pair.second], slack, agreeing);
     }
     for (std::size_t i = 0; i < weighed.size(); ++i) {
       const auto& [error_rad, slack] = misses[i];
-      auto& [pair, weight, agrees, num_inliers] = weighed[i];
+      auto& [pair, weight, agrees, num_inliers, merit] = weighed[i];
       if (agrees) continue;
       agrees = Allows(slack + SlackBetween(agreeing, vertex[pair.first], vertex[pair.second]),
                       error_rad);

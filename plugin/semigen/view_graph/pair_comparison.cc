@@ -182,12 +182,12 @@ std::vector<WeighedPair> Weigh(const std::vector<PairComparison>& comparisons,
   for (const PairComparison& one : comparisons) {
     if (one.fit == Fit::kUnknown) continue;
     weighed.push_back({one.pair, graph.WeightOf(one.pair, one.num_inliers), one.fit <= Fit::kNear,
-                       one.num_inliers});
+                       one.num_inliers, graph.WeightOf(one.pair.first, one.pair.second).merit});
   }
   for (const auto& [image, pose] : model.poses) {
     const ImageId first = graph.FrameOf(image)[0];
     if (first != image && model.poses.count(first) > 0)
-      weighed.push_back({{first, image}, 1e9, true, 1e9});
+      weighed.push_back({{first, image}, 1e9, true, 1e9, {1e9}});
   }
   return weighed;
 }

@@ -7,6 +7,7 @@
 
 #include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
+#include "semigen/view_graph/conflicts.h"
 #include "semigen/view_graph/pair_sample.h"
 
 namespace semigen::internal {
@@ -15,11 +16,15 @@ namespace {
 
 constexpr int kCellsPerSide = 12;
 using Cells = Eigen::Array<double, kCellsPerSide * kCellsPerSide, 1>;
+// Of the cells in which an image has any match.
+constexpr double kLeastOverlap = 1.0 / 3;
+constexpr int kCoveragePower = 8;
 
 // What the two images of a pair say about it.
 struct Tally {
   double found = 0;  // Cells, each by the chance that it has a match.
   double expected = 0;
+  double matched = 0;  // The cells in which any pair has a match.
   double shares = 1;  // The product of both images' sums of 1 / a^2, whose root stands for the sum.
 };
 
@@ -41,7 +46,7 @@ class ImageCells {
 
   // For the image's k-th neighbour.
   Tally TallyOf(std::size_t k) const {
-    Tally tally{0, 0, 0};
+    Tally tally{0, 0, static_cast<double>((most_ > 0).count()), 0};
     for (const auto& match : matches_[k]) tally.shares += 1 / Square(degrees_[match[0]]);
     if (matches_[k].empty()) return tally;
 
@@ -127,7 +132,7 @@ void WeighByDistance(const std::map<ImageId, Eigen::Vector3d>& positions,
   for (const auto& [image, distance] : nearest) steps.push_back(distance);
   const double reach = kUsualSteps * Median(steps);
   for (const auto& [pair, distance] : distances) {
-    if (distance > reach) weights->at(pair).merit *= std::pow(reach / distance, 4);
+    if (distance > reach) weights->at(pair).merit.value *= std::pow(reach / distance, 4);
   }
 }
 
@@ -137,7 +142,7 @@ void FindBottlenecks(std::map<PairId, PairWeight>* weights) {
   std::vector<std::pair<const PairId, PairWeight>*> order;
   for (auto& entry : *weights) order.push_back(&entry);
   std::stable_sort(order.begin(), order.end(),
-                   [](auto* a, auto* b) { return a->second.merit > b->second.merit; });
+                   [](auto* a, auto* b) { return a->second.merit.value > b->second.merit.value; });
   struct Set {
     ImageId parent = 0;
     std::size_t joined_at = SIZE_MAX;
@@ -161,37 +166,59 @@ void FindBottlenecks(std::map<PairId, PairWeight>* weights) {
   }
 }
 
-}  // namespace
+Merit MeritOf(const Tally& tally) {
+  if (tally.found == 0) return {};
+  const double overlap = std::max(tally.expected, kLeastOverlap * tally.matched);
+  const double coverage = tally.found / overlap;
+  const double sampling_sigma = std::sqrt((1 - coverage) / tally.found);
+  // Two of these reach the coverage that a small overlap has by itself.
+  const double overlap_sigma = std::log(overlap / tally.expected) / 2;
+  return {std::pow(coverage, kCoveragePower) * std::sqrt(tally.shares),
+          kCoveragePower * std::hypot(sampling_sigma, overlap_sigma)};
+}
 
-void WeighPairs(const Database& database, const std::map<ImageId, Eigen::Vector3d>& positions,
-                ViewGraph* graph) {
+std::map<PairId, Merit> MeasureMerits(const Database& database, const ViewGraph& graph) {
   std::map<PairId, Tally> tallies;
-  std::map<PairId, PairWeight> weights;
   std::vector<ImageId> images;
-  for (const auto& [image, node] : graph->nodes()) images.push_back(image);
+  for (const auto& [image, node] : graph.nodes()) images.push_back(image);
   std::mutex mutex;
   ParallelFor(database.NumThreads(), images.size(), [&](std::size_t i) {
-    const ImageCells cells(database, *graph, images[i]);
-    const std::vector<Neighbor>& neighbors = (*graph)[images[i]].neighbors;
+    const ImageCells cells(database, graph, images[i]);
+    const std::vector<Neighbor>& neighbors = graph[images[i]].neighbors;
     for (std::size_t k = 0; k < neighbors.size(); ++k) {
       const Tally half = cells.TallyOf(k);
       const std::lock_guard lock(mutex);
       // Two terms give the same sum in either order.
       Tally& both = tallies[std::minmax(images[i], neighbors[k].image)];
-      both = {both.found + half.found, both.expected + half.expected, both.shares * half.shares};
+      both = {both.found + half.found, both.expected + half.expected, both.matched + half.matched,
+              both.shares * half.shares};
     }
   });
-  for (const auto& [pair, tally] : tallies) {
-    const double coverage = tally.expected > 0 ? tally.found / tally.expected : 0;
-    weights[pair].merit = std::pow(coverage, 8) * std::sqrt(tally.shares);
-  }
+  std::map<PairId, Merit> merits;
+  for (const auto& [pair, tally] : tallies) merits[pair] = MeritOf(tally);
+  return merits;
+}
+
+}  // namespace
+
+void WeighPairs(const Database& database, const std::map<ImageId, Eigen::Vector3d>& positions,
+                ViewGraph* graph) {
+  std::map<PairId, PairWeight> weights;
+  for (const auto& [pair, merit] : MeasureMerits(database, *graph)) weights[pair].merit = merit;
   WeighByDistance(positions, &weights);
   FindBottlenecks(&weights);
   for (auto& [pair, one] : weights) {
-    one.standing = one.merit > 0 ? one.merit / weights.at(one.bottleneck).merit : 0;
-    one.weight = one.merit * std::pow(one.standing, 3);
+    const double merit = one.merit.value;
+    one.standing = merit > 0 ? merit / weights.at(one.bottleneck).merit.value : 0;
+    one.weight = merit * std::pow(one.standing, 3);
   }
   graph->SetWeights(weights);
+}
+
+bool MayBeTrue(const ViewGraph& graph, const PairId& pair) {
+  const PairWeight& own = graph.WeightOf(pair.first, pair.second);
+  const PairWeight& weakest = graph.WeightOf(own.bottleneck.first, own.bottleneck.second);
+  return own.num_matches >= kFirmInliers && !weakest.merit.IsClearlyAbove(own.merit);
 }
 
 }  // namespace semigen::internal

@@ -62,13 +62,6 @@ bool CouldMislead(const ViewGraph& graph, const PairId& pair) {
          own.num_matches > std::max(weakest.num_matches, kFirmInliers);
 }
 
-std::size_t CountSuspects(const ViewGraph& graph) {
-  const std::vector<ImagePair> pairs = graph.Pairs();
-  return std::count_if(pairs.begin(), pairs.end(), [&](const ImagePair& pair) {
-    return CouldMislead(graph, {pair.first, pair.second});
-  });
-}
-
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
                        const EstimatorOptions& options, KnownGeometries* known, ViewGraph* pruned) {
   Survey survey;
@@ -90,7 +83,7 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
     if (cycles.refuted.count(pair) == 0) survey.first_pairs.push_back(pair);
     const TwoViewGeometry& geometry = geometries.at(pair);
     // A start needs many matches, and of the weight only that no better path bypasses it.
-    const double merit = graph.WeightOf(first, second).merit;
+    const double merit = graph.WeightOf(first, second).merit.value;
     if (merit > 0) cycles.support[pair] *= num_matches / merit;
     cycles.support[pair] *= std::min(1.0, geometry.parallax_rad / kAmpleParallaxRad) /
                             std::max(1.0, static_cast<double>(geometry.solutions.size()));

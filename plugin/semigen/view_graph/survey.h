@@ -31,7 +31,6 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
 // Whether a large pair that a better path bypasses has more matches than that path's weakest pair.
 // If it is false, a mapper that counts matches will follow it.
 bool CouldMislead(const ViewGraph& graph, const PairId& pair);
-std::size_t CountSuspects(const ViewGraph& graph);  // The pairs that could.
 
 // For those of `pairs` whose two cameras are in `params`.
 TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,

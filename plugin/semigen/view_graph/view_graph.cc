@@ -14,7 +14,7 @@ ViewGraph::ViewGraph(const Database& database) {
     nodes_.at(pair.second).neighbors.push_back({pair.first, pair.num_matches});
     const PairId id = std::minmax(pair.first, pair.second);
     const double count = pair.num_matches;
-    weights_[id] = {count, count, 1, id, pair.num_matches};
+    weights_[id] = {count, {count}, 1, id, pair.num_matches};
   }
   for (auto& [id, node] : nodes_) {
     frames_[node.info.frame].push_back(id);

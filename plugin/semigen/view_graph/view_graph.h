@@ -3,6 +3,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <set>
 #include <string>
@@ -18,10 +19,20 @@ struct Neighbor {
   int num_matches;
 };
 
+struct Merit {
+  double value = 0;
+  double log_sigma = 0;
+
+  // By two standard deviations.
+  bool IsClearlyAbove(const Merit& other) const {
+    return value > other.value * std::exp(2 * std::hypot(log_sigma, other.log_sigma));
+  }
+};
+
 // As pair_weights.h defines them. Until they are set, a pair weighs as much as it has matches.
 struct PairWeight {
   double weight = 0;
-  double merit = 0;
+  Merit merit = {};
   double standing = 1;  // Its merit over the bottleneck's. It is 1 for a pair of the forest.
   PairId bottleneck = {};
   int num_matches = 0;

@@ -1,6 +1,7 @@
 """Dispatches to a command, and turns a user's error into one line."""
 
 import argparse
+import signal
 import sys
 
 from semigen import __version__
@@ -40,6 +41,8 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
 
 def main() -> int:
     prepare_streams()
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # As Ctrl-C.
     try:
         args = _parse(sys.argv[1:])
         return args.run(args) or 0

@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
 def _run(args: argparse.Namespace, folders: list[Path], results: Results) -> None:
     job = job_of(args, results)
     written = merge_models(job, folders).folders
-    for folder in written[1:]:
+    for folder in [] if results.is_cut_short else written[1:]:
         if all(join["joined"] for join in read_report(folder).models):
             say(f"{folder} stays apart: no verified pair links it to another model.")
     summarize(written, job.log, results.why_no_model)

@@ -19,7 +19,7 @@ from semigen._io.database_parts import DatabaseParts
 from semigen._io.models import numbered_models
 from semigen._io.priors import read_priors, replace_priors
 from semigen._io.results import Results
-from semigen._mapping.pipeline import Callbacks
+from semigen._mapping.observer import Callbacks
 from semigen._mapping.run import check_options, run_mapper
 
 Frame = tuple[int, ...]

@@ -51,6 +51,7 @@ class Results:
         self._overwrite = overwrite
         self.tell = tell
         self.why_no_model = ""  # Set by a run that started a model, and kept none.
+        self.is_cut_short = False  # Set by a run that was stopped, or ran out of time.
         self._is_finished = True
         self._num_added = 0
         self.folder = output

@@ -1,5 +1,7 @@
 """Judges a finished model, from any mapper, against its database."""
 
+import copy
+import itertools
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -30,6 +32,8 @@ class Check:
     findings: list[Finding]
     statuses: dict[str, str] = field(default_factory=dict)
     """By each registered image's name: "verified", "assumed" or "undetermined"."""
+    removed: dict[str, str] = field(default_factory=dict)
+    """Why `finish_reconstruction` took each of these images out, by name."""
 
     @property
     def sound(self) -> bool:
@@ -49,36 +53,43 @@ def to_check(found: dict[str, Any]) -> Check:
 
 
 class _ModelPairs(Pairs):
-    """With the model's cameras. An image outside the model takes part if it shares one."""
+    """All the pairs of a database, as a mapper sees them, but with a model's cameras."""
 
     def __init__(
         self,
         database: pycolmap.Database,
         cache: pycolmap.DatabaseCache,
-        model: pycolmap.Reconstruction,
         posed: dict[int, pycolmap.Image],
     ) -> None:
+        cameras: dict[int, pycolmap.Camera] = {}
+        in_model: dict[int, int] = {}  # The model's camera, by the database's.
+        for image_id, image in posed.items():
+            stored = cache.camera(cache.image(image_id).camera_id)
+            in_model[stored.camera_id] = image.camera_id
+            camera = cameras[image.camera_id] = copy.copy(camera_of(image))
+            camera.has_prior_focal_length = stored.has_prior_focal_length
+        free_ids = itertools.count(max(cameras, default=0) + 1)
+        for camera_id, camera in cache.cameras.items():
+            if camera_id not in in_model:
+                cameras[in_model.setdefault(camera_id, next(free_ids))] = camera
         options = pycolmap.IncrementalMapperOptions()
-        super().__init__(keypoints_in(database), cache, model.cameras, options)
-        cameras = {cache.image(i).camera_id: image.camera_id for i, image in posed.items()}
-        self._images = {
-            image_id: _core.ImageInfo(
+        super().__init__(keypoints_in(database), cache, cameras, options)
+        self._images = [
+            _core.ImageInfo(
                 id=image_id,
                 name=image.name,
-                camera=posed[image_id].camera_id if image_id in posed else cameras[image.camera_id],
+                camera=posed[image_id].camera_id
+                if image_id in posed
+                else in_model[image.camera_id],
                 frame=image.frame_id,
                 fixed=False,
                 cam_from_rig=None,
             )
             for image_id, image in cache.images.items()
-            if image.camera_id in cameras
-        }
+        ]
 
     def images(self) -> list[_core.ImageInfo]:
-        return list(self._images.values())
-
-    def verified_pairs(self) -> list[tuple[int, int, int]]:
-        return [pair for pair in super().verified_pairs() if set(pair[:2]) <= self._images.keys()]
+        return self._images
 
 
 def _by_database_id(
@@ -117,12 +128,13 @@ def describe(
             posed = _by_database_id(model, cache, folder)
             found: dict[str, Any] = json.loads(
                 _core.check(
-                    _ModelPairs(database, cache, model, posed),
+                    _core.Database(_ModelPairs(database, cache, posed)),
                     {image_id: image.name for image_id, image in posed.items()},
                     {image_id: one.cam_from_world().matrix() for image_id, one in posed.items()},
                     {one.camera_id: camera_of(one).params.tolist() for one in posed.values()},
                     priors,
                     to_core(options),
+                    folder,
                 )
             )
             if found["num_pairs"] == 0 and {one["kind"] for one in found["findings"]} <= {

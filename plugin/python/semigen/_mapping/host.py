@@ -1,189 +1,145 @@
-"""pycolmap's mapper as a host of the core. It reads and writes the model, and decides nothing.
+"""One call of the core's mapper: gets its seeds, and makes reconstructions of its results."""
 
-plugin/semigen/registration/host.h states what each method does.
-"""
+import copy
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
 
-from collections.abc import Callable, Collection
-
-import numpy as np
 import pycolmap
 
 from semigen import _core
-from semigen._base.arrays import Floats, as_rigid
-from semigen._base.model_parts import camera_of, frame_of, rig_of
+from semigen._io.models import write_whole
 from semigen._io.results import warn
-from semigen._mapping.pairs import Keypoints, Pairs
-
-# The poses by image, the parameters by camera, and the poses in their rigs by camera.
-Images = tuple[dict[int, Floats], dict[int, list[float]], dict[int, Floats]]
-_CAMERA = pycolmap.SensorType.CAMERA
-
-
-def read_images(model: pycolmap.Reconstruction) -> Images:
-    images = [model.image(image) for image in model.reg_image_ids()]
-    cameras = {image.camera_id for image in images}
-    return (
-        {image.image_id: image.cam_from_world().matrix() for image in images},
-        {camera: model.camera(camera).params.tolist() for camera in cameras},
-        {
-            sensor.id: pose.matrix()
-            for rig in model.rigs.values()
-            for sensor, pose in rig.non_ref_sensors.items()
-            if sensor.type == _CAMERA and pose is not None
-        },
-    )
+from semigen._mapping.editing import Editor, Model, Reader
+from semigen._mapping.observer import Observer
+from semigen._mapping.pairs import MapperPairs
+from semigen._mapping.renumbering import copy_colors
+from semigen._mapping.stock import Stock, mapper_options
 
 
-def is_calibrated(rig: pycolmap.Rig) -> bool:
-    sensors = rig.non_ref_sensors.items()
-    return all(pose is not None for sensor, pose in sensors if sensor.type == _CAMERA)
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """The fields of a Job in plugin/semigen/mapper/job.h, and what its seeds are."""
+
+    origin: _core.Origin
+    start_new: bool
+    adjust: bool = True
+    has_one_result: bool = False
 
 
-def _cam_from_rig(image: pycolmap.Image) -> Floats | None:
-    rig = rig_of(image)
-    if not is_calibrated(rig):
-        return None
-    return (rig.non_ref_sensors.get(camera_of(image).sensor_id) or pycolmap.Rigid3d()).matrix()
+MAP = Task(origin=_core.Origin.COLMAP, start_new=True)
+EXTEND = Task(origin=_core.Origin.INPUT, start_new=False, has_one_result=True)
+REGISTER = Task(origin=_core.Origin.INPUT, start_new=False, adjust=False, has_one_result=True)
+MERGE = Task(origin=_core.Origin.INPUT, start_new=False)
+REMAP = Task(origin=_core.Origin.INPUT, start_new=True)
+JOIN_PARTS = Task(origin=_core.Origin.PART, start_new=True)
 
 
-def _hold_cameras(options: pycolmap.BundleAdjustmentOptions) -> None:
-    options.refine_focal_length = options.refine_principal_point = False
-    options.refine_extra_params = options.refine_sensor_from_rig = False
+class Host:
+    def __init__(self, stock: Stock, task: Task, inputs: dict[Path, Model]) -> None:
+        self._stock = stock
+        self._task = task
+        self._seeds = [stock.renumbered(stored, folder) for folder, stored in inputs.items()]
+        stock.check(self._seeds)
+        is_named = task.origin == _core.Origin.INPUT and not task.has_one_result
+        self._names = [os.fsencode(folder.name) if is_named else b"" for folder in inputs]
+        taken = zip(inputs.values(), self._seeds, strict=True)
+        self._colored = [stored for stored, seed in taken if seed.num_points3D() > 0]
 
+        self._options = copy.copy(stock.options)
+        # The core adjusts to the priors, near the origin. COLMAP's solvers fail far from it.
+        stock.options.use_prior_position = False
+        self._mapper_options = mapper_options(stock.options)
+        loaded = copy.deepcopy(self._seeds[0]) if len(inputs) == 1 else Model()
+        self._fixed = copy.deepcopy(loaded) if self._options.fix_existing_frames else Model()
+        loaded.load(stock.cache)
+        fixed_frames = set(self._fixed.reg_frame_ids())
+        self._database = _core.Database(
+            MapperPairs(stock.keypoints, stock.cache, self._mapper_options, loaded, fixed_frames)
+        )
 
-class Host(Pairs):
-    """pycolmap has no call that counts an image as registered, short of beginning a model again.
-
-    So the mapper's counts lag behind `register`. They catch up when COLMAP needs them.
-    """
-
-    mapper: pycolmap.IncrementalMapper
-
-    def __init__(
-        self,
-        cache: pycolmap.DatabaseCache,
-        keypoints: Keypoints,
-        options: pycolmap.IncrementalPipelineOptions,
-        mapper_options: pycolmap.IncrementalMapperOptions,
-        loaded: pycolmap.Reconstruction,
-        fixed_frames: Collection[int],
-    ) -> None:
-        """`loaded` has all the images of `cache`."""
-        super().__init__(keypoints, cache, cache.cameras, mapper_options)
-        self._pipeline_options = options
-        self._images = [
-            _core.ImageInfo(
-                id=image_id,
-                name=image.name,
-                camera=image.camera_id,
-                frame=image.frame_id,
-                cam_from_rig=_cam_from_rig(image),
-                fixed=image.frame_id in fixed_frames,
-            )
-            for image_id, image in loaded.images.items()
+    def map(
+        self, ours: _core.Options, priors: _core.UsablePriors, observer: Observer
+    ) -> _core.Mapping:
+        task = self._task
+        if task.origin == _core.Origin.COLMAP:
+            self._seeds = self._run_colmap(ours)
+            self._names = [b""] * len(self._seeds)
+        seeds = [
+            _core.Seed(task.origin, Reader(model), name)
+            for model, name in zip(self._seeds, self._names, strict=True)
         ]
-        self.triangulated: set[int] = set()
-        self.tell: Callable[[str], None] = warn
-
-    def images(self) -> list[_core.ImageInfo]:
-        return self._images
-
-    def read(self) -> Images:
-        return read_images(self.mapper.reconstruction)
-
-    def points_of(self, image: int) -> tuple[list[int], Floats]:
-        source = self.mapper.reconstruction.image(image)
-        known = self.mapper.reconstruction.points3D
-        # Each `xyz` is a view that keeps its point's wrapper alive, so none is kept for long.
-        points = [known[one.point3D_id].xyz.tolist() for one in source.get_observation_points2D()]
-        return source.get_observation_point2D_idxs(), np.reshape(points, (-1, 3))
-
-    def _triangulation(self, with_two_view_tracks: bool) -> pycolmap.IncrementalTriangulatorOptions:
-        options = self._pipeline_options.get_triangulation()
-        options.ignore_two_view_tracks &= not with_two_view_tracks
-        return options
-
-    def triangulate(self, images: list[int], with_two_view_tracks: bool) -> list[int]:
-        """With the filter's threshold from the start, so that no filter touches older points."""
-        options = self._triangulation(with_two_view_tracks)
-        sources = [self.mapper.reconstruction.image(image) for image in images]
-        for image in sources:
-            limit = camera_of(image).cam_from_img_threshold(self._options.filter_max_reproj_error)
-            options.create_max_angle_error = options.continue_max_angle_error = np.degrees(limit)
-            self.mapper.triangulate_image(options, image.image_id)
-        self.triangulated.update(images)
-        return [image.num_points3D for image in sources]
-
-    def register(self, added: Images) -> None:
-        model = self.mapper.reconstruction
-        poses, params, cam_from_rig = added
-        for camera, values in params.items():
-            model.camera(camera).params = values
-        images = [model.image(image) for image in poses]
-        for image in images:
-            if image.camera_id in cam_from_rig:
-                in_rig = as_rigid(cam_from_rig[image.camera_id])
-                rig_of(image).set_sensor_from_rig(camera_of(image).sensor_id, in_rig)
-        for image in images:
-            if not image.has_pose:
-                frame_of(image).set_cam_from_world(image.camera_id, as_rigid(poses[image.image_id]))
-                self.mapper.observation_manager.register_frame(image.frame_id)
-
-    def deregister(self, images: list[int]) -> None:
-        for image in map(self.mapper.reconstruction.image, images):
-            if image.has_pose:
-                self.mapper.observation_manager.deregister_frame(image.frame_id)
-
-    def register_from_points(self, image: int) -> bool:
-        mapper, model = self.mapper, self.mapper.reconstruction
-        counted = mapper.num_reg_images_per_camera
-        if not all(counted.get(model.image(one).camera_id) for one in model.reg_image_ids()):
-            mapper.end_reconstruction(discard=False)
-            mapper.begin_reconstruction(model)
-        camera = camera_of(model.image(image))
-        params = camera.params.tolist()
-        mapper.clear_modified_points3D()
-        if not mapper.register_next_image(self._options, image):
-            camera.params = params
-            return False
-        members = [member.id for member in frame_of(model.image(image)).image_ids]
-        self.triangulate(members, with_two_view_tracks=True)
-        options = self._pipeline_options
-        local = options.get_local_bundle_adjustment()
-        _hold_cameras(local)
-        tolerance = options.ba_local_function_tolerance or _core.LOCAL_TOLERANCE
-        local.ceres.solver_options.function_tolerance = tolerance
-        mapper.iterative_local_refinement(
-            options.ba_local_max_refinements,
-            options.ba_local_max_refinement_change,
-            self._options,
-            local,
-            self._triangulation(with_two_view_tracks=True),
-            image,
+        observer.on_snapshot = self._write_snapshot
+        settings = self._settings(priors)
+        return _core.map(
+            self._database, ours, settings, seeds, task.start_new, task.adjust, observer
         )
-        return True
 
-    def refine_points(self, unwanted: dict[int, list[int]], with_two_view_tracks: bool) -> None:
-        mapper, model = self.mapper, self.mapper.reconstruction
-        triangulation = self._triangulation(with_two_view_tracks)
-        mapper.retriangulate(triangulation)
-        mapper.complete_and_merge_tracks(triangulation)
-        for image, keypoints in unwanted.items():
-            for keypoint in set(keypoints) & set(model.image(image).get_observation_point2D_idxs()):
-                if model.image(image).point2D(keypoint).has_point3D():
-                    mapper.observation_manager.delete_observation(image, keypoint)
-        points_only = pycolmap.BundleAdjustmentOptions(
-            refine_rig_from_world=False, print_summary=False
+    def _run_colmap(self, ours: _core.Options) -> list[Model]:
+        options = self._stock.options
+        users = _core.SeedingOptions(
+            min_model_size=options.min_model_size,
+            init_num_trials=options.init_num_trials,
+            abs_pose_min_num_inliers=options.mapper.abs_pose_min_num_inliers,
+            structure_less_registration_only=options.structure_less_registration_only,
         )
-        _hold_cameras(points_only)
-        points_only.ceres.solver_options.max_num_iterations = _core.POINT_ITERATIONS
-        points_only.ceres.solver_options.num_threads = self._options.num_threads
-        if model.num_points3D() > 0:
-            mapper.adjust_global_bundle(self._options, points_only)
-        mapper.filter_points(self._options)
+        plan = _core.plan_seeding(self._database, ours, users)
+        if plan is None:
+            return []
+        options.min_model_size, options.init_num_trials = plan.min_model_size, plan.init_num_trials
+        return self._stock.run()
 
-    def log(self, line: bytes) -> None:
-        pycolmap.logging.info("semigen: " + line.decode(errors="replace"))
+    def _settings(self, priors: _core.UsablePriors) -> _core.MapperSettings:
+        options = self._options
+        settings = _core.MapperSettings()
+        settings.priors = priors
+        settings.use_prior_position = options.use_prior_position
+        ids = (options.init_image_id1, options.init_image_id2)
+        settings.init_image_ids = [image for image in ids if image != -1]
+        settings.min_model_size = options.min_model_size
+        has_several = options.multiple_models and not self._task.has_one_result
+        settings.max_num_models = options.max_num_models if has_several else 1
+        settings.max_model_overlap = options.max_model_overlap
+        settings.snapshot_frames_freq = options.snapshot_frames_freq
+        return settings
 
-    def warn(self, line: bytes) -> None:
-        self.tell(line.decode(errors="replace"))
+    def _edited(self, mapped: _core.MappedModel) -> Model:
+        model = Model() if mapped.seed is None else self._seeds[mapped.seed]
+        if mapped.before_edit is not None:
+            model.transform(pycolmap.Sim3d(mapped.before_edit))
+        mapper = pycolmap.IncrementalMapper(self._stock.cache)
+        mapper.begin_reconstruction(model)
+        Editor(mapper, self._mapper_options, self._options.get_triangulation()).apply(mapped.edit)
+        mapper.end_reconstruction(discard=False)
+        if mapped.after_edit is not None:
+            model.transform(pycolmap.Sim3d(mapped.after_edit))
+        return model
+
+    def _write_snapshot(self, mapped: _core.MappedModel) -> None:
+        """Named by the time in milliseconds, as COLMAP's own are."""
+        name = f"{time.time_ns() // 10**6:010}"
+        write_whole(self._edited(mapped), Path(self._options.snapshot_path) / name)
+
+    def commit(self, mapped: _core.MappedModel) -> Model:
+        model = self._edited(mapped)
+        self._restore_fixed_frames(model)
+        if mapped.edit.triangulated:
+            self._color(model, list(mapped.edit.triangulated))
+        model.update_point_3d_errors()
+        return model
+
+    def _restore_fixed_frames(self, model: Model) -> None:
+        """The way to the origin and back has rounded them."""
+        for frame in self._fixed.reg_frame_ids():
+            model.frame(frame).rig_from_world = self._fixed.frame(frame).rig_from_world
+        for rig in (rig for rig in self._fixed.rigs.values() if model.exists_rig(rig.rig_id)):
+            for sensor, pose in rig.non_ref_sensors.items():
+                model.rig(rig.rig_id).set_sensor_from_rig(sensor, pose)
+
+    def _color(self, model: Model, images: list[int]) -> None:
+        copy_colors(model, self._colored)
+        path = self._options.image_path
+        for image in images if self._options.extract_colors else []:
+            if not model.extract_colors_for_image(image, path):
+                warn(f"Could not read {model.image(image).name} in {path}")

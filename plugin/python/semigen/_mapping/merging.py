@@ -4,14 +4,15 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen import _core
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import identity
 from semigen._io.reading import read_model
 from semigen._io.results import Results
-from semigen._mapping.pipeline import Callbacks, Model
+from semigen._mapping.editing import Model
+from semigen._mapping.host import JOIN_PARTS, MERGE, REMAP
+from semigen._mapping.observer import Callbacks
 from semigen._mapping.run import check_options, run_task
 
 
@@ -48,6 +49,5 @@ def run_merge(
     if options.fix_existing_frames:
         raise InputError("Mapper.fix_existing_frames does not go with a merge, which moves models")
     inputs = {folder: read_model(folder) for folder in folders}
-    task = _core.Task.REMAP if as_mapper else _core.Task.MERGE
-    task = _core.Task.JOIN_PARTS if are_own_parts else task
+    task = JOIN_PARTS if are_own_parts else REMAP if as_mapper else MERGE
     return run_task(task, database_path, inputs, results, options, ours, callbacks, project)

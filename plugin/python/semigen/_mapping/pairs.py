@@ -4,7 +4,7 @@ plugin/semigen/view_graph/database.h states what each method does.
 """
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 import pycolmap
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from semigen import _core
 from semigen._base.arrays import Floats
+from semigen._base.model_parts import camera_of, rig_of
 from semigen._base.threads import count_threads
 
 Keypoints = Callable[[int], NDArray[np.floating]]
@@ -29,7 +30,7 @@ class Pairs:
         self,
         keypoints: Keypoints,
         cache: pycolmap.DatabaseCache,
-        cameras: pycolmap.CameraMap,
+        cameras: pycolmap.CameraMap | Mapping[int, pycolmap.Camera],
         options: pycolmap.IncrementalMapperOptions,
     ) -> None:
         self._cameras = cameras
@@ -82,3 +83,45 @@ class Pairs:
         return not self._camera_with(camera, params).has_bogus_params(
             options.min_focal_length_ratio, options.max_focal_length_ratio, options.max_extra_param
         )
+
+
+def is_calibrated(rig: pycolmap.Rig) -> bool:
+    sensors = rig.non_ref_sensors.items()
+    camera = pycolmap.SensorType.CAMERA
+    return all(pose is not None for sensor, pose in sensors if sensor.type == camera)
+
+
+def _cam_from_rig(image: pycolmap.Image) -> Floats | None:
+    rig = rig_of(image)
+    if not is_calibrated(rig):
+        return None
+    return (rig.non_ref_sensors.get(camera_of(image).sensor_id) or pycolmap.Rigid3d()).matrix()
+
+
+class MapperPairs(Pairs):
+    """With the database's own cameras."""
+
+    def __init__(
+        self,
+        keypoints: Keypoints,
+        cache: pycolmap.DatabaseCache,
+        options: pycolmap.IncrementalMapperOptions,
+        loaded: pycolmap.Reconstruction,
+        fixed_frames: Collection[int] = (),
+    ) -> None:
+        """`loaded` has all the images of `cache`."""
+        super().__init__(keypoints, cache, cache.cameras, options)
+        self._images = [
+            _core.ImageInfo(
+                id=image_id,
+                name=image.name,
+                camera=image.camera_id,
+                frame=image.frame_id,
+                cam_from_rig=_cam_from_rig(image),
+                fixed=image.frame_id in fixed_frames,
+            )
+            for image_id, image in loaded.images.items()
+        ]
+
+    def images(self) -> list[_core.ImageInfo]:
+        return self._images

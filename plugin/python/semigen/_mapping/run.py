@@ -1,23 +1,22 @@
 """From a database to models on disk."""
 
 import copy
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pycolmap
 
-from semigen import _core
 from semigen._base.arguments import AnyPath, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
 from semigen._io.database import image_names, private_copy
 from semigen._io.priors import read_priors, replace_priors
 from semigen._io.reading import read_model
-from semigen._io.results import Results
-from semigen._mapping.pipeline import Callbacks, Model, Pipeline
+from semigen._io.results import Results, warn
+from semigen._mapping.editing import Model
+from semigen._mapping.host import EXTEND, JOIN_PARTS, MAP, REGISTER, Host, Task
+from semigen._mapping.interrupts import deferred_interrupts
+from semigen._mapping.observer import Callbacks, Observer, TimeLimit
+from semigen._mapping.stock import Stock
 from semigen._mapping.writer import Writer
 
 
@@ -40,7 +39,7 @@ def run_mapper(
         register_only or options.fix_existing_frames
     )
     inputs = {input_path: given} if input_path and given is not None else {}
-    task = _core.Task.REGISTER if register_only else _core.Task.MAP
+    task = REGISTER if register_only else EXTEND if inputs else MAP
     return run_task(task, database_path, inputs, results, options, ours, callbacks, project)
 
 
@@ -68,7 +67,7 @@ def check_options(options: pycolmap.IncrementalPipelineOptions) -> None:
 
 
 def run_task(
-    task: _core.Task,
+    task: Task,
     database_path: Path,
     inputs: dict[Path, Model],
     results: Results,
@@ -80,11 +79,12 @@ def run_task(
     """One run on a private copy of the database. Its models go into place if it ends well."""
     results.check([database_path, *inputs])
     with (
+        deferred_interrupts(callbacks) as callbacks,
         private_copy(database_path) as private,
         pycolmap.Database.open(private) as database,
-        _deferred_interrupt(callbacks) as callbacks,
         results,
     ):
+        observer = Observer(callbacks, TimeLimit(options.max_runtime_seconds), results.tell)
         names = image_names(database)
         options = copy.copy(options)
         options.load_all_images |= bool(inputs)  # A posed image stays, matched or not.
@@ -104,46 +104,37 @@ def run_task(
         try:
             if options.use_prior_position:
                 replace_priors(database, priors)
-            pipeline = Pipeline(options, database, callbacks, results.tell)
+            stock = Stock(options, database, observer)
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
-        journal = _core.Journal()
-        writer = Writer(results, journal if ours else None, names, priors, list(inputs), project)
-        writer.credits_inputs = task == _core.Task.JOIN_PARTS
+        writer = Writer(results, names, list(inputs), project)
+        writer.inputs.are_credited = task == JOIN_PARTS
         if ours:
-            pipeline.run(task, inputs, to_core(ours), journal, writer.add, priors)
+            stock.on_model = writer.add_seed
+            host = Host(stock, task, inputs)
+            mapping = host.map(to_core(ours), priors, observer)
+            models = [host.commit(mapped) for mapped in mapping.models]
+            writer.replace_seeds(models, [mapped.record for mapped in mapping.models])
+            results.why_no_model = mapping.why_no_model.decode(errors="replace")
+            results.is_cut_short = mapping.is_cut_short
         else:
-            for model in pipeline.run_stock(inputs, task == _core.Task.REGISTER):
+            models = stock.run_alone(inputs, register_only=not task.adjust)
+            for model in models:
                 writer.add(model)
-        models = writer.finish()
-        if task in (_core.Task.MAP, _core.Task.REGISTER) and inputs and not models:
-            raise InputError(f"nothing is left of {next(iter(inputs))}: {writer.why_emptied()}")
+            results.is_cut_short = observer.should_stop()
+        _conclude(task, inputs, models, results, observer)
         if callbacks.should_stop():
             results.mark_unfinished()
-    return models
+    return sorted(models, key=lambda model: -model.num_reg_images())
 
 
-@contextmanager
-def _deferred_interrupt(callbacks: Callbacks) -> Iterator[Callbacks]:
-    """The first Ctrl-C asks the mapper to stop, and is raised on leaving. A second, at once."""
-    interrupted = threading.Event()
-    listen = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-
-    def note(*_: object) -> None:
-        interrupted.set()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    watched = copy.copy(callbacks)
-    watched.should_stop = lambda: interrupted.is_set() or callbacks.should_stop()
-    if listen:
-        signal.signal(signal.SIGINT, note)
-    try:
-        yield watched
-    finally:
-        if listen:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-    if interrupted.is_set():
-        raise KeyboardInterrupt
+def _conclude(
+    task: Task, inputs: dict[Path, Model], models: list[Model], results: Results, observer: Observer
+) -> None:
+    if results.is_cut_short:
+        observer.tell_of_stop()
+        results.why_no_model = "" if models else "the run was cut short."
+    if results.why_no_model:
+        warn(f"No model was kept: {results.why_no_model}")
+    if task.has_one_result and not models:
+        raise InputError(f"nothing is left of {next(iter(inputs))}: {results.why_no_model}")

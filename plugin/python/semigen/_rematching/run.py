@@ -11,7 +11,7 @@ import json
 import shutil
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -28,7 +28,7 @@ from semigen._io.pruned_database import write_pruned
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.merging import run_merge
-from semigen._mapping.pipeline import Callbacks
+from semigen._mapping.observer import Callbacks, TimeLimit
 from semigen._mapping.run import run_mapper
 from semigen._rematching.features import FeatureSource, Masks
 from semigen._rematching.guided import MIN_MATCHES
@@ -51,6 +51,7 @@ class Run:
     """If not, any in `output` are an earlier run's."""
     project: str | None = None
     """The text of project.ini, where no model of this run has it."""
+    time_limit: TimeLimit = field(default_factory=TimeLimit)
 
     def without_model(self, project: str | None) -> "Run":
         return dataclasses.replace(self, has_models=False, project=project)
@@ -104,6 +105,7 @@ def has_work(run: Run) -> bool:
 def _continue(run: Run, state: _State, database: Path, folder: Path, afresh: bool) -> _State:
     options = copy.copy(run.options)
     options.snapshot_frames_freq = 0
+    options.max_runtime_seconds = -1  # A step that has begun is finished.
     # Pooled pairs are small. Verification leaves no others below COLMAP's default.
     if options.min_num_matches <= pycolmap.IncrementalPipelineOptions().min_num_matches:
         options.min_num_matches = min(options.min_num_matches, MIN_MATCHES)
@@ -191,13 +193,16 @@ def rematch(
         kept = Path(scratch, "kept.db")
         steps = list(_Step)
         for number in itertools.count():
+            if run.time_limit.has_passed():
+                tell(f"Warning: rematching was cut short by {run.time_limit}.")
+                break
             before = rounds.state
             has_grown = rounds.take(Path(scratch, str(number)), steps.pop(0))
             if saved and rounds.state is not before:  # A later round may add keypoints in vain.
                 shutil.copyfile(database.path, kept)
             if has_grown:
                 steps = list(_Step)
-            if not steps:
+            if not steps and not run.time_limit.has_passed():
                 break
         if features.unusable:
             photo, problem = min(features.unusable.items())

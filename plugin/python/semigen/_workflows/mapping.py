@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import time
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,8 +16,9 @@ from semigen._io.database import has_sift_descriptors, private_copy, read_image_
 from semigen._io.extended_database import has_verified_pairs
 from semigen._io.models import PROJECT, numbered_models
 from semigen._io.results import Results
+from semigen._mapping.editing import Model
 from semigen._mapping.merging import run_merge
-from semigen._mapping.pipeline import Callbacks, Model
+from semigen._mapping.observer import Callbacks, TimeLimit
 from semigen._mapping.run import run_mapper
 from semigen._rematching.run import Run
 from semigen._workflows.console import Progress, logging_to, place_of
@@ -44,6 +46,7 @@ class Job:
     project: str | None = None
     """The text of project.ini."""
     callbacks: Callbacks = field(default_factory=Callbacks)
+    started_at: float = field(default_factory=time.monotonic)
 
 
 @dataclass(frozen=True)
@@ -153,7 +156,10 @@ def _finish(job: Job, command: str, models: list[Model]) -> Written:
     is_numbered = command in ("mapper", "merge")
     has_gained = False
     if job.rematch and job.ours:
-        run = Run(command, job.database, job.output, job.options, job.ours, job.photos)
+        limit = TimeLimit(job.options.max_runtime_seconds, job.started_at)
+        run = Run(
+            command, job.database, job.output, job.options, job.ours, job.photos, time_limit=limit
+        )
         if is_numbered and not models:  # Any in the folder are an earlier run's.
             run = run.without_model(job.project)
         with logging_to(job.log):

@@ -14,7 +14,7 @@ from semigen._io.ownership import claimed
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._mapping.merging import input_models
-from semigen._mapping.pipeline import Callbacks
+from semigen._mapping.observer import Callbacks
 from semigen._mapping.run import own_options
 from semigen._workflows.console import as_library
 from semigen._workflows.mapping import Job, Written, map_images, merge_models

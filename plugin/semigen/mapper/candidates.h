@@ -1,0 +1,67 @@
+// Which image to try next, and when to try one again. Internal.
+#pragma once
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <utility>
+
+#include "semigen/mapper/gathering.h"
+
+namespace semigen::internal {
+
+// Accepted poses go into the model in this order. One that waits may gain better evidence.
+enum class Tier { kFirm, kPlane, kWeak };
+Tier TierOf(int num_inliers, DistanceSource source);
+
+class Candidates {
+ public:
+  using Filter = std::function<bool(ImageId)>;
+
+  explicit Candidates(const ViewGraph& graph) : graph_(graph) {}
+
+  // For each image that enters (1) or leaves (-1) the model. One that has left twice stays out.
+  void Count(ImageId image, int change);
+  // Only its pairs.
+  void CountPairs(ImageId image, int change);
+
+  // The image whose pairs to the model weigh most, among those that have gained matches since their
+  // last try. If there is none, then the best of those that wait.
+  std::optional<ImageId> Next(const Filter& is_allowed) const;
+  // The next refused image that has not been given here with the matches that it has now.
+  std::optional<ImageId> NextRefused(const Filter& is_allowed);
+  // Whether it has been told to wait, and has gained nothing since.
+  bool HasWaited(ImageId image) const { return !IsUntried(states_.at(image)); }
+
+  // Whether a query has more than each that was refused: more matches, more of them with points, or
+  // another camera. Otherwise an accepted pose would only be the luckier draw.
+  bool AddsEvidence(const Query& query) const;
+  void Refuse(const Query& query);
+  void Postpone(ImageId image, const Result& result);
+  // The model has changed enough that a refused image may fare better, up to a few times.
+  void GrantRetries();
+
+ private:
+  struct State {
+    bool is_registered = false;
+    int num_references = 0;
+    int num_in_forest = 0;  // Of its pairs with them.
+    double weight = 0;
+    int num_matches = 0;  // To the model. The next two are what it was at some time.
+    int tried_with = -1;
+    int given_with = -1;
+    std::optional<std::pair<Tier, int>> waiting;  // With its inliers, negated.
+    int retries = 0;
+    int removals = 0;
+    std::size_t refused_evidence = 0;
+    Params refused_params = {};
+
+    bool IsOpen() const;
+  };
+  static bool IsUntried(const State& state);
+
+  const ViewGraph& graph_;
+  std::map<ImageId, State> states_;
+};
+
+}  // namespace semigen::internal

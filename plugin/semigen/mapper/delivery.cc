@@ -1,0 +1,124 @@
+#include "semigen/mapper/delivery.h"
+
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "semigen/mapper/coordinates.h"
+#include "semigen/mapper/edits.h"
+#include "semigen/util/text.h"
+
+namespace semigen::internal {
+namespace {
+
+std::string CountPlaced(const Scene& scene, const Model& model) {
+  int by_semigen = 0;
+  int by_plane = 0;
+  for (const auto& [image, record] : model.records) {
+    by_semigen += static_cast<int>(record.placed_by >= PlacedBy::kFirstPair);
+    by_plane += static_cast<int>(record.placement && IsPlane(record.placement->distance_source));
+  }
+  return Format("placed %d of the model's %zu images (%d by a plane alone), %zu left out",
+                by_semigen, model.size(), by_plane, scene.graph.nodes().size() - model.size());
+}
+
+}  // namespace
+
+bool IsLarge(const Scene& scene, const Model& model) {
+  const std::size_t least = scene.settings.min_model_size;
+  return model.size() >= std::min(least, scene.graph.nodes().size() / 2);
+}
+
+bool Delivery::Wants(const Model& model) const {
+  const auto has_it = [&](const FinishedModel& kept) { return kept.model.HasAllOf(model); };
+  if (model.size() == 0 || std::any_of(kept_.begin(), kept_.end(), has_it)) return false;
+  const auto is_input = [](const Seed& seed) { return seed.origin == Seed::Origin::kInput; };
+  const std::size_t most = std::max<std::size_t>(
+      scene_.settings.max_num_models, std::count_if(seeds_.begin(), seeds_.end(), is_input));
+  return kept_.size() < most &&
+         (kept_.empty() || IsLarge(scene_, model) || !InputOf(model).poses.empty());
+}
+
+void Delivery::Add(FinishedModel finished) {
+  scene_.log.info(CountPlaced(scene_, finished.model));
+  for (const auto& [image, record] : finished.model.records) {
+    if (record.reason == kUndetermined || record.reason == kNotVerified)
+      last_loss_ = record.detail + ". " + record.advice;
+  }
+  if (!Wants(finished.model)) return;
+  const auto is_within = [&](const FinishedModel& kept) {
+    return finished.model.HasAllOf(kept.model);
+  };
+  kept_.erase(std::remove_if(kept_.begin(), kept_.end(), is_within), kept_.end());
+  const auto is_smaller = [&](const FinishedModel& kept) {
+    return kept.model.size() < finished.model.size();
+  };
+  const auto place = std::find_if(kept_.begin(), kept_.end(), is_smaller);
+  kept_.insert(place, std::move(finished));
+}
+
+std::vector<MappedModel> Delivery::Models() const {
+  std::vector<MappedModel> models;
+  std::set<std::size_t> edited_seeds;
+  for (const FinishedModel& finished : kept_) {
+    std::optional<std::size_t> seed = SeedOf(finished.model);
+    if (seed && !edited_seeds.insert(*seed).second) seed.reset();
+    models.push_back(Describe(finished, seed));
+  }
+  return models;
+}
+
+MappedModel Delivery::Snapshot(const Model& model) const {
+  return {std::nullopt,
+          std::nullopt,
+          EditFrom(scene_, no_seed_, model, /*has_moved=*/true),
+          ToOutput(scene_, model, InputOf(model)),
+          {}};
+}
+
+std::optional<std::size_t> Delivery::SeedOf(const Model& model) const {
+  std::optional<std::size_t> best;
+  std::pair<std::size_t, std::ptrdiff_t> most;  // Of two that gave as many, the smaller.
+  for (std::size_t seed = 0; seed < seeds_.size(); ++seed) {
+    const Poses& poses = seeds_[seed].images.poses;
+    const auto is_given = [&](const auto& entry) { return model.IsFromSeed(entry.first); };
+    const std::pair<std::size_t, std::ptrdiff_t> given(
+        std::count_if(poses.begin(), poses.end(), is_given),
+        -static_cast<std::ptrdiff_t>(poses.size()));
+    if (given.first == 0 || given <= most) continue;
+    best = seed;
+    most = given;
+  }
+  return best;
+}
+
+const PosedImages& Delivery::InputOf(const Model& model) const {
+  const std::optional<std::size_t> seed = SeedOf(model);
+  return (seed && seeds_[*seed].origin == Seed::Origin::kInput ? seeds_[*seed] : no_seed_).images;
+}
+
+MappedModel Delivery::Describe(const FinishedModel& finished,
+                               std::optional<std::size_t> seed) const {
+  const Model& model = finished.model;
+  const Seed& base = seed ? seeds_[*seed] : no_seed_;
+  MappedModel mapped{seed, std::nullopt, EditFrom(scene_, base, model, finished.has_moved),
+                     std::nullopt, Summarize(scene_, finished)};
+  const bool is_as_colmap_left_it =
+      seed && base.origin == Seed::Origin::kColmap && !finished.has_moved;
+  if (is_as_colmap_left_it) return mapped;
+
+  const PosedImages& input = InputOf(model);
+  if (seed) mapped.before_edit = FromSeed(base.images, model);
+  mapped.after_edit = ToOutput(scene_, model, input);
+  const bool is_aligned = IsAlignedToPriors(scene_, model);
+  mapped.record.is_in_input_frame = !is_aligned && !input.poses.empty();
+  if (is_aligned) mapped.record.origin = scene_.settings.priors.origin;
+  if (scene_.settings.use_prior_position) {
+    const auto name_of = [this](ImageId image) { return scene_.graph[image].info.name; };
+    for (const std::string& line : DescribeAlignment(model.poses, scene_.locations, name_of))
+      scene_.log.warn(line);
+  }
+  return mapped;
+}
+
+}  // namespace semigen::internal

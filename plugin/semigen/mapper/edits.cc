@@ -1,0 +1,83 @@
+#include "semigen/mapper/edits.h"
+
+#include <algorithm>
+#include <set>
+
+namespace semigen::internal {
+namespace {
+
+// For each keypoint of an image, the number of the model's images that it is matched in.
+std::vector<int> CountPartners(const Scene& scene, const Model& model, ImageId image) {
+  std::vector<int> counts;
+  for (const ImageId reference : model.References(image)) {
+    for (const auto& match : scene.database.Matches(image, reference)) {
+      if (match[0] >= counts.size()) counts.resize(match[0] + 1, 0);
+      ++counts[match[0]];
+    }
+  }
+  return counts;
+}
+
+// The points should hold the model together as its pairs do. So an image needs two-view tracks if
+// one of its best pairs has most of its matches in no longer track.
+std::set<ImageId> FindImagesOnTwoViewTracks(const Scene& scene, const Model& model) {
+  std::map<ImageId, std::vector<int>> partners;
+  for (const auto& [image, pose] : model.poses)
+    partners[image] = CountPartners(scene, model, image);
+  std::set<ImageId> images;
+  for (const auto& [image, pose] : model.poses) {
+    const std::vector<ImageId> references = model.References(image);
+    for (const ImageId other : references) {
+      if (other != references[0] && scene.graph.WeightOf(image, other).standing < 1) continue;
+      const auto matches = scene.database.Matches(image, other);
+      std::size_t in_two_views = 0;
+      for (const auto& [own, theirs] : matches)
+        in_two_views += partners[image][own] == 1 && partners[other][theirs] == 1 ? 1 : 0;
+      if (2 * in_two_views > matches.size()) images.insert({image, other});
+    }
+  }
+  return images;
+}
+
+std::map<ImageId, std::vector<KeypointIndex>> StaticKeypoints(const Scene& scene,
+                                                              const Model& model) {
+  std::map<ImageId, std::vector<KeypointIndex>> found;
+  if (!scene.survey) return found;
+  for (const auto& [image, keypoints] : scene.survey->static_keypoints) {
+    if (!model.Has(image)) continue;
+    for (const KeypointIndex keypoint : keypoints) {
+      const auto [photo, index] = scene.database.all().Locate(image, keypoint);
+      found[photo].push_back(index);
+    }
+  }
+  return found;
+}
+
+}  // namespace
+
+ModelEdit EditFrom(const Scene& scene, const Seed& seed, const Model& model, bool has_moved) {
+  ModelEdit edit;
+  for (const auto& [image, pose] : seed.images.poses) {
+    if (!model.IsFromSeed(image)) edit.removed.push_back(image);
+  }
+  for (const auto& [image, pose] : model.poses) {
+    const bool stays = !has_moved && seed.images.poses.count(image) > 0 && model.IsFromSeed(image);
+    if (!stays || !seed.points_of) edit.triangulated[image] = false;
+    if (stays) continue;
+    edit.placed.poses[image] = pose;
+    edit.placed.params[scene.graph[image].info.camera] = model.ParamsOf(image);
+    edit.placed.cam_from_rig = model.cam_from_rig;
+  }
+  if (edit.triangulated.empty()) return edit;
+
+  const std::set<ImageId> on_two_views = FindImagesOnTwoViewTracks(scene, model);
+  for (auto& [image, with_two_view_tracks] : edit.triangulated) {
+    for (const ImageId member : scene.graph.FrameOf(image))
+      with_two_view_tracks |= on_two_views.count(member) > 0;
+  }
+  edit.refines_points = has_moved || !seed.points_of;
+  if (edit.refines_points) edit.static_keypoints = StaticKeypoints(scene, model);
+  return edit;
+}
+
+}  // namespace semigen::internal

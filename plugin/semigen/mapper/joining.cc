@@ -1,0 +1,200 @@
+#include "semigen/mapper/joining.h"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "semigen/estimators/joining/decision.h"
+#include "semigen/estimators/matches/rays.h"
+#include "semigen/mapper/candidates.h"
+#include "semigen/mapper/prior_distances.h"
+#include "semigen/util/text.h"
+
+namespace semigen::internal {
+
+namespace {
+
+constexpr std::size_t kMaxPairsAcross = 48;
+constexpr std::size_t kMaxMatchesAcross = 2000;  // Of one pair.
+
+// From an image of `first` to one of `second`, the heaviest first.
+std::vector<ImagePair> PairsAcross(const ViewGraph& graph, const Model& first,
+                                   const Model& second) {
+  std::vector<ImagePair> pairs;
+  for (const auto& [other, pose] : second.poses) {
+    for (const auto& [image, num_matches] : graph[other].neighbors) {
+      if (first.Has(image)) pairs.push_back({image, other, num_matches});
+    }
+  }
+  std::stable_sort(pairs.begin(), pairs.end(), [&](const ImagePair& a, const ImagePair& b) {
+    return graph.WeightOf(a.first, a.second).weight > graph.WeightOf(b.first, b.second).weight;
+  });
+  pairs.resize(std::min(pairs.size(), kMaxPairsAcross));
+  return pairs;
+}
+
+SimilarityProblem GatherAcross(const Scene& scene, const std::array<const Model*, 2>& models,
+                               const std::array<Gatherer*, 2>& gatherers,
+                               const std::vector<ImagePair>& pairs) {
+  SimilarityProblem problem;
+  std::array<std::map<ImageId, int>, 2> indices;
+  for (const ImagePair& pair : pairs) {
+    const auto matches = scene.database.Matches(pair.first, pair.second);
+    CrossPair& added = problem.pairs.emplace_back();
+    std::array<std::vector<Ray>, 2> rays;
+    std::array<std::vector<std::optional<Eigen::Vector3d>>, 2> points;
+    for (const int side : {0, 1}) {
+      const ImageId image = side == 0 ? pair.first : pair.second;
+      const auto [index, is_new] = indices[side].emplace(image, indices[side].size());
+      added.images[side] = index->second;
+      if (is_new) {
+        problem.images[side].push_back(
+            {models[side]->poses.at(image), gatherers[side]->AllPoints(image)});
+      }
+      const auto keypoints = SideOf(matches, side, matches.size() / kMaxMatchesAcross + 1);
+      rays[side] = gatherers[side]->Rays(image, keypoints);
+      points[side] = gatherers[side]->Points(image, keypoints);
+    }
+    for (std::size_t i = 0; i < rays[0].size(); ++i) {
+      if (Exists(rays[0][i]) && Exists(rays[1][i]))
+        added.matches.push_back({{rays[0][i], rays[1][i]}, {points[0][i], points[1][i]}});
+    }
+  }
+  return problem;
+}
+
+// As for one image: the pairs that a similarity leaves out must not outweigh those that it rests
+// on. If they do, it is estimated again from them, and they are left in `pairs`.
+SimilarityResult EstimateJoin(const Scene& scene, const std::array<const Model*, 2>& models,
+                              const std::array<Gatherer*, 2>& gatherers,
+                              std::vector<ImagePair>* pairs) {
+  SimilarityResult result = DecideSimilarity(
+      GatherAcross(scene, models, gatherers, *pairs),
+      SpansFromPriors(scene, *models[0], *models[1], pairs->front()), scene.options);
+  if (!result.Accepted()) return result;
+  std::vector<ImagePair> left_out;
+  double agreeing_weight = 0;
+  double left_out_weight = 0;
+  for (std::size_t k = 0; k < pairs->size(); ++k) {
+    const ImagePair& pair = (*pairs)[k];
+    const bool agrees = std::count(result.inliers[k].begin(), result.inliers[k].end(), true) > 0;
+    (agrees ? agreeing_weight : left_out_weight) +=
+        scene.graph.WeightOf(pair.first, pair.second).weight;
+    if (!agrees) left_out.push_back(pair);
+  }
+  if (left_out_weight <= kDecisiveWeight * agreeing_weight) return result;
+  *pairs = left_out;
+  return EstimateJoin(scene, models, gatherers, pairs);
+}
+
+}  // namespace
+
+Joiner::Joiner(const Scene& scene, std::vector<const Model*> others)
+    : scene_(scene), others_(std::move(others)) {
+  for (std::size_t other = 0; other < others_.size(); ++other) {
+    for (const auto& [image, pose] : Other(other).poses) owners_[image].push_back(other);
+  }
+}
+
+void Joiner::Count(ImageId image, int change) {
+  const auto for_owners = [&](ImageId of, auto visit) {
+    if (!IsInOtherModel(of)) return;
+    for (const std::size_t other : owners_.at(of)) visit(states_[other]);
+  };
+  for_owners(image, [&](State& state) { state.num_shared += change; });
+  for (const Neighbor& neighbor : scene_.graph[image].neighbors) {
+    for_owners(neighbor.image,
+               [&](State& state) { state.num_matches += change * neighbor.num_matches; });
+  }
+}
+
+int Joiner::NumSharedWithOwnersOf(ImageId image) const {
+  std::size_t most = 0;
+  for (const std::size_t other : owners_.at(image)) {
+    const State& state = states_.at(other);
+    if (Other(other).is_grown && !state.IsJoined()) most = std::max(most, state.num_shared);
+  }
+  return static_cast<int>(most);
+}
+
+std::vector<std::size_t> Joiner::Due(const Model& model, bool is_stuck) const {
+  std::vector<std::size_t> due;
+  for (const auto& [other, state] : states_) {
+    if (state.IsJoined() || state.num_matches <= 0) continue;
+    if (state.num_shared == model.size() || state.num_shared == Other(other).size()) continue;
+    if (is_stuck ? state.num_matches != state.tried_with || !state.was_stuck
+                 : state.num_matches > 2 * state.tried_with) {
+      due.push_back(other);
+    }
+  }
+  std::stable_sort(due.begin(), due.end(), [this](std::size_t a, std::size_t b) {
+    return states_.at(a).num_matches > states_.at(b).num_matches;
+  });
+  return due;
+}
+
+std::optional<Model> Joiner::Try(std::size_t other, const Model& model, Gatherer* gatherer,
+                                 bool is_stuck) {
+  State& state = states_.at(other);
+  state.tried_with = state.num_matches;
+  state.was_stuck = is_stuck;
+  Model part = Other(other);
+  std::vector<ImagePair> pairs = PairsAcross(scene_.graph, model, part);
+  if (pairs.empty()) return std::nullopt;
+  Gatherer of_part(scene_, part);
+  const SimilarityResult result =
+      EstimateJoin(scene_, {&model, &part}, {gatherer, &of_part}, &pairs);
+  const bool is_firm = TierOf(result.num_inliers, result.distance_source) == Tier::kFirm;
+  if (result.Accepted() && !is_stuck && !is_firm) return std::nullopt;
+
+  JoinRecord record{part.name,    {}, result.Accepted(), result.verdict, result.distance_source,
+                    result.reason};
+  for (const auto& [image, pose] : part.poses) record.images.push_back(image);
+  state.record = record;
+  scene_.log.info(Format("the model of %zu images with ", part.size()) +
+                  scene_.graph.Label(pairs[0].second) +
+                  (result.Accepted() ? " is joined: " : " stays apart: ") + result.reason);
+  if (!result.Accepted()) return std::nullopt;
+  part.Transform(result.first_from_second);
+  return part;
+}
+
+std::vector<JoinRecord> Joiner::Summarize() const {
+  std::vector<JoinRecord> records;
+  for (const auto& [other, state] : states_) {
+    if (!state.record || (!state.IsJoined() && state.num_shared == Other(other).size())) continue;
+    records.push_back(*state.record);
+    for (const JoinRecord& earlier : Other(other).joins) {
+      if (state.IsJoined() && earlier.is_joined) records.push_back(earlier);
+    }
+  }
+  return records;
+}
+
+bool TakeBetterCameras(const Scene& scene, const Model& other, Model* model) {
+  std::map<CameraId, CameraStatus> theirs = other.cameras;
+  bool has_taken = false;
+  for (auto& [camera, own] : model->cameras) {
+    if (!own.is_held || other.params.count(camera) == 0 || model->params.count(camera) == 0)
+      continue;
+    const CameraInfo& info = scene.graph.Camera(camera);
+    const Params& params = other.params.at(camera);
+    const double gap = std::log(info.Focal(params) / info.Focal(model->params.at(camera)));
+    if (gap == 0) continue;
+    if (theirs.count(camera) == 0) theirs = other.MeasureCameras();
+    if (theirs.count(camera) == 0) continue;
+    const CameraStatus& better = theirs.at(camera);
+    if (better.is_held || better.focal_sigma >= own.focal_sigma ||
+        std::abs(gap) < 2 * better.focal_sigma) {
+      continue;
+    }
+    scene.log.info(Format("camera %u takes the focal length %.0f from another model", camera,
+                          info.Focal(params)));
+    model->start[camera] = params;
+    own = better;
+    has_taken = true;
+  }
+  return has_taken;
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,184 @@
+#include "semigen/mapper/model.h"
+
+#include <algorithm>
+#include <set>
+#include <stdexcept>
+#include <utility>
+
+namespace semigen::internal {
+namespace {
+
+template <typename Result, typename Solve>
+Result SolvedOrEmpty(const Log& log, Solve solve) {
+  try {
+    return solve();
+  } catch (const std::runtime_error& error) {
+    log.info(std::string("the adjustment failed, and the poses stay: ") + error.what());
+    return {};
+  }
+}
+
+}  // namespace
+
+Model::Model(const Scene& scene, const RiggedImages& images, PlacedBy placed_by)
+    : RiggedImages(images), scene_(&scene) {
+  cam_from_rig.insert(scene.cam_from_rig.begin(), scene.cam_from_rig.end());
+  for (const auto& [image, pose] : poses) records[image].placed_by = placed_by;
+  if (placed_by == PlacedBy::kInput) start = params;
+  CompleteStandstills();
+}
+
+Model::Model(const Scene& scene, const Seed& seed)
+    : Model(scene, seed.images,
+            seed.origin == Seed::Origin::kColmap ? PlacedBy::kColmap : PlacedBy::kInput) {
+  name = seed.name;
+  stored_points = seed.points_of;
+}
+
+std::size_t Model::NumFrames() const {
+  std::set<std::uint32_t> frames;
+  for (const auto& [image, pose] : poses) frames.insert(scene_->graph[image].info.frame);
+  return frames.size();
+}
+
+bool Model::HasAllOf(const Model& other) const {
+  return std::all_of(other.poses.begin(), other.poses.end(),
+                     [this](const auto& entry) { return Has(entry.first); });
+}
+
+void Model::CompleteStandstills() {
+  const ViewGraph& graph = scene_->graph;
+  const double extent = ExtentOf(poses);
+  std::set<std::uint32_t> done;
+  for (const auto& [image, pose] : poses) {
+    const ImageInfo& info = graph[image].info;
+    if (graph.FrameOf(image).size() == 1 || !done.insert(info.frame).second) continue;
+    for (const ImageId member : graph.FrameOf(image)) {
+      if (graph[member].info.camera != info.camera || graph[member].info.fixed) continue;
+      if (!Has(member)) records[member] = {PlacedBy::kEstimator};
+      if (!Has(member) || !AreAtOneSpot(pose, poses.at(member), extent)) poses[member] = pose;
+    }
+  }
+}
+
+std::vector<ImageId> Model::References(ImageId image) const {
+  std::vector<ImageId> references;
+  for (const Neighbor& neighbor : scene_->graph[image].neighbors) {
+    if (Has(neighbor.image)) references.push_back(neighbor.image);
+  }
+  return references;
+}
+
+const Params& Model::ParamsOf(ImageId image) const {
+  const CameraId camera = scene_->graph[image].info.camera;
+  const auto found = params.find(camera);
+  return found != params.end() ? found->second : scene_->StartingParams(camera);
+}
+
+Focal Model::FocalOf(ImageId image) const {
+  const CameraInfo& camera = scene_->graph.CameraOf(image);
+  if (!camera.FocalIsFree() || params.count(camera.id) > 0) return Focal::kKnown;
+  return IsGuess(camera.id) ? Focal::kUnknown : Focal::kPrior;
+}
+
+bool Model::IsGuess(CameraId camera) const {
+  const CameraInfo& info = scene_->graph.Camera(camera);
+  const auto given = start.find(camera);
+  return scene_->IsGuess(camera) &&
+         (given == start.end() || info.Focal(given->second) == info.Focal(info.params));
+}
+
+bool Model::IsInRig(ImageId image) const {
+  const std::vector<ImageId>& frame = scene_->graph.FrameOf(image);
+  return scene_->graph[frame[0]].info.camera != scene_->graph[frame.back()].info.camera;
+}
+
+const char* Model::FrameObstacle(ImageId image) const {
+  if (!scene_->graph[image].info.cam_from_rig) return "its rig has cameras with no relative pose";
+  const std::vector<ImageId>& frame = scene_->graph.FrameOf(image);
+  const auto unknown = [this](ImageId other) { return FocalOf(other) == Focal::kUnknown; };
+  if (IsInRig(image) && std::any_of(frame.begin(), frame.end(), unknown))
+    return "its rig has cameras with no focal length";
+  return nullptr;
+}
+
+void Model::Add(ImageId image, const Pose& cam_from_world, const ImageRecord& record,
+                double focal_scale) {
+  const ViewGraph& graph = scene_->graph;
+  const auto in_rig = [&](ImageId member) {
+    const auto found = cam_from_rig.find(graph[member].info.camera);
+    return found == cam_from_rig.end() ? Pose() : found->second;
+  };
+  const Pose rig_from_world = in_rig(image).Inverse() * cam_from_world;
+  for (const ImageId member : graph.FrameOf(image)) {
+    const CameraInfo& camera = graph.CameraOf(member);
+    params.emplace(camera.id,
+                   camera.WithFocalScaled(ParamsOf(member), member == image ? focal_scale : 1));
+    poses[member] = in_rig(member) * rig_from_world;
+    records[member] = record;
+  }
+}
+
+void Model::Remove(ImageId image, const ImageRecord& record) {
+  const ViewGraph& graph = scene_->graph;
+  for (const ImageId member : graph.FrameOf(image)) {
+    poses.erase(member);
+    records[member] = record;
+    const CameraId camera = graph[member].info.camera;
+    const auto uses = [&](const auto& entry) { return graph[entry.first].info.camera == camera; };
+    if (std::none_of(poses.begin(), poses.end(), uses)) params.erase(camera);
+  }
+}
+
+void Model::Adopt(const Adjustment& adjustment) {
+  for (const auto& [image, pose] : adjustment.model.poses) {
+    if (!scene_->graph[image].info.fixed) poses[image] = pose;
+  }
+  params = adjustment.model.params;
+  cameras = adjustment.cameras;
+  stored_points = nullptr;
+  CompleteStandstills();
+}
+
+void Model::Transform(const Similarity& new_from_old) {
+  for (auto& [image, pose] : poses) pose = new_from_old.Carry(pose);
+  for (auto& [camera, pose] : cam_from_rig) pose.translation *= new_from_old.scale;
+  if (!stored_points) return;
+  stored_points = [new_from_old, old_points = std::move(stored_points)](ImageId image) {
+    Observations observations = old_points(image);
+    for (auto& [keypoint, point] : observations) point = new_from_old * point;
+    return observations;
+  };
+}
+
+AdjustmentRequest Model::Request(Effort effort) const {
+  AdjustmentRequest request{scene_->locations, start};
+  request.is_draft = effort == Effort::kDraft;
+  if (request.is_draft) request.earlier = cameras;
+  for (const auto& [camera, values] : params) {
+    const bool is_own = request.start.emplace(camera, scene_->StartingParams(camera)).second;
+    if (is_own && IsGuess(camera)) request.guessed.insert(camera);
+  }
+  return request;
+}
+
+std::optional<Adjustment> Model::Adjusted(const std::vector<PairComparison>& comparisons,
+                                          Effort effort) const {
+  return SolvedOrEmpty<std::optional<Adjustment>>(scene_->log, [&] {
+    return AdjustModel(scene_->Pairs(), comparisons, *this, Request(effort));
+  });
+}
+
+std::map<CameraId, CameraStatus> Model::MeasureCameras() const {
+  return SolvedOrEmpty<std::map<CameraId, CameraStatus>>(scene_->log, [&] {
+    return internal::MeasureCameras(scene_->Pairs(), *this, Request(Effort::kDraft));
+  });
+}
+
+std::set<CameraId> Model::FindRunawayCameras() const {
+  return SolvedOrEmpty<std::set<CameraId>>(scene_->log, [&] {
+    return internal::FindRunawayCameras(scene_->Pairs(), *this, Request(Effort::kDraft));
+  });
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,14 @@
+// What to tell the user of a run that ends with no model. Internal.
+#pragma once
+
+#include <string>
+
+#include "semigen/mapper/scene.h"
+
+namespace semigen::internal {
+
+// Why, if more is known than that no initial pair was found. Otherwise it warns of which images are
+// linked, and what they lack. `last_loss` is why the last image was taken out of a model.
+std::string ExplainNoModel(const Scene& scene, const std::string& last_loss);
+
+}  // namespace semigen::internal

@@ -1,0 +1,83 @@
+#include "semigen/mapper/repair.h"
+
+#include <algorithm>
+
+#include "semigen/util/text.h"
+
+namespace semigen::internal {
+
+namespace {
+
+struct Misfit {
+  double unfitted_inliers = 0;
+  double disagreeing_weight = 0;
+};
+
+Misfit MisfitOf(const Scene& scene, const std::vector<PairComparison>& comparisons) {
+  Misfit misfit;
+  for (const PairComparison& one : comparisons) {
+    if (one.fit > Fit::kFits) misfit.unfitted_inliers += one.num_inliers;
+    if (one.fit > Fit::kNear)
+      misfit.disagreeing_weight += scene.graph.WeightOf(one.pair, one.num_inliers);
+  }
+  return misfit;
+}
+
+}  // namespace
+
+std::vector<Conflict> FindOpenLoops(const Scene& scene, const Model& model,
+                                    const std::vector<PairComparison>& comparisons) {
+  // Of the inliers that hold the two ends together.
+  constexpr double kTellingShare = 0.1;
+  std::vector<WeighedPair> pairs = Weigh(comparisons, scene.graph, model);
+  // The pair that closes a loop always has a better path beside it, which is no mark against it.
+  // But its cycles allow for drift, so if they refute it, it closes no loop.
+  for (WeighedPair& one : pairs) {
+    const bool is_false = scene.survey && scene.survey->doubted_pairs.count(one.pair) > 0;
+    one.weight = is_false && !one.agrees ? 0 : one.num_inliers;
+  }
+  return FindConflicts(pairs, kTellingShare);
+}
+
+std::optional<Adjustment> CloseLoop(const Scene& scene, const Model& model,
+                                    std::vector<PairComparison> comparisons, const Conflict& loop) {
+  const std::vector<PairId>& closing = loop.opposition.pairs;
+  const Misfit before = MisfitOf(scene, comparisons);
+  for (PairComparison& one : comparisons) {
+    if (std::count(closing.begin(), closing.end(), one.pair) > 0) one.fit = Fit::kNear;
+  }
+  const std::optional<Adjustment> closed = model.Adjusted(comparisons, Model::Effort::kDraft);
+  if (!closed || closed->is_strained) return std::nullopt;
+  const Misfit after = MisfitOf(scene, ComparePairs(scene.Pairs(), closed->model));
+  const bool is_closed =
+      ComparePair(scene.Pairs(), closed->model, closing[0]).fit != Fit::kDisagrees &&
+      after.unfitted_inliers < before.unfitted_inliers &&
+      after.disagreeing_weight <= before.disagreeing_weight;
+  return is_closed ? closed : std::nullopt;
+}
+
+std::optional<Removal> Resolve(const Scene& scene, const Model& model, const Conflict& conflict,
+                               const std::vector<ImageId>& newcomers) {
+  const PairId& heaviest = conflict.opposition.pairs[0];
+  const std::array<ImageId, 2> ends = {heaviest.first, heaviest.second};
+  const std::string why = "the pair of " + scene.graph[ends[0]].info.name + " and " +
+                          scene.graph[ends[1]].info.name +
+                          Format(" contradicts its place, with %.0f matches against %.0f",
+                                 conflict.opposition.num_inliers, conflict.support.num_inliers);
+  if (!conflict.IsLost()) {
+    const auto latest =
+        std::find_first_of(newcomers.rbegin(), newcomers.rend(), ends.begin(), ends.end());
+    if (latest == newcomers.rend()) return std::nullopt;
+    return Removal{{*latest}, {}, why};
+  }
+  const auto has_fixed = [&](const std::vector<ImageId>& images) {
+    return std::any_of(images.begin(), images.end(),
+                       [&](ImageId id) { return scene.graph[id].info.fixed; });
+  };
+  const std::vector<ImageId>& side =
+      has_fixed(conflict.smaller_side) ? conflict.larger_side : conflict.smaller_side;
+  if (has_fixed(side) || side.size() + 2 > model.size()) return std::nullopt;
+  return Removal{side, conflict.support.pairs, why};
+}
+
+}  // namespace semigen::internal

@@ -1,0 +1,33 @@
+// What to do about the pairs that disagree with a growing model. Internal.
+//
+// Such a pair closes a loop. If the adjustment can make it fit, then the gap was drift. If not,
+// some pair on the loop is false, and the lighter side of the conflict gives way.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "semigen/mapper/model.h"
+
+namespace semigen::internal {
+
+// The conflicts that are worth a try. Lighter ones are in every model with a repeated pattern.
+std::vector<Conflict> FindOpenLoops(const Scene& scene, const Model& model,
+                                    const std::vector<PairComparison>& comparisons);
+
+// The model adjusted with the loop's opposing pairs, if more matches then fit, and no two pairs of
+// an image are forced far apart in scale.
+std::optional<Adjustment> CloseLoop(const Scene& scene, const Model& model,
+                                    std::vector<PairComparison> comparisons, const Conflict& loop);
+
+struct Removal {
+  std::vector<ImageId> images;
+  std::vector<PairId> false_pairs;
+  std::string why;
+};
+// Nothing if the conflict is not lost, unless one of `newcomers` can give way. Fixed images stay.
+std::optional<Removal> Resolve(const Scene& scene, const Model& model, const Conflict& conflict,
+                               const std::vector<ImageId>& newcomers);
+
+}  // namespace semigen::internal

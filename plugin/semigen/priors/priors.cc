@@ -1,0 +1,176 @@
+#include "semigen/priors/priors.h"
+
+#include <Eigen/SVD>
+#include <algorithm>
+#include <cmath>
+
+#include "semigen/util/statistics.h"
+#include "semigen/util/text.h"
+
+namespace semigen::internal {
+
+namespace {
+
+using System = PositionPrior::System;
+
+// A prior is an outlier if it is this many times as far off as the usual one.
+constexpr double kOutlierRatio = 10;
+
+bool IsFix(const Eigen::Vector3d& degrees) {
+  return !degrees.head<2>().isZero(0) && std::abs(degrees.x()) <= 90 &&
+         std::abs(degrees.y()) <= 360;
+}
+
+// Priors of no stated system are GPS if they lie within half a degree, and away from 0, 0.
+System GuessSystem(const PositionPriors& priors) {
+  Points points;
+  for (const auto& [image, prior] : priors) {
+    if (prior.position.allFinite() && !prior.position.head<2>().isZero(0))
+      points.push_back(prior.position);
+  }
+  if (points.empty()) return System::kWgs84;
+  const Eigen::Vector3d middle = MedianOf(points);
+  const bool is_gps = SizeOf(points, {1, 1, 0}) < 0.5 && middle.head<2>().norm() > 1;
+  return is_gps && IsFix(middle) ? System::kWgs84 : System::kCartesian;
+}
+
+// The rows are east, north and up.
+Eigen::Matrix3d AxesAt(const Eigen::Vector3d& degrees) {
+  const double latitude = kRadPerDeg * degrees.x();
+  const double longitude = kRadPerDeg * degrees.y();
+  const Eigen::Vector3d east(-std::sin(longitude), std::cos(longitude), 0);
+  const Eigen::Vector3d up(std::cos(latitude) * std::cos(longitude),
+                           std::cos(latitude) * std::sin(longitude), std::sin(latitude));
+  Eigen::Matrix3d axes;
+  axes << east.transpose(), up.cross(east).transpose(), up.transpose();
+  return axes;
+}
+
+// From the earth's centre, on the ellipsoid of WGS 84.
+Eigen::Vector3d InMetres(const Eigen::Vector3d& degrees) {
+  constexpr double kEquatorRadius = 6378137;
+  constexpr double kEccentricitySquare = 6.69437999014e-3;
+  const Eigen::Vector3d up = AxesAt(degrees).row(2);
+  const double radius = kEquatorRadius / std::sqrt(1 - kEccentricitySquare * Square(up.z()));
+  return (radius + degrees.z()) * up -
+         radius * kEccentricitySquare * up.z() * Eigen::Vector3d::UnitZ();
+}
+
+Eigen::Vector3d MoveToLocalAxes(Locations* locations) {
+  Points points;
+  for (const auto& [image, location] : *locations) points.push_back(InMetres(location.position));
+  const Eigen::Vector3d middle = MedianOf(points);
+  std::vector<double> distances;
+  for (const Eigen::Vector3d& point : points) distances.push_back((point - middle).norm());
+  const double reach = kOutlierRatio * Median(distances);
+  auto first = locations->begin();
+  for (std::size_t i = 0; i + 1 < distances.size() && distances[i] > reach; ++i) ++first;
+  Eigen::Vector3d origin = first->second.position;
+  auto point = points.begin();
+  for (auto& [image, location] : *locations)
+    location.position = AxesAt(origin) * (*point++ - InMetres(origin));
+  return origin;
+}
+
+}  // namespace
+
+UsablePriors InterpretPriors(const PositionPriors& priors) {
+  std::map<System, PositionPriors> by_system;
+  for (const auto& [image, prior] : priors) {
+    if (prior.position.allFinite()) by_system[prior.system][image] = prior;
+  }
+  const PositionPriors unstated = std::exchange(by_system[System::kUndefined], {});
+  by_system[GuessSystem(unstated)].insert(unstated.begin(), unstated.end());
+
+  UsablePriors usable;
+  PositionPriors& gps = by_system[System::kWgs84];
+  for (auto one = gps.begin(); one != gps.end();) {
+    if (!IsFix(one->second.position)) usable.without_fix.push_back(one->first);
+    one = IsFix(one->second.position) ? std::next(one) : gps.erase(one);
+  }
+  const PositionPriors& cartesian = by_system[System::kCartesian];
+  const bool is_gps = gps.size() >= cartesian.size();
+  for (const auto& [image, prior] : is_gps ? cartesian : gps)
+    usable.in_other_system.push_back(image);
+
+  const PositionPriors& chosen = is_gps ? gps : cartesian;
+  // A receiver that repeats its last fix may still get its height from a barometer.
+  const auto spot = [&](const Eigen::Vector3d& at) {
+    return std::array<double, 3>{at.x(), at.y(), is_gps ? 0 : at.z()};
+  };
+  std::map<std::array<double, 3>, std::size_t> counts;
+  for (const auto& [image, prior] : chosen) ++counts[spot(prior.position)];
+  for (const auto& [image, prior] : chosen) {
+    if (chosen.size() > 1 && 2 * counts[spot(prior.position)] > chosen.size()) {
+      usable.repeated.push_back(image);
+    } else {
+      usable.locations[image] = Location::Of(prior.position, prior.covariance);
+    }
+  }
+  if (is_gps && !usable.locations.empty()) usable.origin = MoveToLocalAxes(&usable.locations);
+  return usable;
+}
+
+std::string ListNames(const std::vector<ImageId>& images, const NameOf& name_of) {
+  constexpr std::size_t kMostNamed = 10;
+  std::vector<std::string> names(images.size());
+  std::transform(images.begin(), images.end(), names.begin(), name_of);
+  std::sort(names.begin(), names.end());
+  std::string list;
+  for (std::size_t i = 0; i < std::min(names.size(), kMostNamed); ++i)
+    list += (i > 0 ? ", " : "") + names[i];
+  return names.size() > kMostNamed ? list + Format(" and %zu more", names.size() - kMostNamed)
+                                   : list;
+}
+
+std::vector<std::string> DescribeUnused(const UsablePriors& priors, const NameOf& name_of) {
+  std::vector<std::string> lines;
+  for (const auto& [images, what] :
+       {std::pair(&priors.without_fix, "GPS that is no fix, such as 0, 0"),
+        std::pair(&priors.repeated, "all the same position"),
+        std::pair(&priors.in_other_system, "another coordinate system than most")}) {
+    if (images->empty()) continue;
+    lines.push_back(std::string("These images have ") + what +
+                    ", so their priors are not used: " + ListNames(*images, name_of) + ".");
+  }
+  return lines;
+}
+
+std::vector<std::string> DescribeAlignment(const std::map<ImageId, Pose>& poses,
+                                           const Locations& locations, const NameOf& name_of) {
+  std::map<ImageId, Eigen::Vector3d> centers;
+  for (const auto& [image, pose] : poses) centers[image] = pose.Center();
+  const std::string model =
+      Format("The model of %zu images with ", poses.size()) + name_of(poses.begin()->first);
+  const std::optional<PriorFit> fit = FitPriors(centers, locations);
+  if (!fit) return {model + " could not be aligned: that takes three usable position priors."};
+
+  std::vector<double> distances;
+  Eigen::Matrix3Xd aligned(3, fit->residuals.size());
+  for (const auto& [image, residual] : fit->residuals) {
+    aligned.col(static_cast<int>(distances.size())) = fit->priors_from_model * centers.at(image);
+    distances.push_back(residual.norm());
+  }
+  const double usual = Median(distances);
+  std::vector<ImageId> outliers;
+  for (const auto& [image, residual] : fit->residuals) {
+    const double stated = std::sqrt(locations.at(image).covariance.trace());
+    if (residual.norm() > kOutlierRatio * std::max(usual, stated)) outliers.push_back(image);
+  }
+  std::vector<std::string> lines;
+  if (!outliers.empty()) {
+    lines.push_back("These images are far from their position priors, which are not used: " +
+                    ListNames(outliers, name_of) + ".");
+  }
+  aligned.colwise() -= aligned.rowwise().mean().eval();
+  const Eigen::Vector3d spreads =
+      (aligned * aligned.transpose() / aligned.cols()).jacobiSvd().singularValues().cwiseSqrt();
+  if (spreads[0] < usual) {
+    lines.push_back(model + " could not be aligned well: it is smaller than its priors' error.");
+  } else if (spreads[1] < usual) {
+    lines.push_back(model + " lies along a line, so its priors do not say which way is up.");
+  }
+  return lines;
+}
+
+}  // namespace semigen::internal

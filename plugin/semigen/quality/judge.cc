@@ -1,0 +1,314 @@
+#include "semigen/quality/judge.h"
+
+#include <algorithm>
+#include <cmath>
+#include <set>
+
+#include "semigen/adjustment/depth_residual.h"
+#include "semigen/quality/causes.h"
+#include "semigen/quality/conventions.h"
+#include "semigen/util/text.h"
+#include "semigen/view_graph/disputes.h"
+#include "semigen/view_graph/pure_rotation.h"
+#include "semigen/view_graph/rivals.h"
+#include "semigen/view_graph/survey.h"
+
+namespace semigen::internal {
+namespace {
+
+// A model's own focal length is taken to be this good when its cycles are weighed.
+constexpr double kFocalSigma = 0.02;
+
+class Judgement {
+ public:
+  Judgement(const PairSource& source, const PosedImages& model, const Locations& locations,
+            bool rests_on_priors)
+      : source_(source),
+        graph_(source.graph),
+        model_(model),
+        locations_(locations),
+        request_{rests_on_priors ? locations : Locations()} {}
+
+  Check Run() {
+    CompareWithPairs();
+    if (const std::optional<Finding> misreading = FindMisreading(source_, model_)) {
+      // One cause explains all that is wrong with such a model, so it is the only finding.
+      check_.findings = {*misreading};
+      for (const ImageId image : misreading->images) check_.images[image].cause = Cause::kMisread;
+      return check_;
+    }
+    if (IsFromOneSpot()) {
+      for (const auto& [image, pose] : model_.poses)
+        check_.images[image].cause = Cause::kNoParallax;
+      ReportUndeterminedImages();
+      return check_;
+    }
+    const std::vector<ScaleStep> scale_steps = LabelByCovariance();
+    DoubtImagesWithRivals();
+    DoubtImagesInDispute();
+    ReportConflicts();
+    ReportZoom();
+    ReportScaleSteps(scale_steps);
+    ReportIntrinsics();
+    ReportUndeterminedImages();
+    ReportPositions();
+    return check_;
+  }
+
+ private:
+  void CompareWithPairs() {
+    comparisons_ = ComparePairs(source_, model_);
+    weighed_ = Weigh(comparisons_, graph_, model_);
+    conflicts_ = FindConflicts(weighed_);
+    // What can excuse a pair takes time to find, and a model with no conflict has no need of it.
+    if (!conflicts_.empty()) {
+      const TwoViewGeometries geometries =
+          EstimateTwoViewGeometries(source_, model_.params, graph_.Pairs());
+      const std::set<PairId> refuted = WeighCycles(geometries, graph_, kFocalSigma).refuted;
+      for (WeighedPair& one : weighed_) {
+        if (refuted.count(one.pair) > 0) one.weight = 0;
+      }
+      conflicts_ = FindConflicts(weighed_);
+    }
+    for (const PairComparison& one : comparisons_) {
+      const auto [first, second] = one.pair;
+      if (one.fit == Fit::kUnknown || graph_[first].info.frame == graph_[second].info.frame)
+        continue;
+      check_.pairs.push_back({one.pair, static_cast<int>(std::lround(one.num_inliers)),
+                              one.fit != Fit::kDisagrees,
+                              std::max(one.rotation_error_deg, one.direction_error_deg)});
+    }
+  }
+
+  bool IsFromOneSpot() const {
+    std::set<ImageId> images;
+    for (const auto& [image, pose] : model_.poses) images.insert(image);
+    return internal::IsFromOneSpot(source_, model_.params, images);
+  }
+
+  // Returns the steps in scale, which the same network shows.
+  std::vector<ScaleStep> LabelByCovariance() {
+    FreeSolution solution(source_, comparisons_, model_, request_);
+    check_.images = LabelImages(source_, &solution);
+    check_.cameras = solution.Cameras();
+    check_.size_in_diameters = solution.size;
+    check_.zoom_spread = solution.zoom_spread;
+    for (const ImageId image : solution.unconverged) Unverify(image, Cause::kUnconverged);
+    return FindScaleSteps(solution.given);
+  }
+
+  void Unverify(ImageId image, Cause cause) {
+    ImageStatus& one = check_.images.at(image);
+    if (one.status == Status::kVerified) one.Set(Status::kAssumed, cause);
+  }
+
+  void DoubtImagesWithRivals() {
+    const auto is_verified = [](const auto& one) { return one.second.status == Status::kVerified; };
+    if (std::none_of(check_.images.begin(), check_.images.end(), is_verified)) return;
+    for (const ImageId image : FindImagesWithRivals(source_, model_, comparisons_))
+      Unverify(image, Cause::kRival);
+  }
+
+  void MarkAsDisputed(const std::vector<ImageId>& images, const PairId& pair) {
+    for (const ImageId image : images) {
+      ImageStatus& one = check_.images.at(image);
+      if (one.status == Status::kUndetermined || one.cause == Cause::kLookAlike) continue;
+      one.Set(Status::kAssumed, Cause::kLookAlike);
+      one.link = {pair.first, pair.second};
+    }
+  }
+
+  void DoubtImagesInDispute() {
+    for (const WeighedPair& one : weighed_) {
+      if (!one.agrees && MayBeTrue(graph_, one.pair))
+        MarkAsDisputed(FindImagesInDispute(weighed_, one), one.pair);
+    }
+  }
+
+  // Any conflict makes the model suspect. Its smaller side is contradicted only if the pairs that
+  // hold it there are clearly false: far lighter than the others, and either few or a look-alike's.
+  // Otherwise two firm paths lead to it, and the fault may as well lie between their other ends.
+  void ReportConflicts() {
+    for (const Conflict& conflict : conflicts_) {
+      const CutPairs& support = conflict.support;
+      const bool is_outweighed = conflict.opposition.weight > kDecisiveWeight * support.weight;
+      if (conflict.IsLost() && is_outweighed &&
+          (support.num_inliers < kFirmInliers || conflict.IsFold())) {
+        for (const ImageId image : conflict.smaller_side)
+          check_.images.at(image).Set(Status::kUndetermined, Cause::kContradicted);
+      } else {
+        MarkAsDisputed(conflict.smaller_side, conflict.opposition.pairs[0]);
+      }
+      conflict.IsFold() ? ReportFold(conflict) : ReportBreak(conflict);
+    }
+  }
+
+  void ReportBreak(const Conflict& conflict) {
+    const PairId& pair = conflict.opposition.pairs[0];
+    const auto worst = std::find_if(check_.pairs.begin(), check_.pairs.end(),
+                                    [&](const CheckedPair& one) { return one.pair == pair; });
+    const std::vector<ImageId>& side = conflict.smaller_side;
+    const std::string detail =
+        "it is broken between " + Name(pair.first) + " and " + Name(pair.second) +
+        Format(
+            ", whose %d matches disagree with it by %.0f degrees. %zu %s tied to the rest "
+            "by %.0f matches, against %.0f",
+            worst->num_inliers, worst->error_deg, side.size(),
+            side.size() == 1 ? "image is" : "images are", conflict.support.num_inliers,
+            conflict.opposition.num_inliers);
+    check_.findings.push_back({"break", side, detail, side});
+  }
+
+  // The pairs that hold the two sides together run from one copy to the other.
+  void ReportFold(const Conflict& conflict) {
+    const std::vector<ImageId>& side = conflict.smaller_side;
+    const std::vector<PairId>& false_pairs = conflict.support.pairs;
+    std::array<std::set<ImageId>, 2> copies;
+    for (const auto& [first, second] : false_pairs) {
+      for (const ImageId image : {first, second})
+        copies[std::binary_search(side.begin(), side.end(), image) ? 1 : 0].insert(image);
+    }
+    Finding finding{"fold", {}, "", side};
+    for (const std::set<ImageId>& copy : copies) {
+      finding.images.insert(finding.images.end(), copy.begin(), copy.end());
+      finding.copies.emplace_back(copy.begin(), copy.end());
+    }
+    const auto [first, second] = false_pairs[0];
+    finding.detail = "it is folded: " + Name(first) + " and " + Name(second) +
+                     Format(
+                         " show two things that look alike, and %zu images hang on %zu such "
+                         "pairs. `semigen merge` mends it",
+                         side.size(), false_pairs.size());
+    check_.findings.push_back(finding);
+  }
+
+  void ReportZoom() {
+    if (check_.zoom_spread < kHarmfulZoom) return;
+    std::vector<ImageId> images;
+    for (const auto& [image, pose] : model_.poses) {
+      Unverify(image, Cause::kFocalPrior);
+      images.push_back(image);
+    }
+    check_.findings.push_back(
+        {"focal_length", images,
+         Format("the focal lengths of images that share a camera differ by %.0f%% or so, as if it "
+                "zoomed. Give each image a camera of its own",
+                100 * check_.zoom_spread)});
+  }
+
+  void ReportScaleSteps(const std::vector<ScaleStep>& steps) {
+    for (const auto& [from, middle, to, ratio] : steps) {
+      // A pair that a far better path bypasses is more likely false than the model is.
+      const double standing =
+          std::min(graph_.WeightOf(from, middle).standing, graph_.WeightOf(middle, to).standing);
+      if (3 * standing < 1) continue;
+      Finding finding{"scale_step", {from, middle, to}, ""};
+      finding.detail = "the scale changes at " + Name(middle) + ": its pair with " + Name(to) +
+                       Format(" puts a surface %.2f times as far away as its pair with ", ratio) +
+                       Name(from);
+      for (const ImageId image : finding.images) {
+        if (check_.images.at(image).status == Status::kUndetermined)
+          finding.blamed.push_back(image);
+      }
+      check_.findings.push_back(finding);
+    }
+  }
+
+  void ReportIntrinsics() {
+    const Database& database = source_.database;
+    std::set<CameraId> cameras;
+    for (const auto& [camera, params] : model_.params) {
+      if (!database.IsPlausible(camera, params)) {
+        const std::vector<ImageId> images = ImagesOf({camera});
+        check_.findings.push_back({"implausible_camera", images,
+                                   Format("camera %u has implausible parameters", camera), images});
+      } else if (!graph_.Camera(camera).focal_indices.empty()) {
+        cameras.insert(camera);
+      }
+    }
+    std::vector<PairId> pairs;
+    for (const PairComparison& one : comparisons_) pairs.push_back(one.pair);
+    const FocalFit fit = FitFocal(database, graph_, SampleForCalibration(database, pairs),
+                                  model_.params, cameras, source_.options.max_error_px);
+    if (!fit.contradicts || !std::isfinite(fit.sigma)) return;
+    if (std::abs(std::log(fit.scale)) < kHarmfulLogFocal) return;
+    check_.findings.push_back(
+        {"focal_length", ImagesOf(cameras),
+         Format("the pairs call for a focal length %.2f times the model's", fit.scale)});
+  }
+
+  // A contradicted image has its finding already, and any earlier one explains a displaced image.
+  void ReportUndeterminedImages() {
+    std::map<Cause, std::vector<ImageId>> doubted;
+    for (const auto& [id, image] : check_.images) {
+      if (image.status == Status::kUndetermined && image.cause != Cause::kContradicted)
+        doubted[image.cause].push_back(id);
+    }
+    if (!check_.findings.empty()) doubted.erase(Cause::kDisplaced);
+    for (const auto& [cause, images] : doubted) {
+      std::string advice =
+          Advise(check_.images.at(images[0]), [this](ImageId id) { return Name(id); });
+      advice.pop_back();
+      const char* kind = cause == Cause::kDisplaced ? "displaced"
+                         : cause == Cause::kNoPair  ? "untested"
+                                                    : "undetermined";
+      const char* subject = images.size() == 1 ? "image is" : "images are";
+      check_.findings.push_back(
+          {kind, images, Format("%zu %s %s. ", images.size(), subject, Explain(cause)) + advice,
+           images});
+    }
+  }
+
+  void ReportPositions() {
+    std::vector<PairId> neighbors;
+    for (const CheckedPair& one : check_.pairs) {
+      if (one.agrees) neighbors.push_back(one.pair);
+    }
+    const StrayImages strays = FindStrayImages(model_.poses, locations_, neighbors);
+    if (strays.images.empty()) return;
+    check_.findings.push_back(
+        {"positions", strays.images,
+         Format("%zu images are far from their position priors, by %.0f m or so",
+                strays.images.size(), strays.median_distance),
+         strays.images});
+  }
+
+  const std::string& Name(ImageId image) const { return graph_[image].info.name; }
+
+  std::vector<ImageId> ImagesOf(const std::set<CameraId>& cameras) const {
+    std::vector<ImageId> images;
+    for (const auto& [image, pose] : model_.poses) {
+      if (cameras.count(graph_[image].info.camera) > 0) images.push_back(image);
+    }
+    return images;
+  }
+
+  const PairSource source_;
+  const ViewGraph& graph_;
+  const PosedImages& model_;
+  const Locations& locations_;
+  const AdjustmentRequest request_;
+  std::vector<PairComparison> comparisons_;
+  std::vector<WeighedPair> weighed_;
+  std::vector<Conflict> conflicts_;
+  Check check_;
+};
+
+}  // namespace
+
+Check Judge(const CleanGraph& pairs, const EstimatorOptions& options, const PosedImages& model,
+            const Locations& locations, bool rests_on_priors) {
+  KnownGeometries geometries;
+  const PairSource source{pairs.database, pairs.graph, options, geometries};
+  return Judgement(source, model, locations, rests_on_priors).Run();
+}
+
+Check Judge(const Database& database, const EstimatorOptions& options, const PosedImages& model,
+            const Locations& locations, bool rests_on_priors) {
+  const CleanGraph pairs(database, model.poses,
+                         PositionsOf(rests_on_priors ? locations : Locations()),
+                         options.max_error_px);
+  return Judge(pairs, options, model, locations, rests_on_priors);
+}
+
+}  // namespace semigen::internal
