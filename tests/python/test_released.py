@@ -15,8 +15,7 @@ from running import ROOT, SEMIGEN, run, run_here
 import semigen
 
 RELEASED = ROOT / "tests" / "released"
-RELEASES = ["ef6abe8", "b2bf53d"]
-LATEST = RELEASED / RELEASES[-1]
+RELEASES = ["ef6abe8", "b2bf53d", "d207af6"]
 STATUS = {"status", "status_reason", "advice", "final_uncertainty", "cam_from_world"}
 
 
@@ -45,7 +44,8 @@ def capture():
 
 
 def test_python_names_are_public():
-    assert set(INTERFACES["b2bf53d"]["names"]) <= set(semigen.__all__)
+    for release in RELEASES[1:]:
+        assert set(INTERFACES[release]["names"]) <= set(semigen.__all__)
     assert semigen.Check("sound", "sound", []).sound
 
 
@@ -74,30 +74,34 @@ def test_stored_report_opens_and_is_carried_on(release, capture, command, tmp_pa
     page = (tmp_path / "report.html").read_text()
     assert f"4 of {len(stored)} images" in page
     assert "Placed by semigen (" in page
-    assert "Not verified" not in page and "error ellipsoid" not in page
+    has_statuses = "status" in stored[0]
+    assert ("error ellipsoid" in page) == has_statuses
+    assert has_statuses or "Not verified" not in page
     report = command(capture, "--input_path", tmp_path).report
     earlier = [image for image in stored if "references" in image]
     assert len(earlier) == 2
     for image in earlier:
         kept = {key: value for key, value in report[image["name"]].items() if key not in STATUS}
-        assert kept == image | {"placed_by": "input"}
+        given = {key: value for key, value in image.items() if key not in STATUS}
+        assert kept == given | {"placed_by": "input"}
 
 
+@pytest.mark.parametrize("release", RELEASES[1:])
 def test_stored_project_repeats_its_run_with_every_released_field(
-    capture, tmp_path, monkeypatch, capfd
+    release, capture, tmp_path, monkeypatch, capfd
 ):
     monkeypatch.chdir(tmp_path)
     capture.write(tmp_path / "database.db")
     (tmp_path / "list.txt").write_text("\n".join(capture.names[:4]))
-    project = ["--project_path", LATEST / "project.ini"]
+    project = ["--project_path", RELEASED / release / "project.ini"]
     assert run_here(capfd, "mapper", *project, "--output_path", "sparse").returncode == 0
     written = tmp_path / "sparse" / "0"
-    released = (LATEST / "project.ini").read_text().splitlines()
+    released = (RELEASED / release / "project.ini").read_text().splitlines()
     lines = (written / "project.ini").read_text().replace(f"{tmp_path}/", "").splitlines()
     assert set(released) <= set(lines)
     paths = ["--input_path", written, "--output_path", "check.json"]
     assert run_here(capfd, "check", *project, *paths).returncode == 0
     for path in (written / "semigen.json", tmp_path / "check.json"):
-        old, new = read(LATEST / path.name), read(path)
+        old, new = read(RELEASED / release / path.name), read(path)
         assert (new["format"], new["version"]) == (old["format"], old["version"])
         assert fields(old) <= fields(new)
