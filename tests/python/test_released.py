@@ -8,6 +8,7 @@ import inspect
 import json
 import shutil
 
+import pycolmap
 import pytest
 from captures import zigzag
 from running import ROOT, SEMIGEN, run, run_here
@@ -36,6 +37,20 @@ def fields(value, path=""):
         return {field for item in value for field in fields(item, path)}
     items = value.items() if isinstance(value, dict) else []
     return {path}.union(*(fields(item, f"{path}/{key}") for key, item in items))
+
+
+def model_of(capture, report):
+    """With the report's poses and cameras, if it has any. Other ones would count as an edit."""
+    model = capture.model(range(4), camera_id=1)
+    for image in report["images"]:
+        if "cam_from_world" in image:
+            w, x, y, z, *translation = image["cam_from_world"]
+            pose = pycolmap.Rigid3d(pycolmap.Rotation3d([x, y, z, w]), translation)
+            model.find_image_with_name(image["name"]).frame.rig_from_world = pose
+    for camera in report.get("cameras", []):
+        if "params" in camera:
+            model.camera(camera["camera_id"]).params = camera["params"]
+    return model
 
 
 @pytest.fixture
@@ -67,14 +82,14 @@ def test_commands_have_their_flags(release, command):
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_stored_report_opens_and_is_carried_on(release, capture, command, tmp_path):
-    capture.model(range(4)).write(tmp_path)
+    model_of(capture, read(RELEASED / release / "semigen.json")).write(tmp_path)
     shutil.copyfile(RELEASED / release / "semigen.json", tmp_path / "semigen.json")
     stored = read(tmp_path / "semigen.json")["images"]
     assert run(SEMIGEN, "report", "--input_path", tmp_path).returncode == 0
     page = (tmp_path / "report.html").read_text()
     assert f"4 of {len(stored)} images" in page
-    assert "Placed by semigen (" in page
     has_statuses = "status" in stored[0]
+    assert ("Verified (4)" if has_statuses else "Placed by semigen (") in page
     assert ("error ellipsoid" in page) == has_statuses
     assert has_statuses or "Not verified" not in page
     report = command(capture, "--input_path", tmp_path).report
