@@ -134,6 +134,7 @@ def write_halves(capture, folder):
 def test_semigen_merge_joins_models_and_semigen_check_says_what_the_command_says(binary, tmp_path):
     capture = zigzag(9).match_pairs(reach=2)
     write_halves(capture, tmp_path / "parts")
+    (tmp_path / "parts" / "1").rename(tmp_path / "parts" / "10")
     database = ["--database_path", binary.write(capture)]
     merge = [binary.program, "semigen_merge", *database, "--input_path", tmp_path / "parts"]
     assert run(*merge, "--output_path", tmp_path / "merged").returncode == 0

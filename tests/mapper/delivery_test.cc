@@ -10,9 +10,12 @@ namespace {
 using Ranges = std::vector<std::pair<ImageId, ImageId>>;
 
 // The sizes of the models that are kept of these, in a flight of 24 images.
-std::vector<std::size_t> SizesKept(const Ranges& ranges, const Ranges& inputs = {}) {
+std::vector<std::size_t> SizesKept(const Ranges& ranges, const Ranges& inputs = {},
+                                   int max_num_models = 50) {
   const Flight flight = Flight::Strip(24);
-  const Scene scene(flight, {}, {});
+  MapperSettings settings;
+  settings.max_num_models = max_num_models;
+  const Scene scene(flight, {}, settings);
   std::vector<Seed> seeds;
   for (const auto& [begin, end] : inputs) seeds.push_back(Input(flight.TrueModel(begin, end)));
   Delivery delivery(scene, seeds);
@@ -36,6 +39,15 @@ TEST(Delivery, DropsAModelWithinAnotherInEitherOrder) {
 TEST(Delivery, KeepsASmallModelOnlyIfItIsTheFirstOrAnInput) {
   EXPECT_EQ(SizesKept({{0, 5}, {10, 14}}), std::vector<std::size_t>({5}));
   EXPECT_EQ(SizesKept({{0, 5}, {10, 14}}, {{10, 14}}), std::vector<std::size_t>({5, 4}));
+}
+
+TEST(Delivery, ALargerModelTakesThePlaceOfARemnant) {
+  EXPECT_EQ(SizesKept({{0, 3}, {10, 18}}, {}, 1), std::vector<std::size_t>({8}));
+}
+
+TEST(Delivery, AMergeKeepsEveryInputWhateverTheLimit) {
+  EXPECT_EQ(SizesKept({{0, 10}, {10, 16}, {20, 24}}, {{0, 16}, {20, 24}}, 1),
+            std::vector<std::size_t>({10, 6, 4}));
 }
 
 }  // namespace

@@ -46,6 +46,30 @@ TEST(Finish, MovesNothingAndKeepsFixedImages) {
   EXPECT_EQ(finished.check.value_or(Check()).findings.at(0).images, std::vector<ImageId>({8}));
 }
 
+TEST(Finish, VerifiedOnlyKeepsOnlyTheFixedImagesOfAnUncheckedModel) {
+  Flight flight = Flight::Zigzag(5);
+  flight.fixed = {0, 1};
+  RegistrationOptions options;
+  options.verified_only = true;
+  const Scene scene(flight, options, {});
+  const Model model(scene, {flight.TrueModel()}, PlacedBy::kInput);
+  EXPECT_EQ(IdsOf(Finish(scene, model, std::nullopt).model.poses), std::vector<ImageId>({0, 1}));
+}
+
+TEST(Finish, AFixedImageHoldsItsWholeFrame) {
+  Flight flight = Flight::Zigzag(6);
+  flight.cam_from_rig = {Pose(), flight.truth[1] * flight.truth[0].Inverse()};
+  flight.fixed = {2};
+  RegistrationOptions options;
+  options.verified_only = true;
+  const Scene scene(flight, options, {});
+  const Model model(scene, {flight.TrueModel()}, PlacedBy::kInput);
+  Check check;
+  for (const auto& [image, pose] : model.poses)
+    check.images[image] = {Status::kAssumed, Cause::kMargin};
+  EXPECT_EQ(IdsOf(Finish(scene, model, check).model.poses), std::vector<ImageId>({2, 3}));
+}
+
 TEST(Finish, VerifiedOnlyLeavesNothingOfAChain) {
   RegistrationOptions options;
   options.verified_only = true;

@@ -1,5 +1,6 @@
 #include "semigen/colmap/commands.h"
 
+#include <algorithm>
 #include <cstdlib>
 #include <filesystem>
 #include <fstream>
@@ -41,12 +42,27 @@ bool HoldsModel(const fs::path& folder) {
   return fs::exists(folder / "images.bin") || fs::exists(folder / "images.txt");
 }
 
+// The models in its numbered subfolders, whose numbers may have gaps, or else its own.
+std::vector<fs::path> ModelsIn(const fs::path& source) {
+  std::vector<fs::path> folders;
+  if (!fs::is_directory(source)) return folders;
+  for (const fs::directory_entry& entry : fs::directory_iterator(source)) {
+    const fs::path& folder = entry.path();
+    const std::string name = folder.filename().string();
+    if (name.find_first_not_of("0123456789") == std::string::npos && HoldsModel(folder))
+      folders.push_back(folder);
+  }
+  std::sort(folders.begin(), folders.end(), [](const fs::path& a, const fs::path& b) {
+    return std::pair(a.native().size(), a) < std::pair(b.native().size(), b);
+  });
+  if (folders.empty() && HoldsModel(source)) folders.push_back(source);
+  return folders;
+}
+
 // A database, and the models in a folder.
 struct Inputs {
   Inputs(ColmapOptions options, const std::string& database_path, const fs::path& source) {
-    if (HoldsModel(source)) folders.push_back(source);
-    for (int i = 0; !HoldsModel(source) && HoldsModel(source / std::to_string(i)); ++i)
-      folders.push_back(source / std::to_string(i));
+    folders = ModelsIn(source);
     if (folders.empty()) throw std::invalid_argument(source.string() + " holds no model");
     IgnorePriors(&options);
     cache = LoadCache(options, database_path);

@@ -32,7 +32,7 @@ class PipelineRun {
     if (manager_.Size() > 1) throw std::invalid_argument("only one input model can be continued");
     const ColmapDatabase database = OpenDatabase();
     for (const ImageInfo& image : database.Images()) {
-      if (image.cam_from_rig) continue;
+      if (image.cam_from_rig || has_input_) continue;
       return ColmapLog().warn(
           "a rig has cameras with no pose in the rig. Configure the rig first.");
     }

@@ -1,6 +1,7 @@
 #include "semigen/mapper/delivery.h"
 
 #include <algorithm>
+#include <limits>
 #include <set>
 #include <utility>
 
@@ -32,11 +33,15 @@ bool IsLarge(const Scene& scene, const Model& model) {
 bool Delivery::Wants(const Model& model) const {
   const auto has_it = [&](const FinishedModel& kept) { return kept.model.HasAllOf(model); };
   if (model.size() == 0 || std::any_of(kept_.begin(), kept_.end(), has_it)) return false;
+  if (kept_.empty() || model.size() > kept_.front().model.size()) return true;
+  const bool has_room = kept_.size() < MaxNumModels() || model.size() > kept_.back().model.size();
+  return has_room && (IsLarge(scene_, model) || !InputOf(model).poses.empty());
+}
+
+std::size_t Delivery::MaxNumModels() const {
   const auto is_input = [](const Seed& seed) { return seed.origin == Seed::Origin::kInput; };
-  const std::size_t most = std::max<std::size_t>(
-      scene_.settings.max_num_models, std::count_if(seeds_.begin(), seeds_.end(), is_input));
-  return kept_.size() < most &&
-         (kept_.empty() || IsLarge(scene_, model) || !InputOf(model).poses.empty());
+  const bool is_merge = std::count_if(seeds_.begin(), seeds_.end(), is_input) > 1;
+  return is_merge ? std::numeric_limits<std::size_t>::max() : scene_.settings.max_num_models;
 }
 
 void Delivery::Add(FinishedModel finished) {
@@ -55,6 +60,7 @@ void Delivery::Add(FinishedModel finished) {
   };
   const auto place = std::find_if(kept_.begin(), kept_.end(), is_smaller);
   kept_.insert(place, std::move(finished));
+  if (kept_.size() > MaxNumModels()) kept_.pop_back();
 }
 
 std::vector<MappedModel> Delivery::Models() const {

@@ -15,7 +15,7 @@ class Delivery {
  public:
   Delivery(const Scene& scene, const std::vector<Seed>& seeds) : scene_(scene), seeds_(seeds) {}
 
-  // Whether the model would be kept, and has an image that each kept one lacks. The first model and
+  // Whether the model would be kept, and has an image that each kept one lacks. The largest and
   // the user's inputs are kept whatever their size.
   bool Wants(const Model& model) const;
   void Add(FinishedModel finished);
@@ -28,6 +28,8 @@ class Delivery {
   const std::string& last_loss() const { return last_loss_; }
 
  private:
+  // A merge has no limit, so that no input is lost.
+  std::size_t MaxNumModels() const;
   // The seed that has given the model the most images.
   std::optional<std::size_t> SeedOf(const Model& model) const;
   // Empty unless that seed is an input.

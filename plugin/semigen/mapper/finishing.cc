@@ -10,10 +10,26 @@ namespace semigen::internal {
 
 namespace {
 
+// An image leaves with its whole frame, so one fixed image holds them all.
+bool IsHeld(const Scene& scene, ImageId image) {
+  const std::vector<ImageId>& frame = scene.graph.FrameOf(image);
+  return std::any_of(frame.begin(), frame.end(),
+                     [&](ImageId member) { return scene.graph[member].info.fixed; });
+}
+
+Model WithHeldImagesOnly(const Scene& scene, const Model& model) {
+  Model rest = model;
+  for (const auto& [image, pose] : model.poses) {
+    if (!IsHeld(scene, image))
+      rest.Remove(image, LeftOut(kNotVerified, "the model could not be checked"));
+  }
+  return rest;
+}
+
 bool Leaves(const Scene& scene, const Model& model, ImageId image, const ImageStatus& found) {
   // No pair speaks against a pose that the user gave, if none tests it.
   const bool is_untested_input = model.IsInput(image) && found.cause == Cause::kNoPair;
-  if (scene.graph[image].info.fixed || is_untested_input) return false;
+  if (IsHeld(scene, image) || is_untested_input) return false;
   if (scene.verified_only) return found.status != Status::kVerified;
   // The matches determine a displaced image, only with other intrinsics than the model may have.
   return found.status == Status::kUndetermined && found.cause != Cause::kDisplaced;
@@ -76,6 +92,7 @@ void AdjustFinally(const Scene& scene, Model* model) {
 }
 
 FinishedModel Finish(const Scene& scene, Model model, const std::optional<Check>& check) {
+  if (!check && scene.verified_only) model = WithHeldImagesOnly(scene, model);
   if (!check) return {std::move(model), std::nullopt};
   std::set<ImageId> leaving;
   for (const auto& [image, found] : check->images) {

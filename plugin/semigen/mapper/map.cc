@@ -108,7 +108,7 @@ class Run {
       observer_.on_initial_pair();
       Piece& piece = pieces_.emplace_back(Piece{std::move(*model)});
       Grow(&piece);
-      ForgetModelsWithin(piece);
+      if (!piece.is_beyond_repair) ForgetModelsWithin(piece);
       NoteTaken(piece, &taken);
     }
   }
@@ -119,11 +119,11 @@ class Run {
     reserve_.sort(IsLarger);
     for (Piece& seed : reserve_) {
       const std::size_t rival_size = SizeOfLargestRival(seed.model);
-      if (rival_size >= (seed.is_beyond_repair ? 1 : seed.model.size())) continue;
-      Piece& piece = pieces_.emplace_back(std::move(seed));
-      if (!piece.is_beyond_repair) Grow(&piece);
-      if (piece.is_beyond_repair) piece.model = piece.began_as.value().model();
-      ForgetModelsWithin(piece);
+      if (rival_size >= seed.model.size()) continue;
+      if (!seed.is_beyond_repair) Grow(&seed);
+      if (seed.is_beyond_repair && rival_size > 0) continue;
+      if (seed.is_beyond_repair) seed.model = seed.began_as.value().model();
+      ForgetModelsWithin(pieces_.emplace_back(std::move(seed)));
     }
   }
 

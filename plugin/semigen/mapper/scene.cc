@@ -54,7 +54,7 @@ std::optional<Check> Scene::Judge(const PosedImages& model) const {
     return internal::Judge(all_pairs, options, model, settings.priors.locations,
                            settings.use_prior_position);
   } catch (const std::runtime_error& error) {
-    log.info(std::string("the model could not be checked: ") + error.what());
+    log.warn(std::string("A model could not be checked: ") + error.what() + ".");
     return std::nullopt;
   }
 }

@@ -2,7 +2,7 @@
 //
 // A false pair matches a repeated object, and nothing around it. So a pair's merit is
 //
-//     m = c^8 * (the sum over its matches of 1 / (a b)),
+//     m = c^8 * sqrt((the sum over its matches of 1 / a^2) * (that of 1 / b^2)),
 //
 // where a and b are the numbers of images in which the two keypoints are matched. A cell of either
 // image expects matches if other pairs match it, and this pair's mapping takes it into the other

@@ -245,4 +245,6 @@ class _Call:
 
     def editor(self) -> Editor:
         limits = {name: getattr(self.options, name) for name in _CAMERA_LIMITS}
-        return Editor(self._mapper, self.options, pycolmap.IncrementalTriangulatorOptions(**limits))
+        # This drops the hidden use_prior_position, with which COLMAP would move the poses.
+        options = pycolmap.IncrementalMapperOptions(self.options.todict())
+        return Editor(self._mapper, options, pycolmap.IncrementalTriangulatorOptions(**limits))
