@@ -13,7 +13,12 @@ foreach(layer util geometry solvers estimators view_graph optim adjustment quali
   set_target_properties(${layer}_test PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
   target_link_libraries(${layer}_test PRIVATE test_support GTest::gtest_main)
   semigen_set_warnings(${layer}_test)
-  add_test(NAME ${layer} COMMAND ${layer}_test --gtest_brief=1)
+  # In halves, so that the longest program does not leave a core idle.
+  foreach(half 0 1)
+    add_test(NAME ${layer}.${half} COMMAND ${layer}_test --gtest_brief=1)
+    set_tests_properties(${layer}.${half} PROPERTIES ENVIRONMENT
+                         "GTEST_TOTAL_SHARDS=2;GTEST_SHARD_INDEX=${half}")
+  endforeach()
 endforeach()
 
 # Needs Clang, and -fsanitize=fuzzer-no-link among the flags.

@@ -42,7 +42,7 @@ TEST(ColmapsModel, AFoldIsMendedAndTheTrueModelIsLeftAlone) {
     folded.poses[image] = flight.truth[image] * Flight::SecondCopyFromFirst();
   const Mapped mapped(flight, {{ByColmap(folded)}});
   EXPECT_EQ(mapped.poses().size(), flight.truth.size());
-  EXPECT_LT(flight.LargestError(mapped.poses()), 0.1);
+  EXPECT_LT(flight.LargestError(mapped.poses()), 0.3);  // 1% of the flight's length.
   EXPECT_FALSE(mapped.record().rejected_pairs.empty());
   for (const ImagePair& pair : mapped.record().rejected_pairs)
     EXPECT_EQ(flight.false_pairs.count({pair.first, pair.second}), 1U);

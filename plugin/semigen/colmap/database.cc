@@ -6,9 +6,10 @@
 
 namespace semigen::internal {
 
-ColmapDatabase::ColmapDatabase(const colmap::DatabaseCache& cache, ColmapMapper::Options options,
+ColmapDatabase::ColmapDatabase(const colmap::DatabaseCache& cache,
+                               const ColmapMapper::Options& options,
                                const colmap::Reconstruction& loaded, const std::set<ImageId>& fixed)
-    : cache_(cache), options_(std::move(options)) {
+    : cache_(cache), options_(options) {
   for (const auto& [id, camera] : loaded.Cameras()) {
     // An input model's camera counts where it is of another kind than the database's.
     const bool is_stated = cache.ExistsCamera(id) && cache.Camera(id).model_id == camera.model_id;

@@ -12,7 +12,7 @@ namespace semigen::internal {
 class ColmapDatabase : public Database {
  public:
   // `cache` must outlive this. `loaded` has all its images, and `fixed` those that must not move.
-  ColmapDatabase(const colmap::DatabaseCache& cache, ColmapMapper::Options options,
+  ColmapDatabase(const colmap::DatabaseCache& cache, const ColmapMapper::Options& options,
                  const colmap::Reconstruction& loaded, const std::set<ImageId>& fixed = {});
 
   std::vector<CameraInfo> Cameras() const override;
