@@ -76,7 +76,6 @@ bool Growth::RegisterNextImage() {
 
 void Growth::AdjustAndRepair(const std::vector<ImageId>& newcomers) {
   num_unadjusted_ = 0;
-  largest_size_ = std::max(largest_size_, model_.size());
   std::vector<PairComparison> comparisons = ComparePairs(scene_.Pairs(), model_);
   if (const auto adjusted = model_.Adjusted(comparisons, Model::Effort::kDraft))
     model_.Adopt(*adjusted);

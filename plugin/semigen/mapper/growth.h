@@ -23,10 +23,10 @@ class Growth {
 
   void Grow(const OnStep& on_step);
   // A false pair is an exception. A model that has lost several conflicts, and one for every second
-  // image that it ever had at once, has another fault, which no removal mends: its camera model may
-  // not fit. It stops growing.
+  // image that it has left, has another fault, which no removal mends: its camera model may not
+  // fit, or its seed may be bent. It stops growing.
   bool IsBeyondRepair() const {
-    return num_lost_conflicts_ > 2 && 2 * num_lost_conflicts_ > largest_size_;
+    return num_lost_conflicts_ > 2 && 2 * num_lost_conflicts_ > model_.size();
   }
   // Only registers. What is in the model stays as it is.
   void GrowWithoutAdjustment(const OnStep& on_step);
@@ -63,7 +63,6 @@ class Growth {
   std::set<PairId> tried_loops_;
   std::size_t num_unadjusted_;  // The images that came since the last adjustment.
   std::size_t num_lost_conflicts_ = 0;
-  std::size_t largest_size_ = 0;  // At any adjustment.
   bool has_open_conflict_ = false;
 };
 
