@@ -1,7 +1,9 @@
 """What only the hooked COLMAP binary has: its flags and its other ways into the mapper."""
 
+import contextlib
 import json
 import signal
+import sqlite3
 import subprocess
 
 import numpy as np
@@ -113,6 +115,20 @@ def test_hierarchical_mapper_runs_the_plugin_in_each_cluster(binary):
     assert outcome.model.num_reg_images() == 24
     assert capture.errors(outcome.model).max() < 0.05
     assert sum("references" in image for image in outcome.report.values()) >= 18
+
+
+def test_mapper_waits_while_another_worker_has_the_database(binary):
+    database = binary.write(zigzag(6).match_pairs(reach=2, count=120))
+    line = [str(word) for word in binary.line(database)]
+    with contextlib.closing(sqlite3.connect(database, isolation_level=None)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
+            assert any("Loading database" in said for said in process.stderr)
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(timeout=0.5)
+            other.execute("COMMIT")
+            assert "locked" not in process.stderr.read()
+    assert pycolmap.Reconstruction(binary.output / "0").num_reg_images() == 6
 
 
 def write_halves(capture, folder):
