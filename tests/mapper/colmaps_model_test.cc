@@ -103,6 +103,26 @@ TEST(ColmapsModel, OneThatItsPairsContradictGivesWayToABetterOne) {
   EXPECT_LT(flight.LargestError(mapped.poses()), 0.03);
 }
 
+TEST(ColmapsModel, OneThatIsBrokenInOnePlaceIsNotBuiltOn) {
+  const Flight flight = Flight::Zigzag(8);
+  PosedImages broken = flight.TrueModel();
+  broken.poses[7] = Scrambled(broken).poses[7];
+  const Scene scene(flight, {}, {});
+  const auto condition_of = [&scene](const PosedImages& model) {
+    const Seed seed = ByColmap(model);
+    return ColmapsModel(scene, seed).Examine();
+  };
+  EXPECT_EQ(condition_of(flight.TrueModel()), ColmapsModel::Condition::kGoodStart);
+  EXPECT_EQ(condition_of(broken), ColmapsModel::Condition::kNoGoodStart);
+  EXPECT_EQ(condition_of(Scrambled(broken)), ColmapsModel::Condition::kBeyondRepair);
+
+  const Mapped mapped(flight, {{ByColmap(broken)}});
+  ASSERT_EQ(mapped.models.size(), 1U);
+  EXPECT_EQ(mapped.poses().size(), 8U);
+  EXPECT_LT(flight.LargestError(mapped.poses()), 0.05);
+  EXPECT_EQ(mapped.CountInLog("grew the model"), 1);
+}
+
 TEST(ColmapsModel, WhereNoModelFitsThePairsItIsKeptAsSuspect) {
   Flight flight(Flight::Zigzag(5).truth);
   flight.relief = 3;

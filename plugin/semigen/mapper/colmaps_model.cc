@@ -1,8 +1,27 @@
 #include "semigen/mapper/colmaps_model.h"
 
+#include <algorithm>
 #include <utility>
 
 namespace semigen::internal {
+namespace {
+
+bool IsMostlyContradicted(const std::vector<WeighedPair>& pairs) {
+  double balance = 0;
+  for (const WeighedPair& one : pairs) {
+    const bool is_within_frame = one.weight >= kWeightOfFrame;
+    if (!is_within_frame) balance += one.agrees ? one.weight : -one.weight;
+  }
+  return balance < 0;
+}
+
+bool LosesAConflict(const std::vector<WeighedPair>& pairs) {
+  const std::vector<Conflict> conflicts = FindConflicts(pairs);
+  return std::any_of(conflicts.begin(), conflicts.end(),
+                     [](const Conflict& conflict) { return conflict.IsLost(); });
+}
+
+}  // namespace
 
 ColmapsModel::ColmapsModel(const Scene& scene, const Seed& seed)
     : scene_(&scene), seed_(&seed), model_(scene, seed) {
@@ -15,6 +34,7 @@ ColmapsModel::ColmapsModel(const Scene& scene, const Seed& seed)
 }
 
 bool ColmapsModel::IsGoodAsItIs() {
+  if (model_.NumFrames() <= 2) return false;
   const bool lacks_priors = !scene_->locations.empty();  // COLMAP has mapped without them.
   const bool lacks_standing_images = model_.size() > seed_->images.poses.size();
   if (lacks_priors || lacks_standing_images || !bad_cameras_.empty()) return false;
@@ -22,19 +42,14 @@ bool ColmapsModel::IsGoodAsItIs() {
   return check && check->IsSound();
 }
 
-bool ColmapsModel::IsGoodStart() const {
-  return model_.NumFrames() > 2 && !MostlyRestsOn(bad_cameras_);
-}
-
-bool ColmapsModel::IsBeyondRepair() const {
-  if (model_.NumFrames() <= 2) return false;
-  if (MostlyRestsOn(implausible_)) return true;
-  double balance = 0;
-  for (const PairComparison& one : ComparePairs(scene_->Pairs(), model_)) {
-    const double weight = scene_->graph.WeightOf(one.pair, one.num_inliers);
-    balance += one.fit == Fit::kDisagrees ? -weight : weight;
-  }
-  return balance < 0;
+ColmapsModel::Condition ColmapsModel::Examine() const {
+  if (model_.NumFrames() <= 2) return Condition::kNoGoodStart;
+  if (MostlyRestsOn(implausible_)) return Condition::kBeyondRepair;
+  const std::vector<WeighedPair> pairs =
+      Weigh(ComparePairs(scene_->Pairs(), model_), scene_->graph, model_);
+  if (IsMostlyContradicted(pairs)) return Condition::kBeyondRepair;
+  if (MostlyRestsOn(bad_cameras_) || LosesAConflict(pairs)) return Condition::kNoGoodStart;
+  return Condition::kGoodStart;
 }
 
 FinishedModel ColmapsModel::Unchanged(const Model& grown) {

@@ -17,12 +17,16 @@ class ColmapsModel {
 
   // Whether it needs no adjustment. This judges it, once.
   bool IsGoodAsItIs();
-  // It is not if no third image confirms its initial pair, or if it mostly rests on cameras that
-  // have run away from their start.
-  bool IsGoodStart() const;
-  // It is if it mostly rests on implausible cameras, or if the pairs that disagree with it outweigh
-  // those that agree.
-  bool IsBeyondRepair() const;
+
+  enum class Condition {
+    kGoodStart,
+    // No third image confirms its initial pair, or it mostly rests on cameras that have run away,
+    // or its pairs contradict a part of it. What misled COLMAP there has often bent the rest too.
+    kNoGoodStart,
+    // It mostly rests on implausible cameras, or its pairs contradict most of it.
+    kBeyondRepair,
+  };
+  Condition Examine() const;
 
   // With all its poses as they are. `grown` says why other images and models stayed outside.
   FinishedModel Unchanged(const Model& grown);

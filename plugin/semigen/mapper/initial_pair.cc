@@ -27,11 +27,11 @@ std::vector<ImageId> ThirdImages(const ViewGraph& graph, const Model& pair) {
   return thirds;
 }
 
-// The inliers of the third images that can be placed. Most of the pair's own must give points.
-int Confirmation(const Scene& scene, const Model& pair, ImageId first, int num_inliers) {
+// The inliers of the third images that can be placed. The pair itself must give some points.
+int Confirmation(const Scene& scene, const Model& pair, ImageId first) {
   Gatherer gatherer(scene, pair);
   const auto num_points = static_cast<int>(gatherer.AllPoints(first).size());
-  if (num_points < std::max(scene.options.min_inliers, num_inliers / 2)) return 0;
+  if (num_points < scene.options.min_inliers) return 0;
   int inliers = 0;
   for (const ImageId third : ThirdImages(scene.graph, pair)) {
     Query query = gatherer.Gather(third, pair.References(third));
@@ -76,7 +76,7 @@ std::optional<Model> StartFrom(const Scene& scene, ImageId first, ImageId second
   for (const Result& candidate : EstimateTwoViewPoses(problem, scene.options)) {
     const Pose& pose = candidate.cam_from_world;
     const Model pair = with_second({pose.rotation, baseline * pose.translation.normalized()});
-    const int confirmation = Confirmation(scene, pair, first, candidate.num_inliers);
+    const int confirmation = Confirmation(scene, pair, first);
     runner_up = std::max(runner_up, std::min(most, confirmation));
     if (confirmation > most) best = pair;
     most = std::max(most, confirmation);

@@ -70,14 +70,16 @@ class Run {
 
   void TakeColmapsModel(const Seed& seed) {
     ColmapsModel made(scene_, seed);
-    const bool is_done =
-        made.IsGoodStart() && !HasPairsToOutside(made.model()) && made.IsGoodAsItIs();
-    const bool is_beyond_repair = !is_done && made.IsBeyondRepair();
-    const bool is_seed = made.IsGoodStart() && !is_beyond_repair;
+    Piece piece{made.model()};
+    piece.model.is_grown = !HasPairsToOutside(made.model()) && made.IsGoodAsItIs();
+    if (!piece.model.is_grown) scene_.SurveyOnce();
+    using Condition = ColmapsModel::Condition;
+    const Condition condition = piece.model.is_grown ? Condition::kGoodStart : made.Examine();
+    const bool is_seed = condition == Condition::kGoodStart;
     scene_.log.info(Format("COLMAP's model of %zu images is %s", made.model().size(),
                            is_seed ? "a seed" : "no good start, and is kept in reserve"));
-    Piece piece{made.model(), made, is_beyond_repair};
-    piece.model.is_grown = is_done;
+    piece.began_as = std::move(made);
+    piece.is_beyond_repair = condition == Condition::kBeyondRepair;
     (is_seed ? pieces_ : reserve_).push_back(std::move(piece));
   }
 

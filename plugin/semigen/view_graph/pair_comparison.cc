@@ -187,7 +187,7 @@ std::vector<WeighedPair> Weigh(const std::vector<PairComparison>& comparisons,
   for (const auto& [image, pose] : model.poses) {
     const ImageId first = graph.FrameOf(image)[0];
     if (first != image && model.poses.count(first) > 0)
-      weighed.push_back({{first, image}, 1e9, true, 1e9, {1e9}});
+      weighed.push_back({{first, image}, kWeightOfFrame, true, kWeightOfFrame, {kWeightOfFrame}});
   }
   return weighed;
 }

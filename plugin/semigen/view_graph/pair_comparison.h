@@ -47,6 +47,7 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
 // Every pair of the graph among the model's images.
 std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model);
 
+inline constexpr double kWeightOfFrame = 1e9;
 // A pair agrees if it fits or is near. The images of a frame hold together whatever.
 std::vector<WeighedPair> Weigh(const std::vector<PairComparison>& comparisons,
                                const ViewGraph& graph, const PosedImages& model);
