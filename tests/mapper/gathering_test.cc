@@ -39,7 +39,6 @@ TEST(Gatherer, ManyMatchesToOneReferenceCrowdOutNoOtherEvidence) {
   EXPECT_NEAR(matches[0], 1500, 150);
   EXPECT_EQ(matches[1], 30);
   EXPECT_EQ(points, (std::array{10, 10}));
-  EXPECT_EQ(query.evidence, 8030U + 20);
 }
 
 }  // namespace

@@ -1,6 +1,8 @@
 #include "semigen/mapper/candidates.h"
 
-#include <algorithm>
+#include <tuple>
+
+#include "semigen/view_graph/conflicts.h"
 
 namespace semigen::internal {
 
@@ -34,7 +36,6 @@ void Candidates::Count(ImageId image, int change) {
   own.removals += static_cast<int>(change < 0);
   own.tried_with = -1;
   own.waiting.reset();
-  own.refused_evidence = 0;
   CountPairs(image, change);
 }
 
@@ -42,21 +43,19 @@ void Candidates::CountPairs(ImageId image, int change) {
   for (const auto& [neighbor, num_matches] : graph_[image].neighbors) {
     states_[neighbor].num_references += change;
     states_[neighbor].num_matches += change * num_matches;
-    const PairWeight& pair = graph_.WeightOf(image, neighbor);
-    states_[neighbor].weight += change * pair.weight;
-    states_[neighbor].num_in_forest += pair.standing >= 1 ? change : 0;
+    states_[neighbor].weight += change * graph_.WeightOf(image, neighbor).weight;
   }
 }
 
 std::optional<ImageId> Candidates::Next(const Filter& is_allowed) const {
   std::optional<ImageId> best;
-  std::tuple<bool, Tier, bool, double> best_rank;
+  std::tuple<bool, Tier, double> best_rank;
   for (const auto& [image, state] : states_) {
     if (!state.IsOpen()) continue;
-    std::tuple rank(false, Tier::kFirm, state.num_in_forest == 0, -state.weight);
+    std::tuple rank(false, Tier::kFirm, -state.weight);
     if (!IsUntried(state)) {
       if (!state.waiting) continue;
-      rank = {true, state.waiting->first, false, state.waiting->second};
+      rank = {true, state.waiting->first, state.waiting->second};
     }
     if ((best && rank >= best_rank) || !is_allowed(image)) continue;
     best = image;
@@ -73,17 +72,10 @@ std::optional<ImageId> Candidates::NextRefused(const Filter& is_allowed) {
   return std::nullopt;
 }
 
-bool Candidates::AddsEvidence(const Query& query) const {
-  const State& state = states_.at(query.image);
-  return query.evidence > state.refused_evidence || query.params != state.refused_params;
-}
-
-void Candidates::Refuse(const Query& query) {
-  State& state = states_.at(query.image);
+void Candidates::Refuse(ImageId image) {
+  State& state = states_.at(image);
   state.tried_with = state.num_matches;
   state.waiting.reset();
-  state.refused_evidence = std::max(state.refused_evidence, query.evidence);
-  state.refused_params = query.params;
 }
 
 void Candidates::Postpone(ImageId image, const Result& result) {

@@ -6,7 +6,8 @@
 #include <optional>
 #include <utility>
 
-#include "semigen/mapper/gathering.h"
+#include "semigen/estimators/problem.h"
+#include "semigen/view_graph/view_graph.h"
 
 namespace semigen::internal {
 
@@ -33,10 +34,7 @@ class Candidates {
   // Whether it has been told to wait, and has gained nothing since.
   bool HasWaited(ImageId image) const { return !IsUntried(states_.at(image)); }
 
-  // Whether a query has more than each that was refused: more matches, more of them with points, or
-  // another camera. Otherwise an accepted pose would only be the luckier draw.
-  bool AddsEvidence(const Query& query) const;
-  void Refuse(const Query& query);
+  void Refuse(ImageId image);
   void Postpone(ImageId image, const Result& result);
   // The model has changed enough that a refused image may fare better, up to a few times.
   void GrantRetries();
@@ -45,7 +43,6 @@ class Candidates {
   struct State {
     bool is_registered = false;
     int num_references = 0;
-    int num_in_forest = 0;  // Of its pairs with them.
     double weight = 0;
     int num_matches = 0;  // To the model. The next two are what it was at some time.
     int tried_with = -1;
@@ -53,8 +50,6 @@ class Candidates {
     std::optional<std::pair<Tier, int>> waiting;  // With its inliers, negated.
     int retries = 0;
     int removals = 0;
-    std::size_t refused_evidence = 0;
-    Params refused_params = {};
 
     bool IsOpen() const;
   };

@@ -8,6 +8,7 @@
 #include "semigen/geometry/linear_algebra.h"
 #include "semigen/geometry/triangulation.h"
 #include "semigen/util/random.h"
+#include "semigen/view_graph/pair_weights.h"
 
 namespace semigen::internal {
 
@@ -156,7 +157,6 @@ Query Gatherer::Gather(ImageId image, const std::vector<ImageId>& references) {
     const auto points = Points(reference, SideOf(matches[r], 1));
     std::array<double, 2> counts{};  // Without a point, and with one.
     for (const auto& point : points) ++counts[point ? 1 : 0];
-    query.evidence += static_cast<std::size_t>(counts[0] + 2 * counts[1]);
 
     std::vector<std::array<KeypointIndex, 2>> sample;
     std::vector<std::size_t> indices;

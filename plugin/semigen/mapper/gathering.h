@@ -19,8 +19,6 @@ struct Query {
   Problem problem;
   std::vector<ImageId> references;       // One for each of problem.references.
   std::vector<KeypointIndex> keypoints;  // The query's, one for each match.
-  // Its matches and their 3D points, counted before any were left out of the sample.
-  std::size_t evidence = 0;
 };
 
 class Gatherer {

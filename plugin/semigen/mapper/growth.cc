@@ -44,34 +44,28 @@ void Growth::GrowWithoutAdjustment(const OnStep& on_step) {
 bool Growth::RegisterNextImage() {
   while (const auto image = candidates_.Next([this](ImageId id) { return MayRegister(id); })) {
     const bool has_waited = candidates_.HasWaited(*image);
-    Attempt attempt;
-    if (has_waited && waiting_ && waiting_->image == *image) {
-      attempt = *waiting_;
-    } else {
-      const Query query = gatherer_.Gather(*image, model_.References(*image));
-      if (!candidates_.AddsEvidence(query)) {
-        candidates_.Refuse(query);
-        continue;
-      }
-      attempt = EstimateImage(scene_, model_, query);
-      if (!attempt.Accepted()) {
-        scene_.log.info(scene_.graph.Label(*image) + " refused (" + attempt.record.reason +
-                        "): " + attempt.record.detail);
-        model_.records[*image] = attempt.record;
-        candidates_.Refuse(query);
-        continue;
-      }
-    }
+    const bool is_known = has_waited && waiting_ && waiting_->image == *image;
+    Attempt attempt = is_known ? *waiting_ : Estimate(*image, model_.References(*image));
     const Result& result = attempt.result;
-    if (has_waited || TierOf(result.num_inliers, result.distance_source) == Tier::kFirm) {
+    if (!attempt.Accepted()) {
+      scene_.log.info(scene_.graph.Label(*image) + " refused (" + attempt.record.reason +
+                      "): " + attempt.record.detail);
+      model_.records[*image] = attempt.record;
+      candidates_.Refuse(*image);
+    } else if (has_waited || TierOf(result.num_inliers, result.distance_source) == Tier::kFirm) {
       AddImage(scene_, attempt, &model_);
       Count(*image, 1);
       return true;
+    } else {
+      candidates_.Postpone(*image, result);
+      waiting_ = std::move(attempt);
     }
-    candidates_.Postpone(*image, result);
-    waiting_ = std::move(attempt);
   }
   return false;
+}
+
+Attempt Growth::Estimate(ImageId image, const std::vector<ImageId>& references) {
+  return EstimateImage(scene_, model_, gatherer_.Gather(image, references));
 }
 
 void Growth::AdjustAndRepair(const std::vector<ImageId>& newcomers) {
@@ -131,7 +125,6 @@ bool Growth::ResolveAConflict(const std::vector<PairComparison>& comparisons,
 bool Growth::JoinModels(bool is_stuck) {
   bool has_joined = false;
   for (const std::size_t other : joiner_.Due(model_, is_stuck)) {
-    if (is_stuck && TakeBetterCameras(scene_, joiner_.Other(other), &model_)) AdjustAndRepair();
     const std::optional<Model> part = joiner_.Try(other, model_, &gatherer_, is_stuck);
     if (!part) continue;
     TakeOver(*part);
@@ -166,7 +159,7 @@ bool Growth::BridgeAGap() {
     }
     const auto ends = scene_.graph.Groups(model_.References(*image));
     for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
-      const Attempt attempt = EstimateImage(scene_, model_, gatherer_.Gather(*image, ends[k]));
+      const Attempt attempt = Estimate(*image, ends[k]);
       if (!attempt.Accepted()) continue;
       AddImage(scene_, attempt, &model_);
       Count(*image, 1);

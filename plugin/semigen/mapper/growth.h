@@ -33,6 +33,7 @@ class Growth {
 
  private:
   bool RegisterNextImage();
+  Attempt Estimate(ImageId image, const std::vector<ImageId>& references);
   bool JoinModels(bool is_stuck);
   void TakeOver(const Model& part);
   // An image that meets the model at both ends of a loop fits no one pose, and is refused. This

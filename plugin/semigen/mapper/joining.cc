@@ -1,7 +1,6 @@
 #include "semigen/mapper/joining.h"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "semigen/estimators/joining/decision.h"
@@ -63,30 +62,6 @@ SimilarityProblem GatherAcross(const Scene& scene, const std::array<const Model*
   return problem;
 }
 
-// As for one image: the pairs that a similarity leaves out must not outweigh those that it rests
-// on. If they do, it is estimated again from them, and they are left in `pairs`.
-SimilarityResult EstimateJoin(const Scene& scene, const std::array<const Model*, 2>& models,
-                              const std::array<Gatherer*, 2>& gatherers,
-                              std::vector<ImagePair>* pairs) {
-  SimilarityResult result = DecideSimilarity(
-      GatherAcross(scene, models, gatherers, *pairs),
-      SpansFromPriors(scene, *models[0], *models[1], pairs->front()), scene.options);
-  if (!result.Accepted()) return result;
-  std::vector<ImagePair> left_out;
-  double agreeing_weight = 0;
-  double left_out_weight = 0;
-  for (std::size_t k = 0; k < pairs->size(); ++k) {
-    const ImagePair& pair = (*pairs)[k];
-    const bool agrees = std::count(result.inliers[k].begin(), result.inliers[k].end(), true) > 0;
-    (agrees ? agreeing_weight : left_out_weight) +=
-        scene.graph.WeightOf(pair.first, pair.second).weight;
-    if (!agrees) left_out.push_back(pair);
-  }
-  if (left_out_weight <= kDecisiveWeight * agreeing_weight) return result;
-  *pairs = left_out;
-  return EstimateJoin(scene, models, gatherers, pairs);
-}
-
 }  // namespace
 
 Joiner::Joiner(const Scene& scene, std::vector<const Model*> others)
@@ -139,11 +114,12 @@ std::optional<Model> Joiner::Try(std::size_t other, const Model& model, Gatherer
   state.tried_with = state.num_matches;
   state.was_stuck = is_stuck;
   Model part = Other(other);
-  std::vector<ImagePair> pairs = PairsAcross(scene_.graph, model, part);
+  const std::vector<ImagePair> pairs = PairsAcross(scene_.graph, model, part);
   if (pairs.empty()) return std::nullopt;
   Gatherer of_part(scene_, part);
   const SimilarityResult result =
-      EstimateJoin(scene_, {&model, &part}, {gatherer, &of_part}, &pairs);
+      DecideSimilarity(GatherAcross(scene_, {&model, &part}, {gatherer, &of_part}, pairs),
+                       SpansFromPriors(scene_, model, part, pairs[0]), scene_.options);
   const bool is_firm = TierOf(result.num_inliers, result.distance_source) == Tier::kFirm;
   if (result.Accepted() && !is_stuck && !is_firm) return std::nullopt;
 
@@ -169,32 +145,6 @@ std::vector<JoinRecord> Joiner::Summarize() const {
     }
   }
   return records;
-}
-
-bool TakeBetterCameras(const Scene& scene, const Model& other, Model* model) {
-  std::map<CameraId, CameraStatus> theirs = other.cameras;
-  bool has_taken = false;
-  for (auto& [camera, own] : model->cameras) {
-    if (!own.is_held || other.params.count(camera) == 0 || model->params.count(camera) == 0)
-      continue;
-    const CameraInfo& info = scene.graph.Camera(camera);
-    const Params& params = other.params.at(camera);
-    const double gap = std::log(info.Focal(params) / info.Focal(model->params.at(camera)));
-    if (gap == 0) continue;
-    if (theirs.count(camera) == 0) theirs = other.MeasureCameras();
-    if (theirs.count(camera) == 0) continue;
-    const CameraStatus& better = theirs.at(camera);
-    if (better.is_held || better.focal_sigma >= own.focal_sigma ||
-        std::abs(gap) < 2 * better.focal_sigma) {
-      continue;
-    }
-    scene.log.info(Format("camera %u takes the focal length %.0f from another model", camera,
-                          info.Focal(params)));
-    model->start[camera] = params;
-    own = better;
-    has_taken = true;
-  }
-  return has_taken;
 }
 
 }  // namespace semigen::internal

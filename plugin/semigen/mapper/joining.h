@@ -20,7 +20,6 @@ class Joiner {
   // The most images that the model shares with any grown model that has this image, and is not
   // joined.
   int NumSharedWithOwnersOf(ImageId image) const;
-  const Model& Other(std::size_t other) const { return *others_[other]; }
 
   // The models whose matches to this one have changed since their last try, most matches first.
   // While this one still grows, the matches must have doubled.
@@ -44,15 +43,12 @@ class Joiner {
 
     bool IsJoined() const { return record && record->is_joined; }
   };
+  const Model& Other(std::size_t other) const { return *others_[other]; }
 
   const Scene& scene_;
   const std::vector<const Model*> others_;
   std::map<ImageId, std::vector<std::size_t>> owners_;
   std::map<std::size_t, State> states_;  // Of those that the model has reached.
 };
-
-// Starts from the other model's camera wherever that one has calibrated it better, and rules out
-// the present focal length, which bends a model so that no similarity fits. Returns whether it did.
-bool TakeBetterCameras(const Scene& scene, const Model& other, Model* model);
 
 }  // namespace semigen::internal

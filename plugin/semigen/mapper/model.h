@@ -57,7 +57,7 @@ class Model : public RiggedImages {
 
   std::string name;    // Empty unless it was read from a folder.
   Records records;     // Of its images, and of those that were refused or taken out.
-  CameraParams start;  // Where an input model or a join has better ones than the scene.
+  CameraParams start;  // Where an input model has better ones than the scene.
   std::map<CameraId, CameraStatus> cameras;  // From the last adjustment.
   std::vector<JoinRecord> joins;
   PointsOf stored_points;  // A seed's own, until its images move.

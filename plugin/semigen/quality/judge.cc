@@ -8,16 +8,14 @@
 #include "semigen/quality/causes.h"
 #include "semigen/quality/conventions.h"
 #include "semigen/util/text.h"
+#include "semigen/view_graph/calibration.h"
 #include "semigen/view_graph/disputes.h"
+#include "semigen/view_graph/pair_weights.h"
 #include "semigen/view_graph/pure_rotation.h"
 #include "semigen/view_graph/rivals.h"
-#include "semigen/view_graph/survey.h"
 
 namespace semigen::internal {
 namespace {
-
-// A model's own focal length is taken to be this good when its cycles are weighed.
-constexpr double kFocalSigma = 0.02;
 
 class Judgement {
  public:
@@ -60,16 +58,6 @@ class Judgement {
     comparisons_ = ComparePairs(source_, model_);
     weighed_ = Weigh(comparisons_, graph_, model_);
     conflicts_ = FindConflicts(weighed_);
-    // What can excuse a pair takes time to find, and a model with no conflict has no need of it.
-    if (!conflicts_.empty()) {
-      const TwoViewGeometries geometries =
-          EstimateTwoViewGeometries(source_, model_.params, graph_.Pairs());
-      const std::set<PairId> refuted = WeighCycles(geometries, graph_, kFocalSigma).refuted;
-      for (WeighedPair& one : weighed_) {
-        if (refuted.count(one.pair) > 0) one.weight = 0;
-      }
-      conflicts_ = FindConflicts(weighed_);
-    }
     for (const PairComparison& one : comparisons_) {
       const auto [first, second] = one.pair;
       if (one.fit == Fit::kUnknown || graph_[first].info.frame == graph_[second].info.frame)

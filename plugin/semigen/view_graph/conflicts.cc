@@ -103,26 +103,6 @@ Conflict Across(const std::set<ImageId>& side, const std::set<ImageId>& all,
   return conflict;
 }
 
-// A false pair that lies on two cycles makes a pair of each disagree. Neither outweighs it alone,
-// so this looks for a lost cut across both `pair` and another.
-std::optional<Conflict> LostTogether(const PairId& pair, const std::vector<WeighedPair>& pairs,
-                                     double limit, FlowNetwork* network) {
-  const std::set<ImageId> all = network->Around(pair);
-  int tries = 0;
-  for (const WeighedPair& other : pairs) {
-    if (other.agrees || other.pair == pair || all.count(other.pair.first) == 0) continue;
-    if (++tries > kMaxOpposingPairs) break;
-    for (const auto& [near, far] : {other.pair, PairId(other.pair.second, other.pair.first)}) {
-      if (near == pair.second || far == pair.first) continue;
-      const auto side = network->Cut({pair.first, near}, {pair.second, far}, limit);
-      if (!side) continue;
-      Conflict conflict = Across(*side, all, pairs);
-      if (conflict.IsLost()) return conflict;
-    }
-  }
-  return std::nullopt;
-}
-
 }  // namespace
 
 void CutPairs::Add(const WeighedPair& one) {
@@ -153,8 +133,6 @@ std::vector<Conflict> FindConflicts(std::vector<WeighedPair> pairs, double min_s
     if (!side) continue;
     Conflict conflict = Across(*side, network.Around(pair), pairs);
     if (conflict.opposition.weight < min_share * conflict.support.weight) continue;
-    if (!conflict.IsLost())
-      conflict = LostTogether(pair, pairs, limit, &network).value_or(conflict);
     decided.insert(conflict.opposition.pairs.begin(), conflict.opposition.pairs.end());
     conflicts.push_back(std::move(conflict));
   }

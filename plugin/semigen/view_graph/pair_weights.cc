@@ -221,4 +221,11 @@ bool MayBeTrue(const ViewGraph& graph, const PairId& pair) {
   return own.num_matches >= kFirmInliers && !weakest.merit.IsClearlyAbove(own.merit);
 }
 
+bool CouldMislead(const ViewGraph& graph, const PairId& pair) {
+  const PairWeight& own = graph.WeightOf(pair.first, pair.second);
+  const PairWeight& weakest = graph.WeightOf(own.bottleneck.first, own.bottleneck.second);
+  return kDecisiveWeight * own.standing < 1 &&
+         own.num_matches > std::max(weakest.num_matches, kFirmInliers);
+}
+
 }  // namespace semigen::internal

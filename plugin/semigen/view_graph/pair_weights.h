@@ -37,4 +37,8 @@ void WeighPairs(const Database& database, const std::map<ImageId, Eigen::Vector3
 // on the best path between its images. Then the photos do not say that it is the false one.
 bool MayBeTrue(const ViewGraph& graph, const PairId& pair);
 
+// Whether a large pair that a better path bypasses has more matches than that path's weakest pair.
+// If it is false, a mapper that counts matches will follow it.
+bool CouldMislead(const ViewGraph& graph, const PairId& pair);
+
 }  // namespace semigen::internal

@@ -39,27 +39,16 @@ void SetAsideStatic(const Database& all, const Database& moving, const Estimator
 
 }  // namespace
 
-TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,
-                                            const std::vector<ImagePair>& pairs) {
-  const ViewGraph& graph = source.graph;
+TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params) {
   TwoViewGeometries geometries;
   std::vector<TwoViewGeometries::iterator> wanted;
-  for (const auto& [first, second, num_matches] : pairs) {
-    if (params.count(graph[first].info.camera) > 0 && params.count(graph[second].info.camera) > 0)
-      wanted.push_back(geometries.try_emplace({first, second}).first);
-  }
+  for (const auto& [first, second, num_matches] : source.graph.Pairs())
+    wanted.push_back(geometries.try_emplace({first, second}).first);
   ParallelFor(source.database.NumThreads(), wanted.size(), [&](std::size_t i) {
     auto& [pair, geometry] = *wanted[i];
     geometry = source.GeometryOf(pair, source.RaysOf(pair, params));
   });
   return geometries;
-}
-
-bool CouldMislead(const ViewGraph& graph, const PairId& pair) {
-  const PairWeight& own = graph.WeightOf(pair.first, pair.second);
-  const PairWeight& weakest = graph.WeightOf(own.bottleneck.first, own.bottleneck.second);
-  return kDecisiveWeight * own.standing < 1 &&
-         own.num_matches > std::max(weakest.num_matches, kFirmInliers);
 }
 
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
@@ -75,7 +64,7 @@ Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
     sigmas.push_back(std::min(estimate.sigma, kUnconfirmedFocalSigma));
   }
   const TwoViewGeometries geometries =
-      EstimateTwoViewGeometries({moving, graph, options, *known}, params, graph.Pairs());
+      EstimateTwoViewGeometries({moving, graph, options, *known}, params);
   CycleEvidence cycles = WeighCycles(geometries, graph, Median(sigmas));
 
   for (const auto& [first, second, num_matches] : graph.Pairs()) {

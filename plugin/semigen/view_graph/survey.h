@@ -28,12 +28,6 @@ struct Survey {
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
                        const EstimatorOptions& options, KnownGeometries* known, ViewGraph* pruned);
 
-// Whether a large pair that a better path bypasses has more matches than that path's weakest pair.
-// If it is false, a mapper that counts matches will follow it.
-bool CouldMislead(const ViewGraph& graph, const PairId& pair);
-
-// For those of `pairs` whose two cameras are in `params`.
-TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params,
-                                            const std::vector<ImagePair>& pairs);
+TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params);
 
 }  // namespace semigen::internal
