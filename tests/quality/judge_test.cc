@@ -41,6 +41,21 @@ TEST(Judge, NamesTheSmallerSideOfABreakInAnyFrame) {
   }
 }
 
+TEST(Judge, DoesNotDependOnTheMappersSeed) {
+  Flight flight = Flight::Tracked(5);
+  flight.MatchFalsely(0, 4, 60, 50);
+  const auto error_deg_with = [&flight](std::uint64_t seed) {
+    EstimatorOptions options;
+    options.seed = seed;
+    double largest = 0;
+    for (const CheckedPair& one : Judged(flight, flight.TrueModel(), options).pairs)
+      largest = std::max(largest, one.error_deg);
+    return largest;
+  };
+  EXPECT_GT(error_deg_with(0), 10);
+  EXPECT_EQ(error_deg_with(0), error_deg_with(1));
+}
+
 TEST(Judge, FindsAFoldThatHasMoreMatches) {
   const Flight flight = Flight::LookAlikes();
   PosedImages model = flight.TrueModel();

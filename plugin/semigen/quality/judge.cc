@@ -286,8 +286,11 @@ class Judgement {
 
 Check Judge(const CleanGraph& pairs, const EstimatorOptions& options, const PosedImages& model,
             const Locations& locations, bool rests_on_priors) {
+  // A model's statuses must not depend on the seed that it was mapped with.
+  EstimatorOptions with_own_seed = options;
+  with_own_seed.seed = EstimatorOptions().seed;
   KnownGeometries geometries;
-  const PairSource source{pairs.database, pairs.graph, options, geometries};
+  const PairSource source{pairs.database, pairs.graph, with_own_seed, geometries};
   return Judgement(source, model, locations, rests_on_priors).Run();
 }
 
