@@ -29,9 +29,11 @@ core() {
 
 sanitizers() {
   step "The core, under Clang with ASan and UBSan"
+  # UBSan's checks of pointers keep Eigen's expressions from being inlined. ASan covers most of them.
   build_and_test sanitizers -DCMAKE_BUILD_TYPE=Debug -DCMAKE_CXX_COMPILER="$(first_of clang++{-14,})" \
     -DCMAKE_DISABLE_FIND_PACKAGE_benchmark=ON -DCMAKE_CXX_FLAGS_DEBUG="-O1 -gline-tables-only" \
     -DCMAKE_CXX_FLAGS="-fsanitize=address,undefined,fuzzer-no-link -fno-sanitize-recover=all \
+      -fno-sanitize=null,object-size,pointer-overflow,vptr,alignment \
       -fno-sanitize-coverage=trace-cmp,stack-depth -D_GLIBCXX_ASSERTIONS"
 }
 
