@@ -48,7 +48,8 @@ test_package() {
   # With the flags of build/core, ccache has what was built before.
   CMAKE_ARGS=-DSEMIGEN_WERROR=ON CMAKE_BUILD_PARALLEL_LEVEL=$jobs SKBUILD_BUILD_DIR=build/package \
     pip install --quiet "$1[cluster]" -r tests/requirements.txt
-  pytest --quiet --numprocesses "$jobs" --dist loadscope "${@:2}"
+  # Each run of the command would start a pool of threads for numpy, and use none.
+  OPENBLAS_NUM_THREADS=1 pytest --quiet --numprocesses "$jobs" --dist loadscope "${@:2}"
 }
 
 python_() { test_package . -m "not release"; }

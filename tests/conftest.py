@@ -1,11 +1,10 @@
+import fcntl
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pycolmap
 import pytest
-from running import COLMAP, SEMIGEN, Mapper
+from running import COLMAP, SEMIGEN, Mapper, run
 
 pycolmap.logging.minloglevel = int(pycolmap.logging.ERROR)
 
@@ -39,10 +38,13 @@ def command(tmp_path):
 @pytest.fixture(scope="session")
 def demo(tmp_path_factory):
     """The folder that `semigen demo` leaves, and what it printed."""
-    folder = tmp_path_factory.mktemp("demo")
-    done = subprocess.run(
-        [SEMIGEN, "demo"], cwd=folder, capture_output=True, text=True, check=False
-    )
-    sys.stdout.write(done.stdout + done.stderr)
-    assert done.returncode == 0
-    return folder / "semigen-demo", done.stdout
+    own = tmp_path_factory.getbasetemp()
+    folder = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    printed = folder / "demo.txt"
+    with (folder / "demo.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # The first of pytest's workers runs it for all.
+        if not printed.exists():
+            done = run(SEMIGEN, "demo", cwd=folder)
+            assert done.returncode == 0, done.stdout + done.stderr
+            printed.write_text(done.stdout)
+    return folder / "semigen-demo", printed.read_text()

@@ -41,7 +41,8 @@ def photos(demo, tmp_path):
 
 def reconstruct(photos, *flags):
     paths = ["--image_path", photos, "--workspace_path", photos.parent / "space"]
-    return [SEMIGEN, "reconstruct", *paths, *CAMERA_FLAGS, *flags]
+    # Rematching would take most of the time, and has tests of its own.
+    return [SEMIGEN, "reconstruct", *paths, *CAMERA_FLAGS, "--rematch", "0", *flags]
 
 
 def placed(photos):

@@ -23,11 +23,13 @@ def test_an_image_without_pairs_is_found_by_rematching_and_by_localizing(tmp_pat
     truth = Capture(list(poses.values()))
     truth.names = list(poses)
     three = {"image_names": truth.names[:3], "num_threads": 1}
-    (given,) = semigen.reconstruct(photos, space, flags=FLAGS, options=three).values()
+    (given,) = semigen.reconstruct(
+        photos, space, flags=FLAGS, options=three, rematch=False
+    ).values()
     assert given.num_reg_images() == 3
     (found,) = semigen.localize(given, image_path=photos, flags=FLAGS, num_threads=1).values()
 
-    semigen.reconstruct(photos, space, flags=FLAGS, options={"num_threads": 1})
+    semigen.reconstruct(photos, space, flags=FLAGS, options={"num_threads": 1}, rematch=False)
     database = space / "database.db"
     with closing(sqlite3.connect(database)) as db, db:
         for table in ("matches", "two_view_geometries"):

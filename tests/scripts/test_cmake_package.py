@@ -2,6 +2,7 @@
 
 import shutil
 
+import pytest
 from running import ROOT, run
 
 
@@ -11,9 +12,13 @@ def must_run(*line):
     return done.stdout
 
 
-def build_and_run(folder, build, *definitions):
+def configure(folder, *definitions):
     source = shutil.copytree(ROOT / "tests" / "consumer", folder / "consumer")
-    must_run("cmake", "-S", source, "-B", build, "-GNinja", *definitions)
+    must_run("cmake", "-S", source, "-B", folder / "build", "-GNinja", *definitions)
+    return folder / "build"
+
+
+def build_and_run(build):
     must_run("cmake", "--build", build)
     assert "shared_plane" in must_run(build / "place_image")
 
@@ -32,24 +37,27 @@ def test_installed_package(tmp_path):
     }
     for library in ("ceres", "boost"):
         assert not any(f"#include <{library}" in path.read_text() for path in headers)
-    build_and_run(
+    build = configure(
         tmp_path,
-        tmp_path / "build",
         f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}",
         "-DCMAKE_DISABLE_FIND_PACKAGE_Boost=ON",
         "-DCMAKE_CXX_FLAGS=-Wall -Wextra -Werror",
     )
+    build_and_run(build)
+
+
+AS_SUBPROJECT = f"-DSEMIGEN_CHECKOUT={ROOT}", "-DCMAKE_BUILD_TYPE=Release", "-DSEMIGEN_WERROR=ON"
 
 
 def test_as_a_subproject_it_adds_only_the_library(tmp_path):
-    definitions = ["-DCMAKE_BUILD_TYPE=Release", "-DSEMIGEN_WERROR=ON"]
-    # As deep as build/core, so that ccache has the library's objects.
-    build = ROOT / "build" / "consumer"
-    shutil.rmtree(build, ignore_errors=True)
-    build_and_run(tmp_path, build, f"-DSEMIGEN_CHECKOUT={ROOT}", *definitions)
-    ninja = ["ninja", "-C", build, "-t"]
-    assert "_test" not in must_run(*ninja, "targets", "all").replace(str(tmp_path), "")
-    own = must_run(*ninja, "commands", "CMakeFiles/place_image.dir/place_image.cc.o").splitlines()[
-        -1
-    ]
+    ninja = ["ninja", "-C", configure(tmp_path, *AS_SUBPROJECT), "-t"]
+    targets = must_run(*ninja, "targets", "all").replace(str(tmp_path), "")
+    assert "libsemigen.a" in targets and "_test" not in targets
+    commands = must_run(*ninja, "commands", "CMakeFiles/place_image.dir/place_image.cc.o")
+    own = commands.splitlines()[-1]
     assert not [word for word in own.split() if word.startswith(("-W", "-f"))]
+
+
+@pytest.mark.release
+def test_as_a_subproject_it_builds(tmp_path):
+    build_and_run(configure(tmp_path, *AS_SUBPROJECT))
