@@ -11,6 +11,7 @@ TEST(EditFrom, GivesTwoViewTracksOnlyWhereAPairHasNoLongerOnes) {
   Flight flight = Flight::Tracked(7);
   flight.Unmatch({{4, 6}, {5, 6}});
   flight.Match(5, 6, 100);
+  flight.Match(1, 2, 1000);  // Beside enough tracks.
   const Scene scene(flight, {}, {});
   const ModelEdit edit =
       EditFrom(scene, {}, Model(scene, {flight.TrueModel()}), /*has_moved=*/true);

@@ -6,6 +6,9 @@
 namespace semigen::internal {
 namespace {
 
+// COLMAP's default Mapper.abs_pose_min_num_inliers.
+constexpr std::size_t kEnoughPoints = 30;
+
 // For each keypoint of an image, the number of the model's images that it is matched in.
 std::vector<int> CountPartners(const Scene& scene, const Model& model, ImageId image) {
   std::vector<int> counts;
@@ -19,7 +22,7 @@ std::vector<int> CountPartners(const Scene& scene, const Model& model, ImageId i
 }
 
 // The points should hold the model together as its pairs do. So an image needs two-view tracks if
-// one of its best pairs has most of its matches in no longer track.
+// one of its best pairs has few matches in longer tracks, and more in none.
 std::set<ImageId> FindImagesOnTwoViewTracks(const Scene& scene, const Model& model) {
   std::map<ImageId, std::vector<int>> partners;
   for (const auto& [image, pose] : model.poses)
@@ -33,7 +36,8 @@ std::set<ImageId> FindImagesOnTwoViewTracks(const Scene& scene, const Model& mod
       std::size_t in_two_views = 0;
       for (const auto& [own, theirs] : matches)
         in_two_views += partners[image][own] == 1 && partners[other][theirs] == 1 ? 1 : 0;
-      if (2 * in_two_views > matches.size()) images.insert({image, other});
+      const std::size_t in_tracks = matches.size() - in_two_views;
+      if (in_tracks < std::min(in_two_views, kEnoughPoints)) images.insert({image, other});
     }
   }
   return images;
