@@ -33,6 +33,9 @@ _DEFAULT_STEPS = {
     "books": "full every2 pairwise",
     "oats": "full every2 pairwise",
     "kitti06": "full every2+pairwise",
+    "wallpaper": "full",
+    "euroc": "every3+pairwise",
+    "village": "every4",
 }
 DEFAULT_CASES = [f"{scene}:{s}" for scene, steps in _DEFAULT_STEPS.items() for s in steps.split()]
 

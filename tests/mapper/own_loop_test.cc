@@ -61,12 +61,15 @@ TEST(OwnLoop, ReadsAsMuchOfALargeModelAsOfASmallOne) {
   EXPECT_EQ(num_read[0], num_read[1]);
 }
 
-TEST(OwnLoop, FollowsNoPairThatItsCyclesRefute) {
+TEST(OwnLoop, GrowsPastAFalsePair) {
   Flight flight = Flight::Zigzag(8);
-  flight.MatchFalsely(1, 7, 90, 40);
+  flight.MatchFalsely(1, 7, 130, 40);
+  OwnLoop loop(flight, {}, {}, {});
   CallersModel model{flight.TrueModel(0, 3)};
-  EXPECT_EQ(OwnLoop(flight, {}, {}, {}).Register({}, model.Live(), 7).record.reason,
-            kNoRegisteredNeighbor);
+  for (ImageId image = 3; image < 8; ++image)
+    model.Apply(loop.Register({}, model.Live(), image).edit);
+  ASSERT_EQ(model.poses.size(), 8U);
+  EXPECT_LT(flight.LargestError(model.poses), 0.1);
 }
 
 TEST(OwnLoop, MapsAWholeSceneAndKeepsWhoPlacedEachImage) {

@@ -90,7 +90,7 @@ InitialPairs::InitialPairs(const Scene& scene) : scene_(scene) {
     pairs_.emplace_back(given[0], given[1]);
     return;
   }
-  for (const PairId& pair : scene.survey.value().first_pairs) {
+  for (const PairId& pair : RankInitialPairs(scene.Pairs(), scene.survey.value().calibration)) {
     if (given.empty() || pair.first == given[0] || pair.second == given[0]) pairs_.push_back(pair);
   }
 }

@@ -31,11 +31,7 @@ std::vector<Conflict> FindOpenLoops(const Scene& scene, const Model& model,
   constexpr double kTellingShare = 0.1;
   std::vector<WeighedPair> pairs = Weigh(comparisons, scene.graph, model);
   // The pair that closes a loop always has a better path beside it, which is no mark against it.
-  // But its cycles allow for drift, so if they refute it, it closes no loop.
-  for (WeighedPair& one : pairs) {
-    const bool is_false = scene.survey && scene.survey->doubted_pairs.count(one.pair) > 0;
-    one.weight = is_false && !one.agrees ? 0 : one.num_inliers;
-  }
+  for (WeighedPair& one : pairs) one.weight = one.num_inliers;
   return FindConflicts(pairs, kTellingShare);
 }
 

@@ -28,14 +28,13 @@ Scene::Scene(const Database& source, const RegistrationOptions& flags,
 void Scene::SurveyOnce(CameraParams given) {
   if (survey) return;
   for (const auto& [id, camera] : graph.cameras()) given.emplace(id, camera.params);
-  survey = SurveyViewGraph(database, given, options, &known_geometries, &graph);
+  survey = SurveyViewGraph(database, given, options, &graph);
   for (const auto& [id, estimate] : survey->calibration) {
     if (!estimate.contradicts) continue;
     log.info(Format("camera %u: its pairs rule out a focal length of %.0f, and give %.0f", id,
                     graph.Camera(id).Focal(given.at(id)), estimate.focal));
   }
-  log.info(Format("set aside %zu pairs of static matches, and %zu that their cycles refute",
-                  survey->static_pairs.size(), survey->refuted_pairs.size()));
+  log.info(Format("set aside %zu pairs of static matches", survey->static_pairs.size()));
 }
 
 const Params& Scene::StartingParams(CameraId camera) const {

@@ -17,7 +17,7 @@ struct Scene {
   Scene(const Scene&) = delete;
   Scene& operator=(const Scene&) = delete;
 
-  // Makes the survey, unless that has been done, and sets aside the pairs that it refutes. A run
+  // Makes the survey, unless that has been done, and sets aside the pairs of static matches. A run
   // that only judges does without. The cameras in `given` start from there, and the others from the
   // database.
   void SurveyOnce(CameraParams given = {});

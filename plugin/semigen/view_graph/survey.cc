@@ -5,6 +5,7 @@
 
 #include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
+#include "semigen/view_graph/triangles.h"
 
 namespace semigen::internal {
 namespace {
@@ -37,8 +38,6 @@ void SetAsideStatic(const Database& all, const Database& moving, const Estimator
   }
 }
 
-}  // namespace
-
 TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params) {
   TwoViewGeometries geometries;
   std::vector<TwoViewGeometries::iterator> wanted;
@@ -51,43 +50,41 @@ TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const Came
   return geometries;
 }
 
+}  // namespace
+
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
-                       const EstimatorOptions& options, KnownGeometries* known, ViewGraph* pruned) {
+                       const EstimatorOptions& options, ViewGraph* pruned) {
   Survey survey;
   if (moving.ExcludesAny()) SetAsideStatic(moving.all(), moving, options, pruned, &survey);
-  const ViewGraph& graph = *pruned;
-  survey.calibration = Calibrate(moving, graph, given, options.max_error_px);
+  survey.calibration = Calibrate(moving, *pruned, given, options.max_error_px);
+  return survey;
+}
+
+std::vector<PairId> RankInitialPairs(const PairSource& source, const Calibration& calibration) {
   CameraParams params;
   std::vector<double> sigmas;
-  for (const auto& [camera, estimate] : survey.calibration) {
+  for (const auto& [camera, estimate] : calibration) {
     params[camera] = estimate.params;
     sigmas.push_back(std::min(estimate.sigma, kUnconfirmedFocalSigma));
   }
-  const TwoViewGeometries geometries =
-      EstimateTwoViewGeometries({moving, graph, options, *known}, params);
-  CycleEvidence cycles = WeighCycles(geometries, graph, Median(sigmas));
+  const TwoViewGeometries geometries = EstimateTwoViewGeometries(source, params);
+  std::map<PairId, double> scores = CountSupport(geometries, Median(sigmas));
 
-  for (const auto& [first, second, num_matches] : graph.Pairs()) {
-    const PairId pair(first, second);
-    if (cycles.refuted.count(pair) == 0) survey.first_pairs.push_back(pair);
+  std::vector<PairId> pairs;
+  for (const auto& [first, second, num_matches] : source.graph.Pairs()) {
+    const PairId& pair = pairs.emplace_back(first, second);
     const TwoViewGeometry& geometry = geometries.at(pair);
+    double& score = scores[pair];
+    score = source.graph.WeightOf(pair, score);
     // A start needs many matches, and of the weight only that no better path bypasses it.
-    const double merit = graph.WeightOf(first, second).merit.value;
-    if (merit > 0) cycles.support[pair] *= num_matches / merit;
-    cycles.support[pair] *= std::min(1.0, geometry.parallax_rad / kAmpleParallaxRad) /
-                            std::max(1.0, static_cast<double>(geometry.solutions.size()));
+    const double merit = source.graph.WeightOf(first, second).merit.value;
+    if (merit > 0) score *= num_matches / merit;
+    score *= std::min(1.0, geometry.parallax_rad / kAmpleParallaxRad) /
+             std::max(1.0, static_cast<double>(geometry.solutions.size()));
   }
-  std::stable_sort(survey.first_pairs.begin(), survey.first_pairs.end(),
-                   [&](PairId a, PairId b) { return cycles.support[a] > cycles.support[b]; });
-  // A small pair's own pose is often wrong although its matches are true. The estimator, which sees
-  // them beside others, is the better judge.
-  survey.doubted_pairs = cycles.refuted;
-  for (const auto& [first, second] : cycles.refuted) {
-    if (graph.WeightOf(first, second).num_matches < kFirmInliers) continue;
-    survey.refuted_pairs.emplace(first, second);
-    pruned->SetAside(first, second);
-  }
-  return survey;
+  std::stable_sort(pairs.begin(), pairs.end(),
+                   [&scores](PairId a, PairId b) { return scores[a] > scores[b]; });
+  return pairs;
 }
 
 }  // namespace semigen::internal

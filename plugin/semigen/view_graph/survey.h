@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "semigen/view_graph/calibration.h"
-#include "semigen/view_graph/cycles.h"
 #include "semigen/view_graph/pair_comparison.h"
 #include "semigen/view_graph/static_matches.h"
 
@@ -16,18 +15,14 @@ namespace semigen::internal {
 struct Survey {
   std::map<ImageId, std::vector<KeypointIndex>> static_keypoints;
   Calibration calibration;
-  // Pairs that consist of static matches, and pairs that their cycles refute.
-  std::set<PairId> static_pairs;
-  std::set<PairId> refuted_pairs;
-  std::set<PairId> doubted_pairs;  // Those, and the small ones that their cycles refute.
-  // The pairs that are not doubted, those that are best to start a model from first.
-  std::vector<PairId> first_pairs;
+  std::set<PairId> static_pairs;  // They consist of static matches.
 };
 
-// Also sets aside the static and the refuted pairs. `given` has every camera.
+// Also sets aside the static pairs. `given` has every camera.
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
-                       const EstimatorOptions& options, KnownGeometries* known, ViewGraph* pruned);
+                       const EstimatorOptions& options, ViewGraph* pruned);
 
-TwoViewGeometries EstimateTwoViewGeometries(const PairSource& source, const CameraParams& params);
+// All pairs, those that are best to start a model from first.
+std::vector<PairId> RankInitialPairs(const PairSource& source, const Calibration& calibration);
 
 }  // namespace semigen::internal
