@@ -5,7 +5,7 @@ source "$(dirname "$0")/common.sh"
 
 need_core
 need_python
-step "Building semigen into .venv (some 7 minutes on 2 cores)"
+step "Building semigen into .venv (some 4 minutes on 2 cores)"
 use_venv
 use_ccache
 rm -rf "$root/build/demo"
