@@ -12,6 +12,7 @@ CORE = [
     "util/",
     "geometry/",
     "solvers/",
+    "noise/",
     "estimators/problem.",
     "estimators/similarity_problem.",
     "estimators/matches/",

@@ -43,6 +43,21 @@ nb::bytes CheckModel(const PythonDatabase& database, const Names& names, const P
   return nb::bytes(json.data(), json.size());
 }
 
+// For the benchmark of the noise model: each pair's solutions, as a pose and its covariance.
+using Factors = std::vector<std::pair<PoseMatrix, Eigen::Matrix<double, 6, 6>>>;
+std::map<internal::PairId, Factors> MeasurePairs(const PythonDatabase& database,
+                                                 const internal::CameraParams& params,
+                                                 const std::vector<internal::PairId>& pairs) {
+  const internal::ViewGraph graph(database);
+  std::map<internal::PairId, Factors> factors;
+  for (const internal::PairId& pair : pairs) {
+    const internal::PairRays rays = internal::UnprojectPair(database, graph, params, pair);
+    for (const auto& solution : internal::EstimateTwoViewGeometry(rays, {}).solutions)
+      factors[pair].emplace_back(ToMatrix(solution.pose), solution.covariance);
+  }
+  return factors;
+}
+
 }  // namespace
 
 void BindReport(nb::module_& module) {
@@ -123,6 +138,7 @@ void BindReport(nb::module_& module) {
   module.def("note_rematching", internal::NoteRematching);
   module.def("set_unused_photos", internal::SetUnusedPhotos);
   module.def("check", CheckModel);
+  module.def("measure_pairs", MeasurePairs);
   module.def("interpret_priors", internal::InterpretPriors);
   module.def("log_chance", internal::LogChance);
 }

@@ -1,7 +1,7 @@
 # The core: every layer but colmap/.
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS util/*.cc geometry/*.cc solvers/*.cc estimators/*.cc
-     view_graph/*.cc optim/*.cc priors/*.cc adjustment/*.cc quality/*.cc registration/*.cc mapper/*.cc
-     report/*.cc)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS util/*.cc geometry/*.cc solvers/*.cc noise/*.cc
+     estimators/*.cc view_graph/*.cc optim/*.cc priors/*.cc adjustment/*.cc quality/*.cc
+     registration/*.cc mapper/*.cc report/*.cc)
 add_library(semigen STATIC ${sources})
 add_library(semigen::semigen ALIAS semigen)
 semigen_set_warnings(semigen)

@@ -46,7 +46,7 @@ void ExpectExactDerivatives(const Flight& flight, const std::set<ResidualKind>& 
   for (FrameVector& frame : network.frames) frame.array() += 1e-3;
   network.to_priors.setConstant(0.1);
   std::set<ResidualKind> seen;
-  for (const auto& [kind, cost, blocks] : residuals) {
+  for (const auto& [kind, cost, blocks, sources] : residuals) {
     if (!seen.insert(kind).second) continue;
     using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
     std::vector<Matrix> jacobians;

@@ -10,7 +10,6 @@ from networks import (
     flat_chain,
     miscalibrate,
     ring,
-    rough_chain,
     statuses,
     tracked,
     triangles,
@@ -21,6 +20,7 @@ from networks import (
 from pose_errors import CHI_SQUARE_95, compare, poses_of, truth_of
 from running import Outcome, run
 
+DEFAULT_SIZE = ("--Mapper.min_model_size", 10)
 VERIFIED_ONLY = ("--SemiGeneralized.verified_only", 1)
 
 
@@ -81,14 +81,22 @@ def test_image_beyond_a_loose_link_is_left_out_with_a_reason(mapper):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_no_model_of_a_rough_chain_has_a_loose_or_misplaced_image(mapper, seed):
-    capture = rough_chain(8, points=400, seed=seed)
-    done = run(*mapper.line(mapper.write(capture)))
-    assert done.returncode in (0, 1), done.stderr
+def test_rough_chain_costs_neither_the_model_before_it_nor_a_misplaced_image(mapper, seed):
+    capture = with_a_tail(4, seed=seed)
+    outcome = mapper(capture, *DEFAULT_SIZE)
+    assert len(statuses(outcome.report)) >= 5
     for outcome in all_models(mapper):
         assert not any(status.startswith("undetermined") for status in statuses(outcome.report))
         assert all(one["registered"] or one["advice"] for one in outcome.report.values())
         assert errors_of(capture, outcome).over_limits.max() < 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noisy_strip_with_little_overlap_is_placed_whole(mapper, seed):
+    capture = flat_chain(30, points=150, seed=seed, noise_px=1.0)
+    outcome = mapper(capture, *DEFAULT_SIZE)
+    assert [image["status"] for image in outcome.report.values()] == ["assumed"] * 30
+    assert errors_of(capture, outcome).chi_squares.max() < 2 * CHI_SQUARE_95
 
 
 @pytest.mark.parametrize("scene", [tracked, triangles])

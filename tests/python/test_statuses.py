@@ -110,11 +110,16 @@ def test_advice_names_the_loose_link(count):
 def test_image_that_needs_both_its_pairs_is_not_verified():
     """Either pair could be wrong about the direction within their plane, and none would notice."""
     capture = triangles(7)
+    del capture.matches[3, 6]
     assert [pair for pair in capture.matches if 6 in pair] == [(4, 6), (5, 6)]
-    del capture.matches[4, 6]
-    found = statuses(check(capture)["images"])
-    assert found[:6] == ["verified"] * 6
-    assert found[6] != "verified"
+    assert statuses(check(capture)["images"]) == ["verified"] * 6 + ["assumed: single_pair"]
+
+
+def test_single_row_of_triangles_is_sound_and_rests_on_each_pair():
+    """Without one of its pairs, no scale passes from one end to the other."""
+    found = check(triangles(8, reach=2))
+    assert statuses(found["images"]) == ["assumed: single_pair"] * 8
+    assert found["verdict"] == "sound"
 
 
 @pytest.mark.parametrize("scene", [tracked, triangles])

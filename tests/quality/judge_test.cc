@@ -26,6 +26,16 @@ TEST(Judge, TracksVerifyEveryImage) {
   EXPECT_EQ(ImagesWith(Cause::kNone, check).size(), 5U);
 }
 
+TEST(Judge, TheTracksOfOnePairDoNotConfirmEachOther) {
+  Flight flight = Flight::Tracked(7);
+  flight.Track({3, 4, 5, 6}, 200);
+  EXPECT_EQ(ImagesWith(Cause::kNone, Judged(flight, flight.TrueModel())).size(), 7U);
+  flight.Unmatch({{3, 6}, {4, 6}});
+  const Check check = Judged(flight, flight.TrueModel());
+  EXPECT_EQ(ImagesWith(Cause::kNone, check).size(), 6U);
+  EXPECT_EQ(ImagesWith(Cause::kSinglePair, check), std::vector<ImageId>({6}));
+}
+
 TEST(Judge, NamesTheSmallerSideOfABreakInAnyFrame) {
   const Flight flight = Flight::Zigzag(8);
   for (const double scale : {1.0, 1e4}) {

@@ -20,9 +20,9 @@ def tracked(count=6, points=60, **options):
     return capture
 
 
-def triangles(count=6, points=80, **options):
-    """No point is seen in three images, but every pair is part of a fat triangle."""
-    return zigzag(count, **options).match_pairs(reach=2, count=points)
+def triangles(count=6, points=80, reach=3, **options):
+    """No point is seen in three images, but fat triangles hold together without any one pair."""
+    return zigzag(count, **options).match_pairs(reach=reach, count=points)
 
 
 def flat_chain(count=6, points=100, **options):

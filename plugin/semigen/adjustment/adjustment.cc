@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "semigen/adjustment/depth_residual.h"
+#include "semigen/adjustment/evidence.h"
 #include "semigen/adjustment/free_solution.h"
 #include "semigen/adjustment/prior_residuals.h"
 #include "semigen/adjustment/solving.h"
@@ -60,6 +61,18 @@ Adjustment AdjustModel(const PairSource& source, const std::vector<PairCompariso
   for (const auto& [image, leader] : free.leaders)
     found.model.poses[image] = RelativePose(model, {leader, image}) * found.model.poses.at(leader);
   return found;
+}
+
+// The evidence is chosen under the model's own cameras, since it would not fit the others yet.
+PosedImages AdjustToCameras(const PairSource& source, const PosedImages& model,
+                            const CameraParams& params) {
+  Network network(source, model, params);
+  for (Lens& lens : network.lenses) {
+    for (Lens::Unknown& unknown : lens.unknowns) unknown.held_at = 0;
+  }
+  GatherEvidence(source, model, ComparePairs(source, model), /*is_draft=*/true, &network);
+  SolveNetwork(source, {}, {kHeldSigma}, &network);
+  return network.ToModel();
 }
 
 std::map<CameraId, CameraStatus> MeasureCameras(const PairSource& source, const PosedImages& model,

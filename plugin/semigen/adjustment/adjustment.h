@@ -37,9 +37,12 @@ struct Adjustment {
   bool is_strained = false;
 };
 
-// All three throw std::runtime_error if the network cannot be solved.
+// All of these throw std::runtime_error if the network cannot be solved.
 Adjustment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
                        const PosedImages& model, const AdjustmentRequest& request);
+// The poses that the model would have with these parameters for some of its cameras.
+PosedImages AdjustToCameras(const PairSource& source, const PosedImages& model,
+                            const CameraParams& params);
 std::map<CameraId, CameraStatus> MeasureCameras(const PairSource& source, const PosedImages& model,
                                                 const AdjustmentRequest& request);
 // Those with an intrinsic that the evidence does not determine, and that is far from its start.

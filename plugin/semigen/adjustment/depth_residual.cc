@@ -3,7 +3,6 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
-#include <iterator>
 #include <map>
 #include <optional>
 
@@ -11,6 +10,7 @@
 #include "semigen/estimators/acceptance/criteria.h"
 #include "semigen/estimators/matches/surface.h"
 #include "semigen/geometry/same_pose.h"
+#include "semigen/noise/link_scale.h"
 #include "semigen/util/disjoint_sets.h"
 #include "semigen/util/parallel.h"
 
@@ -28,7 +28,7 @@ struct LogInverseDepth {
     const Eigen::Vector3d& other = side == 0 ? match.second.ray : first;
     const double sign = side == 0 ? 1 : -1;
     const Eigen::Vector3d normal = sign * other.cross(pose.translation);
-    const double inverse_depth = own.cross(other).dot(normal) / normal.squaredNorm();
+    inverse_depth = own.cross(other).dot(normal) / normal.squaredNorm();
     const Eigen::Vector3d scaled = normal / (inverse_depth * normal.squaredNorm());
     const Eigen::Vector3d by_own = other.cross(scaled);
     const Eigen::Vector3d by_other = scaled.cross(own + sign * inverse_depth * pose.translation);
@@ -39,6 +39,7 @@ struct LogInverseDepth {
                 match.second.by_pixel.transpose() * (side == 0 ? by_other : by_own)};
   }
 
+  double inverse_depth;
   double value;
   Eigen::Matrix<double, 6, 1> by_pose;
   std::array<Eigen::Vector2d, 2> by_pixel;
@@ -51,6 +52,10 @@ class Depths {
     int match;
     Eigen::Vector3d ray;
     double value;
+    double noise;  // What one pixel does to the value.
+
+    // The weight with which its inverse depth adds `share` to a sum.
+    std::pair<int, double> Share(double share) const { return {match, share * std::exp(-value)}; }
   };
 
   Depths(const Network& network, int pair, int image, double max_error_px) {
@@ -60,8 +65,9 @@ class Depths {
       const BearingMatch rays = network.RaysOf(source, source.matches[i]);
       const LogInverseDepth depth(rays, source.at, side);
       // With a parallax that noise could explain, the depth means nothing.
+      const double noise = std::hypot(depth.by_pixel[0].norm(), depth.by_pixel[1].norm());
       if (!std::isfinite(depth.value) || !(depth.by_pixel[0].norm() * max_error_px < 1)) continue;
-      samples.push_back({i, side == 0 ? rays.first.ray : rays.second.ray, depth.value});
+      samples.push_back({i, side == 0 ? rays.first.ray : rays.second.ray, depth.value, noise});
     }
     std::sort(samples.begin(), samples.end(),
               [](const Sample& a, const Sample& b) { return a.ray.x() < b.ray.x(); });
@@ -100,114 +106,94 @@ double LogBaseline(const Network& network, const Network::Pair& pair) {
 
 using Weights = std::vector<std::pair<int, double>>;
 
-double Total(const Weights& weights) {
-  double total = 0;
-  for (const auto& [match, weight] : weights) total += weight;
-  return total;
-}
-
-// A tie, before its weights are normalized.
-struct Measurement {
+struct DepthComparison {
   std::array<Weights, 2> weights;
   double log_ratio = 0;
   double sigma = INFINITY;
   bool is_plane = false;
 };
 
-Measurement CompareAtSharedPlaces(const Depths& first, const Depths& second) {
-  std::vector<std::array<const Depths::Sample*, 2>> places;
-  std::vector<double> ratios;
+double MedianRatio(const std::vector<DepthRatio>& ratios) {
+  std::vector<double> values;
+  values.reserve(ratios.size());
+  for (const DepthRatio& one : ratios) values.push_back(one.log_ratio);
+  return Median(std::move(values));
+}
+
+DepthComparison CompareAtSharedPlaces(const Depths& first, const Depths& second) {
+  std::vector<std::array<const Depths::Sample*, 2>> matches;
+  std::vector<DepthRatio> ratios;
   for (const Depths::Sample& one : second.samples) {
     if (const Depths::Sample* other = first.At(one.ray)) {
-      places.push_back({other, &one});
-      ratios.push_back(other->value - one.value);
+      matches.push_back({other, &one});
+      ratios.push_back({other->value - one.value, 0, (other->ray - one.ray).norm(),
+                        std::hypot(other->noise, one.noise)});
     }
   }
-  Measurement found;
-  if (static_cast<int>(places.size()) < kMinOnSurface) return found;
-  const double median = Median(ratios);
-  std::vector<double> deviations = ratios;
-  for (double& value : deviations) value = std::abs(value - median);
-  const double scatter = kSigmaPerMad * Median(deviations) + 1e-3;
-  for (std::size_t i = 0; i < places.size(); ++i) {
-    const double weight = 1 / Square(1 + Square(deviations[i] / (3 * scatter)));
-    for (const int side : {0, 1}) found.weights[side].emplace_back(places[i][side]->match, weight);
-    found.log_ratio += weight * ratios[i];
+  if (static_cast<int>(ratios.size()) < kMinOnSurface) return {};
+  const LinkScale link = MeasureLinkScale(ratios, MedianRatio(ratios));
+  DepthComparison found{{}, link.log_ratio, link.sigma};
+  for (std::size_t i = 0; i < matches.size(); ++i) {
+    for (const int side : {0, 1})
+      found.weights[side].push_back(matches[i][side]->Share(link.weights[i]));
   }
-  const double total = Total(found.weights[1]);
-  found.log_ratio /= total;
-  found.sigma = scatter * std::sqrt(1 / total + 1 / kIndependentMatches);
   return found;
 }
 
 // `expected` is the model's own ratio.
-Measurement CompareOnPlanes(Depths* first, const Depths& second, double expected) {
-  struct Prediction {
-    const Depths::Sample* sample;
-    double ratio;
-    double sigma;
-  };
-  std::vector<Prediction> all;
-  std::vector<double> misses;
+DepthComparison CompareOnPlanes(Depths* first, const Depths& second, double expected) {
+  std::vector<const Depths::Sample*> samples;
+  std::vector<DepthRatio> ratios;
   for (const Depths::Sample& one : second.samples) {
     if (const std::optional<DepthPrediction> depth = first->surface().Predict(one.ray)) {
-      all.push_back(
-          {&one, misses.emplace_back(std::log(depth->inverse_depth) - one.value), depth->sigma});
+      samples.push_back(&one);
+      ratios.push_back(
+          {std::log(depth->inverse_depth) - one.value, depth->sigma, depth->gap_rad, one.noise});
     }
   }
+  const auto has_surface_at = [&](double log_ratio) {
+    return std::count_if(ratios.begin(), ratios.end(), [&](const DepthRatio& one) {
+             return std::abs(one.log_ratio - log_ratio) < kSamePoseBaselines;
+           }) >= kMinOnSurface;
+  };
   // Of several planes, the one that the model has followed counts.
-  std::vector<Prediction> near;
-  for (const double center : {expected, Median(misses)}) {
-    if (static_cast<int>(near.size()) >= kMinOnSurface) break;
-    near.clear();
-    std::copy_if(all.begin(), all.end(), std::back_inserter(near), [center](const Prediction& one) {
-      return std::abs(one.ratio - center) < kSamePoseBaselines;
-    });
-  }
-  Measurement found;
-  if (static_cast<int>(near.size()) < kMinOnSurface) return found;
-  std::vector<double> ratios;
-  ratios.reserve(near.size());
-  for (const Prediction& one : near) ratios.push_back(one.ratio);
-  const double median = Median(ratios);
+  const double start = has_surface_at(expected) ? expected : MedianRatio(ratios);
+  if (!has_surface_at(start)) return {};
+  const LinkScale link = MeasureLinkScale(ratios, start);
+  DepthComparison found{{}, link.log_ratio, link.sigma, /*is_plane=*/true};
   Eigen::Vector3d middle = Eigen::Vector3d::Zero();
-  for (const auto& [sample, ratio, sigma] : near) {
-    const double weight = 1 / (Square(sigma) + Square(ratio - median));
-    found.weights[1].emplace_back(sample->match, weight);
-    found.log_ratio += weight * ratio;
-    middle += weight * sample->ray;
+  for (std::size_t i = 0; i < samples.size(); ++i) {
+    found.weights[1].push_back(samples[i]->Share(link.weights[i]));
+    middle += link.weights[i] * samples[i]->ray;
   }
-  const double total = Total(found.weights[1]);
-  found.log_ratio /= total;
-  // Rough ground shows in how far all the predictions are off, the rejected ones too.
-  for (double& miss : misses) miss = std::abs(miss - found.log_ratio);
-  found.sigma =
-      std::max(std::sqrt(static_cast<double>(near.size()) / total), kSigmaPerMad * Median(misses));
-  found.is_plane = true;
   // A plane's inverse depth is linear in the ray, and so in the samples that it is fitted to.
   Eigen::Matrix3d spread = 1e-9 * Eigen::Matrix3d::Identity();
   for (const Depths::Sample& one : first->samples) spread += one.ray * one.ray.transpose();
-  const Eigen::Vector3d leverage = spread.llt().solve(middle / total);
+  const Eigen::Vector3d leverage = spread.llt().solve(middle);
+  double inverse_depth = 0;
   for (const Depths::Sample& one : first->samples) {
-    found.weights[0].emplace_back(one.match, leverage.dot(one.ray) * std::exp(one.value));
+    found.weights[0].emplace_back(one.match, leverage.dot(one.ray));
+    inverse_depth += leverage.dot(one.ray) * std::exp(one.value);
   }
-  return Total(found.weights[0]) > 0 ? found : Measurement();
+  return inverse_depth > 0 ? found : DepthComparison();
 }
 
-// One side's weighted sum as a row over its pair's state, and then its value at the state 0.
+// The log of one side's weighted sum as a row over its pair's state, and then its value at the
+// state 0.
 Eigen::RowVectorXd RowOf(const Network& network, int image, const Network::DepthTie::Side& side,
                          bool is_linearized) {
   const Network::Pair& pair = network.pairs[side.pair];
   const int size = StateSize(network, pair);
   Eigen::RowVectorXd row = Eigen::RowVectorXd::Zero(size + 1);
-  row[kLogBaseline] = -1;
   if (pair.matches.empty()) return row * NAN;
-  for (const auto& [index, weight] : side.weights) {
+  double sum = 0;
+  for (const auto& [index, factor] : side.weights) {
     const Network::Pair::Match& match = pair.matches[index];
     const LogInverseDepth depth(network.RaysOf(pair, match), pair.at,
                                 static_cast<int>(pair.images[1] == image));
+    const double weight = factor * depth.inverse_depth;
+    sum += weight;
     row.head<6>() += weight * depth.by_pose;
-    row[size] += weight * depth.value;
     for (int end = 0; end < 2 && is_linearized; ++end) {
       const Keypoint& keypoint = network.images[pair.images[end]].keypoints[match.keypoints[end]];
       row.segment(CameraColumn(network, pair, end), keypoint.by_camera.cols()) -=
@@ -215,16 +201,17 @@ Eigen::RowVectorXd RowOf(const Network& network, int image, const Network::Depth
       row[size] += weight * depth.by_pixel[end].dot(keypoint.offset);
     }
   }
+  row /= sum;
+  row[kLogBaseline] = -1;
+  row[size] += std::log(sum);
   return row;
 }
 
 Network::DepthTie ToTie(const Network& network, int image, const std::array<int, 2>& pairs,
-                        const Measurement& found) {
+                        const DepthComparison& found) {
   Network::DepthTie tie{image, {}, -found.log_ratio, found.log_ratio, found.sigma, found.is_plane};
   for (const int side : {0, 1}) {
     tie.sides[side] = {pairs[side], found.weights[side]};
-    const double total = Total(found.weights[side]);
-    for (auto& [match, weight] : tie.sides[side].weights) weight /= total;
     tie.difference += (1 - 2 * side) * RowOf(network, image, tie.sides[side], false).tail<1>()[0];
   }
   return tie;
@@ -277,9 +264,9 @@ std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vect
           .first->second;
     };
     const auto log_baseline = [&](int pair) { return LogBaseline(network, network.pairs[pair]); };
-    Measurement best;
+    DepthComparison best;
     std::array<int, 2> pairs{};
-    const auto consider = [&](int first, int second, Measurement found) {
+    const auto consider = [&](int first, int second, DepthComparison found) {
       if (!(found.sigma < best.sigma)) return;
       best = std::move(found);
       pairs = {first, second};

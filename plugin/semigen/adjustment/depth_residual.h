@@ -3,7 +3,7 @@
 //
 // Where both pairs have matches at nearly the same pixels, this is evidence: they share a surface.
 // Elsewhere it is an assumption, that the planes of the one continue under the other. The error is
-// the scatter of the depths, and grows with the distance over which a plane is carried.
+// that of noise/link_scale.h.
 
 #pragma once
 

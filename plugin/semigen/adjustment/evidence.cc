@@ -2,12 +2,11 @@
 
 #include <algorithm>
 #include <map>
-#include <numeric>
 #include <set>
 
 #include "semigen/adjustment/depth_residual.h"
 #include "semigen/adjustment/track_residual.h"
-#include "semigen/util/disjoint_sets.h"
+#include "semigen/adjustment/tracks.h"
 #include "semigen/util/random.h"
 #include "semigen/view_graph/rivals.h"
 
@@ -15,103 +14,8 @@ namespace semigen::internal {
 namespace {
 
 // Budgets. Matches share errors, so more of them add time and little else.
-constexpr int kTracksPerTriple = 60;
-constexpr std::size_t kLongestTrack = 8;
 constexpr std::size_t kMatchesPerImage = 1500;
 constexpr std::size_t kLeastMatchesPerPair = 60;
-
-using Matches = std::vector<std::array<KeypointIndex, 2>>;
-
-// The keypoints that matches join, over all pairs.
-class Tracks {
- public:
-  Tracks(const Network& network, const std::vector<Matches>& matches)
-      : first_node_(network.images.size() + 1, 0) {
-    const auto for_each = [&](auto visit) {
-      for (std::size_t p = 0; p < matches.size(); ++p) {
-        for (const auto& match : matches[p]) visit(network.pairs[p], match);
-      }
-    };
-    for_each([&](const Network::Pair& pair, const auto& match) {
-      for (const int side : {0, 1}) {
-        std::size_t& count = first_node_[pair.images[side] + 1];
-        count = std::max<std::size_t>(count, match[side] + 1);
-      }
-    });
-    std::partial_sum(first_node_.begin(), first_node_.end(), first_node_.begin());
-    sets_ = DisjointSets(first_node_.back());
-    for_each([&](const Network::Pair& pair, const auto& match) {
-      if (!pair.own_pose)
-        sets_.Join(Node(pair.images[0], match[0]), Node(pair.images[1], match[1]));
-    });
-    for (int image = 0; image < static_cast<int>(network.images.size()); ++image) {
-      for (std::size_t node = first_node_[image]; node < first_node_[image + 1]; ++node) {
-        if (sets_.SizeOf(node) < 3) continue;
-        Elements& track = by_rank_[Mix(sets_.Find(node))];
-        if (!track.empty() && track.back()[0] == image) continue;
-        track.push_back({image, static_cast<int>(node - first_node_[image])});
-      }
-    }
-  }
-
-  bool Has(int image, KeypointIndex keypoint) { return sets_.SizeOf(Node(image, keypoint)) >= 3; }
-
-  // A track that crosses a weak link has three images in a row that only such tracks have. So a
-  // budget for each triple thins out the rest alone. Any track through the three counts against
-  // it, and a draft's is smaller. Long tracks are cut, as they cost their square.
-  std::vector<Network::Track> Choose(bool is_draft) {
-    const int per_triple = is_draft ? kTracksPerTriple / 4 : kTracksPerTriple;
-    std::map<Triple, int> counts;
-    std::vector<Network::Track> chosen;
-    for (auto& [rank, track] : by_rank_) {
-      bool is_wanted = false;
-      for (std::size_t i = 1; i < track.size(); ++i) {
-        const bool is_last = i + 1 == track.size();
-        int& count = counts[{track[i - 1][0], track[i][0], track[is_last ? i : i + 1][0]}];
-        is_wanted |= count++ < per_triple && !(is_last && i > 1);
-      }
-      if (!is_wanted) continue;
-      CountWithGaps(track, &counts);
-      const std::size_t parts = (track.size() - 1) / kLongestTrack + 1;
-      Random random(rank);
-      for (std::size_t i = 1; i < track.size(); ++i)
-        std::swap(track[i], track[random.Index(i + 1)]);
-      chosen.resize(chosen.size() + parts);
-      for (std::size_t i = 0; i < track.size(); ++i) {
-        chosen[chosen.size() - 1 - i % parts].elements.push_back(track[i]);
-      }
-    }
-    // The solver reads the tracks of one image at a time, so they should lie together in memory.
-    const auto least = [](const Network::Track& track) {
-      return *std::min_element(track.elements.begin(), track.elements.end());
-    };
-    std::sort(chosen.begin(), chosen.end(),
-              [&](const auto& a, const auto& b) { return least(a) < least(b); });
-    return chosen;
-  }
-
- private:
-  using Elements = std::vector<std::array<int, 2>>;
-  using Triple = std::array<int, 3>;
-
-  // The triples that skip some of a track's images.
-  static void CountWithGaps(const Elements& track, std::map<Triple, int>* counts) {
-    for (std::size_t a = 0; a < track.size(); ++a) {
-      for (std::size_t c = a + 3; c < std::min(track.size(), a + kLongestTrack); ++c) {
-        for (std::size_t b = a + 1; b < c; ++b)
-          ++(*counts)[{track[a][0], track[b][0], track[c][0]}];
-      }
-    }
-  }
-
-  std::size_t Node(int image, KeypointIndex keypoint) const {
-    return first_node_[image] + keypoint;
-  }
-
-  std::vector<std::size_t> first_node_;
-  DisjointSets sets_{0};
-  std::map<std::uint64_t, Elements> by_rank_;
-};
 
 // The tracks' elements come with the database's indices, and leave with the network's.
 void AddTracks(const PairSource& source, std::vector<Network::Track> tracks, Network* network) {
@@ -210,7 +114,9 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
     for (const int image : network->pairs[pair].images) pairs_of[image].push_back(pair);
   }
   Tracks tracks(*network, matches);
-  AddTracks(source, tracks.Choose(is_draft), network);
+  std::vector<Network::Track> chosen = tracks.Choose(is_draft);
+  if (!is_draft) tracks.FindBridges(*network, matches, &chosen);
+  AddTracks(source, std::move(chosen), network);
 
   const std::vector<OpenScale> open = FindOpenScales(*network);
   std::set<int> with_depths;

@@ -1,8 +1,6 @@
 #include "semigen/adjustment/free_solution.h"
 
 #include <algorithm>
-#include <set>
-#include <utility>
 
 #include "semigen/adjustment/evidence.h"
 #include "semigen/adjustment/links.h"
@@ -12,28 +10,6 @@
 
 namespace semigen::internal {
 namespace {
-
-std::vector<double> MedianDepths(const Network& network) {
-  std::vector<std::vector<double>> depths(network.images.size());
-  for (const Network::Track& track : network.tracks) {
-    for (const auto& [image, keypoint] : track.elements) {
-      const Eigen::Vector3d gap = track.origin - network.images[image].center;
-      if (track.xyw.z() > 0)
-        depths[image].push_back((gap + track.axes.col(2) / track.xyw.z()).norm());
-    }
-  }
-  for (const Network::Pair& pair : network.pairs) {
-    const double baseline = network.SecondFromFirst(pair).translation.norm();
-    for (const Network::Pair::Match& match : pair.matches) {
-      const auto found = DepthsOf(network.RaysOf(pair, match), pair.at);
-      for (int side = 0; found && side < 2; ++side)
-        depths[pair.images[side]].push_back(baseline * (*found)[side]);
-    }
-  }
-  std::vector<double> medians;
-  for (std::size_t i = 0; i < network.images.size(); ++i) medians.push_back(Median(depths[i]));
-  return medians;
-}
 
 // An image that a mapper has thrown far out would make every error look small.
 double DiameterOfMost(const Network& network) {
@@ -102,29 +78,8 @@ void FreeSolution::Solve(const PairSource& source, const AdjustmentRequest& requ
     last = SolveNetwork(source, request.locations, freedom, &optimum);
   }
   unconverged = last.unconverged;
-  residuals_ = std::move(last.residuals);
   const auto links = request.is_draft ? std::vector<std::array<int, 3>>() : ImagesOfLinks(optimum);
-  intrinsics.Update(equations.emplace(optimum, residuals_, links, size));
-}
-
-void FreeSolution::Disregard(const std::vector<bool>& images) {
-  std::set<const double*> unknowns;  // Their frames, and the points that need them.
-  for (std::size_t i = 0; i < images.size(); ++i) {
-    if (images[i]) unknowns.insert(optimum.frames[optimum.images[i].frame].data());
-  }
-  for (const Network::Track& track : optimum.tracks) {
-    const auto is_left = [&](const std::array<int, 2>& element) { return !images[element[0]]; };
-    if (std::count_if(track.elements.begin(), track.elements.end(), is_left) < 2)
-      unknowns.insert(track.xyw.data());
-  }
-  const auto is_theirs = [&](const Residual& residual) {
-    return residual.kind != ResidualKind::kPrior &&
-           std::any_of(residual.blocks.begin(), residual.blocks.end(),
-                       [&](const double* block) { return unknowns.count(block) > 0; });
-  };
-  residuals_.erase(std::remove_if(residuals_.begin(), residuals_.end(), is_theirs),
-                   residuals_.end());
-  equations.emplace(optimum, residuals_, ImagesOfLinks(optimum), size);
+  intrinsics.Update(equations.emplace(optimum, last.residuals, links, size));
 }
 
 }  // namespace semigen::internal

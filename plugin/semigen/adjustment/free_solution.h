@@ -19,8 +19,6 @@ struct FreeSolution {
   FreeSolution(const FreeSolution&) = delete;
 
   std::map<CameraId, CameraStatus> Cameras() const { return intrinsics.Describe(given.lenses); }
-  // Takes the evidence of these images out of `equations`. Nothing is solved again.
-  void Disregard(const std::vector<bool>& images);
 
   // Many images at one spot would outvote the rest wherever the network is aligned. So the images
   // of a standstill are left out, but for the one that has their pairs, which is given here.
@@ -39,8 +37,6 @@ struct FreeSolution {
 
  private:
   void Solve(const PairSource& source, const AdjustmentRequest& request);
-
-  std::vector<Residual> residuals_;  // At the optimum.
 };
 
 }  // namespace semigen::internal

@@ -78,6 +78,28 @@ PosedImages Network::ToModel() const {
   return model;
 }
 
+std::vector<double> MedianDepths(const Network& network) {
+  std::vector<std::vector<double>> depths(network.images.size());
+  for (const Network::Track& track : network.tracks) {
+    for (const auto& [image, keypoint] : track.elements) {
+      const Eigen::Vector3d gap = track.origin - network.images[image].center;
+      if (track.xyw.z() > 0)
+        depths[image].push_back((gap + track.axes.col(2) / track.xyw.z()).norm());
+    }
+  }
+  for (const Network::Pair& pair : network.pairs) {
+    const double baseline = network.SecondFromFirst(pair).translation.norm();
+    for (const Network::Pair::Match& match : pair.matches) {
+      const auto found = DepthsOf(network.RaysOf(pair, match), pair.at);
+      for (int side = 0; found && side < 2; ++side)
+        depths[pair.images[side]].push_back(baseline * (*found)[side]);
+    }
+  }
+  std::vector<double> medians;
+  for (std::size_t i = 0; i < network.images.size(); ++i) medians.push_back(Median(depths[i]));
+  return medians;
+}
+
 double Diameter(const std::map<ImageId, Pose>& poses) {
   std::vector<Eigen::Vector3d> centers;
   double square = 0;

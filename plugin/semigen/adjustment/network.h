@@ -8,7 +8,9 @@
 #include <optional>
 #include <vector>
 
+#include "semigen/adjustment/lens.h"
 #include "semigen/adjustment/noise.h"
+#include "semigen/noise/pair_noise.h"
 #include "semigen/optim/covariance.h"
 #include "semigen/view_graph/pair_comparison.h"
 
@@ -43,6 +45,7 @@ struct Network {
   // infinity at w = 0.
   struct Track {
     std::vector<std::array<int, 2>> elements;  // An image, and one of its keypoints.
+    std::vector<int> bridges = {};  // The pairs without which it would fall apart. Not in a draft.
     Eigen::Vector3d origin = {};
     Eigen::Matrix3d axes = {};
     Eigen::Vector3d xyw = {};
@@ -62,12 +65,12 @@ struct Network {
     Pose at = {};  // second_from_first at the last linearization, with a baseline of 1.
   };
 
-  // Two pairs of one image agree on its depths: the two sides' weighted sums of log inverse depths
-  // differ by `difference`.
+  // Two pairs of one image agree on its depths: the logs of the two sides' weighted sums of inverse
+  // depths differ by `difference`. Such a sum stays positive where one far match does not.
   struct DepthTie {
     struct Side {
       int pair;
-      std::vector<std::pair<int, double>> weights;  // By match. They sum to 1.
+      std::vector<std::pair<int, double>> weights;  // By match.
     };
     int image;
     std::array<Side, 2> sides;
@@ -99,11 +102,14 @@ struct Network {
   std::vector<Pair> pairs;
   std::vector<std::vector<int>> pairs_of;  // Each image's, those that measure depth best first.
   std::vector<DepthTie> ties;
-  Noise track_noise{2};
-  Noise match_noise{1};
+  Noise track_noise{2, 0};
+  Noise match_noise{1, kPairUnknowns};
   // As a frame's, with the log of a scale last: from the model to its position priors.
   FrameVector to_priors = FrameVector::Zero();
 };
+
+// For each image, the median distance of what it sees.
+std::vector<double> MedianDepths(const Network& network);
 
 // The largest distance between two centres.
 double Diameter(const std::map<ImageId, Pose>& poses);

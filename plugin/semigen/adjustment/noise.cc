@@ -1,65 +1,36 @@
 #include "semigen/adjustment/noise.h"
 
 #include <algorithm>
-#include <unordered_map>
+#include <utility>
 
-#include "semigen/util/statistics.h"
+#include "semigen/noise/pair_noise.h"
 
 namespace semigen::internal {
-namespace {
 
-constexpr int kCellsPerSide = 4;
-constexpr double kLossSigmas = 2;
-// Keeps exact matches from an infinite weight.
-constexpr double kLeastNoisePx = 0.05;
-// The poses absorb most of a shared error, so the residuals show only its rest.
-constexpr double kSharedPerSeen = 3;
-
-}  // namespace
-
-std::vector<double> Noise::Weigh(const std::vector<PixelError>& errors) {
-  count = static_cast<double>(errors.size());
-  shared = 0;
-  std::vector<double> sizes;
-  sizes.reserve(errors.size());
-  for (const PixelError& one : errors) sizes.push_back(one.error.norm());
-  const double sigma_per_median = 1 / std::sqrt(ChiSquareQuantile(0.5, dimension));
-  const double now_px = std::max(kLeastNoisePx, sigma_per_median * Median(sizes));
-  sigma_px = std::min(sigma_px, now_px);
-
-  struct Cell {
-    double count = 0;
-    Eigen::Vector2d sum = Eigen::Vector2d::Zero();
+std::vector<double> Noise::Measure(const std::vector<std::vector<double>>& lengths_px) {
+  // For a model whose groups are all too small to show their noise: that of SIFT.
+  constexpr double kUsualSigmaPx = 0.4;
+  // A robust fit to few errors takes most of them to zero.
+  const auto shows_noise = [this](const std::vector<double>& group) {
+    return static_cast<int>(group.size()) > 2 * num_fitted_;
   };
-  std::unordered_map<std::int64_t, Cell> cells;
-  std::vector<const Cell*> cell_of;
-  std::vector<double> weights;
-  double products = 0;  // Of any two errors in one cell.
-  double num_products = 0;
-  double mean_square = 1e-30;
-  for (const PixelError& one : errors) {
-    const Eigen::Array2d size(one.camera->width, one.camera->height);
-    const Eigen::Array2i at =
-        (kCellsPerSide * one.pixel.array() / size).max(0).min(kCellsPerSide - 1).cast<int>();
-    Cell& cell = cells[(one.group * kCellsPerSide + at.y()) * kCellsPerSide + at.x()];
-    cell_of.push_back(&cell);
-    weights.push_back(1 / (1 + one.error.squaredNorm() / Square(kLossSigmas * now_px)));
-    const Eigen::Vector2d error = weights.back() * one.error;
-    products += cell.sum.dot(error);
-    num_products += cell.count++;
-    mean_square += error.squaredNorm() / count;
-    cell.sum += error;
+  std::vector<double> all;
+  for (const std::vector<double>& group : lengths_px) {
+    if (shows_noise(group)) all.insert(all.end(), group.begin(), group.end());
   }
-  // Few keypoints cannot show that they share nothing, so this is an upper bound.
-  const double seen =
-      products / ((num_products + 1) * mean_square) + 2 / std::sqrt(num_products + 1);
-  rho = std::clamp(kSharedPerSeen * seen, 0.0, rho);
-  for (std::size_t i = 0; i < errors.size(); ++i) {
-    const double own = 1 / (1 + rho * (cell_of[i]->count - 1));
-    weights[i] = std::sqrt(weights[i] * own) / sigma_px;
-    shared += 1 - own;
+  const double now_px = all.empty() ? kUsualSigmaPx : MeasureSigmaPx(std::move(all), dimension_);
+  // A round that has not converged leaves errors that are no noise. So over the rounds of a
+  // solution, the model's sigma only falls.
+  sigma_px_ = std::min(sigma_px_, now_px);
+
+  std::vector<double> sigmas_px;
+  sigmas_px.reserve(lengths_px.size());
+  for (const std::vector<double>& group : lengths_px) {
+    const std::size_t redundancy = shows_noise(group) ? group.size() - num_fitted_ : 0;
+    const double own_px = MeasureSigmaPx(group, dimension_, num_fitted_);
+    sigmas_px.push_back(LeanTowards(now_px, own_px, redundancy) * sigma_px_ / now_px);
   }
-  return weights;
+  return sigmas_px;
 }
 
 }  // namespace semigen::internal

@@ -1,6 +1,5 @@
 #include "semigen/adjustment/normal_equations.h"
 
-#include <Eigen/Eigenvalues>
 #include <Eigen/LU>
 #include <Eigen/QR>
 #include <algorithm>
@@ -28,41 +27,12 @@ void Accumulate(const std::vector<int>& blocks, const Eigen::MatrixXd& jacobian,
   }
 }
 
-// What the matches' variance is to be multiplied by. Pairs that miss the network by more than their
-// noise show errors that others have too, unseen. And of a shared error, the largest part moves
-// all of an image's pairs alike and leaves no residual. Its size comes from surveyed scenes.
-double VarianceFactor(const Network& network, const std::vector<Residual>& residuals) {
-  constexpr double kHiddenPx = 0.7;
-  constexpr double kHiddenSigmas = 2;
-  std::vector<double> of_pairs;
-  double rows = 0;
-  for (const Residual& residual : residuals) {
-    if (residual.kind != ResidualKind::kPair) continue;
-    Eigen::VectorXd error(residual.cost->num_residuals());
-    residual.cost->Evaluate(residual.blocks.data(), error.data(), nullptr);
-    of_pairs.push_back(error.squaredNorm());
-    rows += static_cast<double>(error.size());
-  }
-  const double redundancy =
-      std::max(rows / 4 + 1, rows - 6.0 * static_cast<double>(network.frames.size() - 1));
-  double squares = 0;
-  for (const double square : of_pairs)
-    squares += std::fmin(square, redundancy);  // It may be false.
-  double hidden = 0;
-  double count = 1;
-  for (const Noise& noise : {network.track_noise, network.match_noise}) {
-    hidden += noise.shared * Square(std::min(kHiddenSigmas, kHiddenPx / noise.sigma_px));
-    count += noise.count;
-  }
-  return std::max(1.0, squares / redundancy) * (1 + hidden / count);
-}
-
 }  // namespace
 
 NormalEquations::NormalEquations(const Network& network, const std::vector<Residual>& residuals,
                                  const std::vector<std::array<int, 3>>& triples, double size)
     : network_(network),
-      variance_factor_(VarianceFactor(network, residuals)),
+      misfit_(MeasureMisfit(network, residuals)),
       all_(Collect(residuals, triples, size)) {}
 
 Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
@@ -85,7 +55,7 @@ Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
     std::vector<int> frames;
     frames.reserve(triple.size());
     for (const int image : triple) frames.push_back(network_.images[image].frame);
-    Accumulate(frames, Eigen::MatrixXd(0, 3 * kBlockSize), &certain_);
+    CoverJointly(frames, &certain_);
   }
   for (const Residual *begin = residuals.data(), *last = begin + residuals.size(); begin != last;) {
     const Residual* end = begin + 1;
@@ -97,10 +67,12 @@ Covariance NormalEquations::Collect(const std::vector<Residual>& residuals,
       continue;
     }
     Measurement one = Evaluate(begin, end);
-    // A longer track is its own check.
-    const bool is_certain = begin->kind == ResidualKind::kPrior || end - begin > 3;
-    Accumulate(one.blocks, one.jacobian.topRows(is_certain ? one.jacobian.rows() : 0), &certain_);
-    if (!is_certain) doubtful_.push_back(std::move(one));
+    if (one.needs == Trust::kMatches && one.pairs.empty()) {
+      Accumulate(one.blocks, one.jacobian, &certain_);
+    } else {
+      CoverJointly(one.blocks, &certain_);
+      doubtful_.push_back(std::move(one));
+    }
     begin = end;
   }
   return Invert(Trust::kPositions);
@@ -112,7 +84,8 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
   const ResidualKind kind = begin->kind;
   Measurement one{kind == ResidualKind::kPlane      ? Trust::kPlanes
                   : kind == ResidualKind::kPosition ? Trust::kPositions
-                                                    : Trust::kSinglePairs,
+                                                    : Trust::kMatches,
+                  begin->sources,
                   {},
                   {}};
   const auto column_of = [&](const double* unknowns, int size) {
@@ -150,7 +123,7 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
     }
   }
   if (kind == ResidualKind::kTrack || kind == ResidualKind::kPair)
-    all /= std::sqrt(variance_factor_);
+    all /= std::sqrt(misfit_.of_matches);
   one.jacobian = all.rightCols(all.cols() - 3);
   if (kind != ResidualKind::kTrack) return one;
   const Eigen::HouseholderQR<Eigen::MatrixXd> point(all.leftCols<3>());
@@ -159,24 +132,10 @@ NormalEquations::Measurement NormalEquations::Evaluate(const Residual* begin,
   return one;
 }
 
-Covariance NormalEquations::Invert(Trust trust, const std::vector<int>& held) const {
-  // A smaller redundancy is rounding.
-  constexpr double kLeastRedundancy = 1e-5;
+BlockMatrix NormalEquations::Information(Trust trust) const {
   BlockMatrix normal = certain_;
-  for (const auto& [needs, blocks, jacobian] : doubtful_) {
-    if (needs <= trust) Accumulate(blocks, jacobian, &normal);
-    if (trust != Trust::kConfirmed || needs != Trust::kSinglePairs) continue;
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> absorbed(jacobian * all_.Of(blocks) *
-                                                                  jacobian.transpose());
-    // A false pair is wrong in all five degrees of freedom. So a check on some is one on the rest.
-    const double checked =
-        jacobian.rows() < 5 ? 0 : std::max(0.0, 1 - absorbed.eigenvalues().tail(5).mean());
-    const Eigen::VectorXd roots =
-        ((1 - absorbed.eigenvalues().array()).max(Square(checked)) - kLeastRedundancy)
-            .max(0)
-            .sqrt();
-    Accumulate(blocks, roots.asDiagonal() * absorbed.eigenvectors().transpose() * jacobian,
-               &normal);
+  for (const Measurement& one : doubtful_) {
+    if (one.needs <= trust) Accumulate(one.blocks, one.jacobian, &normal);
   }
   for (const Lens& lens : network_.lenses) {
     const int first = first_block_.at(lens.values.data());
@@ -188,13 +147,18 @@ Covariance NormalEquations::Invert(Trust trust, const std::vector<int>& held) co
         normal.at({block, block})(j % kBlockSize, j % kBlockSize) += 1 / Square(kHeldSigma);
     }
   }
+  return normal;
+}
+
+Covariance NormalEquations::Invert(Trust trust, const std::vector<int>& held) const {
+  BlockMatrix normal = Information(trust);
   for (const int frame : held)
     normal.at({frame, frame}).diagonal().array() += 1 / Square(kHeldSigma);
   return Covariance(normal);
 }
 
 bool NormalEquations::Adds(Trust trust) const {
-  return trust == Trust::kConfirmed || trust == Trust::kFocalPriors ||
+  return trust <= Trust::kFocalPriors ||
          std::any_of(doubtful_.begin(), doubtful_.end(),
                      [trust](const Measurement& one) { return one.needs == trust; });
 }
@@ -217,7 +181,7 @@ double NormalEquations::FocalRelief(int lens) const {
   }
   double matches = 0;
   for (const Noise& noise : {network_.track_noise, network_.match_noise}) {
-    matches += (noise.count - noise.shared) * own / all / variance_factor_;
+    matches += noise.worth * own / all / misfit_.of_matches;
   }
   const double prior = 1 / Square(network_.lenses[lens].unknowns[0].sigma);
   return (OfLens(lens).inverse()(0, 0) - prior) / std::max(prior, kFeignedPerMatch * matches);

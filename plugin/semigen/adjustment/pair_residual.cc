@@ -5,12 +5,16 @@
 #include <cmath>
 #include <utility>
 
-#include "semigen/adjustment/noise.h"
+#include "semigen/noise/pair_noise.h"
 #include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {
+
+// Steps of a pair's rotation and direction of travel over which its rows are surely right.
+constexpr double kSafeTurnRad = 1 * kRadPerDeg;
+constexpr double kSafeSwingRad = 0.1;
 
 class PairCost : public ceres::CostFunction {
  public:
@@ -116,6 +120,43 @@ Eigen::RowVectorXd RowOf(const Network& network, const Network::Pair& pair,
   return row;
 }
 
+// The matches of a pair that no track has.
+struct Linearized {
+  Eigen::MatrixXd rows;  // As RowOf.
+  Eigen::VectorXd errors_px;
+};
+
+Linearized LinearizeMatches(const Network& network, const Network::Pair& pair) {
+  Eigen::MatrixXd rows(pair.matches.size(), StateSize(network, pair) + 1);
+  Eigen::VectorXd errors_px(pair.matches.size());
+  Eigen::Index count = 0;
+  for (const Network::Pair::Match& match : pair.matches) {
+    const BearingMatch rays = network.RaysOf(pair, match);
+    if (match.is_in_track || !rays.first.Exists() || !rays.second.Exists()) continue;
+    rows.row(count) = RowOf(network, pair, match);
+    // The rays are those of the fitted pixels, and the error is the way back from there.
+    const Epipolar fitted(rays, pair.at);
+    const auto to_fitted = [&](int side) -> const Eigen::Vector2d& {
+      return network.images[pair.images[side]].keypoints[match.keypoints[side]].to_fitted;
+    };
+    errors_px[count++] =
+        -(fitted.by_first.dot(to_fitted(0)) + fitted.by_second.dot(to_fitted(1))) / fitted.slope;
+  }
+  return {rows.topRows(count), errors_px.head(count)};
+}
+
+// The few rows that have the cost of all. `normal` is of the state, and then of the constant.
+Residual Reduce(const Eigen::MatrixXd& normal, const Network::Pair& pair, Network* network) {
+  const Eigen::Index size = normal.rows() - 1;
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> axes(normal.topLeftCorner(size, size));
+  const Eigen::Index rank = (axes.eigenvalues().array() > 1).count();
+  if (rank == 0) return {};
+  const Eigen::VectorXd roots = axes.eigenvalues().tail(rank).cwiseSqrt();
+  const Eigen::MatrixXd kept = axes.eigenvectors().rightCols(rank).transpose();
+  return LinearInPairs(ResidualKind::kPair, network, {{&pair, roots.asDiagonal() * kept}},
+                       (kept * normal.col(size).head(size)).cwiseQuotient(roots));
+}
+
 }  // namespace
 
 int CameraColumn(const Network& network, const Network::Pair& pair, int side) {
@@ -130,6 +171,8 @@ int CameraColumn(const Network& network, const Network::Pair& pair, int side) {
 Residual LinearInPairs(ResidualKind kind, Network* network, std::vector<PairRows> terms,
                        Eigen::VectorXd constant) {
   Residual residual{kind, nullptr, {}};
+  for (const PairRows& term : terms)
+    residual.sources.push_back(static_cast<int>(term.pair - network->pairs.data()));
   residual.cost =
       std::make_unique<PairCost>(network, std::move(terms), std::move(constant), &residual.blocks);
   return residual;
@@ -143,8 +186,9 @@ void FitPairs(double max_error_px, Network* network) {
     std::vector<BearingMatch> rays;
     for (const auto& match : pair.matches) rays.push_back(network->RaysOf(pair, match));
     if (pair.own_pose) {
-      pair.at =
-          *(pair.own_pose = RefineRelativePose(rays, *pair.own_pose, max_error_px / 4, 5).pose);
+      // The rows hold only near `at`, and a small pair's optimum may be far down a curved valley.
+      pair.at = RefineRelativePose(rays, *pair.own_pose, max_error_px / 4, 10, pair.at).pose;
+      pair.own_pose = pair.at;
     }
     for (std::size_t i = 0; i < rays.size(); ++i) {
       const Epipolar epipolar(rays[i], pair.at);
@@ -157,49 +201,44 @@ void FitPairs(double max_error_px, Network* network) {
 }
 
 void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
-  std::vector<PixelError> errors;
-  std::vector<const Network::Pair::Match*> sources;
-  std::vector<std::size_t> starts = {0};
-  for (int p = 0; p < static_cast<int>(network->pairs.size()); ++p) {
-    const Network::Pair& pair = network->pairs[p];
-    const Network::Image& image = network->images[pair.images[0]];
-    const CameraInfo& camera = network->lenses[image.lens].camera;
-    for (const Network::Pair::Match& match : pair.matches) {
-      const BearingMatch rays = network->RaysOf(pair, match);
-      if (match.is_in_track || !rays.first.Exists() || !rays.second.Exists()) continue;
-      const Keypoint& first = image.keypoints[match.keypoints[0]];
-      const Keypoint& second = network->images[pair.images[1]].keypoints[match.keypoints[1]];
-      const double size = std::hypot(first.to_fitted.norm(), second.to_fitted.norm());
-      const double sign = first.to_fitted.dot(Epipolar(rays, pair.at).by_first);
-      errors.push_back({p, &camera, first.pixel, {std::copysign(size, sign), 0}});
-      sources.push_back(&match);
-    }
-    starts.push_back(errors.size());
+  std::vector<Linearized> matches(network->pairs.size());
+  std::vector<std::vector<double>> own_errors_px(matches.size());
+  ParallelFor(network->num_threads, matches.size(), [&](std::size_t p) {
+    const auto& [rows, errors_px] = matches[p] = LinearizeMatches(*network, network->pairs[p]);
+    // A pair that the network misses is no noisier for that.
+    own_errors_px[p] = Lengths(ErrorsAtOptimum(rows.leftCols<6>(), errors_px));
+  });
+  const std::vector<double> sigmas_px = network->match_noise.Measure(own_errors_px);
+  network->match_noise.worth = 0;
+  for (const std::vector<double>& of_pair : own_errors_px) {
+    const auto count = static_cast<double>(of_pair.size());
+    network->match_noise.worth += count * WorthOfEach(count);
   }
-  const std::vector<double> weights = network->match_noise.Weigh(errors);
-  std::vector<Residual> of_pairs(network->pairs.size());
-  ParallelFor(network->num_threads, of_pairs.size(), [&](std::size_t p) {
-    const std::size_t begin = starts[p];
-    const std::size_t end = starts[p + 1];
-    if (begin == end) return;
-    const Network::Pair& pair = network->pairs[p];
-    const int size = StateSize(*network, pair);
-    Eigen::MatrixXd rows(end - begin, size + 1);
-    for (int i = 0; i < rows.rows(); ++i) {
-      rows.row(i) = weights[begin + i] * RowOf(*network, pair, *sources[begin + i]);
-    }
-    const Eigen::MatrixXd normal = rows.transpose() * rows;
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> axes(normal.topLeftCorner(size, size));
-    const Eigen::Index rank = (axes.eigenvalues().array() > 1).count();
-    if (rank == 0) return;
-    const Eigen::VectorXd roots = axes.eigenvalues().tail(rank).cwiseSqrt();
-    const Eigen::MatrixXd kept = axes.eigenvectors().rightCols(rank).transpose();
-    of_pairs[p] = LinearInPairs(ResidualKind::kPair, network, {{&pair, roots.asDiagonal() * kept}},
-                                (kept * normal.col(size).head(size)).cwiseQuotient(roots));
+  std::vector<Residual> of_pairs(matches.size());
+  ParallelFor(network->num_threads, matches.size(), [&](std::size_t p) {
+    const auto& [rows, errors_px] = matches[p];
+    if (errors_px.size() == 0) return;
+    const Eigen::VectorXd weights = WeighMatches(rows.leftCols<6>(), errors_px, sigmas_px[p]);
+    const Eigen::MatrixXd normal = rows.transpose() * weights.asDiagonal() * rows;
+    of_pairs[p] = Reduce(WithFloor(normal, PoseFloor()), network->pairs[p], network);
   });
   for (Residual& residual : of_pairs) {
     if (residual.cost) residuals->push_back(std::move(residual));
   }
+}
+
+bool IsBeyondItsRows(const Network& network, const Network::Pair& pair) {
+  if (pair.own_pose || pair.matches.empty()) return false;
+  const Pose now = network.SecondFromFirst(pair);
+  return AngleBetweenRad(now.rotation, pair.at.rotation) > 2 * kSafeTurnRad ||
+         (now.translation.normalized() - pair.at.translation).norm() > 2 * kSafeSwingRad;
+}
+
+Residual Damping(const Network::Pair& pair, Network* network) {
+  Eigen::MatrixXd rows = Eigen::MatrixXd::Zero(6, StateSize(*network, pair));
+  rows.diagonal() << Eigen::Vector3d::Constant(1 / kSafeTurnRad),
+      Eigen::Vector3d::Constant(1 / kSafeSwingRad);
+  return LinearInPairs(ResidualKind::kDamping, network, {{&pair, rows}}, Eigen::VectorXd::Zero(6));
 }
 
 }  // namespace semigen::internal

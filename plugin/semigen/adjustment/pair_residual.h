@@ -36,4 +36,10 @@ void FitPairs(double max_error_px, Network* network);
 
 void AddPairResiduals(Network* network, std::vector<Residual>* residuals);
 
+// Whether the network has moved the pair further from `at` than its rows and ties hold for. Along a
+// curved valley of its cost, so long a step leaves the valley.
+bool IsBeyondItsRows(const Network& network, const Network::Pair& pair);
+// A residual that keeps the pair near `at`. It is no evidence.
+Residual Damping(const Network::Pair& pair, Network* network);
+
 }  // namespace semigen::internal

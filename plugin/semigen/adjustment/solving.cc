@@ -88,6 +88,27 @@ class Relaxation {
   Eigen::VectorXd last_;
 };
 
+// A pair that the solution takes beyond its rows is damped, and the solver starts again.
+void MinimizeWithinRows(const LeastSquaresOptions& options, Network* network,
+                        std::vector<Residual>* residuals) {
+  constexpr int kMaxTries = 3;
+  std::vector<double> start;
+  ForEachUnknown(network, [&](double value) { start.push_back(value); });
+  const std::size_t num_measured = residuals->size();
+  for (int tries = 1;; ++tries) {
+    Minimize(*residuals, options);
+    const std::size_t num_before = residuals->size();
+    for (const Network::Pair& pair : network->pairs) {
+      if (IsBeyondItsRows(*network, pair)) residuals->push_back(Damping(pair, network));
+    }
+    if (residuals->size() == num_before || tries == kMaxTries) break;
+    auto next = start.begin();
+    ForEachUnknown(network, [&](double& value) { value = *next++; });
+    network->to_priors.setZero();
+  }
+  residuals->resize(num_measured);
+}
+
 // Those with a pair that has turned by enough to need another round.
 std::set<ImageId> FindMovingImages(const Network& network, double most_turn_rad) {
   std::set<ImageId> moving;
@@ -138,7 +159,7 @@ LastRound SolveNetwork(const PairSource& source, const Locations& locations, con
     std::vector<Residual> residuals = Linearize(source, locations, freedom, network);
     relaxation.Begin();
     const bool closes_gaps = has_gaps && round == 1;
-    Minimize(residuals, OptionsFor(source, closes_gaps, constant));
+    MinimizeWithinRows(OptionsFor(source, closes_gaps, constant), network, &residuals);
     for (Lens& lens : network->lenses) lens.values << lens.HeldValues();
     const double lens_change = relaxation.End();
     std::set<ImageId> moving =
@@ -157,8 +178,11 @@ bool TryZoom(const PairSource& source, const Locations& locations, Network* netw
   const Costs costs =
       Minimize(Linearize(source, locations, {kFreeZoomSigma}, &trial), OptionsFor(source, true));
   const double fall = costs.before - costs.after;
-  // By chance, each frame's zoom gains half a unit.
-  if (!(fall > costs.before / 3 && fall > 5.0 * static_cast<double>(trial.frames.size())))
+  // By chance, each frame's zoom gains half a unit. Where the focal length is loose, as on a
+  // straight drive, it gains up to five from the errors of a real lens.
+  const auto is_loose = [](const Lens& lens) { return lens.unknowns[0].held_at.has_value(); };
+  const double per_frame = std::all_of(trial.lenses.begin(), trial.lenses.end(), is_loose) ? 15 : 3;
+  if (!(fall > costs.before / 3 && fall > per_frame * static_cast<double>(trial.frames.size())))
     return false;
   *network = std::move(trial);
   network->Unproject(source.database);

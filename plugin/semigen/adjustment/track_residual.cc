@@ -3,10 +3,10 @@
 #include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
-#include <tuple>
+#include <unordered_map>
 #include <utility>
 
-#include "semigen/adjustment/noise.h"
+#include "semigen/noise/pair_noise.h"
 #include "semigen/util/parallel.h"
 
 namespace semigen::internal {
@@ -163,8 +163,16 @@ void FitTracks(Network* network) {
 }
 
 void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
-  std::vector<PixelError> errors;
-  std::vector<std::tuple<Network::Track*, int, int>> sources;
+  // Each keypoint counts as half a match, of its pair with the image before it in the track.
+  struct Observation {
+    Network::Track* track;
+    std::array<int, 2> element;
+    std::size_t pair;
+    double error_px;
+  };
+  std::vector<Observation> observations;
+  std::unordered_map<std::size_t, double> matches_of_pair;
+  std::vector<std::vector<double>> errors_px(network->images.size());
   for (Network::Track& track : network->tracks) {
     const auto exists = [&](const std::array<int, 2>& element) {
       const auto [image, index] = element;
@@ -173,27 +181,33 @@ void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
     };
     if (!std::all_of(track.elements.begin(), track.elements.end(), exists)) continue;
     const double rows = 2.0 * static_cast<double>(track.elements.size());
+    const double unbiased = std::sqrt(rows / (rows - 3));  // The point has absorbed the rest.
     int before = track.elements.back()[0];
     for (const auto& [image, index] : track.elements) {
-      const Keypoint& keypoint = network->images[image].keypoints[index];
-      const std::int64_t group =
-          image * static_cast<std::int64_t>(network->images.size()) + std::exchange(before, image);
-      const CameraInfo& camera = network->lenses[network->images[image].lens].camera;
-      errors.push_back(
-          {group, &camera, keypoint.pixel, keypoint.to_fitted * std::sqrt(rows / (rows - 3))});
-      sources.emplace_back(&track, image, index);
+      const std::size_t pair =
+          std::min(image, before) * network->images.size() + std::max(image, before);
+      const double error_px = unbiased * network->images[image].keypoints[index].to_fitted.norm();
+      matches_of_pair[pair] += 0.5;
+      errors_px[image].push_back(error_px);
+      observations.push_back({&track, {image, index}, pair, error_px});
+      before = image;
     }
   }
-  const std::vector<double> weights = network->track_noise.Weigh(errors);
-  for (std::size_t i = 0; i < errors.size(); ++i) {
-    const auto [track, seen_in, index] = sources[i];
-    const Network::Image& image = network->images[seen_in];
+  const std::vector<double> sigmas_px = network->track_noise.Measure(errors_px);
+  network->track_noise.worth = 0;
+  for (const auto& [track, element, pair, error_px] : observations) {
+    const Network::Image& image = network->images[element[0]];
+    const double sigma_px = sigmas_px[element[0]];
+    const double worth = WorthOfEach(matches_of_pair.at(pair));
+    const double weight = std::sqrt(worth * CauchyWeight(error_px, sigma_px)) / sigma_px;
+    network->track_noise.worth += worth;
     residuals->push_back(
         {ResidualKind::kTrack,
          std::make_unique<ObservationCost>(*track, image, network->lenses[image.lens],
-                                           image.keypoints[index], weights[i]),
+                                           image.keypoints[element[1]], weight),
          {network->frames[image.frame].data(), network->lenses[image.lens].values.data(),
           track->xyw.data()}});
+    if (element == track->elements[0]) residuals->back().sources = track->bridges;
   }
 }
 

@@ -4,7 +4,9 @@
 #include <exception>
 
 #include "semigen/geometry/same_pose.h"
+#include "semigen/mapper/admission.h"
 #include "semigen/mapper/prior_distances.h"
+#include "semigen/util/text.h"
 
 namespace semigen::internal {
 
@@ -25,16 +27,42 @@ bool RestsOnAGuess(const Scene& scene, const Model& model, const Query& query) {
   return EstimatePose(problem, scene.options).focal_sigma > kHopelessSigma;
 }
 
-Result Estimate(const Scene& scene, const Model& model, const Query& query) {
-  const Focal focal = model.FocalOf(query.image);
+Result Propose(const Scene& scene, const Model& model, const Query& query,
+               const EstimatorOptions& options) {
   const auto rays_at = [&](double focal_scale) {
     const CameraInfo& camera = scene.graph.CameraOf(query.image);
     return RaysAt(scene, query.image, camera.WithFocalScaled(query.params, focal_scale),
                   query.keypoints);
   };
-  Result result = focal == Focal::kKnown
-                      ? EstimatePose(query.problem, scene.options)
-                      : EstimatePoseAndFocal(query.problem, focal, rays_at, scene.options);
+  const Focal focal = model.FocalOf(query.image);
+  return focal == Focal::kKnown ? EstimatePose(query.problem, options)
+                                : EstimatePoseAndFocal(query.problem, focal, rays_at, options);
+}
+
+// Gives a close call the adjustment's pose, standard deviations and verdict.
+Result DecideByAdjustment(const Scene& scene, const Model& model, const Query& query,
+                          const Result& close_call) {
+  Result result = close_call.Accepted()
+                      ? close_call
+                      : Propose(scene, model, query, WithWideLimits(scene.options));
+  if (!result.Accepted()) return close_call;
+  const Admission admission =
+      Admit(scene, model, model.FrameAt(query.image, result.cam_from_world, result.focal_scale));
+  result.verdict = admission.verdict;
+  if (!result.Accepted()) {
+    result.reason = admission.reason;
+    return result;
+  }
+  result.cam_from_world = admission.attachment.poses.at(query.image);
+  result.center_sigma = admission.attachment.center_sigma;
+  result.rotation_sigma_deg = admission.attachment.rotation_sigma_deg;
+  return result;
+}
+
+Result Estimate(const Scene& scene, const Model& model, const Query& query) {
+  const Focal focal = model.FocalOf(query.image);
+  Result result = Propose(scene, model, query, scene.options);
+  if (IsCloseCall(result, scene.options)) result = DecideByAdjustment(scene, model, query, result);
   const bool lacks_distance =
       result.verdict == Verdict::kDistanceUndetermined || result.verdict == Verdict::kPlaneOnly;
   if (lacks_distance && focal != Focal::kUnknown)
@@ -131,8 +159,11 @@ Attempt EstimateImage(const Scene& scene, const Model& model, const Query& query
 }
 
 void AddImage(const Scene& scene, const Attempt& attempt, Model* model) {
+  const Result& result = attempt.result;
   std::string line =
-      scene.graph.Label(attempt.image) + " placed: " + attempt.result.reason + ", references";
+      scene.graph.Label(attempt.image) +
+      Format(" placed: %s, %d inliers, scale from %s to %.1f%%, references", Name(result.solver),
+             result.num_inliers, Name(result.distance_source), 100 * result.center_sigma);
   for (const auto& [reference, inliers] : attempt.record.placement.value_or(Placement()).references)
     line += " #" + std::to_string(reference);
   scene.log.info(line);

@@ -13,7 +13,7 @@ Growth::Growth(Scene* scene, std::vector<const Model*> others, bool shares_image
       shares_images_(shares_images),
       gatherer_(*scene, *model),
       candidates_(scene->graph),
-      joiner_(*scene, std::move(others)),
+      joiner_(*scene, std::move(others), /*may_rest_on_one_pair=*/shares_images),
       num_unadjusted_(model->size()) {
   for (const auto& [image, pose] : model_.poses) {
     candidates_.Count(image, 1);
@@ -136,11 +136,8 @@ bool Growth::JoinModels(bool is_stuck) {
 
 void Growth::TakeOver(const Model& part) {
   // A camera keeps the parameters of the model that has more images of it.
-  std::map<CameraId, int> lead;
-  for (const auto& [image, pose] : model_.poses) ++lead[scene_.graph[image].info.camera];
-  for (const auto& [image, pose] : part.poses) --lead[scene_.graph[image].info.camera];
   for (const auto& [camera, params] : part.params) {
-    if (lead[camera] < 0) model_.params[camera] = params;
+    if (model_.NumImagesOf(camera) < part.NumImagesOf(camera)) model_.params[camera] = params;
   }
   for (const auto& [image, pose] : part.poses) {
     if (model_.Has(image)) continue;

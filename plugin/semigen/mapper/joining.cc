@@ -5,6 +5,7 @@
 
 #include "semigen/estimators/joining/decision.h"
 #include "semigen/estimators/matches/rays.h"
+#include "semigen/mapper/admission.h"
 #include "semigen/mapper/candidates.h"
 #include "semigen/mapper/prior_distances.h"
 #include "semigen/util/text.h"
@@ -62,10 +63,24 @@ SimilarityProblem GatherAcross(const Scene& scene, const std::array<const Model*
   return problem;
 }
 
+// Two models that give a camera different focal lengths are bent differently, and fit no
+// similarity. The part takes the parameters of the model, unless it has more images of the camera.
+CameraParams FindCamerasToTake(const ViewGraph& graph, const Model& model, const Model& part) {
+  CameraParams cameras;
+  for (const auto& [camera, params] : part.params) {
+    const CameraInfo& info = graph.Camera(camera);
+    if (!info.FocalIsFree() || model.NumImagesOf(camera) < part.NumImagesOf(camera)) continue;
+    const Params& better = model.params.at(camera);
+    if (std::abs(std::log(info.Focal(better) / info.Focal(params))) > kHarmfulZoom)
+      cameras[camera] = better;
+  }
+  return cameras;
+}
+
 }  // namespace
 
-Joiner::Joiner(const Scene& scene, std::vector<const Model*> others)
-    : scene_(scene), others_(std::move(others)) {
+Joiner::Joiner(const Scene& scene, std::vector<const Model*> others, bool may_rest_on_one_pair)
+    : scene_(scene), others_(std::move(others)), may_rest_on_one_pair_(may_rest_on_one_pair) {
   for (std::size_t other = 0; other < others_.size(); ++other) {
     for (const auto& [image, pose] : Other(other).poses) owners_[image].push_back(other);
   }
@@ -116,12 +131,28 @@ std::optional<Model> Joiner::Try(std::size_t other, const Model& model, Gatherer
   Model part = Other(other);
   const std::vector<ImagePair> pairs = PairsAcross(scene_.graph, model, part);
   if (pairs.empty()) return std::nullopt;
+  const CameraParams cameras = FindCamerasToTake(scene_.graph, model, part);
+  if (!cameras.empty()) part.TakeCameras(cameras);
   Gatherer of_part(scene_, part);
-  const SimilarityResult result =
-      DecideSimilarity(GatherAcross(scene_, {&model, &part}, {gatherer, &of_part}, pairs),
-                       SpansFromPriors(scene_, model, part, pairs[0]), scene_.options);
+  const SimilarityProblem problem =
+      GatherAcross(scene_, {&model, &part}, {gatherer, &of_part}, pairs);
+  const std::optional<SpansAcross> priors = SpansFromPriors(scene_, model, part, pairs[0]);
+  SimilarityResult result = DecideSimilarity(problem, priors, scene_.options);
+  const bool is_close_call = IsCloseCall(result, scene_.options);
   const bool is_firm = TierOf(result.num_inliers, result.distance_source) == Tier::kFirm;
-  if (result.Accepted() && !is_stuck && !is_firm) return std::nullopt;
+  if (!is_stuck && (result.Accepted() ? !is_firm : is_close_call)) return std::nullopt;
+  if (is_close_call && !result.Accepted()) {
+    const SimilarityResult wide =
+        DecideSimilarity(problem, {}, WithWideLimits(scene_.options), may_rest_on_one_pair_);
+    if (wide.Accepted()) result = wide;
+  }
+  if (result.Accepted()) part.Transform(result.first_from_second);
+  if (result.Accepted() && is_close_call) {
+    const Admission admission = Admit(scene_, model, part);
+    result.verdict = admission.verdict;
+    if (!result.Accepted()) result.reason = admission.reason;
+    for (const auto& [image, pose] : admission.attachment.poses) part.poses[image] = pose;
+  }
 
   JoinRecord record{part.name,    {}, result.Accepted(), result.verdict, result.distance_source,
                     result.reason};
@@ -131,7 +162,6 @@ std::optional<Model> Joiner::Try(std::size_t other, const Model& model, Gatherer
                   scene_.graph.Label(pairs[0].second) +
                   (result.Accepted() ? " is joined: " : " stays apart: ") + result.reason);
   if (!result.Accepted()) return std::nullopt;
-  part.Transform(result.first_from_second);
   return part;
 }
 

@@ -11,8 +11,9 @@ namespace semigen::internal {
 
 class Joiner {
  public:
-  // `others` must outlive this, and stay as they are.
-  Joiner(const Scene& scene, std::vector<const Model*> others);
+  // `others` must outlive this, and stay as they are. A join may rest on one pair where the other
+  // model's images could be registered through that pair anyway.
+  Joiner(const Scene& scene, std::vector<const Model*> others, bool may_rest_on_one_pair);
 
   // For each image that enters (1) or leaves (-1) the present model.
   void Count(ImageId image, int change);
@@ -47,6 +48,7 @@ class Joiner {
 
   const Scene& scene_;
   const std::vector<const Model*> others_;
+  const bool may_rest_on_one_pair_;
   std::map<ImageId, std::vector<std::size_t>> owners_;
   std::map<std::size_t, State> states_;  // Of those that the model has reached.
 };

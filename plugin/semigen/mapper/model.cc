@@ -41,6 +41,12 @@ std::size_t Model::NumFrames() const {
   return frames.size();
 }
 
+std::size_t Model::NumImagesOf(CameraId camera) const {
+  return std::count_if(poses.begin(), poses.end(), [&](const auto& entry) {
+    return scene_->graph[entry.first].info.camera == camera;
+  });
+}
+
 bool Model::HasAllOf(const Model& other) const {
   return std::all_of(other.poses.begin(), other.poses.end(),
                      [this](const auto& entry) { return Has(entry.first); });
@@ -102,19 +108,29 @@ const char* Model::FrameObstacle(ImageId image) const {
   return nullptr;
 }
 
-void Model::Add(ImageId image, const Pose& cam_from_world, const ImageRecord& record,
-                double focal_scale) {
+PosedImages Model::FrameAt(ImageId image, const Pose& cam_from_world, double focal_scale) const {
   const ViewGraph& graph = scene_->graph;
   const auto in_rig = [&](ImageId member) {
     const auto found = cam_from_rig.find(graph[member].info.camera);
     return found == cam_from_rig.end() ? Pose() : found->second;
   };
   const Pose rig_from_world = in_rig(image).Inverse() * cam_from_world;
+  PosedImages frame;
   for (const ImageId member : graph.FrameOf(image)) {
     const CameraInfo& camera = graph.CameraOf(member);
-    params.emplace(camera.id,
-                   camera.WithFocalScaled(ParamsOf(member), member == image ? focal_scale : 1));
-    poses[member] = in_rig(member) * rig_from_world;
+    const bool is_scaled = camera.id == graph[image].info.camera && params.count(camera.id) == 0;
+    frame.params[camera.id] = camera.WithFocalScaled(ParamsOf(member), is_scaled ? focal_scale : 1);
+    frame.poses[member] = in_rig(member) * rig_from_world;
+  }
+  return frame;
+}
+
+void Model::Add(ImageId image, const Pose& cam_from_world, const ImageRecord& record,
+                double focal_scale) {
+  const PosedImages frame = FrameAt(image, cam_from_world, focal_scale);
+  params.insert(frame.params.begin(), frame.params.end());
+  for (const auto& [member, pose] : frame.poses) {
+    poses[member] = pose;
     records[member] = record;
   }
 }
@@ -125,8 +141,7 @@ void Model::Remove(ImageId image, const ImageRecord& record) {
     poses.erase(member);
     records[member] = record;
     const CameraId camera = graph[member].info.camera;
-    const auto uses = [&](const auto& entry) { return graph[entry.first].info.camera == camera; };
-    if (std::none_of(poses.begin(), poses.end(), uses)) params.erase(camera);
+    if (NumImagesOf(camera) == 0) params.erase(camera);
   }
 }
 
@@ -149,6 +164,12 @@ void Model::Transform(const Similarity& new_from_old) {
     for (auto& [keypoint, point] : observations) point = new_from_old * point;
     return observations;
   };
+}
+
+void Model::TakeCameras(const CameraParams& better) {
+  const auto adjusted = SolvedOrEmpty<std::optional<PosedImages>>(
+      scene_->log, [&] { return AdjustToCameras(scene_->Pairs(), *this, better); });
+  if (adjusted) Adopt({*adjusted, {}});
 }
 
 AdjustmentRequest Model::Request(Effort effort) const {

@@ -21,6 +21,7 @@ class Model : public RiggedImages {
   bool Has(ImageId image) const { return poses.count(image) > 0; }
   std::size_t size() const { return poses.size(); }
   std::size_t NumFrames() const;
+  std::size_t NumImagesOf(CameraId camera) const;
   bool HasAllOf(const Model& other) const;
   // The registered neighbours, most matches first.
   std::vector<ImageId> References(ImageId image) const;
@@ -39,13 +40,17 @@ class Model : public RiggedImages {
   // Why the image's frame cannot be registered through this one image, or null.
   const char* FrameObstacle(ImageId image) const;
 
-  // Both act on the image's whole frame. A new camera gets the focal length `focal_scale` times its
-  // starting one.
+  // The image's whole frame, if the image has this pose. A new camera gets the focal length
+  // `focal_scale` times its starting one.
+  PosedImages FrameAt(ImageId image, const Pose& cam_from_world, double focal_scale) const;
+  // Both act on the image's whole frame.
   void Add(ImageId image, const Pose& cam_from_world, const ImageRecord& record,
            double focal_scale = 1);
   void Remove(ImageId image, const ImageRecord& record);
   void Adopt(const Adjustment& adjustment);
   void Transform(const Similarity& new_from_old);
+  // Takes these parameters, and is adjusted to them. If that fails, it stays as it is.
+  void TakeCameras(const CameraParams& better);
 
   // None of these changes the model. If its network cannot be solved, they log why and give
   // nothing.

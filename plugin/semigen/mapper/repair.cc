@@ -8,19 +8,19 @@ namespace semigen::internal {
 
 namespace {
 
-struct Misfit {
-  double unfitted_inliers = 0;
+struct Unfitted {
+  double inliers = 0;
   double disagreeing_weight = 0;
 };
 
-Misfit MisfitOf(const Scene& scene, const std::vector<PairComparison>& comparisons) {
-  Misfit misfit;
+Unfitted UnfittedIn(const Scene& scene, const std::vector<PairComparison>& comparisons) {
+  Unfitted sum;
   for (const PairComparison& one : comparisons) {
-    if (one.fit > Fit::kFits) misfit.unfitted_inliers += one.num_inliers;
+    if (one.fit > Fit::kFits) sum.inliers += one.num_inliers;
     if (one.fit > Fit::kNear)
-      misfit.disagreeing_weight += scene.graph.WeightOf(one.pair, one.num_inliers);
+      sum.disagreeing_weight += scene.graph.WeightOf(one.pair, one.num_inliers);
   }
-  return misfit;
+  return sum;
 }
 
 }  // namespace
@@ -38,17 +38,16 @@ std::vector<Conflict> FindOpenLoops(const Scene& scene, const Model& model,
 std::optional<Adjustment> CloseLoop(const Scene& scene, const Model& model,
                                     std::vector<PairComparison> comparisons, const Conflict& loop) {
   const std::vector<PairId>& closing = loop.opposition.pairs;
-  const Misfit before = MisfitOf(scene, comparisons);
+  const Unfitted before = UnfittedIn(scene, comparisons);
   for (PairComparison& one : comparisons) {
     if (std::count(closing.begin(), closing.end(), one.pair) > 0) one.fit = Fit::kNear;
   }
   const std::optional<Adjustment> closed = model.Adjusted(comparisons, Model::Effort::kDraft);
   if (!closed || closed->is_strained) return std::nullopt;
-  const Misfit after = MisfitOf(scene, ComparePairs(scene.Pairs(), closed->model));
+  const Unfitted after = UnfittedIn(scene, ComparePairs(scene.Pairs(), closed->model));
   const bool is_closed =
       ComparePair(scene.Pairs(), closed->model, closing[0]).fit != Fit::kDisagrees &&
-      after.unfitted_inliers < before.unfitted_inliers &&
-      after.disagreeing_weight <= before.disagreeing_weight;
+      after.inliers < before.inliers && after.disagreeing_weight <= before.disagreeing_weight;
   return is_closed ? closed : std::nullopt;
 }
 

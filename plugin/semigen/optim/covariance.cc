@@ -15,6 +15,14 @@ std::vector<std::pair<int, int>> EntriesOf(const BlockMatrix& normal) {
 
 }  // namespace
 
+void CoverJointly(const std::vector<int>& blocks, BlockMatrix* normal) {
+  for (const int row : blocks) {
+    for (const int column : blocks) {
+      if (row > column) normal->try_emplace({row, column}, Block::Zero());
+    }
+  }
+}
+
 Covariance::Covariance(const BlockMatrix& normal) : factor_(EntriesOf(normal)) {
   for (const auto& [at, block] : normal) {
     if (!block.allFinite()) throw std::runtime_error("the normal equations are not finite");

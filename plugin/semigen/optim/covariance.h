@@ -21,10 +21,15 @@ namespace semigen::internal {
 // By row and column, on and below the diagonal. The diagonal is complete.
 using BlockMatrix = std::map<std::pair<int, int>, Block>;
 
+// Gives these blocks entries with each other, so that the inverse has their joint covariance.
+void CoverJointly(const std::vector<int>& blocks, BlockMatrix* normal);
+
 class Covariance {
  public:
   // Throws std::runtime_error if `normal` is not finite.
   explicit Covariance(const BlockMatrix& normal);
+
+  std::size_t size() const { return factor_.columns.size(); }  // In blocks.
 
   // The joint covariance of blocks that all have entries with each other.
   Eigen::MatrixXd Of(const std::vector<int>& blocks) const;

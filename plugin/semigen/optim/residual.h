@@ -9,13 +9,24 @@
 
 namespace semigen::internal {
 
-enum class ResidualKind { kTrack, kPair, kSharedSurface, kPlane, kPosition, kFocalPrior, kPrior };
+enum class ResidualKind {
+  kTrack,
+  kPair,
+  kSharedSurface,
+  kPlane,
+  kPosition,
+  kFocalPrior,
+  kPrior,
+  kDamping
+};
 
 // The cost's residuals have unit variance.
 struct Residual {
   ResidualKind kind;
   std::unique_ptr<ceres::CostFunction> cost;
   std::vector<double*> blocks;  // A track's point comes last.
+  // The caller's numbers for what it rests on. For a track, only the first residual has them.
+  std::vector<int> sources = {};
 };
 
 }  // namespace semigen::internal

@@ -1,9 +1,10 @@
 // How far each pose of a model may be from the truth. Internal.
 //
-// A pose's error e is a turn in the world's axes and a shift of the centre. Its mean square is the
-// covariance at the network's optimum, plus d d' / chi^2 for the model's own distance d from that
-// optimum. A model is free to move by a similarity with the Jacobian G. So errors are taken after
-// the least-squares alignment on a set S of images, in which no image comes first:
+// A pose's error e is a turn in the world's axes and a shift of the centre. Its spread is the
+// covariance at the network's optimum, widened until its 95% bound also holds the model's own
+// distance from that optimum. A model is free to move by a similarity with the Jacobian G. So
+// errors are taken after the least-squares alignment on a set S of images, in which no image comes
+// first:
 //
 //     e_i - G_i (the sum over S of G' W G)^-1 (the sum over S of G' W e),
 //
@@ -50,13 +51,19 @@ struct Aligned {
 
 class Bounds {
  public:
-  // `size` is in the network's units.
-  Bounds(const Network& optimum, const Network& model, double size);
+  // `size` is in the network's units. The factor widens the spreads, and not the links.
+  Bounds(const Network& optimum, const Network& model, double size, double variance_factor = 1);
 
   // On the largest set of images that are determined against each other, sought from `start`.
   Aligned Align(const Covariance& covariance, const std::vector<bool>& start) const;
 
-  // For images (a, middle, b): the standard deviations of b against the pair of the other two.
+  // The excess if a pair is left out. `loss` is Reliability's, and `ends` has each of the pair's
+  // images with another partner.
+  std::vector<double> ExcessWithLoss(const Aligned& before, const std::vector<Block>& loss,
+                                     const std::array<std::array<int, 2>, 2>& ends) const;
+
+  // For images (a, middle, b): the standard deviations of b against the pair of the other two. If
+  // those are one image, the covariance must fix the scale itself.
   struct Link {
     double rotation_rad;
     double center;
@@ -64,14 +71,26 @@ class Bounds {
   };
   Link Across(const Covariance& covariance, const std::array<int, 3>& images) const;
 
+  // The standard deviation of the scale of a set of images, over that of all the others.
+  double ScaleSigma(const Covariance& covariance, std::vector<bool> set) const;
+
  private:
-  Aligned Search(const Covariance& covariance, std::vector<bool> start) const;
+  using Gauge = Eigen::Matrix<double, 6, kBlockSize>;
+
+  Gauge GaugeOf(std::size_t image) const;
+  // W G (the sum over S of G' W G)^-1 for each image, or zero outside S.
+  std::vector<Gauge> SharesInAlignment(const std::vector<bool>& set) const;
+  double ExcessOf(const PoseSpread& spread) const;
+  // It has only the set and the excess.
+  Aligned AddLoss(const Aligned& before, const std::vector<Block>& loss,
+                  const std::vector<bool>& set) const;
   Aligned AlignOn(const Covariance& covariance, const std::vector<bool>& set) const;
 
   std::vector<View> views_;
   std::vector<int> frames_;
   std::vector<PoseError> displacements_;
   PoseError limits_;
+  double variance_factor_;
 };
 
 }  // namespace semigen::internal

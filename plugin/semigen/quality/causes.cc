@@ -32,6 +32,8 @@ Words WordsFor(Cause cause) {
       return {"fixed_images", "resting on the fixed images' poses", nullptr};
     case Cause::kDrift:
       return {"drift", "drifting", "Close a loop with more photos, or use position priors."};
+    case Cause::kWeakLink:
+      return {"weak_link", "beyond a weak link", nullptr};
     case Cause::kRival:
       return {"ambiguous", "open to another pose",
               "Add a photo of something near it that does not repeat."};

@@ -6,6 +6,7 @@
 
 #include "semigen/adjustment/depth_residual.h"
 #include "semigen/quality/causes.h"
+#include "semigen/quality/confirmation.h"
 #include "semigen/quality/conventions.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/calibration.h"
@@ -50,6 +51,8 @@ class Judgement {
     ReportIntrinsics();
     ReportUndeterminedImages();
     ReportPositions();
+    if (const auto lack = check_.IsSound() ? FindLackOfConfirmation(check_) : std::nullopt)
+      check_.findings.push_back(*lack);
     return check_;
   }
 
@@ -76,8 +79,8 @@ class Judgement {
 
   // Returns the steps in scale, which the same network shows.
   std::vector<ScaleStep> LabelByCovariance() {
-    FreeSolution solution(source_, comparisons_, model_, request_);
-    check_.images = LabelImages(source_, &solution);
+    const FreeSolution solution(source_, comparisons_, model_, request_);
+    check_.images = LabelImages(source_, solution);
     check_.cameras = solution.Cameras();
     check_.size_in_diameters = solution.size;
     check_.zoom_spread = solution.zoom_spread;
@@ -136,14 +139,19 @@ class Judgement {
     const auto worst = std::find_if(check_.pairs.begin(), check_.pairs.end(),
                                     [&](const CheckedPair& one) { return one.pair == pair; });
     const std::vector<ImageId>& side = conflict.smaller_side;
-    const std::string detail =
-        "it is broken between " + Name(pair.first) + " and " + Name(pair.second) +
-        Format(
-            ", whose %d matches disagree with it by %.0f degrees. %zu %s tied to the rest "
-            "by %.0f matches, against %.0f",
-            worst->num_inliers, worst->error_deg, side.size(),
-            side.size() == 1 ? "image is" : "images are", conflict.support.num_inliers,
-            conflict.opposition.num_inliers);
+    // Any other disagreement is larger than that of two poses that count as one.
+    const bool is_in_depth = worst->error_deg * kRadPerDeg < kSamePoseRad / 2;
+    const std::string how = is_in_depth
+                                ? "put the scene at another depth"
+                                : Format("disagree with it by %.0f degrees", worst->error_deg);
+    const std::string detail = "it is broken between " + Name(pair.first) + " and " +
+                               Name(pair.second) +
+                               Format(
+                                   ", whose %d matches %s. %zu %s tied to the rest "
+                                   "by %.0f matches, against %.0f",
+                                   worst->num_inliers, how.c_str(), side.size(),
+                                   side.size() == 1 ? "image is" : "images are",
+                                   conflict.support.num_inliers, conflict.opposition.num_inliers);
     check_.findings.push_back({"break", side, detail, side});
   }
 

@@ -5,6 +5,8 @@
 #include <set>
 
 #include "semigen/adjustment/links.h"
+#include "semigen/adjustment/reliability.h"
+#include "semigen/quality/link_limits.h"
 #include "semigen/util/disjoint_sets.h"
 
 namespace semigen::internal {
@@ -12,16 +14,13 @@ namespace {
 
 using Flags = std::vector<bool>;
 
-// A weak link is loose if it takes the bounds of some image beyond it this far past the limits.
-// The limits are then at some 1.3 standard deviations.
-constexpr double kLooseExcess = 2.2;
-
-// For each image, the largest set that firm links join it to, which is numbered by its size.
+// For each image, the largest set that links within `slack` times the limits for registering an
+// image join it to. The sets are numbered by their size.
 // Two pairs belong together if each fixes the other's far end. A very short baseline passes no
 // scale on, so its far end only hangs on the other pair.
 std::vector<int> FindRigidParts(const Network& network, const Covariance& covariance,
                                 const Bounds& bounds, const std::vector<double>& depths,
-                                const EstimatorOptions& options) {
+                                const EstimatorOptions& options, double slack) {
   DisjointSets sets(network.pairs.size());
   std::vector<std::pair<int, int>> members;  // A pair, and an image that it fixes.
   for (int pair = 0; pair < static_cast<int>(network.pairs.size()); ++pair) {
@@ -33,9 +32,10 @@ std::vector<int> FindRigidParts(const Network& network, const Covariance& covari
       const int image = network.pairs[other].OtherEnd(middle);
       const auto [rotation, center, baseline] =
           bounds.Across(covariance, {network.pairs[known].OtherEnd(middle), middle, image});
-      const bool is_turned = !(rotation <= options.max_rotation_sigma_deg * kRadPerDeg);
-      is_mutual &= !is_turned && center <= options.max_center_sigma * baseline;
-      if (!is_turned && kSigmasFor95 * center <= kMaxCenterError * depths[middle])
+      const bool is_turned = !(rotation <= slack * options.max_rotation_sigma_deg * kRadPerDeg);
+      is_mutual &= !is_turned && center <= slack * options.max_center_sigma * baseline;
+      if (!is_turned &&
+          center <= slack * options.max_center_sigma * UnitOfCenterError(baseline, depths[middle]))
         members.emplace_back(known, image);
     }
     if (is_mutual) sets.Join(first, second);
@@ -93,12 +93,71 @@ std::vector<std::vector<ImageId>> FindLinks(const Network& network, const Flags&
   return links;
 }
 
-// The level of trust at which each image of `open` is first determined, against most of `main`.
-void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Aligned& main,
+// Either image of a pair, with its best other partner if it has one.
+std::array<std::array<int, 2>, 2> EndsOf(const Network& network, int pair) {
+  std::array<std::array<int, 2>, 2> ends{};
+  for (const int side : {0, 1}) {
+    const int image = network.pairs[pair].images[side];
+    const std::vector<int>& pairs = network.pairs_of[image];
+    const auto other =
+        std::find_if(pairs.begin(), pairs.end(), [&](int one) { return one != pair; });
+    ends[side] = {image, other == pairs.end() ? image : network.pairs[*other].OtherEnd(image)};
+  }
+  return ends;
+}
+
+// Of the `candidates`, those that stay determined whichever pair is left out. `covariance` and
+// `by_matches` are those of Trust::kMatches.
+Flags FindConfirmedImages(const FreeSolution& solution, const Bounds& bounds,
+                          const Covariance& covariance, const Aligned& by_matches,
+                          Flags candidates) {
+  // Any two images that a pair joins are determined against each other.
+  constexpr int kLeastConfirmed = 3;
+  // No variance is known so well that a growth by less than this would matter.
+  constexpr double kNegligibleGrowth = 1.2;
+  double largest_excess = 0;
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    if (candidates[i]) largest_excess = std::max(largest_excess, by_matches.excess[i]);
+  }
+  if (Count(candidates) < kLeastConfirmed) return Flags(candidates.size(), false);
+  const Reliability reliability(*solution.equations, covariance,
+                                std::max(1 / Square(largest_excess), kNegligibleGrowth));
+  for (const int pair : reliability.Suspects()) {
+    const std::vector<Block> loss = reliability.LossWithout(pair);
+    if (loss.empty()) continue;
+    const std::vector<double> excess =
+        bounds.ExcessWithLoss(by_matches, loss, EndsOf(solution.optimum, pair));
+    for (std::size_t i = 0; i < candidates.size(); ++i)
+      candidates[i] = candidates[i] && excess[i] <= 1;
+    if (Count(candidates) < kLeastConfirmed) return Flags(candidates.size(), false);
+  }
+  return candidates;
+}
+
+// True rotation errors have a heavier tail than a Gaussian's.
+bool HasMargin(const PoseSpread& spread) {
+  return kSigmasFor999 * LargestSigma(spread.topLeftCorner<3, 3>()) <= kMaxRotationErrorRad;
+}
+
+// For the images that the matches alone determine, and that have kMargin as their cause so far.
+void Verify(const FreeSolution& solution, const Bounds& bounds, const Covariance& covariance,
+            const Aligned& by_matches, std::vector<ImageStatus>* statuses) {
+  Flags candidates(statuses->size());
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    candidates[i] = (*statuses)[i].cause == Cause::kMargin && HasMargin(by_matches.spreads[i]);
+  }
+  const Flags confirmed = FindConfirmedImages(solution, bounds, covariance, by_matches, candidates);
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    if (candidates[i]) (*statuses)[i].cause = Cause::kSinglePair;
+    if (confirmed[i]) (*statuses)[i].Set(Status::kVerified, Cause::kNone);
+  }
+}
+
+// The level of trust at which each drifting image is first determined, against most of `main`.
+void FindCauses(const FreeSolution& solution, const Bounds& bounds, const Aligned& main,
                 const Aligned& granted, std::vector<ImageStatus>* statuses) {
-  const std::array<std::pair<Trust, Cause>, 5> levels = {
-      {{Trust::kConfirmed, Cause::kMargin},
-       {Trust::kSinglePairs, Cause::kSinglePair},
+  const std::array<std::pair<Trust, Cause>, 4> levels = {
+      {{Trust::kMatches, Cause::kMargin},
        {Trust::kFocalPriors, Cause::kFocalPrior},
        {Trust::kPlanes, Cause::kPlane},
        {Trust::kPositions, Cause::kPositionPrior}}};
@@ -107,21 +166,14 @@ void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Al
     for (std::size_t i = 0; i < statuses->size(); ++i) {
       if ((*statuses)[i].cause == Cause::kDrift && main.excess[i] <= 1) open.push_back(i);
     }
-    if (open.empty() || !equations.Adds(trust)) continue;
-    const Aligned found =
-        trust == Trust::kPositions ? main : bounds.Align(equations.Invert(trust), main.set);
-    if (2 * Count(found.set) <= Count(main.set) ||
-        (trust == Trust::kConfirmed && Count(found.set) < 3))
-      continue;
+    if (open.empty() || !solution.equations->Adds(trust)) continue;
+    const Covariance covariance = solution.equations->Invert(trust);
+    const Aligned found = trust == Trust::kPositions ? main : bounds.Align(covariance, main.set);
+    if (2 * Count(found.set) <= Count(main.set)) continue;
     for (const std::size_t i : open) {
-      ImageStatus& one = (*statuses)[i];
-      if (found.excess[i] <= 1) one.cause = cause;
-      if (trust == Trust::kConfirmed &&
-          std::max(found.excess[i], main.excess[i]) <= kSigmasFor95 / kSigmasFor999) {
-        one.status = Status::kVerified;
-        one.cause = Cause::kNone;
-      }
+      if (found.excess[i] <= 1) (*statuses)[i].cause = cause;
     }
+    if (trust == Trust::kMatches) Verify(solution, bounds, covariance, found, statuses);
   }
   for (std::size_t i = 0; i < statuses->size(); ++i) {
     if ((*statuses)[i].cause == Cause::kDrift && granted.excess[i] <= 1)
@@ -129,19 +181,12 @@ void FindCauses(const NormalEquations& equations, const Bounds& bounds, const Al
   }
 }
 
-// A part is tied to the largest one if it is that one, or no link before it is loose.
+// Those of the largest part, if it has a link at all, and those that are determined all the same.
 Flags FindTiedImages(const std::vector<int>& parts, const Aligned& granted) {
-  std::map<int, double> worst_of_part;
-  for (std::size_t i = 0; i < parts.size(); ++i) {
-    double& worst = worst_of_part[parts[i]];
-    if (!(granted.excess[i] <= worst)) worst = granted.excess[i];
-  }
   const bool has_link = std::count(parts.begin(), parts.end(), 0) > 2;
   Flags tied(parts.size());
-  for (std::size_t i = 0; i < parts.size(); ++i) {
-    tied[i] = (parts[i] == 0 && has_link) || granted.excess[i] <= 1 ||
-              worst_of_part[parts[i]] <= kLooseExcess;
-  }
+  for (std::size_t i = 0; i < parts.size(); ++i)
+    tied[i] = (parts[i] == 0 && has_link) || granted.excess[i] <= 1;
   return tied;
 }
 
@@ -160,7 +205,7 @@ Flags FindTiedToFixedImages(const PairSource& source, const FreeSolution& soluti
   if (frames.empty()) return tied;
   const std::vector<int> parts =
       FindRigidParts(network, solution.equations->Invert(Trust::kHeldIntrinsics, frames), bounds,
-                     solution.depths, source.options);
+                     solution.depths, source.options, kLooseLimit);
   for (std::size_t i = 0; i < tied.size(); ++i) tied[i] = parts[i] == 0 && !is_fixed(i);
   return tied;
 }
@@ -193,15 +238,18 @@ void NameWeakLinks(const Network& network, std::vector<ImageStatus>* statuses) {
 std::vector<ImageStatus> ReadStatuses(const PairSource& source, const FreeSolution& solution) {
   const Network& network = solution.optimum;
   const NormalEquations& equations = *solution.equations;
-  const Bounds bounds(network, solution.given, solution.size);
+  const Bounds bounds(network, solution.given, solution.size, equations.misfit().of_bounds);
   const Covariance with_held = equations.Invert(Trust::kHeldIntrinsics);
   const std::vector<int> parts =
-      FindRigidParts(network, with_held, bounds, solution.depths, source.options);
+      FindRigidParts(network, with_held, bounds, solution.depths, source.options, kLooseLimit);
+  const std::vector<int> firm_parts =
+      FindRigidParts(network, with_held, bounds, solution.depths, source.options, kFirmLimit);
   Flags in_largest_part(parts.size());
   for (std::size_t i = 0; i < parts.size(); ++i) in_largest_part[i] = parts[i] == 0;
   // With all the evidence, and then with every assumption granted too.
   const Aligned main = bounds.Align(equations.all(), in_largest_part);
-  const Aligned granted = Bounds(network, network, solution.size).Align(with_held, in_largest_part);
+  const Aligned granted = Bounds(network, network, solution.size, equations.misfit().of_bounds)
+                              .Align(with_held, in_largest_part);
   const Flags tied = FindTiedImages(parts, granted);
   const Flags tied_to_fixed = FindTiedToFixedImages(source, solution, bounds);
 
@@ -220,34 +268,24 @@ std::vector<ImageStatus> ReadStatuses(const PairSource& source, const FreeSoluti
       one.Set(Status::kAssumed, tied[i] ? Cause::kDrift : Cause::kFixedImages);
     }
   }
-  FindCauses(equations, bounds, main, granted, &statuses);
+  FindCauses(solution, bounds, main, granted, &statuses);
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    if (statuses[i].cause == Cause::kDrift && firm_parts[i] != 0)
+      statuses[i].cause = Cause::kWeakLink;
+  }
   return statuses;
 }
 
 }  // namespace
 
-std::map<ImageId, ImageStatus> LabelImages(const PairSource& source, FreeSolution* solution) {
-  std::vector<ImageStatus> statuses = ReadStatuses(source, *solution);
-  // An image beyond a loose link must not vouch for the others.
-  Flags is_loose(statuses.size());
-  for (std::size_t i = 0; i < statuses.size(); ++i)
-    is_loose[i] = statuses[i].cause == Cause::kLooseLink;
-  if (Count(is_loose) > 0 && Count(is_loose) < static_cast<std::ptrdiff_t>(statuses.size())) {
-    solution->Disregard(is_loose);
-    const std::vector<ImageStatus> unaided = ReadStatuses(source, *solution);
-    for (std::size_t i = 0; i < statuses.size(); ++i) {
-      if (is_loose[i]) continue;
-      const int part = statuses[i].part;
-      statuses[i] = unaided[i];
-      statuses[i].part = part;
-    }
-  }
-  const Network& network = solution->optimum;
+std::map<ImageId, ImageStatus> LabelImages(const PairSource& source, const FreeSolution& solution) {
+  std::vector<ImageStatus> statuses = ReadStatuses(source, solution);
+  const Network& network = solution.optimum;
   NameWeakLinks(network, &statuses);
 
   std::map<ImageId, ImageStatus> by_id;
   for (std::size_t i = 0; i < statuses.size(); ++i) by_id[network.images[i].id] = statuses[i];
-  for (const auto& [image, leader] : solution->leaders) by_id[image] = by_id.at(leader);
+  for (const auto& [image, leader] : solution.leaders) by_id[image] = by_id.at(leader);
   return by_id;
 }
 

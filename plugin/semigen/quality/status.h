@@ -22,6 +22,7 @@ enum class Cause {
   kPositionPrior,
   kFixedImages,
   kDrift,
+  kWeakLink,
   kRival,
   kLookAlike,
   kUnconverged,
@@ -50,7 +51,7 @@ struct ImageStatus {
   int part = 0;
 };
 
-// A link is loose if it would not pass the limits that `options` set for registering an image.
-std::map<ImageId, ImageStatus> LabelImages(const PairSource& source, FreeSolution* solution);
+// link_limits.h says which links are firm and which are loose.
+std::map<ImageId, ImageStatus> LabelImages(const PairSource& source, const FreeSolution& solution);
 
 }  // namespace semigen::internal

@@ -14,12 +14,12 @@ namespace {
 
 // The model fits if it has this share of the inliers that are to be had.
 constexpr double kFittingShare = 0.75;
-// What a sound model and a true pair differ by beyond the pair's covariance, since neither has
-// quite the right intrinsics.
-constexpr double kRotationSigmaRad = 0.6 * kRadPerDeg;
-constexpr double kBaselineSigmaRad = 1.5 * kRadPerDeg;
 // A true pair is further from a sound model once in 10,000 times.
 const double kNearChiSquare = ChiSquareQuantile(1 - 1e-4, 5);
+// The model's own error, beside the pair's. However good the pair is, a model that has the same
+// pose within kSamePoseRad and kSamePoseBaselines is near it.
+const double kModelTurnRad = kSamePoseRad / std::sqrt(kNearChiSquare);
+const double kModelShift = kSamePoseBaselines / std::sqrt(kNearChiSquare);
 
 double ChiSquare(const TwoViewGeometry::Solution& own, const Pose& pose, bool has_direction) {
   const Eigen::AngleAxisd turn(pose.rotation * own.pose.rotation.transpose());
@@ -31,13 +31,40 @@ double ChiSquare(const TwoViewGeometry::Solution& own, const Pose& pose, bool ha
       shift.norm() *
           (shift - shift.dot(along) * along + 1e-12 * along.unitOrthogonal()).normalized();
   Eigen::Matrix<double, 6, 6> covariance = own.covariance;
-  covariance.diagonal().head<3>().array() += Square(kRotationSigmaRad);
+  covariance.diagonal().head<3>().array() += Square(kModelTurnRad);
   // A shift that moves the scene no further than that turn does. It may be most of a short
   // baseline.
-  const double shift_sigma =
-      std::hypot(kBaselineSigmaRad, kRotationSigmaRad * own.depths.minCoeff());
+  const double shift_sigma = std::hypot(kModelShift, kModelTurnRad * own.depths.minCoeff());
   covariance.diagonal().tail<3>().array() += has_direction ? Square(shift_sigma) : 100;
   return error.dot(covariance.llt().solve(error));
+}
+
+// For a pair whose matches do not fit the model's `pose`.
+PairComparison CompareWithOwnPose(const PairId& pair, TwoViewGeometry own, const Pose& pose,
+                                  double median_error_px) {
+  const auto turn_rad = [&](const TwoViewGeometry::Solution& solution) {
+    return AngleBetweenRad(solution.pose.rotation, pose.rotation);
+  };
+  const auto swing_rad = [&](const TwoViewGeometry::Solution& solution) {
+    const double cosine = std::clamp(solution.pose.translation.dot(pose.translation), -1.0, 1.0);
+    return own.has_direction ? std::acos(cosine) : 0;
+  };
+  const auto distance = [&](const TwoViewGeometry::Solution& solution) {
+    return std::hypot(turn_rad(solution) / kSamePoseRad, swing_rad(solution) / kSamePoseBaselines);
+  };
+  std::stable_sort(own.solutions.begin(), own.solutions.end(),
+                   [&](const auto& a, const auto& b) { return distance(a) < distance(b); });
+  const TwoViewGeometry::Solution& nearest = own.solutions[0];
+  const bool is_near = ChiSquare(nearest, pose, own.has_direction) <= kNearChiSquare;
+  // A pair that is so vague as to be near from far away says nothing.
+  if (is_near && turn_rad(nearest) > kNearestOptimumRad) return {pair};
+  return {pair,
+          is_near ? Fit::kNear : Fit::kDisagrees,
+          own.num_inliers,
+          median_error_px,
+          own,
+          turn_rad(nearest) / kRadPerDeg,
+          swing_rad(nearest) / kRadPerDeg};
 }
 
 PairComparison Compare(const PairSource& source, const PosedImages& model, const PairId& pair,
@@ -55,25 +82,23 @@ PairComparison Compare(const PairSource& source, const PosedImages& model, const
   TwoViewGeometry own = source.GeometryOf(pair, rays);
   if (own.solutions.empty()) return {pair};
   // Any pose of its own gains a few matches. It takes as many to doubt a pose as to accept one.
-  const bool is_doubted = own.num_inliers - inliers >= source.options.min_inliers;
-  if (inliers >= (is_doubted ? kFittingShare : 0.5) * own.num_inliers)
-    return {pair, Fit::kFits, inliers, Median(errors)};
-  if (!is_doubted) return {pair};
-
-  const auto distance = [&](const TwoViewGeometry::Solution& solution) {
-    return ChiSquare(solution, pose, own.has_direction);
+  const auto is_doubted = [&](double count) {
+    return own.num_inliers - count >= source.options.min_inliers;
   };
-  std::stable_sort(own.solutions.begin(), own.solutions.end(),
-                   [&](const auto& a, const auto& b) { return distance(a) < distance(b); });
-  const TwoViewGeometry::Solution& nearer = own.solutions[0];
-  const double cosine = std::clamp(nearer.pose.translation.dot(pose.translation), -1.0, 1.0);
-  return {pair,
-          distance(nearer) <= kNearChiSquare ? Fit::kNear : Fit::kDisagrees,
-          own.num_inliers,
-          Median(errors),
-          own,
-          AngleBetweenRad(nearer.pose.rotation, pose.rotation) / kRadPerDeg,
-          own.has_direction ? std::acos(cosine) / kRadPerDeg : 0};
+  const auto fits = [&](double count) {
+    return count >= (is_doubted(count) ? kFittingShare : 0.5) * own.num_inliers;
+  };
+  if (fits(inliers)) return {pair, Fit::kFits, inliers, Median(errors)};
+  if (!is_doubted(inliers)) return {pair};
+
+  // Among repeated windows, the pose with the most inliers may be a false one. A model that is
+  // slightly off must not be blamed for more than the pose next to it would be.
+  if (const auto nearby = FitNearestSolution(rays, pose, source.options)) {
+    const double count = CountInliers(rays, nearby->pose, source.options.max_error_px);
+    if (fits(count)) own.solutions.push_back(*nearby);
+    if (!fits(count) && !is_doubted(count)) return {pair};
+  }
+  return CompareWithOwnPose(pair, std::move(own), pose, Median(errors));
 }
 
 // Where a pair puts a point of one of its images. Without parallax, it is only known to be far.

@@ -9,10 +9,14 @@
 #include <map>
 #include <vector>
 
+#include "semigen/geometry/same_pose.h"
 #include "semigen/view_graph/conflicts.h"
 #include "semigen/view_graph/pair_source.h"
 
 namespace semigen::internal {
+
+// A covariance describes a pair's cost no further than this from its optimum.
+inline constexpr double kNearestOptimumRad = 3 * kSamePoseRad;
 
 // A reconstruction without its points.
 struct PosedImages {

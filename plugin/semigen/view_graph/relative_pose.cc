@@ -4,6 +4,8 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "semigen/geometry/same_pose.h"
+#include "semigen/noise/pair_noise.h"
 #include "semigen/solvers/two_view.h"
 #include "semigen/util/statistics.h"
 
@@ -24,6 +26,14 @@ double Cost(const std::vector<BearingMatch>& matches, const Pose& pose, double s
 Pose Moved(const Pose& pose, const Vector6& step) {
   const Eigen::Quaterniond turn(1, step[0] / 2, step[1] / 2, step[2] / 2);
   return {turn.normalized() * pose.rotation, (pose.translation + step.tail<3>()).normalized()};
+}
+
+// The step from b to a, across a's translation.
+Vector6 Difference(const Pose& a, const Pose& b) {
+  const Eigen::AngleAxisd turn(a.rotation * b.rotation.transpose());
+  return (Vector6() << turn.angle() * turn.axis(),
+          a.translation * a.translation.dot(b.translation) - b.translation)
+      .finished();
 }
 
 }  // namespace
@@ -67,34 +77,94 @@ std::vector<double> EpipolarErrors(const std::vector<BearingMatch>& matches, con
 }
 
 RelativeFit RefineRelativePose(const std::vector<BearingMatch>& matches, const Pose& start,
-                               double scale_px, int max_steps) {
-  RelativeFit fit{start, Cost(matches, start, scale_px)};
+                               double scale_px, int max_steps, const std::optional<Pose>& prior) {
+  Vector6 prior_weights;
+  prior_weights << Eigen::Vector3d::Constant(prior ? 1 / Square(kSamePoseRad) : 0),
+      Eigen::Vector3d::Constant(prior ? 1 / Square(kSamePoseBaselines) : 0);
+  const auto from_prior = [&](const Pose& pose) {
+    return prior ? Difference(pose, *prior) : Vector6::Zero().eval();
+  };
+  const auto cost_of = [&](const Pose& pose) {
+    return Cost(matches, pose, scale_px) + prior_weights.dot(from_prior(pose).cwiseAbs2());
+  };
+  RelativeFit fit{start, cost_of(start)};
   double damping = 1e-6;
-  for (int steps = 0;; ++steps) {
-    Vector6 gradient = Vector6::Zero();
-    fit.information.setZero();
+  for (int steps = 0; steps < max_steps; ++steps) {
+    Eigen::Matrix<double, 6, 6> information = (Square(scale_px) * prior_weights).asDiagonal();
+    Vector6 gradient = information * from_prior(fit.pose);
     for (const BearingMatch& match : matches) {
       const Epipolar epipolar(match, fit.pose);
       const Vector6 derivative = epipolar.Derivative(match, fit.pose);
       const Vector6 weighted = derivative / (1 + Square(epipolar.error / scale_px));
-      fit.information.noalias() += weighted * derivative.transpose();
+      information.noalias() += weighted * derivative.transpose();
       gradient += epipolar.error * weighted;
     }
-    if (steps == max_steps) return fit;
-    Eigen::Matrix<double, 6, 6> damped = fit.information;
-    damped.diagonal() = damped.diagonal().array() * (1 + damping) + 1e-3;
-    const Pose moved = Moved(fit.pose, -damped.llt().solve(gradient));
-    const double cost = Cost(matches, moved, scale_px);
+    information.diagonal() = information.diagonal().array() * (1 + damping) + 1e-3;
+    const Pose moved = Moved(fit.pose, -information.llt().solve(gradient));
+    const double cost = cost_of(moved);
     if (!(cost < fit.cost)) {
       damping *= 100;
       continue;
     }
     const bool has_converged = cost > (1 - 1e-3) * fit.cost;
-    fit.pose = moved;
-    fit.cost = cost;
+    fit = {moved, cost};
     damping /= 10;
-    if (has_converged) return fit;
+    if (has_converged) break;
   }
+  return fit;
+}
+
+PairFactor FitPairFactor(const std::vector<BearingMatch>& inliers, const Pose& start) {
+  using Matrix6 = Eigen::Matrix<double, 6, 6>;
+  constexpr int kSteps = 4;
+  PairFactor factor{start, 0, {}};
+  PoseRows rows(inliers.size(), 6);
+  Eigen::VectorXd errors(inliers.size());
+  for (int step = 0;; ++step) {
+    for (int i = 0; i < rows.rows(); ++i) {
+      const Epipolar epipolar(inliers[i], factor.pose);
+      rows.row(i) = epipolar.Derivative(inliers[i], factor.pose);
+      errors[i] = epipolar.error;
+    }
+    factor.sigma_px = MeasureSigmaPx(Lengths(errors), 1, kPairUnknowns);
+    const PoseRows weighted = WeighMatches(rows, errors, factor.sigma_px).asDiagonal() * rows;
+    const Matrix6 information = weighted.transpose().lazyProduct(rows) + Matrix6::Identity();
+    factor.covariance = information.llt().solve(Matrix6::Identity());
+    if (step == kSteps) break;
+    factor.pose = Moved(factor.pose, -factor.covariance * (weighted.transpose() * errors));
+  }
+  factor.covariance.diagonal() += PoseFloor().cwiseAbs2();
+  return factor;
+}
+
+Pose SamplePoseNearby(const std::vector<BearingMatch>& matches, const Pose& start, double scale_px,
+                      Random* random) {
+  // Four matches fix the directions in which a degree matters. If a third of all are true, so many
+  // samples have a true one nine times in ten.
+  constexpr int kSampleSize = 4;
+  constexpr int kNumSamples = 200;
+  Pose best = start;
+  double least = Cost(matches, start, scale_px);
+  for (int draw = 0; draw < kNumSamples && matches.size() >= kSampleSize; ++draw) {
+    Eigen::Matrix<double, kSampleSize, 6> rows;
+    Eigen::Matrix<double, kSampleSize, 1> errors;
+    int row = 0;
+    for (const int index : random->Distinct<kSampleSize>(matches.size())) {
+      const Epipolar epipolar(matches[index], start);
+      rows.row(row) = epipolar.Derivative(matches[index], start);
+      errors[row++] = epipolar.error;
+    }
+    Eigen::Matrix<double, kSampleSize, kSampleSize> gram = rows * rows.transpose();
+    gram.diagonal().array() += Square(scale_px / kSamePoseRad);
+    const Vector6 step = -rows.transpose() * gram.llt().solve(errors);
+    if (!(step.lpNorm<Eigen::Infinity>() < kSamePoseRad)) continue;
+    const Pose moved = Moved(start, step);
+    const double cost = Cost(matches, moved, scale_px, least);
+    if (!(cost < least)) continue;
+    least = cost;
+    best = moved;
+  }
+  return best;
 }
 
 Pose SampleRelativePose(const std::vector<BearingMatch>& matches, const Pose& start,

@@ -11,6 +11,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <optional>
 #include <vector>
 
 #include "semigen/util/random.h"
@@ -74,14 +75,30 @@ struct RelativeFit {
   Pose pose;
   // The sum of log(1 + (error / scale)^2).
   double cost = 0;
-  // For errors of one pixel: of a rotation vector that multiplies from the left, and of a shift of
-  // the translation. It has none along the translation.
-  Eigen::Matrix<double, 6, 6> information = Eigen::Matrix<double, 6, 6>::Zero();
 };
 
-// Levenberg-Marquardt under a Cauchy loss of scale `scale_px`.
+// Levenberg-Marquardt under a Cauchy loss of scale `scale_px`. With a `prior`, the pose stays near
+// that one in the directions that the matches hardly fix.
 RelativeFit RefineRelativePose(const std::vector<BearingMatch>& matches, const Pose& start,
-                               double scale_px, int max_steps);
+                               double scale_px, int max_steps,
+                               const std::optional<Pose>& prior = std::nullopt);
+
+// A pair's own pose, and how wrong that may be, as noise/pair_noise.h defines it.
+struct PairFactor {
+  Pose pose;
+  double sigma_px;
+  // Of a rotation vector that multiplies from the left, and of a shift of the translation. What no
+  // match fixes has a variance of 1.
+  Eigen::Matrix<double, 6, 6> covariance;
+};
+
+// `start` must fit the matches already.
+PairFactor FitPairFactor(const std::vector<BearingMatch>& inliers, const Pose& start);
+
+// The cheapest of the poses that a few matches at a time call for, within some kSamePoseRad of
+// `start`. Most matches may be false.
+Pose SamplePoseNearby(const std::vector<BearingMatch>& matches, const Pose& start, double scale_px,
+                      Random* random);
 
 // The cheapest of `start` and the five-point solutions of a few samples. It is meant for verified
 // matches, of which most are right.

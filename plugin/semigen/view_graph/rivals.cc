@@ -5,42 +5,50 @@
 #include <mutex>
 
 #include "semigen/geometry/same_pose.h"
+#include "semigen/noise/pair_noise.h"
 #include "semigen/util/disjoint_sets.h"
 #include "semigen/util/parallel.h"
 
 namespace semigen::internal {
 namespace {
 
-// The optimum of a pair's matches that is nearest to the model, and the best of the others.
+// The optimum of a pair's matches that is nearest to the model, and the others.
 struct Optima {
   Optima(const PairSource& source, const PosedImages& model, const PairId& pair) {
+    constexpr int kMaxSteps = 10;
     const PairRays rays = source.RaysOf(pair, model.params);
-    const auto refine = [&](Pose pose) {
+    const auto refine = [&](Pose pose, double scale_px) {
       pose.translation.normalize();
-      return RefineRelativePose(rays.matches, pose, source.options.max_error_px / 4, 10);
+      return RefineRelativePose(rays.matches, pose, scale_px, kMaxSteps);
     };
-    nearest = refine(RelativePose(model, pair));
-    count = static_cast<double>(rays.matches.size());
+    const Pose rough = refine(RelativePose(model, pair), source.options.max_error_px / 4).pose;
+    const double scale_px = kLossScale * FitPairFactor(rays.matches, rough).sigma_px;
+    const RelativeFit fit = refine(rough, scale_px);
+    nearest = fit.pose;
+    const double worth = WorthOfEach(static_cast<double>(rays.matches.size()));
     for (const auto& solution : source.GeometryOf(pair, rays).solutions) {
-      others.push_back(refine(solution.pose));
+      const RelativeFit other = refine(solution.pose, scale_px);
+      others.push_back({other.pose, worth * Square(kLossScale) * (other.cost - fit.cost) / 2});
     }
   }
 
-  RelativeFit nearest;
-  std::vector<RelativeFit> others;
-  double count;
+  struct Other {
+    Pose pose;
+    double log_odds;  // Of the nearest against this one.
+  };
+  Pose nearest;
+  std::vector<Other> others;
 };
 
 bool HasRival(const PairSource& source, const PosedImages& model, const PairId& pair) {
-  // Matches share errors, so a pose is ruled out by a share of the cost, whatever their number.
-  constexpr double kClearlyWorse = 1.1;
+  const double ruled_out = std::log(20);
   const Optima optima(source, model, pair);
-  const auto is_elsewhere = [&](const RelativeFit& fit) {
-    return AngleBetweenRad(fit.pose.rotation, RelativePose(model, pair).rotation) > kSamePoseRad;
+  const auto is_elsewhere = [&](const Pose& pose) {
+    return AngleBetweenRad(pose.rotation, RelativePose(model, pair).rotation) > kSamePoseRad;
   };
   return is_elsewhere(optima.nearest) ||
-         std::any_of(optima.others.begin(), optima.others.end(), [&](const RelativeFit& other) {
-           return is_elsewhere(other) && other.cost < kClearlyWorse * optima.nearest.cost;
+         std::any_of(optima.others.begin(), optima.others.end(), [&](const Optima::Other& other) {
+           return is_elsewhere(other.pose) && other.log_odds < ruled_out;
          });
 }
 
@@ -50,10 +58,7 @@ std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedIma
                                         const std::vector<PairComparison>& comparisons) {
   // Only a pair that fits worse than is usual has room for that.
   constexpr double kUnusual = 1.4;
-  // Twice the log of a likelihood ratio, with room for errors that the matches share.
-  constexpr double kDecisive = 30;
-  // Further off, the better fit is as a rule that of a few outliers.
-  constexpr double kReachRad = 10 * kSamePoseRad;
+  const double decisive = std::log(1000);
   std::vector<double> errors;
   for (const PairComparison& one : comparisons) {
     if (one.fit == Fit::kFits) errors.push_back(one.median_error_px);
@@ -65,12 +70,14 @@ std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedIma
     const PairComparison& one = comparisons[i];
     if (one.fit != Fit::kFits || one.median_error_px <= kUnusual * usual) return;
     const Optima optima(source, model, one.pair);
-    double least = optima.nearest.cost * std::exp(-kDecisive / optima.count);
+    double least = -decisive;
     const std::lock_guard lock(mutex);
-    for (const RelativeFit& other : optima.others) {
-      if (AngleBetweenRad(other.pose.rotation, optima.nearest.pose.rotation) > kReachRad) continue;
-      if (other.cost < least) better[one.pair] = other.pose;
-      least = std::min(least, other.cost);
+    for (const Optima::Other& other : optima.others) {
+      // Further off, the better fit is as a rule that of a few outliers.
+      if (AngleBetweenRad(other.pose.rotation, optima.nearest.rotation) > kNearestOptimumRad)
+        continue;
+      if (other.log_odds < least) better[one.pair] = other.pose;
+      least = std::min(least, other.log_odds);
     }
   });
   return better;

@@ -9,8 +9,6 @@
 namespace semigen::internal {
 namespace {
 
-// What no pair's rotation is better than, whatever its covariance says.
-constexpr double kLeastSigmaRad = 0.5 * kRadPerDeg;
 constexpr double kSigmas = 3;
 constexpr int kMaxTriangles = 8;
 
@@ -59,7 +57,7 @@ class Triangles {
     double variance = 0;
     double angle_rad = 0;
     for (const Solution* side : sides) {
-      variance += Square(side->RotationSigma()) + Square(kLeastSigmaRad);
+      variance += Square(side->RotationSigma());
       angle_rad += AngleBetweenRad(side->pose.rotation, Eigen::Matrix3d::Identity());
     }
     return variance + Square(focal_sigma_ * angle_rad);

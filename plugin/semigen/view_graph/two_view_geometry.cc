@@ -1,6 +1,5 @@
 #include "semigen/view_graph/two_view_geometry.h"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 
@@ -39,20 +38,14 @@ std::vector<BearingMatch> Inliers(const std::vector<BearingMatch>& matches, cons
   return inliers;
 }
 
-TwoViewGeometry::Solution Describe(const std::vector<BearingMatch>& inliers, const Pose& pose,
-                                   double max_error_px) {
-  using Matrix6 = Eigen::Matrix<double, 6, 6>;
-  const double noise_px = max_error_px / 4;
-  const RelativeFit fit = RefineRelativePose(inliers, pose, noise_px, 0);
-  const double share = std::min(1.0, kIndependentMatches / static_cast<double>(inliers.size()));
-  const Matrix6 information = fit.information * share / Square(noise_px) + Matrix6::Identity();
+TwoViewGeometry::Solution Describe(const std::vector<BearingMatch>& inliers, const Pose& start) {
+  const auto [pose, sigma_px, covariance] = FitPairFactor(inliers, start);
   std::array<std::vector<double>, 2> depths;
   for (const BearingMatch& match : inliers) {
     const auto found = DepthsOf(match, pose);
     for (int side = 0; found && side < 2; ++side) depths[side].push_back((*found)[side]);
   }
-  return {
-      pose, information.llt().solve(Matrix6::Identity()), {Median(depths[0]), Median(depths[1])}};
+  return {pose, covariance, {Median(depths[0]), Median(depths[1])}};
 }
 
 }  // namespace
@@ -99,7 +92,7 @@ TwoViewGeometry EstimateTwoViewGeometry(const PairRays& rays, const EstimatorOpt
     const Pose pose{result.cam_from_world.rotation, result.cam_from_world.translation.normalized()};
     const std::vector<BearingMatch> inliers = Inliers(rays.matches, pose, options.max_error_px);
     if (2 * static_cast<int>(inliers.size()) < for_pairs.min_inliers) continue;
-    geometry.solutions.push_back(Describe(inliers, pose, options.max_error_px));
+    geometry.solutions.push_back(Describe(inliers, pose));
     if (geometry.solutions.size() > 1) continue;
     std::vector<double> parallaxes;
     parallaxes.reserve(inliers.size());
@@ -110,6 +103,21 @@ TwoViewGeometry EstimateTwoViewGeometry(const PairRays& rays, const EstimatorOpt
         geometry.parallax_rad > 2 * options.max_error_px * inliers[0].first.by_pixel.norm();
   }
   return geometry;
+}
+
+std::optional<TwoViewGeometry::Solution> FitNearestSolution(const PairRays& rays, const Pose& start,
+                                                            const EstimatorOptions& options) {
+  constexpr int kMaxSteps = 4;
+  if (start.translation.isZero(0)) return std::nullopt;
+  const double scale_px = options.max_error_px / 4;
+  Random random(options.seed);
+  const Pose drawn = SamplePoseNearby(rays.matches, start, scale_px, &random);
+  const Pose pose = RefineRelativePose(rays.matches, drawn, scale_px, kMaxSteps, start).pose;
+  const std::vector<BearingMatch> inliers = Inliers(rays.matches, pose, options.max_error_px);
+  if (inliers.empty()) return std::nullopt;
+  TwoViewGeometry::Solution solution = Describe(inliers, pose);
+  solution.pose = pose;
+  return solution;
 }
 
 }  // namespace semigen::internal

@@ -11,9 +11,6 @@
 
 namespace semigen::internal {
 
-// A pair's matches share their errors, and together count as so many.
-inline constexpr double kIndependentMatches = 30;
-
 // A sample of a pair's matches, as rays.
 struct PairRays {
   std::vector<BearingMatch> matches;
@@ -32,9 +29,8 @@ double CountInliers(const PairRays& rays, const Pose& pose, double max_error_px)
 
 struct TwoViewGeometry {
   struct Solution {
-    Pose pose;  // With a translation of unit length.
-    // As RelativeFit::information, inverted, for at most kIndependentMatches.
-    Eigen::Matrix<double, 6, 6> covariance;
+    Pose pose;                               // With a translation of unit length.
+    Eigen::Matrix<double, 6, 6> covariance;  // As PairFactor's.
     // The median distance of its points from each image, in baselines.
     Eigen::Vector2d depths;
 
@@ -49,5 +45,9 @@ struct TwoViewGeometry {
 };
 
 TwoViewGeometry EstimateTwoViewGeometry(const PairRays& rays, const EstimatorOptions& options);
+
+// The best pose within a few degrees of `start`, if it has any inliers.
+std::optional<TwoViewGeometry::Solution> FitNearestSolution(const PairRays& rays, const Pose& start,
+                                                            const EstimatorOptions& options);
 
 }  // namespace semigen::internal

@@ -68,8 +68,8 @@
 //   kPointSigma                        matches/match_set.cc      how good a 3D point's depth is
 //   kPointCredit, kPlaneWorth          matches/match_set.cc      what depths and planes add to E
 //   kMinInlierShare                    scoring/scoring.h         when a reference agrees
-//   kLossScale                         refinement/residual_kernel.h   the Cauchy loss within H_i
-//   kIndependent...                    refinement/pose_cost.cc   how many residuals H_i is worth
+//   kLossScale, kMostMatches           noise/pair_noise.h        the loss within H_i, and its worth
+//   kReliefRad                         noise/link_scale.h        what a surface is worth
 //
 // All others follow.
 
@@ -114,10 +114,8 @@ inline constexpr double kMinOnPlaneShare = 0.25;
 
 // 2. Uncertainty.
 
-// The standard deviations in S, about what bundle adjustment leaves: of a reference's rotation, of
-// its centre as a fraction of the baseline, and of its focal length as a fraction.
-inline constexpr double kReferenceRotationRad = 0.05 * kRadPerDeg;
-inline constexpr double kReferenceCenter = 0.002;
+// S is the floor of noise/pair_noise.h. If the query's focal length is estimated, S also lets the
+// reference's be wrong by this fraction.
 inline constexpr double kReferenceFocal = 0.005;
 // The keypoints' noise is measured on the inliers, but taken to be at least this many thresholds,
 // so that exact matches do not get an infinite weight.

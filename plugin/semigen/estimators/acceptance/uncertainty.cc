@@ -22,12 +22,9 @@ Information Inverse(const Information& matrix) {
 // The information that is left when the reference's error, which acts like a step of the query's
 // pose for this reference alone, is marginalized out.
 Information AllowForReferenceError(const Information& information, double baseline) {
-  Step prior = Step::Constant(1e30);
-  prior.head<3>().setConstant(1 / Square(kReferenceRotationRad));
-  prior.segment<3>(kCenterAt).setConstant(1 / Square(kReferenceCenter * baseline));
-  prior[kFocalAt] = 1 / Square(kReferenceFocal);
-  const Information joint = information + Information(prior.asDiagonal());
-  return information - information * Eigen::LLT<Information>(joint).solve(information);
+  Eigen::Matrix<double, kPose, 1> sigmas;
+  sigmas << PoseFloor(baseline), kReferenceFocal;
+  return WithFloor(information, sigmas);
 }
 
 double LargestSigma(const Eigen::Matrix3d& covariance) {

@@ -86,7 +86,7 @@ class SimilarityTest {
     return result_;
   }
 
-  SimilarityResult Run(const std::vector<Proposal>& proposals) {
+  SimilarityResult Run(const std::vector<Proposal>& proposals, bool may_rest_on_one_pair = false) {
     if (proposals.empty()) {
       return Refuse(Verdict::kDistanceUndetermined,
                     gap_.size() == 1 ? kOnePair : "no sample of the matches fixes the two scales");
@@ -104,7 +104,12 @@ class SimilarityTest {
       return Refuse(Verdict::kTooFewInliers, Format("%d matches agree, and %d are needed",
                                                     result_.num_inliers, options_.min_inliers));
     }
-    if (fit.pairs().size() == 1 && !has_priors) {
+    // Any false pair over flat ground would fit the planes on both sides.
+    const auto holds = [](const DepthTally& tally) {
+      return tally.Holds(kMinPoints, kMinPointShare);
+    };
+    const bool has_points = std::all_of(best.points.begin(), best.points.end(), holds);
+    if (fit.pairs().size() == 1 && !has_priors && !(may_rest_on_one_pair && has_points)) {
       return Refuse(Verdict::kDistanceUndetermined,
                     gap_.size() == 1
                         ? kOnePair
@@ -234,7 +239,7 @@ class SimilarityTest {
 
 SimilarityResult DecideSimilarity(const SimilarityProblem& problem,
                                   const std::optional<SpansAcross>& priors,
-                                  const EstimatorOptions& options) {
+                                  const EstimatorOptions& options, bool may_rest_on_one_pair) {
   Validate(options);
   Validate(problem);
   const Gap gap = SampleGap(problem, options);
@@ -251,8 +256,8 @@ SimilarityResult DecideSimilarity(const SimilarityProblem& problem,
     return SimilarityTest(problem, gap, options)
         .Refuse(Verdict::kTooFewInliers, "no pair across the gap has a two-view geometry");
   }
-  SimilarityResult result =
-      SimilarityTest(problem, gap, options).Run(ProposeByMatches(gap, anchors, options));
+  SimilarityResult result = SimilarityTest(problem, gap, options)
+                                .Run(ProposeByMatches(gap, anchors, options), may_rest_on_one_pair);
   if (priors &&
       (result.verdict == Verdict::kDistanceUndetermined || result.verdict == Verdict::kPlaneOnly)) {
     SimilarityResult by_priors =

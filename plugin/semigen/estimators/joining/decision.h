@@ -14,8 +14,11 @@
 namespace semigen::internal {
 
 // The priors have a say only where the matches leave the scales open.
+// One pair can fix the scales if it has 3D points on both sides. But nothing would show if it were
+// false, so that takes a caller who says so in the images' statuses.
 SimilarityResult DecideSimilarity(const SimilarityProblem& problem,
                                   const std::optional<SpansAcross>& priors,
-                                  const EstimatorOptions& options);
+                                  const EstimatorOptions& options,
+                                  bool may_rest_on_one_pair = false);
 
 }  // namespace semigen::internal

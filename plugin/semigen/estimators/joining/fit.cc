@@ -6,20 +6,14 @@
 #include <utility>
 
 #include "semigen/geometry/same_pose.h"
+#include "semigen/noise/link_scale.h"
+#include "semigen/noise/pair_noise.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
 namespace {
 
-// The standard deviations in W. The images at a reconstruction's edge are its least accurate, so
-// these are twice what the single-image estimator allows a reference.
-constexpr double kLinkRotationRad = 0.1 * kRadPerDeg;
-constexpr double kLinkDirectionRad = 0.004;
-constexpr double kLinkLength = 0.01;
 constexpr double kCorrectionLossScale = 3;
-// A pair's depths on one side share their error, and count as so many.
-constexpr double kIndependentPointDepths = 10;
-constexpr double kIndependentSurfaceDepths = 2;
 constexpr double kFinalLossScale = 2;
 constexpr double kLargestStep = 0.2;
 // Keeps the normal equations regular. It stands for a standard deviation of 10.
@@ -41,21 +35,20 @@ Link Corrected(Link link, const Vector7& correction, double unit) {
   return link;
 }
 
-double CauchyWeight(double error, double scale) { return 1 / (1 + Square(error / scale)); }
+double LossWeight(double error, double scale) { return 1 / (1 + Square(error / scale)); }
 
 // The loss leaves out the lengths, or a wrong surface could pull a pair away from the others.
 Matrix7 CorrectionWeight(const Vector7& correction, const Eigen::Vector3d& direction) {
   const Eigen::Matrix3d along = direction * direction.transpose();
   const Eigen::Matrix3d across = Eigen::Matrix3d::Identity() - along;
   const double weight =
-      CauchyWeight(std::hypot(correction.head<3>().norm() / kLinkRotationRad,
-                              (across * correction.segment<3>(3)).norm() / kLinkDirectionRad),
-                   kCorrectionLossScale);
+      LossWeight(std::hypot(correction.head<3>().norm() / kFloorRotationRad,
+                            (across * correction.segment<3>(3)).norm() / kFloorShift),
+                 kCorrectionLossScale);
   Matrix7 matrix = Matrix7::Zero();
-  matrix.diagonal().head<3>().setConstant(weight / Square(kLinkRotationRad));
-  matrix.block<3, 3>(3, 3) =
-      weight * across / Square(kLinkDirectionRad) + along / Square(kLinkLength);
-  matrix(6, 6) = 1 / Square(kLinkLength);
+  matrix.diagonal().head<3>().setConstant(weight / Square(kFloorRotationRad));
+  matrix.block<3, 3>(3, 3) = (weight * across + along) / Square(kFloorShift);
+  matrix(6, 6) = 1 / Square(kFloorShift);
   return matrix;
 }
 
@@ -70,33 +63,49 @@ struct NormalEquations {
   }
 };
 
+// What each of a pair's depths on one side is worth, by DepthKind.
+std::array<double, 3> WorthOfDepths(const GapPair& pair, const Link& link, int side) {
+  double num_points = 0;
+  double surface_information = 0;  // On the log of the scale, if its matches were independent.
+  std::vector<DepthRatio> ratios;
+  for (const GapMatch& match : pair.matches) {
+    const GapMatch::Side& own = match.sides[side];
+    num_points += static_cast<double>(own.depth == DepthKind::kPoint);
+    if (own.depth != DepthKind::kSurface) continue;
+    const double log_ratio = std::log(DepthOf(match, link, side) * own.inverse_depth);
+    if (!std::isfinite(log_ratio)) continue;
+    ratios.push_back({log_ratio, own.depth_sigma, own.gap_rad});
+    surface_information += 1 / Square(own.depth_sigma);
+  }
+  const double variance = Square(MeasureLinkScale(ratios, 0).sigma);
+  return {0, WorthOfEach(num_points), std::fmin(1.0, 1 / (variance * surface_information))};
+}
+
+// `noise` is nothing until it has been measured.
 NormalEquations FitMatches(const GapPair& pair, const Link& link, double unit,
-                           const DepthsInUse& depths, double loss_scale, double noise) {
+                           const DepthsInUse& depths, double loss_scale,
+                           std::optional<double> noise) {
   constexpr double kDelta = 1e-6;
   std::vector<Link> nudged;
   nudged.reserve(7);
   for (int k = 0; k < 7; ++k) nudged.push_back(Corrected(link, kDelta * Vector7::Unit(k), unit));
-  std::array<std::array<double, 3>, 2> counts = {};  // By side and DepthKind.
-  for (const GapMatch& match : pair.matches) {
-    for (int side = 0; side < 2; ++side) ++counts[side][static_cast<int>(match.sides[side].depth)];
-  }
+  const double worth =
+      noise ? WorthOfEach(static_cast<double>(pair.matches.size())) / Square(*noise) : 1;
+  const std::array worth_of_depths = {WorthOfDepths(pair, link, 0), WorthOfDepths(pair, link, 1)};
   NormalEquations equations;
   for (const GapMatch& match : pair.matches) {
     if (!IsInFront(match, link)) continue;
     const Eigen::Vector3d errors = ErrorsOf(match, link);
     Eigen::Matrix<double, 7, 3> slopes;
     for (int k = 0; k < 7; ++k) slopes.row(k) = (ErrorsOf(match, nudged[k]) - errors) / kDelta;
-    const double weight = CauchyWeight(errors[0], loss_scale);
+    const double weight = LossWeight(errors[0], loss_scale);
     if (!(weight > 0)) continue;
-    equations.Add(slopes.col(0), errors[0], weight / Square(noise));
+    equations.Add(slopes.col(0), errors[0], worth * weight);
     for (int side = 0; side < 2; ++side) {
       if (!depths.Has(match, side)) continue;
-      const DepthKind kind = match.sides[side].depth;
-      const double independent =
-          kind == DepthKind::kPoint ? kIndependentPointDepths : kIndependentSurfaceDepths;
-      const double share = std::min(1.0, independent / counts[side][static_cast<int>(kind)]);
+      const double share = worth_of_depths[side][static_cast<int>(match.sides[side].depth)];
       equations.Add(slopes.col(1 + side), errors[1 + side],
-                    share * weight * CauchyWeight(errors[1 + side], loss_scale));
+                    share * weight * LossWeight(errors[1 + side], loss_scale));
     }
   }
   return equations;

@@ -65,7 +65,7 @@ class SimilarityFit {
   const Gap* gap_;
   Similarity similarity_;
   std::optional<AnchoredPriors> priors_;
-  double noise_ = 1;  // Of the epipolar errors, as ErrorsOf gives them.
+  std::optional<double> noise_;  // Of the epipolar errors, as ErrorsOf gives them.
   std::vector<int> pairs_;
   std::vector<Vector7> corrections_;  // For each pair of the gap.
 };

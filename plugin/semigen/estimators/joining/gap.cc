@@ -112,7 +112,8 @@ Gap SampleGap(const SimilarityProblem& problem, const EstimatorOptions& options)
           own = {own.ray, own.noise_rad, DepthKind::kPoint, 1 / depth, kDepthSigmaOfPoint};
         } else if (const auto found =
                        surface->second.Predict(sample[k]->rays[side].direction.normalized())) {
-          own = {own.ray, own.noise_rad, DepthKind::kSurface, found->inverse_depth, found->sigma};
+          own = {own.ray,      own.noise_rad, DepthKind::kSurface, found->inverse_depth,
+                 found->sigma, found->gap_rad};
         }
       }
     }
@@ -132,11 +133,18 @@ Eigen::Vector3d ErrorsOf(const GapMatch& match, const Link& link) {
           DepthError(second, q, p, -link.baseline / link.scale, noise_rad)};
 }
 
+double DepthOf(const GapMatch& match, const Link& link, int side) {
+  const Eigen::Vector3d& p = match.sides[0].ray;
+  const Eigen::Vector3d q = link.rotation * match.sides[1].ray;
+  return side == 0 ? ClosestStep(p, q, link.baseline)
+                   : ClosestStep(q, p, -link.baseline) / link.scale;
+}
+
 bool IsInFront(const GapMatch& match, const Link& link) {
   const Eigen::Vector3d& p = match.sides[0].ray;
   const Eigen::Vector3d q = link.rotation * match.sides[1].ray;
   return (p - q).norm() < kSigmasPerThreshold * NoiseRad(match) ||
-         (ClosestStep(p, q, link.baseline) > 0 && ClosestStep(q, p, -link.baseline) > 0);
+         (DepthOf(match, link, 0) > 0 && DepthOf(match, link, 1) > 0);
 }
 
 std::array<bool, 3> FitsOf(const GapMatch& match, const Link& link, double slack) {

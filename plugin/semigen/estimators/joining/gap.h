@@ -20,6 +20,7 @@ struct GapMatch {
     DepthKind depth = DepthKind::kNone;
     double inverse_depth = 0;
     double depth_sigma = 0;  // As a fraction.
+    double gap_rad = 0;      // As DepthPrediction's.
   };
   std::array<Side, 2> sides;
 };
@@ -58,6 +59,9 @@ inline constexpr double kSigmasPerThreshold = 4;
 // The epipolar error, and the error along the epipolar line from the depth on either side. The
 // latter are 0 where there is no depth.
 Eigen::Vector3d ErrorsOf(const GapMatch& match, const Link& link);
+
+// The distance from the image on one side at which the rays meet, in that side's units.
+double DepthOf(const GapMatch& match, const Link& link, int side);
 
 // Whether the rays meet in front of both cameras, or too far away to tell.
 bool IsInFront(const GapMatch& match, const Link& link);

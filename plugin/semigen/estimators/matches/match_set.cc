@@ -162,6 +162,8 @@ void PredictDepthsFromSurface(const Reference& reference, int g, MatchSet* set) 
     if (group.depth_kind[i] != DepthKind::kNone) continue;
     if (const auto depth = surface.Predict(group.ReferenceRay(i))) {
       SetDepth(&group, i, DepthKind::kSurface, depth->inverse_depth, depth->sigma);
+      group.surface_gap_rad.resize(i + 1);
+      group.surface_gap_rad[i] = static_cast<float>(depth->gap_rad);
       set->on_surface.push_back({g, i});
     }
   }

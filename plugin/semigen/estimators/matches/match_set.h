@@ -44,7 +44,8 @@ struct Group {
   std::vector<Block> blocks;
   std::vector<int> match_index;  // Into Problem::matches.
   std::vector<DepthKind> depth_kind;
-  std::vector<int> track;  // Matches of one query keypoint have the same, or kNoTrack.
+  std::vector<float> surface_gap_rad;  // As DepthPrediction's, up to the last match that has one.
+  std::vector<int> track;              // Matches of one query keypoint have the same, or kNoTrack.
   // Hypotheses are scored on this many first matches; the final pose on all.
   int sample_size = 0;
 

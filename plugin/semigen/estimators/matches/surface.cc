@@ -138,7 +138,8 @@ std::optional<DepthPrediction> Surface::Predict(const Eigen::Vector3d& ray) cons
   const double sigma = std::sqrt(Square(kMinSigma) + nearness * Square(scatter) +
                                  (1 - nearness) * of_plane + Square(kBendPerRad * gap_rad));
   if (!(inverse_depth > 0 && sigma < kMaxSigma)) return std::nullopt;
-  return DepthPrediction{inverse_depth, sigma};
+  return DepthPrediction{inverse_depth, sigma,
+                         std::acos(std::clamp<double>(nearest[0].first, -1, 1))};
 }
 
 }  // namespace semigen::internal

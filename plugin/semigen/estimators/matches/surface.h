@@ -20,7 +20,8 @@ inline constexpr std::size_t kMaxSurfacePoints = 1500;
 
 struct DepthPrediction {
   double inverse_depth;
-  double sigma;  // As a fraction of the inverse depth.
+  double sigma;    // As a fraction of the inverse depth.
+  double gap_rad;  // To the nearest points.
 };
 
 class Surface {

@@ -5,6 +5,8 @@
 #include <utility>
 
 #include "semigen/geometry/plane_fit.h"
+#include "semigen/geometry/triangulation.h"
+#include "semigen/noise/link_scale.h"
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
@@ -13,13 +15,34 @@ namespace {
 // Beyond this many of a reference, the error that they share outweighs their noise.
 constexpr int kMaxFitted = 5000;
 
-// How many independent measurements one reference's residuals are worth at most.
-constexpr int kIndependentEpipolar = 100;
-constexpr double kIndependentPoints = 16;
-constexpr double kIndependentOnPlane = 12;
-constexpr double kIndependentOnSurface = 2;
-// In the estimate, matches on a Surface may count a little more, to steady a narrow overlap.
-constexpr double kFittedOnSurface = 8;
+// So many are worth nearly as much as any number, and serve for a covariance.
+constexpr int kMaxMeasured = 200;
+
+// The standard deviation of the scale that the reference's Surface gives to the query's pair.
+double SigmaFromSurface(const Group& group, const Hypothesis& hypothesis,
+                        const GroupErrors& errors) {
+  const Eigen::Matrix3d from_world = group.world_from_cam.transpose();
+  const Eigen::Matrix3d from_query = from_world * hypothesis.rotation.transpose();
+  const Eigen::Vector3d b = from_world * (hypothesis.center - group.center);
+  std::vector<DepthRatio> ratios;
+  for (int i = 0; i < std::min<int>(errors.size(), group.surface_gap_rad.size()); ++i) {
+    if (group.depth_kind[i] != DepthKind::kSurface || !errors.IsInlier(i)) continue;
+    const Eigen::Vector3d p = from_query * Refocused(group.Query(i), hypothesis.focal_scale);
+    const double depth = ClosestStep(group.ReferenceRay(i), p.normalized(), b);
+    const double log_ratio = std::log(depth * group.Get(&Block::inverse_depth, i));
+    if (std::isfinite(log_ratio))
+      ratios.push_back({log_ratio, group.Get(&Block::depth_sigma, i), group.surface_gap_rad[i]});
+  }
+  return MeasureLinkScale(ratios, 0).sigma;
+}
+
+double OwnSigmaPx(const GroupErrors& errors, double max_error_px, double overall_px) {
+  std::vector<double> lengths_px;
+  for (int i = 0; i < errors.size() && lengths_px.size() < kMaxMeasured; ++i) {
+    if (errors.IsInlier(i)) lengths_px.push_back(max_error_px * std::sqrt(errors.Epipolar(i)));
+  }
+  return LeanTowards(overall_px, MeasureSigmaPx(lengths_px, 1), lengths_px.size());
+}
 
 std::vector<MatchId> TrackedInliers(const MatchSet& set, const Errors& errors,
                                     const std::vector<Evidence>& evidence) {
@@ -77,11 +100,14 @@ std::vector<Residuals> PoseCost::Select(const Group& group, const Hypothesis& hy
   Eigen::Vector3d m = Eigen::Vector3d::Zero();
   if (hypothesis.plane) m = from_world * InverseDepthOf(*hypothesis.plane, group.center);
   const bool discount = options_.discount_shared_errors;
-  const int most = discount ? kIndependentEpipolar : kMaxFitted;
+  const int most = discount ? kMaxMeasured : kMaxFitted;
+  const double noise_px =
+      discount ? OwnSigmaPx(errors, set_.max_error_px, options_.noise_px) : options_.noise_px;
+  double surface_information = 0;  // On the log of the scale, if its matches were independent.
   const double limit = Square(options_.reach);
   for (int i = 0; i < errors.size() && epipolar.size() < most; ++i) {
     if (!(errors.Epipolar(i) < limit) || tracks_.Covers(group.track[i])) continue;
-    epipolar.Add(i, 1 / options_.noise_px);
+    epipolar.Add(i, 1 / noise_px);
     const bool is_point = group.depth_kind[i] == DepthKind::kPoint;
     const bool expected =
         errors.Depth(i) < limit && (is_point ? evidence.points : evidence.surface);
@@ -93,15 +119,18 @@ std::vector<Residuals> PoseCost::Select(const Group& group, const Hypothesis& hy
                                   Refocused(group.Query(i), hypothesis.focal_scale).squaredNorm();
     const double of_pixels =
         range_ratio_sq * query_pixel_sq + group.Get(&Block::reference_pixel_sq, i);
-    const double of_depth = expected ? Square(group.Get(&Block::depth_sigma, i) * rho) : 0;
-    const double variance = Square(options_.noise_px) * of_pixels +
-                            of_depth * q.cross(b).squaredNorm() / range_ratio_sq;
+    const double parallax_sq = Square(rho) * q.cross(b).squaredNorm() / range_ratio_sq;
+    const double of_depth = expected ? Square(group.Get(&Block::depth_sigma, i)) * parallax_sq : 0;
+    const double variance = Square(noise_px) * of_pixels + of_depth;
+    if (expected && !is_point) surface_information += parallax_sq / variance;
     (!expected ? on_plane : (is_point ? points : on_surface)).Add(i, 1 / std::sqrt(variance));
   }
-  on_surface.LimitWorth(discount ? kIndependentOnSurface : kFittedOnSurface);
-  if (discount) {
-    points.LimitWorth(kIndependentPoints);
-    on_plane.LimitWorth(kIndependentOnPlane);
+  if (on_surface.size() > 0) {
+    const double variance = Square(SigmaFromSurface(group, hypothesis, errors));
+    on_surface.SetWorth(std::fmin(1.0, 1 / (variance * surface_information)));
+  }
+  for (Residuals* kind : {&epipolar, &points, &on_plane}) {
+    if (discount) kind->SetWorth(WorthOfEach(kind->size()));
   }
   std::vector<Residuals> all;
   for (Residuals* kind : {&epipolar, &points, &on_surface, &on_plane}) {

@@ -183,8 +183,6 @@ void Residuals::Add(int match, double inverse_sigma) {
   batch.inverse_sigma[lane] = inverse_sigma;
 }
 
-void Residuals::LimitWorth(double worth) { weight_ = worth / std::max<double>(size_, worth); }
-
 void Residuals::AddTo(const Hypothesis& hypothesis, bool estimate_focal, Quadratic* sum,
                       InstructionSet instructions) const {
   const Eigen::Matrix3d rotation = hypothesis.rotation * group_->world_from_cam;

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "semigen/estimators/matches/match_set.h"
+#include "semigen/noise/pair_noise.h"
 #include "semigen/util/instruction_sets.h"
 
 namespace semigen::internal {
@@ -21,9 +22,6 @@ inline constexpr int kFocalAt = 6;
 inline constexpr int kPlaneAt = 7;
 using Step = Eigen::Matrix<double, kNumParameters, 1>;
 using Information = Eigen::Matrix<double, kNumParameters, kNumParameters>;
-
-// The Cauchy loss halves a residual's weight at this many standard deviations.
-inline constexpr double kLossScale = 2;
 
 // cost(step) is about cost + gradient . step + step' information step / 2.
 struct Quadratic {
@@ -48,8 +46,8 @@ class Residuals {
   void Add(int match, double inverse_sigma);
   int size() const { return size_; }
 
-  // Makes them count as at most this many.
-  void LimitWorth(double worth);
+  // What each counts for, where an independent one counts 1.
+  void SetWorth(double worth) { weight_ = worth; }
 
   void AddTo(const Hypothesis& hypothesis, bool estimate_focal, Quadratic* sum,
              InstructionSet instructions = FastestInstructionSet()) const;
