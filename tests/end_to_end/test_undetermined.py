@@ -96,7 +96,7 @@ def test_noisy_strip_with_little_overlap_is_placed_whole(mapper, seed):
     capture = flat_chain(30, points=150, seed=seed, noise_px=1.0)
     outcome = mapper(capture, *DEFAULT_SIZE)
     assert [image["status"] for image in outcome.report.values()] == ["assumed"] * 30
-    assert errors_of(capture, outcome).chi_squares.max() < 2 * CHI_SQUARE_95
+    assert errors_of(capture, outcome).over_limits.max() < 1
 
 
 @pytest.mark.parametrize("scene", [tracked, triangles])

@@ -83,7 +83,7 @@ Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& reques
   }
   if (evidence_.size() < network->lenses.size()) evidence_ = Measure(source, size, *network);
   // A focal length that is far too long hides the relief. So a close case is also seen from its
-  // optimum. Flat ground stays below a third.
+  // optimum.
   const auto is_close = [](const Evidence& one) { return one.IsLoose() && 3 * one.relief > 1; };
   if (std::any_of(evidence_.begin(), evidence_.end(), is_close)) {
     Network trial = *network;

@@ -171,8 +171,8 @@ Eigen::MatrixXd NormalEquations::OfLens(int lens) const {
 }
 
 double NormalEquations::FocalRelief(int lens) const {
-  // Noise alone gives flat ground a tenth of this, and a short drive has ten times as much.
-  constexpr double kFeignedPerMatch = 0.1;
+  // Noise alone gives flat ground under half of this, and a short drive has several times as much.
+  constexpr double kFeignedPerMatch = 0.05;
   double own = 0;
   double all = 1;
   for (const Network::Image& image : network_.images) {

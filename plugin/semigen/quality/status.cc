@@ -134,9 +134,11 @@ Flags FindConfirmedImages(const FreeSolution& solution, const Bounds& bounds,
   return candidates;
 }
 
-// True rotation errors have a heavier tail than a Gaussian's.
-bool HasMargin(const PoseSpread& spread) {
-  return kSigmasFor999 * LargestSigma(spread.topLeftCorner<3, 3>()) <= kMaxRotationErrorRad;
+// True rotation errors have a heavier tail than a Gaussian's. The misfit allows for the same tail,
+// so it is not counted again.
+bool HasMargin(const PoseSpread& spread, const Misfit& misfit) {
+  return kSigmasFor999 * LargestSigma(spread.topLeftCorner<3, 3>() / misfit.of_bounds) <=
+         kMaxRotationErrorRad;
 }
 
 // For the images that the matches alone determine, and that have kMargin as their cause so far.
@@ -144,7 +146,8 @@ void Verify(const FreeSolution& solution, const Bounds& bounds, const Covariance
             const Aligned& by_matches, std::vector<ImageStatus>* statuses) {
   Flags candidates(statuses->size());
   for (std::size_t i = 0; i < candidates.size(); ++i) {
-    candidates[i] = (*statuses)[i].cause == Cause::kMargin && HasMargin(by_matches.spreads[i]);
+    candidates[i] = (*statuses)[i].cause == Cause::kMargin &&
+                    HasMargin(by_matches.spreads[i], solution.equations->misfit());
   }
   const Flags confirmed = FindConfirmedImages(solution, bounds, covariance, by_matches, candidates);
   for (std::size_t i = 0; i < candidates.size(); ++i) {
