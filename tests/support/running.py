@@ -61,7 +61,8 @@ class Mapper:
         if ours is not None:
             line += ["--Mapper.semi_generalized", int(ours)]
         quiet = ["--Mapper.extract_colors", 0, "--Mapper.num_threads", threads]
-        return [*line, *quiet, "--Mapper.min_model_size", 3, *flags]
+        size = [] if "--Mapper.min_model_size" in flags else ["--Mapper.min_model_size", 3]
+        return [*line, *quiet, *size, *flags]
 
     def help(self):
         done = run(self.program, "mapper", "--help")
