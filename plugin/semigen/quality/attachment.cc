@@ -34,6 +34,7 @@ std::set<ImageId> FindReferences(const ViewGraph& graph, const PosedImages& mode
     }
   }
   std::vector<std::pair<int, ImageId>> ranked;
+  ranked.reserve(matches.size());
   for (const auto& [image, count] : matches) ranked.emplace_back(-count, image);
   std::sort(ranked.begin(), ranked.end());
   ranked.resize(std::min(ranked.size(), kMaxReferences));
@@ -136,6 +137,7 @@ Attachment Adjust(const PairSource& source, const PosedImages& model, const Surr
   }
   GatherEvidence(source, near.images, comparisons, is_draft, &network);
   std::vector<bool> is_new;
+  is_new.reserve(network.images.size());
   for (const Network::Image& image : network.images)
     is_new.push_back(model.poses.count(image.id) == 0);
   const std::vector<Crossing> crossings = FindCrossings(network, is_new);
@@ -146,6 +148,7 @@ Attachment Adjust(const PairSource& source, const PosedImages& model, const Surr
     freedom.fixed_frames.push_back(network.images[network.index_of.at(image)].frame);
   const LastRound last = SolveNetwork(source, {}, freedom, &network);
   std::vector<std::array<int, 3>> triples;
+  triples.reserve(crossings.size());
   for (const auto& [before, reference, image] : crossings)
     triples.push_back({before, reference, image});
   const Covariance covariance = NormalEquations(network, last.residuals, triples, 1)
@@ -194,7 +197,7 @@ double Attachment::OverLimits(const EstimatorOptions& options) const {
 Attachment MeasureAttachment(const PairSource& source, const PosedImages& model,
                              const PosedImages& added) {
   Surroundings near = Surround(source.graph, model, added);
-  const Attachment first =
+  Attachment first =
       Adjust(source, model, near, ComparePairs(source, near.images), /*is_draft=*/true);
   if (first.poses.empty() || first.OverLimits(source.options) <= 1) return first;
 
@@ -208,12 +211,13 @@ Attachment MeasureAttachment(const PairSource& source, const PosedImages& model,
   std::vector<PairComparison> comparisons = ComparePairs(source, near.images);
   const std::vector<PairId> closing = TakeAsNear(model, &comparisons);
   if (closing.empty() && first.OverLimits(source.options) > kLooseLimit) return first;
-  const Attachment second = Adjust(source, model, near, comparisons, /*is_draft=*/false);
+  Attachment second = Adjust(source, model, near, comparisons, /*is_draft=*/false);
   adopt(second);
   const bool is_closed = std::all_of(closing.begin(), closing.end(), [&](const PairId& pair) {
     return ComparePair(source, near.images, pair).fit != Fit::kDisagrees;
   });
-  return is_closed ? second : first;
+  if (is_closed) return second;
+  return first;
 }
 
 }  // namespace semigen::internal
