@@ -3,7 +3,7 @@
     mapping.py SCENES --cases CASES --columns semigen --seeds 0 --keep KEPT
     noise.py SCENES KEPT --picture docs/images/noise.png
 
-Pairs are all those of the first kept model of each scene, under that model's cameras, at the
+Pairs are those of the largest kept model of each scene, under that model's cameras, at the
 solution that is nearest to the reference. Links are those of the cases with `chain`, where nothing
 but one link places an image. Each ratio is a true error over its stated standard deviation, scaled
 so that the median is 1 if the statement is right.
@@ -22,7 +22,7 @@ from scenes import Scene
 
 from semigen import _core
 from semigen._base.model_parts import posed_images
-from semigen._mapping.pairs import Pairs, keypoints_in
+from semigen._mapping.checking import _ModelPairs
 
 # The medians of chi-square with five degrees of freedom, and with one.
 MEDIAN_OF_PAIR, MEDIAN_OF_LINK = 4.351, 0.455
@@ -44,13 +44,12 @@ def pair_ratio(solutions, truth):
 
 def pair_ratios(scene, model):
     cache = pycolmap.DatabaseCache.create(scene.database, pycolmap.DatabaseCacheOptions())
-    cameras = dict(cache.cameras.items()) | dict(model.cameras.items())
-    source = Pairs(
-        keypoints_in(scene.database), cache, cameras, pycolmap.IncrementalMapperOptions()
-    )
-    usable = {i for i in scene.poses if scene.stated_cameras[i].camera_id in model.cameras}
+    posed = {scene.ids[image.name]: image for image in posed_images(model)}
+    source = _ModelPairs(scene.database, cache, posed)
     pair_ids, _ = scene.database.read_two_view_geometry_num_inliers()
-    pairs = [pair for pair in map(pycolmap.pair_id_to_image_pair, pair_ids) if set(pair) <= usable]
+    pairs = [
+        pair for pair in map(pycolmap.pair_id_to_image_pair, pair_ids) if set(pair) <= set(posed)
+    ]
     params = {number: camera.params.tolist() for number, camera in model.cameras.items()}
     ratios = (
         pair_ratio(solutions, scene.poses[second] * scene.poses[first].inverse())
@@ -81,7 +80,8 @@ def link_ratios(scene, model, report):
 
 def measure(scenes, kept):
     found = {"pairs": {}, "links": defaultdict(list)}
-    for folder in sorted(kept.glob("*/semigen-*/sparse/0")):
+    sizes = defaultdict(int)
+    for folder in sorted(kept.glob("*/semigen-0/sparse/0")):
         case = folder.parents[2].name
         name = case.split("-")[0]
         with ExitStack() as stack:
@@ -91,7 +91,8 @@ def measure(scenes, kept):
             if "chain" in case:
                 report = json.loads((folder / "semigen.json").read_text())
                 found["links"][name] += link_ratios(scene, model, report)
-            elif name not in found["pairs"]:
+            elif model.num_reg_images() > sizes[name]:
+                sizes[name] = model.num_reg_images()
                 found["pairs"][name] = pair_ratios(scene, model)
     return found
 
