@@ -3,17 +3,10 @@
 #include <algorithm>
 #include <utility>
 
+#include "semigen/mapper/repair.h"
+
 namespace semigen::internal {
 namespace {
-
-bool IsMostlyContradicted(const std::vector<WeighedPair>& pairs) {
-  double balance = 0;
-  for (const WeighedPair& one : pairs) {
-    const bool is_within_frame = one.weight >= kWeightOfFrame;
-    if (!is_within_frame) balance += one.agrees ? one.weight : -one.weight;
-  }
-  return balance < 0;
-}
 
 bool LosesAConflict(const std::vector<WeighedPair>& pairs) {
   const std::vector<Conflict> conflicts = FindConflicts(pairs);
@@ -45,10 +38,9 @@ bool ColmapsModel::IsGoodAsItIs() {
 ColmapsModel::Condition ColmapsModel::Examine() const {
   if (model_.NumFrames() <= 2) return Condition::kNoGoodStart;
   if (MostlyRestsOn(implausible_)) return Condition::kBeyondRepair;
-  const std::vector<WeighedPair> pairs =
-      Weigh(ComparePairs(scene_->Pairs(), model_), scene_->graph, model_);
-  if (IsMostlyContradicted(pairs)) return Condition::kBeyondRepair;
-  if (MostlyRestsOn(bad_cameras_) || LosesAConflict(pairs)) return Condition::kNoGoodStart;
+  const std::vector<PairComparison> comparisons = ComparePairs(scene_->Pairs(), model_);
+  if (!FitOfPairs(scene_->graph, comparisons).MostlyFits()) return Condition::kBeyondRepair;
+  if (MostlyRestsOn(bad_cameras_) || LosesAConflict(Weigh(comparisons, scene_->graph, model_))) return Condition::kNoGoodStart;
   return Condition::kGoodStart;
 }
 

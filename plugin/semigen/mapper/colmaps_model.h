@@ -23,7 +23,7 @@ class ColmapsModel {
     // No third image confirms its initial pair, or it mostly rests on cameras that have run away,
     // or its pairs contradict a part of it. What misled COLMAP there has often bent the rest too.
     kNoGoodStart,
-    // It mostly rests on implausible cameras, or its pairs contradict most of it.
+    // It mostly rests on implausible cameras, or most of its pairs do not fit it.
     kBeyondRepair,
   };
   Condition Examine() const;

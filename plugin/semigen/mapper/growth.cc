@@ -75,8 +75,9 @@ void Growth::AdjustAndRepair(const std::vector<ImageId>& newcomers) {
     model_.Adopt(*adjusted);
   do {
     comparisons = ComparePairs(scene_.Pairs(), model_);
+    is_bent_ = FitOfPairs(scene_.graph, comparisons).IsBent();
   } while (!IsBeyondRepair() &&
-           (CloseALoop(comparisons) || ResolveAConflict(comparisons, newcomers)));
+           ((!is_bent_ && CloseALoop(comparisons)) || ResolveAConflict(comparisons, newcomers)));
   waiting_.reset();
   gatherer_.Forget();
   candidates_.GrantRetries();

@@ -28,6 +28,8 @@ class Growth {
   bool IsBeyondRepair() const {
     return num_lost_conflicts_ > 2 && 2 * num_lost_conflicts_ > model_.size();
   }
+  // As of the last adjustment. See FitOfPairs.
+  bool IsBent() const { return is_bent_; }
   // Only registers. What is in the model stays as it is.
   void GrowWithoutAdjustment(const OnStep& on_step);
 
@@ -65,6 +67,7 @@ class Growth {
   std::size_t num_unadjusted_;  // The images that came since the last adjustment.
   std::size_t num_lost_conflicts_ = 0;
   bool has_open_conflict_ = false;
+  bool is_bent_ = false;
 };
 
 }  // namespace semigen::internal

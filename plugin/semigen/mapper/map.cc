@@ -137,18 +137,20 @@ class Run {
       if (&other != piece) others.push_back(&other.model);
     }
     Model& model = piece->model;
+    Growth growth(&scene_, others, /*shares_images=*/job_.start_new, &model);
+    // A start that is bent will not do better than a model that COLMAP has made of its images.
+    const auto is_in_vain = [&] { return growth.IsBent() && !piece->began_as && IsInReserve(model); };
     int num_steps = 0;
     const auto on_step = [&] {
       const int frequency = scene_.settings.snapshot_frames_freq;
       if (frequency > 0 && ++num_steps % frequency == 0)
         observer_.on_snapshot(delivery_.Snapshot(model));
       observer_.on_next_image(model.size());
-      return !observer_.should_stop();
+      return !observer_.should_stop() && !is_in_vain();
     };
-    Growth growth(&scene_, others, /*shares_images=*/job_.start_new, &model);
     job_.adjust ? growth.Grow(on_step) : growth.GrowWithoutAdjustment(on_step);
     model.is_grown = true;
-    piece->is_beyond_repair = growth.IsBeyondRepair();
+    piece->is_beyond_repair = growth.IsBeyondRepair() || is_in_vain();
     scene_.log.info(Format("grew the model to %zu images%s", model.size(),
                            piece->is_beyond_repair ? ", and found it beyond repair" : ""));
   }
@@ -177,6 +179,11 @@ class Run {
     FinishedModel finished = Finish(scene_, model, scene_.Judge(model));
     finished.has_moved = job_.adjust;
     return finished;
+  }
+
+  bool IsInReserve(const Model& model) const {
+    return std::any_of(reserve_.begin(), reserve_.end(),
+                       [&](const Piece& seed) { return seed.model.HasAllOf(model); });
   }
 
   bool HasPairsToOutside(const Model& model) const {

@@ -25,6 +25,21 @@ Unfitted UnfittedIn(const Scene& scene, const std::vector<PairComparison>& compa
 
 }  // namespace
 
+FitOfPairs::FitOfPairs(const ViewGraph& graph, const std::vector<PairComparison>& comparisons) {
+  for (const PairComparison& one : comparisons) {
+    if (one.fit == Fit::kUnknown) continue;
+    const double weight = graph.WeightOf(one.pair, one.num_inliers);
+    (one.fit == Fit::kFits ? fitting : one.fit == Fit::kNear ? near : disagreeing) += weight;
+    num_near += one.fit == Fit::kNear ? 1 : 0;
+  }
+}
+
+bool FitOfPairs::IsBent() const {
+  // Twice the most that real scenes show under a wrong lens. One or two pairs may just be poor.
+  constexpr double kBentShare = 0.2;
+  return num_near > 2 && near > kBentShare * (fitting + near);
+}
+
 std::vector<Conflict> FindOpenLoops(const Scene& scene, const Model& model,
                                     const std::vector<PairComparison>& comparisons) {
   // Of the inliers that hold the two ends together.

@@ -12,6 +12,21 @@
 
 namespace semigen::internal {
 
+// The weights of a model's pairs, by how well they fit it.
+struct FitOfPairs {
+  FitOfPairs(const ViewGraph& graph, const std::vector<PairComparison>& comparisons);
+
+  // For an adjusted model: whether it still misses many pairs by a little. No poses fit them all
+  // then, as under a rolling shutter, and a gap in a loop cannot be told from that bend.
+  bool IsBent() const;
+  bool MostlyFits() const { return fitting >= near + disagreeing; }
+
+  double fitting = 0;
+  double near = 0;
+  double disagreeing = 0;
+  int num_near = 0;
+};
+
 // The conflicts that are worth a try. Lighter ones are in every model with a repeated pattern.
 std::vector<Conflict> FindOpenLoops(const Scene& scene, const Model& model,
                                     const std::vector<PairComparison>& comparisons);
