@@ -76,6 +76,21 @@ TEST(Residuals, HaveTheDerivativesOfTheirValues) {
   ExpectExactDerivatives(Flight::Tracked(4), {ResidualKind::kTrack});
 }
 
+TEST(GatherEvidence, TakesTwoViewMatchesUnlessTracksHaveMostOfTheirPair) {
+  const auto count_taken = [](int num_in_two_views) {
+    Flight flight = Flight::Tracked(3);
+    const std::size_t num_in_tracks = flight.Matches(0, 1).size();
+    flight.Match(0, 1, static_cast<int>(num_in_tracks) + num_in_two_views);
+    const Scene scene(flight);
+    Network network(scene.source, scene.model, {});
+    GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), false,
+                   &network);
+    return network.pairs.at(0).matches.size();
+  };
+  EXPECT_EQ(count_taken(-10), 0U);
+  EXPECT_GT(count_taken(10), 30U);
+}
+
 TEST(AdjustModel, ReliefFixesAFocalLengthAndFlatGroundDoesNot) {
   const AdjustmentRequest request{{}, {{0, {800, 0}}}, {}};
   const Flight zigzag = Flight::Zigzag(8);

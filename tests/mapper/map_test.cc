@@ -45,14 +45,26 @@ TEST(Map, RegistersWhatColmapLeftOut) {
 TEST(Map, JoinsSeedsInAnyFrameAndEditsTheLargest) {
   const Flight flight = Flight::Zigzag(9);
   const Similarity frame{40, Eigen::AngleAxisd(2, Eigen::Vector3d::UnitX()).matrix(), {7, 8, 9}};
-  const Mapped mapped(flight, {{ByColmap(Transformed(frame, flight.TrueModel(5))),
-                                ByColmap(flight.TrueModel(0, 5))}});
+  MapperSettings settings;
+  settings.min_model_size = 4;
+  const Mapped mapped(
+      flight,
+      {{ByColmap(Transformed(frame, flight.TrueModel(5))), ByColmap(flight.TrueModel(0, 5))}},
+      settings);
   ASSERT_EQ(mapped.models.size(), 1U);
   EXPECT_EQ(mapped.poses().size(), 9U);
   EXPECT_LT(flight.LargestError(mapped.poses()), 0.03);
   EXPECT_EQ(mapped.models[0].seed, 1U);
   EXPECT_EQ(mapped.CountInLog("is joined"), 1);
   EXPECT_EQ(mapped.CountInLog("grew the model"), 1);
+}
+
+TEST(Map, RegistersTheImagesOfASeedThatColmapWouldNotHaveKept) {
+  const Flight flight = Flight::Zigzag(9);
+  const Mapped mapped(flight, {{ByColmap(flight.TrueModel(5)), ByColmap(flight.TrueModel(0, 5))}});
+  ASSERT_EQ(mapped.poses().size(), 9U);
+  EXPECT_LT(flight.LargestError(mapped.poses()), 0.03);
+  EXPECT_EQ(mapped.record().images.at(8).placed_by, PlacedBy::kEstimator);
 }
 
 TEST(Map, RestoresADistanceThatSlippedAndKeepsTheInputsFrame) {

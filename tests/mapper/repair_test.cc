@@ -37,6 +37,20 @@ TEST(CloseLoop, ClosesWhatDriftExplainsAndNothingElse) {
   EXPECT_FALSE(SpreadAfterClosing(30));
 }
 
+TEST(FitOfPairs, AModelIsBentIfItMissesManyPairsByALittle) {
+  const Flight flight = Flight::Zigzag(12);
+  const Scene scene(flight, {}, {});
+  const auto is_bent = [&](ImageId num_turned) {
+    PosedImages model = flight.TrueModel();
+    const Pose turn{Eigen::AngleAxisd(1.5 * kRadPerDeg, Eigen::Vector3d::UnitZ()).matrix()};
+    for (ImageId k = 0; k < num_turned; ++k) model.poses[3 * k] = turn * model.poses[3 * k];
+    return FitOfPairs(scene.graph, ComparePairs(scene.Pairs(), model)).IsBent();
+  };
+  EXPECT_FALSE(is_bent(0));
+  EXPECT_FALSE(is_bent(1));
+  EXPECT_TRUE(is_bent(4));
+}
+
 TEST(Resolve, TakesOutAllThatRestsOnAFalsePair) {
   Flight flight = Flight::Strip(7);
   flight.MatchFalsely(1, 6, 40, 60);

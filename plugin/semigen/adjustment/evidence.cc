@@ -43,6 +43,17 @@ void AddTracks(const PairSource& source, std::vector<Network::Track> tracks, Net
   }
 }
 
+// The matches that no track has. Where tracks have most of a pair's, a third image would have seen
+// the rest too if they were right. False ones crowd among those, and so none is taken.
+Matches TwoViewMatches(const Network::Pair& pair, const Matches& matches, Tracks* tracks) {
+  Matches own;
+  for (const auto& match : matches) {
+    if (!tracks->Has(pair.images[0], match[0])) own.push_back(match);
+  }
+  if (2 * own.size() < matches.size()) own.clear();
+  return own;
+}
+
 // Every pair ranks the small patches of an image in the same order. So the samples of an image's
 // pairs lie at the same places, where their depths can be compared.
 void AddSample(const PairSource& source, const Matches& matches, std::size_t budget, Tracks* tracks,
@@ -126,11 +137,9 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
   }
   for (int p = 0; p < static_cast<int>(matches.size()); ++p) {
     Network::Pair& pair = network->pairs[p];
-    Matches usable = std::move(matches[p]);
-    const auto is_used = [&](const auto& match) { return tracks.Has(pair.images[0], match[0]); };
-    if (with_depths.count(p) == 0 && !pair.own_pose) {
-      usable.erase(std::remove_if(usable.begin(), usable.end(), is_used), usable.end());
-    }
+    const bool needs_all = with_depths.count(p) > 0 || pair.own_pose;
+    const Matches usable =
+        needs_all ? std::move(matches[p]) : TwoViewMatches(pair, matches[p], &tracks);
     const std::size_t share = kMatchesPerImage / std::min(pairs_of[pair.images[0]].size(),
                                                           pairs_of[pair.images[1]].size());
     AddSample(source, usable, std::max(share, kLeastMatchesPerPair), &tracks, &pair, network);

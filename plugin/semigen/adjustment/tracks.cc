@@ -11,7 +11,8 @@ namespace semigen::internal {
 namespace {
 
 // Budgets. Tracks share errors, so more of them add time and little else.
-constexpr int kTracksPerTriple = 60;
+constexpr int kTracksPerTriple = 150;
+constexpr int kDraftTracksPerTriple = 30;
 constexpr std::size_t kLongestTrack = 8;
 
 using Triple = std::array<int, 3>;
@@ -92,7 +93,7 @@ Tracks::Tracks(const Network& network, const std::vector<Matches>& matches)
 // budget for each triple thins out the rest alone. Any track through the three counts against
 // it, and a draft's is smaller. Long tracks are cut, as they cost their square.
 std::vector<Network::Track> Tracks::Choose(bool is_draft) {
-  const int per_triple = is_draft ? kTracksPerTriple / 4 : kTracksPerTriple;
+  const int per_triple = is_draft ? kDraftTracksPerTriple : kTracksPerTriple;
   std::map<Triple, int> counts;
   std::vector<Network::Track> chosen;
   for (auto& [rank, track] : by_rank_) {

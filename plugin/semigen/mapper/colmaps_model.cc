@@ -40,7 +40,8 @@ ColmapsModel::Condition ColmapsModel::Examine() const {
   if (MostlyRestsOn(implausible_)) return Condition::kBeyondRepair;
   const std::vector<PairComparison> comparisons = ComparePairs(scene_->Pairs(), model_);
   if (!FitOfPairs(scene_->graph, comparisons).MostlyFits()) return Condition::kBeyondRepair;
-  if (MostlyRestsOn(bad_cameras_) || LosesAConflict(Weigh(comparisons, scene_->graph, model_))) return Condition::kNoGoodStart;
+  if (MostlyRestsOn(bad_cameras_) || LosesAConflict(Weigh(comparisons, scene_->graph, model_)))
+    return Condition::kNoGoodStart;
   return Condition::kGoodStart;
 }
 

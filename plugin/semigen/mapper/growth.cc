@@ -130,7 +130,7 @@ bool Growth::JoinModels(bool is_stuck) {
     if (!part) continue;
     TakeOver(*part);
     has_joined = true;
-    if (IsAdjustmentDue()) break;
+    if (is_stuck || IsAdjustmentDue()) break;
   }
   return has_joined;
 }

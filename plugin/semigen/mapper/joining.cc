@@ -107,11 +107,21 @@ int Joiner::NumSharedWithOwnersOf(ImageId image) const {
   return static_cast<int>(most);
 }
 
+// COLMAP would not have kept it. Its few images may all sit in a wrong optimum that only their
+// pairs to other images rule out, so they are better registered one at a time.
+bool Joiner::IsSmallSeed(const Model& other) const {
+  const auto is_input = [&](const auto& entry) { return other.IsInput(entry.first); };
+  return !other.is_grown &&
+         other.size() < static_cast<std::size_t>(scene_.settings.min_model_size) &&
+         std::none_of(other.poses.begin(), other.poses.end(), is_input);
+}
+
 std::vector<std::size_t> Joiner::Due(const Model& model, bool is_stuck) const {
   std::vector<std::size_t> due;
   for (const auto& [other, state] : states_) {
     if (state.IsJoined() || state.num_matches <= 0) continue;
     if (state.num_shared == model.size() || state.num_shared == Other(other).size()) continue;
+    if (!is_stuck && IsSmallSeed(Other(other))) continue;
     if (is_stuck ? state.num_matches != state.tried_with || !state.was_stuck
                  : state.num_matches > 2 * state.tried_with) {
       due.push_back(other);

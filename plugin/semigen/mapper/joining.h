@@ -44,6 +44,7 @@ class Joiner {
 
     bool IsJoined() const { return record && record->is_joined; }
   };
+  bool IsSmallSeed(const Model& other) const;
   const Model& Other(std::size_t other) const { return *others_[other]; }
 
   const Scene& scene_;

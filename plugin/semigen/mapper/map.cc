@@ -139,7 +139,9 @@ class Run {
     Model& model = piece->model;
     Growth growth(&scene_, others, /*shares_images=*/job_.start_new, &model);
     // A start that is bent will not do better than a model that COLMAP has made of its images.
-    const auto is_in_vain = [&] { return growth.IsBent() && !piece->began_as && IsInReserve(model); };
+    const auto is_in_vain = [&] {
+      return growth.IsBent() && !piece->began_as && IsInReserve(model);
+    };
     int num_steps = 0;
     const auto on_step = [&] {
       const int frequency = scene_.settings.snapshot_frames_freq;
