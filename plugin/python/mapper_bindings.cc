@@ -95,6 +95,9 @@ Mapping MapWith(const PythonDatabase& database, const RegistrationOptions& optio
 }
 
 void BindJob(nb::module_& module) {
+  nb::class_<PointSettings>(module, "PointSettings")
+      .def(nb::init<double, double, bool>(), nb::arg("max_error_px"), nb::arg("min_parallax_deg"),
+           nb::arg("ignore_two_view_tracks"));
   nb::class_<MapperSettings>(module, "MapperSettings")
       .def(nb::init<>())
       .def_rw("priors", &MapperSettings::priors)
@@ -103,7 +106,8 @@ void BindJob(nb::module_& module) {
       .def_rw("min_model_size", &MapperSettings::min_model_size)
       .def_rw("max_num_models", &MapperSettings::max_num_models)
       .def_rw("max_model_overlap", &MapperSettings::max_model_overlap)
-      .def_rw("snapshot_frames_freq", &MapperSettings::snapshot_frames_freq);
+      .def_rw("snapshot_frames_freq", &MapperSettings::snapshot_frames_freq)
+      .def_rw("points", &MapperSettings::points);
   nb::class_<SeedingOptions>(module, "SeedingOptions")
       .def(nb::init<int, int, int, bool>(), nb::arg("min_model_size"), nb::arg("init_num_trials"),
            nb::arg("abs_pose_min_num_inliers"), nb::arg("structure_less_registration_only"))
@@ -120,10 +124,27 @@ void BindJob(nb::module_& module) {
       });
 }
 
+// Calls visit(position, images, keypoints). All of them at once would take gigabytes as lists.
+void ForEachPoint(const ModelEdit& edit, const nb::callable& visit) {
+  auto next = edit.points.observations.begin();
+  for (std::size_t i = 0; i < edit.points.positions.size(); ++i) {
+    nb::list images;
+    nb::list keypoints;
+    for (std::uint32_t k = 0; k < edit.points.track_lengths[i]; ++k, ++next) {
+      images.append((*next)[0]);
+      keypoints.append((*next)[1]);
+    }
+    const Eigen::Vector3d& position = edit.points.positions[i];
+    visit(nb::make_tuple(position.x(), position.y(), position.z()), images, keypoints);
+  }
+}
+
 void BindResults(nb::module_& module) {
   nb::class_<ModelEdit>(module, "ModelEdit")
       .def_ro("removed", &ModelEdit::removed)
       .def_prop_ro("placed", [](const ModelEdit& edit) { return ToPlain(edit.placed); })
+      .def("for_each_point", ForEachPoint)
+      .def_prop_ro("images_with_new_points", &ModelEdit::ImagesWithNewPoints)
       .def_ro("triangulated", &ModelEdit::triangulated)
       .def_ro("refines_points", &ModelEdit::refines_points)
       .def_ro("static_keypoints", &ModelEdit::static_keypoints);

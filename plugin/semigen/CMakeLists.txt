@@ -25,13 +25,13 @@ target_link_libraries(
           $<BUILD_INTERFACE:Boost::headers>)
 
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
-  target_compile_options(semigen PRIVATE -fno-math-errno $<$<NOT:$<CONFIG:Debug>>:-O2>)
-  # Without traps, comparisons can be vectorized. Without fused multiply-adds, every instruction
-  # set gives the same bits.
+  # Without fused multiply-adds, every instruction set gives the same bits.
+  target_compile_options(semigen PRIVATE -fno-math-errno -ffp-contract=off
+                                         $<$<NOT:$<CONFIG:Debug>>:-O2>)
+  # Without traps, comparisons can be vectorized.
   set(kernels estimators/scoring/error_kernel.cc estimators/refinement/residual_kernel.cc)
   target_sources(semigen PRIVATE ${kernels})  # So that a stale path is an error.
-  set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS
-                                                    "-fno-trapping-math;-ffp-contract=off")
+  set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
   # GCC warns falsely about the edge iterator of Boost's directed graphs.

@@ -7,6 +7,7 @@
 
 #include "semigen/adjustment/evidence.h"
 #include "semigen/adjustment/solving.h"
+#include "semigen/optim/normal_system.h"
 #include "support/flight.h"
 
 namespace semigen::internal {
@@ -42,7 +43,7 @@ void ExpectExactDerivatives(const Flight& flight, const std::set<ResidualKind>& 
     locations[id] = Location::Of(3 * pose.Center(), Eigen::Matrix3d::Identity());
   }
   const std::vector<Residual> residuals =
-      Linearize(scene.source, locations, {kFocusSigma}, &network);
+      Linearize(scene.source, locations, {kFocusSigma}, &network).others;
   for (FrameVector& frame : network.frames) frame.array() += 1e-3;
   network.to_priors.setConstant(0.1);
   std::set<ResidualKind> seen;
@@ -73,14 +74,45 @@ void ExpectExactDerivatives(const Flight& flight, const std::set<ResidualKind>& 
 TEST(Residuals, HaveTheDerivativesOfTheirValues) {
   ExpectExactDerivatives(Flight::Strip(4),
                          {ResidualKind::kPair, ResidualKind::kPlane, ResidualKind::kPosition});
-  ExpectExactDerivatives(Flight::Tracked(4), {ResidualKind::kTrack});
+}
+
+// With its points fitted, the cost of exact tracks rises from their optimum as J'J says.
+TEST(Tracks, HaveTheSlopeAndTheCurvatureOfTheirCost) {
+  const Flight flight = Flight::Tracked(4);
+  const Scene scene(flight);
+  Network network(scene.source, scene.model, {});
+  GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), false,
+                 &network);
+  const Linearization made = Linearize(scene.source, {}, {kFocusSigma}, &network);
+  NormalSystem system(made.tracks, 1);
+  std::vector<BlockVector> gradient(made.unknowns.num_blocks(), BlockVector::Zero());
+  const double cost = system.Linearize(&gradient);
+  const std::vector<double> start = made.unknowns.Values();
+  const auto cost_after = [&](int block, int index, double length) {
+    std::vector<BlockVector> step(gradient.size(), BlockVector::Zero());
+    step[block][index] = length;
+    made.unknowns.Move(step);
+    const double moved = system.Cost();
+    made.unknowns.Restore(start);
+    return moved;
+  };
+  const int lens = made.unknowns.FirstBlockOf(network.lenses[0].values.data());
+  for (const int block : {0, 2, lens}) {
+    for (int index = 0; index < (block == lens ? 3 : kBlockSize); ++index) {
+      const double sigma = 1 / std::sqrt(system.normal().at({block, block})(index, index));
+      const double more = cost_after(block, index, sigma);
+      const double less = cost_after(block, index, -sigma);
+      EXPECT_NEAR((more - less) / 2, sigma * gradient[block][index], 0.05) << block << " " << index;
+      EXPECT_NEAR(more + less - 2 * cost, 1, 0.1) << block << " " << index;
+    }
+  }
 }
 
 TEST(GatherEvidence, TakesTwoViewMatchesUnlessTracksHaveMostOfTheirPair) {
-  const auto count_taken = [](int num_in_two_views) {
+  const auto count_taken = [](int surplus_of_two_views) {
     Flight flight = Flight::Tracked(3);
     const std::size_t num_in_tracks = flight.Matches(0, 1).size();
-    flight.Match(0, 1, static_cast<int>(num_in_tracks) + num_in_two_views);
+    flight.Match(0, 1, 2 * static_cast<int>(num_in_tracks) + surplus_of_two_views);
     const Scene scene(flight);
     Network network(scene.source, scene.model, {});
     GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), false,

@@ -13,8 +13,9 @@ TEST(EditFrom, GivesTwoViewTracksOnlyWhereAPairHasNoLongerOnes) {
   flight.Match(5, 6, 100);
   flight.Match(1, 2, 1000);  // Beside enough tracks.
   const Scene scene(flight, {}, {});
-  const ModelEdit edit =
-      EditFrom(scene, {}, Model(scene, {flight.TrueModel()}), /*has_moved=*/true);
+  const Model model(scene, {flight.TrueModel()});
+  EXPECT_EQ(EditFrom(scene, {}, model, /*has_moved=*/true).points.positions.size(), 600U);
+  const ModelEdit edit = EditFrom(scene, Input(flight.TrueModel()), model, /*has_moved=*/true);
   ASSERT_EQ(edit.triangulated.size(), 7U);
   for (const auto& [image, with_two_view_tracks] : edit.triangulated)
     EXPECT_EQ(with_two_view_tracks, image >= 5) << image;

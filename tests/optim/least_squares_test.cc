@@ -31,7 +31,7 @@ class SinhCost : public ceres::CostFunction {
           rows_[k] * (Eigen::Map<const Eigen::VectorXd>(blocks[k], truth_[k].size()) - truth_[k]);
     for (int row = 0; row < 2; ++row) {
       residuals[row] = std::sinh(sum[row]);
-      for (std::size_t k = 0; k < rows_.size(); ++k)
+      for (std::size_t k = 0; jacobians != nullptr && k < rows_.size(); ++k)
         Eigen::Map<Rows>(jacobians[k], 2, truth_[k].size()).row(row) =
             std::cosh(sum[row]) * rows_[k].row(row);
     }
@@ -44,33 +44,39 @@ class SinhCost : public ceres::CostFunction {
   std::vector<Rows> rows_;
 };
 
-// A lens that needs two blocks, some frames, and points. All start at zero.
+// A lens that needs two blocks, and so many frames that the factor fills in. All start at zero.
 struct ToyNetwork {
-  static constexpr int kFrames = 6;
+  static constexpr int kFrames = 150;
 
   ToyNetwork() {
     Random random(0);
-    for (int k = 0; k < 600; ++k) {
-      values.emplace_back(Eigen::VectorXd::Zero(k == 0 ? 10 : k <= kFrames ? 7 : 3));
+    for (int k = 0; k <= kFrames; ++k) {
+      values.emplace_back(Eigen::VectorXd::Zero(k == 0 ? 10 : 7));
       for (double& value : truth.emplace_back(values.back())) value = random.Uniform() - 0.5;
     }
-    const auto add = [&](ResidualKind kind, int a, int b, int c) {
+    for (int count = 0; count < 20 * kFrames; ++count) {
+      const auto [a, b] = random.Distinct<2>(kFrames);
       residuals.push_back(
-          {kind,
-           std::make_unique<SinhCost>(std::vector{truth[a], truth[b], truth[c]}, &random),
-           {values[a].data(), values[b].data(), values[c].data()}});
-    };
-    for (int point = kFrames + 1; point < static_cast<int>(values.size()); ++point) {
-      for (int k = 0; k < 4; ++k) add(ResidualKind::kTrack, 1 + random.Index(kFrames), 0, point);
+          {ResidualKind::kPair,
+           std::make_unique<SinhCost>(std::vector{truth[1 + a], truth[0], truth[1 + b]}, &random),
+           {values[1 + a].data(), values[0].data(), values[1 + b].data()}});
     }
-    add(ResidualKind::kPair, 1, 0, 2);
+    for (Eigen::VectorXd& block : values) unknowns.Add(block.data(), block.size());
   }
 
-  Costs Solve(int num_threads, std::vector<double*> constant = {}) const {
-    return Minimize(residuals, {[](ResidualKind /*kind*/) { return nullptr; }, std::move(constant),
-                                num_threads});
+  Batches InBatches() const {
+    std::vector<const Residual*> all;
+    all.reserve(residuals.size());
+    for (const Residual& residual : residuals) all.push_back(&residual);
+    return internal::InBatches(all, unknowns, [](ResidualKind /*kind*/) { return nullptr; });
   }
 
+  Costs Solve(int num_threads) const {
+    LinearSolver solver(num_threads);
+    return Minimize(InBatches(), unknowns, &solver);
+  }
+
+  Unknowns unknowns;
   std::vector<Eigen::VectorXd> truth;
   std::vector<Eigen::VectorXd> values;
   std::vector<Residual> residuals;
@@ -91,9 +97,19 @@ TEST(LeastSquares, FindsTheTruthWithTheSameBitsOnAnyThreads) {
 
 TEST(LeastSquares, LeavesAConstantBlock) {
   ToyNetwork toy;
-  const Costs costs = toy.Solve(1, {toy.values[2].data()});
+  toy.unknowns.Hold(toy.unknowns.FirstBlockOf(toy.values[2].data()));
+  const Costs costs = toy.Solve(1);
   EXPECT_TRUE(toy.values[2].isZero(0));
   EXPECT_LT(costs.after, costs.before / 5);
+}
+
+TEST(LeastSquares, OneStepPromisesAllOfACostThatCanReachZero) {
+  ToyNetwork toy;
+  for (std::size_t k = 0; k < toy.values.size(); ++k) toy.values[k] = 0.99 * toy.truth[k];
+  LinearSolver solver(1);
+  const Costs costs = PromiseOfOneStep(toy.InBatches(), toy.unknowns, &solver);
+  EXPECT_LT(std::abs(costs.after), 1e-5 * costs.before);
+  EXPECT_TRUE(toy.values[1] == 0.99 * toy.truth[1]);
 }
 
 TEST(LeastSquares, MovesNothingIfTheCostIsNotFinite) {

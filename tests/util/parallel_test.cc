@@ -38,5 +38,25 @@ TEST(ParallelFor, KeepsAnInnerLoopOnItsThread) {
   });
 }
 
+TEST(Pipeline, AStepSeesWhatItHasWaitedFor) {
+  std::vector<std::size_t> sums(2000, 0);
+  Pipeline pipeline(sums.size());
+  pipeline.Run(3, [&](std::size_t i) {
+    if (i == 0) return;
+    pipeline.WaitFor(i - 1);
+    sums[i] = sums[i - 1] + i;
+  });
+  EXPECT_EQ(sums.back(), 1999U * 2000 / 2);
+}
+
+TEST(Pipeline, EndsWithTheExceptionOfAStepThatOthersWaitFor) {
+  Pipeline pipeline(100);
+  const auto step = [&](std::size_t i) {
+    if (i > 0) pipeline.WaitFor(i - 1);
+    if (i == 50) throw std::range_error("no");
+  };
+  EXPECT_THROW(pipeline.Run(3, step), std::range_error);
+}
+
 }  // namespace
 }  // namespace semigen::internal

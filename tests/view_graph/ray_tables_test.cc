@@ -55,11 +55,29 @@ TEST(RayTables, GiveTheCamerasRaysAndNoneWhereItHasNone) {
   }
 }
 
+TEST(RayTables, GiveTheDerivativesOfTheRays) {
+  const Fisheye lens;
+  const RayTables tables(lens);
+  const std::vector<Eigen::Vector2d> pixels = RandomPixels(100);
+  for (const Params& params : {Params{5000, 9}, {900, 9}, {400, 9}}) {
+    const std::vector<Bearing> exact = lens.Bearings(0, params, pixels);
+    const std::vector<Bearing> found = tables.Bearings(0, params, pixels);
+    for (std::size_t i = 0; i < pixels.size(); ++i) {
+      ASSERT_LT(params[0] * (found[i].ray - exact[i].ray).norm(), RayTables::kMaxErrorPx);
+      ASSERT_LT(params[0] * (found[i].by_pixel - exact[i].by_pixel).norm(), 0.005);
+      ASSERT_TRUE((found[i].ToPixels() * found[i].by_pixel).isIdentity(1e-9));
+    }
+  }
+}
+
 TEST(RayTables, AskTheCameraOnceForItsGrid) {
   const Fisheye lens;
   const RayTables tables(lens);
+  tables.Unproject(0, {900, 9}, RandomPixels(0));
+  const std::size_t num_for_grid = lens.num_asked;
   for (int i = 0; i < 3; ++i) tables.Unproject(0, {900, 9}, RandomPixels(0));
-  EXPECT_LT(lens.num_asked, 1000U);
+  EXPECT_LT(num_for_grid, 3000U);
+  EXPECT_EQ(lens.num_asked, num_for_grid);
 }
 
 }  // namespace

@@ -4,9 +4,7 @@ The names in `__all__` and in `semigen.solvers` are public. Modules that start w
 are internal.
 """
 
-from importlib.metadata import version
-
-from semigen import solvers
+from semigen import _core, solvers
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._estimation.pose import Reference, Result, estimate_pose
@@ -29,7 +27,7 @@ from semigen._workflows.public_localization import Localization, localize
 from semigen._workflows.public_mapping import incremental_mapping, merge, register
 from semigen._workflows.public_reconstruction import reconstruct
 
-__version__ = version("semigen")
+__version__ = _core.VERSION
 __all__ = [
     "Check",
     "CrossPair",

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "semigen/adjustment/depth_residual.h"
 #include "semigen/adjustment/evidence.h"
@@ -29,36 +30,57 @@ bool HasRunAway(const Lens& lens) {
   return (lens.HeldValues() - lens.values).lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
 }
 
-// The model with each intrinsic either refined or held, and the fixed images where they are.
+void HoldAs(const std::vector<Lens>& decided, Network* network) {
+  for (std::size_t k = 0; k < decided.size(); ++k)
+    network->lenses[k].unknowns = decided[k].unknowns;
+}
+
+// Solves with each intrinsic either refined or held, and the fixed images where they are.
+//
+// Which to hold is first decided as if the model's own were the best. If that leaves any in doubt,
+// one step from the solution shows whether they would move if they were free (Rao's score test).
+// Only then is it worth the many steps along a curved valley to see how far.
 void SolveWithHeldIntrinsics(const PairSource& source, const AdjustmentRequest& request,
-                             FreeSolution* free) {
-  Network& network = free->given;
-  Freedom freedom{kHeldSigma, request.is_draft};
-  for (const Network::Image& image : network.images) {
-    if (source.graph[image.id].info.fixed) freedom.fixed_frames.push_back(image.frame);
+                             double size, Intrinsics* intrinsics, Network* network) {
+  Freedom held{kHeldSigma, request.is_draft};
+  for (const Network::Image& image : network->images) {
+    if (source.graph[image.id].info.fixed) held.fixed_frames.push_back(image.frame);
   }
-  const std::vector<Lens>& lenses = free->optimum.lenses;
-  freedom.is_resumed = free->equations && freedom.fixed_frames.empty() &&
-                       std::none_of(lenses.begin(), lenses.end(), HasRunAway) &&
-                       free->zoom_spread < kHarmfulZoom;
-  if (freedom.is_resumed) {
-    network = free->optimum;
-    network.Unproject(source.database);
-  }
-  SolveNetwork(source, request.locations, freedom, &network);
+  const std::vector<double> start = UnknownsOf(network).Values();
+  const std::vector<Lens> undecided = network->lenses;
+  const bool is_clear = intrinsics->HoldUndetermined(ValuesOf(undecided), &network->lenses);
+  LastRound last = SolveNetwork(source, request.locations, held, network);
+  if (is_clear) return;
+  FreeIntrinsics(kFocusSigma, network, &last.linearization);
+  if (intrinsics->WouldStay(NormalEquations(*network, std::move(last.linearization), {}, size),
+                            undecided))
+    return;
+
+  HoldAs(undecided, network);
+  last = SolveNetwork(source, request.locations,
+                      {kFocusSigma, request.is_draft, {}, /*is_resumed=*/true}, network);
+  intrinsics->Update(NormalEquations(*network, std::move(last.linearization), {}, size));
+  std::vector<Lens> decided = undecided;
+  intrinsics->HoldUndetermined(ValuesOf(network->lenses), &decided);
+  HoldAs(decided, network);
+  held.is_resumed = held.fixed_frames.empty() &&
+                    std::none_of(network->lenses.begin(), network->lenses.end(), HasRunAway);
+  if (!held.is_resumed) UnknownsOf(network).Restore(start);
+  SolveNetwork(source, request.locations, held, network);
 }
 
 }  // namespace
 
 Adjustment AdjustModel(const PairSource& source, const std::vector<PairComparison>& comparisons,
                        const PosedImages& model, const AdjustmentRequest& request) {
-  FreeSolution free(source, comparisons, model, request);
-  const double step_before = LargestLogStep(free.given, /*with_gaps=*/false);
-  SolveWithHeldIntrinsics(source, request, &free);
-  const Network& solved = free.given;
-  Adjustment found{solved.ToModel(), free.Cameras()};
-  found.is_strained = LargestLogStep(solved, /*with_gaps=*/true) > step_before + std::log(2.0);
-  for (const auto& [image, leader] : free.leaders)
+  ModelNetwork whole(source, comparisons, model, request);
+  Network& network = whole.network;
+  const double step_before = LargestLogStep(network, /*with_gaps=*/false);
+  Intrinsics intrinsics(source, request, whole.size, &network);
+  SolveWithHeldIntrinsics(source, request, whole.size, &intrinsics, &network);
+  Adjustment found{network.ToModel(), intrinsics.Describe(network.lenses)};
+  found.is_strained = LargestLogStep(network, /*with_gaps=*/true) > step_before + std::log(2.0);
+  for (const auto& [image, leader] : whole.leaders)
     found.model.poses[image] = RelativePose(model, {leader, image}) * found.model.poses.at(leader);
   return found;
 }
@@ -89,7 +111,7 @@ std::set<CameraId> FindRunawayCameras(const PairSource& source, const PosedImage
   if (std::none_of(lenses.begin(), lenses.end(), is_far_from_start)) return {};
   const FreeSolution free(source, ComparePairs(source, model), model, request);
   std::set<CameraId> cameras;
-  for (const Lens& lens : free.given.lenses) {
+  for (const Lens& lens : free.given_lenses) {
     if (HasRunAway(lens)) cameras.insert(lens.camera.id);
   }
   return cameras;

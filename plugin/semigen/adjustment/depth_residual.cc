@@ -195,9 +195,11 @@ Eigen::RowVectorXd RowOf(const Network& network, int image, const Network::Depth
     sum += weight;
     row.head<6>() += weight * depth.by_pose;
     for (int end = 0; end < 2 && is_linearized; ++end) {
-      const Keypoint& keypoint = network.images[pair.images[end]].keypoints[match.keypoints[end]];
-      row.segment(CameraColumn(network, pair, end), keypoint.by_camera.cols()) -=
-          weight * depth.by_pixel[end].transpose().lazyProduct(keypoint.by_camera);
+      const Network::Image& own = network.images[pair.images[end]];
+      const Keypoint& keypoint = own.keypoints[match.keypoints[end]];
+      const auto by_camera = own.ByCamera(match.keypoints[end]);
+      row.segment(CameraColumn(network, pair, end), by_camera.cols()) -=
+          weight * depth.by_pixel[end].transpose().lazyProduct(by_camera);
       row[size] += weight * depth.by_pixel[end].dot(keypoint.offset);
     }
   }
@@ -217,37 +219,68 @@ Network::DepthTie ToTie(const Network& network, int image, const std::array<int,
   return tie;
 }
 
+// For each pair of an image, the first of them that its tracks tie it to, which may be itself.
+std::vector<int> FindFirstTiedPairs(const Network& network, int image,
+                                    const std::vector<const Network::Track*>& tracks) {
+  const std::vector<int>& pairs = network.pairs_of[image];
+  std::vector<std::pair<int, int>> partners;  // With their places among the pairs.
+  partners.reserve(pairs.size());
+  for (const int pair : pairs)
+    partners.emplace_back(network.pairs[pair].OtherEnd(image), partners.size());
+  std::sort(partners.begin(), partners.end());
+  DisjointSets tied(pairs.size());
+  Eigen::MatrixXi counts = Eigen::MatrixXi::Zero(pairs.size(), pairs.size());
+  std::vector<int> seen;
+  for (const Network::Track* track : tracks) {
+    seen.clear();
+    for (const auto& [other, keypoint] : track->elements) {
+      const auto found = std::lower_bound(partners.begin(), partners.end(), std::pair(other, 0));
+      if (found != partners.end() && found->first == other) seen.push_back(found->second);
+    }
+    for (const int a : seen) {
+      for (const int b : seen) {
+        if (++counts(a, b) == kMinOnSurface) tied.Join(a, b);
+      }
+    }
+  }
+  std::vector<int> firsts(pairs.size());
+  for (std::size_t k = 0; k < pairs.size(); ++k) firsts[k] = pairs[tied.Find(k)];
+  return firsts;
+}
+
 }  // namespace
 
-std::vector<OpenScale> FindOpenScales(const Network& network) {
+std::vector<OpenScale> FindOpenScales(const Network& network, const std::vector<bool>& is_thinned) {
   std::vector<std::vector<const Network::Track*>> tracks(network.images.size());
   for (const Network::Track& track : network.tracks) {
     for (const auto& [image, keypoint] : track.elements) tracks[image].push_back(&track);
   }
   const std::vector<std::vector<int>>& pairs = network.pairs_of;
+  std::vector<std::vector<int>> firsts(pairs.size());
+  ParallelFor(network.num_threads, pairs.size(), [&](std::size_t image) {
+    firsts[image] = FindFirstTiedPairs(network, static_cast<int>(image), tracks[image]);
+  });
+  DisjointSets rigid(network.pairs.size());
+  for (std::size_t image = 0; image < pairs.size(); ++image) {
+    for (std::size_t k = 0; k < pairs[image].size(); ++k)
+      rigid.Join(pairs[image][k], firsts[image][k]);
+  }
+  const auto is_in_part_of = [&](int image, int anchor) {
+    return std::any_of(pairs[image].begin(), pairs[image].end(),
+                       [&](int pair) { return rigid.Find(pair) == rigid.Find(anchor); });
+  };
+
   std::vector<OpenScale> open;
   for (int image = 0; image < static_cast<int>(pairs.size()); ++image) {
-    std::map<int, int> partners;  // Their places among the image's pairs.
-    for (const int pair : pairs[image])
-      partners.emplace(network.pairs[pair].OtherEnd(image), partners.size());
-    DisjointSets tied(partners.size());
-    Eigen::MatrixXi counts = Eigen::MatrixXi::Zero(partners.size(), partners.size());
-    for (const Network::Track* track : tracks[image]) {
-      std::vector<int> seen;
-      for (const auto& [other, keypoint] : track->elements) {
-        if (partners.count(other) > 0) seen.push_back(partners[other]);
-      }
-      for (const int a : seen) {
-        for (const int b : seen) {
-          if (++counts(a, b) == kMinOnSurface) tied.Join(a, b);
-        }
-      }
-    }
     std::vector<int> anchors;
     for (std::size_t k = 0; k < pairs[image].size(); ++k) {
       const int pair = pairs[image][k];
-      const bool is_tied = tied.Find(k) < k;
-      if (!anchors.empty() && !is_tied) open.push_back({image, pair, anchors});
+      const int other = network.pairs[pair].OtherEnd(image);
+      const auto ties_other_end = [&](int anchor) { return is_in_part_of(other, anchor); };
+      const bool is_tied =
+          anchors.empty() || firsts[image][k] != pair ||
+          (is_thinned[pair] && std::any_of(anchors.begin(), anchors.end(), ties_other_end));
+      if (!is_tied) open.push_back({image, pair, anchors});
       if (anchors.size() == kMaxAnchors) anchors.pop_back();
       anchors.push_back(pair);
     }

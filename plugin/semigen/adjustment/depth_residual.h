@@ -24,7 +24,9 @@ struct OpenScale {
   int pair;
   std::vector<int> anchors;
 };
-std::vector<OpenScale> FindOpenScales(const Network& network);
+// A pair `is_thinned` if tracks have its matches, but few of the network's have both its images, as
+// they were cut or not chosen. It is then enough that they tie its far image to those in any way.
+std::vector<OpenScale> FindOpenScales(const Network& network, const std::vector<bool>& is_thinned);
 
 // At most one tie for each.
 std::vector<Network::DepthTie> TieDepths(const Network& network, const std::vector<OpenScale>& open,

@@ -5,8 +5,9 @@
 #include <set>
 
 #include "semigen/adjustment/depth_residual.h"
-#include "semigen/adjustment/track_residual.h"
+#include "semigen/adjustment/track_fit.h"
 #include "semigen/adjustment/tracks.h"
+#include "semigen/util/parallel.h"
 #include "semigen/util/random.h"
 #include "semigen/view_graph/rivals.h"
 
@@ -16,6 +17,32 @@ namespace {
 // Budgets. Matches share errors, so more of them add time and little else.
 constexpr std::size_t kMatchesPerImage = 1500;
 constexpr std::size_t kLeastMatchesPerPair = 60;
+
+// Those that do not disagree with the model. Returns the matches of each.
+std::vector<Matches> AddPairs(const PairSource& source,
+                              const std::vector<PairComparison>& comparisons, Network* network) {
+  std::vector<std::pair<double, int>> ranked;
+  for (const PairComparison& one : comparisons) {
+    if (one.fit != Fit::kFits && one.fit != Fit::kNear) continue;
+    const auto [first, second] = one.pair;
+    Network::Pair pair{{network->index_of[first], network->index_of[second]}, one.num_inliers, {}};
+    if (one.fit == Fit::kNear) pair.own_pose = one.own.solutions[0].pose;
+    ranked.emplace_back(-one.num_inliers * network->SecondFromFirst(pair).translation.norm(),
+                        ranked.size());
+    network->pairs.push_back(pair);
+  }
+  std::sort(ranked.begin(), ranked.end());
+  network->pairs_of.resize(network->images.size());
+  for (const auto& [merit, pair] : ranked) {
+    for (const int image : network->pairs[pair].images) network->pairs_of[image].push_back(pair);
+  }
+  std::vector<Matches> matches(network->pairs.size());
+  ParallelFor(network->num_threads, matches.size(), [&](std::size_t p) {
+    const auto [first, second] = network->IdsOf(network->pairs[p]);
+    matches[p] = source.database.Matches(first, second);
+  });
+  return matches;
+}
 
 // The tracks' elements come with the database's indices, and leave with the network's.
 void AddTracks(const PairSource& source, std::vector<Network::Track> tracks, Network* network) {
@@ -33,31 +60,53 @@ void AddTracks(const PairSource& source, std::vector<Network::Track> tracks, Net
       image.keypoints.emplace_back().pixel = pixel;
     }
   }
+  network->is_unprojected = false;
   network->Unproject(source.database);
-  std::vector<View> views;
-  for (const auto& [id, index] : network->index_of) views.push_back(network->ViewOf(index));
+  const std::vector<View> views = network->Views();
+  ParallelFor(network->num_threads, tracks.size(), [&](std::size_t t) {
+    tracks[t].exists = TriangulateTrack(*network, views, source.options.max_error_px, &tracks[t]);
+  });
   for (Network::Track& track : tracks) {
-    if (TriangulateTrack(*network, views, source.options.max_error_px, &track)) {
-      network->tracks.push_back(std::move(track));
-    }
+    if (track.exists) network->tracks.push_back(std::move(track));
   }
+  SetWorthOfKeypoints(network);
 }
 
 // The matches that no track has. Where tracks have most of a pair's, a third image would have seen
 // the rest too if they were right. False ones crowd among those, and so none is taken.
-Matches TwoViewMatches(const Network::Pair& pair, const Matches& matches, Tracks* tracks) {
+Matches TwoViewMatches(const Network::Pair& pair, const Matches& matches, const Tracks& tracks) {
   Matches own;
   for (const auto& match : matches) {
-    if (!tracks->Has(pair.images[0], match[0])) own.push_back(match);
+    if (!tracks.Has(pair.images[0], match[0])) own.push_back(match);
   }
   if (2 * own.size() < matches.size()) own.clear();
   return own;
 }
 
+bool IsInLongTracks(const Network::Pair& pair, const Matches& matches, const Tracks& tracks) {
+  const auto is_long = [&](const auto& match) { return tracks.IsLong(pair.images[0], match[0]); };
+  const std::size_t num_long = std::count_if(matches.begin(), matches.end(), is_long);
+  return 4 * num_long > 3 * matches.size();
+}
+
+// Only a pair that enters by its two-view matches can hold the model in a wrong optimum of its own.
+void TakeBetterOptima(const PairSource& source, const PosedImages& model,
+                      const std::vector<PairComparison>& comparisons,
+                      const std::vector<Matches>& in_two_views, Network* network) {
+  std::map<PairId, Network::Pair*> candidates;
+  for (std::size_t p = 0; p < in_two_views.size(); ++p) {
+    if (!in_two_views[p].empty())
+      candidates[network->IdsOf(network->pairs[p])] = &network->pairs[p];
+  }
+  const auto is_candidate = [&](const PairId& pair) { return candidates.count(pair) > 0; };
+  for (const auto& [pair, pose] : FindBetterOptima(source, model, comparisons, is_candidate))
+    candidates.at(pair)->own_pose = pose;
+}
+
 // Every pair ranks the small patches of an image in the same order. So the samples of an image's
 // pairs lie at the same places, where their depths can be compared.
-void AddSample(const PairSource& source, const Matches& matches, std::size_t budget, Tracks* tracks,
-               Network::Pair* pair, Network* network) {
+void AddSample(const PairSource& source, const Matches& matches, std::size_t budget,
+               const Tracks& tracks, Network::Pair* pair, Network* network) {
   if (matches.empty()) return;
   std::array<std::vector<Eigen::Vector2d>, 2> pixels;
   std::vector<std::array<std::uint64_t, 3>> ranked(matches.size(), {~0ULL, 0, 0});
@@ -77,7 +126,7 @@ void AddSample(const PairSource& source, const Matches& matches, std::size_t bud
   std::partial_sort(ranked.begin(), end, ranked.end());
   for (auto one = ranked.begin(); one != end; ++one) {
     const std::size_t i = (*one)[2];
-    Network::Pair::Match match{{}, !pair->own_pose && tracks->Has(pair->images[0], matches[i][0])};
+    Network::Pair::Match match{{}, !pair->own_pose && tracks.Has(pair->images[0], matches[i][0])};
     for (const int side : {0, 1}) {
       std::vector<Keypoint>& keypoints = network->images[pair->images[side]].keypoints;
       match.keypoints[side] = static_cast<int>(keypoints.size());
@@ -104,32 +153,24 @@ void DropOutliers(double max_error_px, Network* network) {
 void GatherEvidence(const PairSource& source, const PosedImages& model,
                     const std::vector<PairComparison>& comparisons, bool is_draft,
                     Network* network) {
-  const std::map<PairId, Pose> better = FindBetterOptima(source, model, comparisons);
-  std::vector<Matches> matches;
-  std::vector<std::pair<double, int>> ranked;
-  for (const PairComparison& one : comparisons) {
-    if (one.fit != Fit::kFits && one.fit != Fit::kNear) continue;
-    const auto [first, second] = one.pair;
-    Network::Pair pair{{network->index_of[first], network->index_of[second]}, one.num_inliers, {}};
-    if (one.fit == Fit::kNear) pair.own_pose = one.own.solutions[0].pose;
-    if (better.count(one.pair) > 0) pair.own_pose = better.at(one.pair);
-    ranked.emplace_back(-one.num_inliers * network->SecondFromFirst(pair).translation.norm(),
-                        ranked.size());
-    network->pairs.push_back(pair);
-    matches.push_back(source.database.Matches(first, second));
-  }
-  std::sort(ranked.begin(), ranked.end());
-  std::vector<std::vector<int>>& pairs_of = network->pairs_of;
-  pairs_of.resize(network->images.size());
-  for (const auto& [merit, pair] : ranked) {
-    for (const int image : network->pairs[pair].images) pairs_of[image].push_back(pair);
-  }
-  Tracks tracks(*network, matches);
-  std::vector<Network::Track> chosen = tracks.Choose(is_draft);
+  const std::vector<Matches> matches = AddPairs(source, comparisons, network);
+  const Tracks tracks(*network, matches);
+  std::vector<Network::Track> chosen = tracks.Choose(*network, is_draft);
   if (!is_draft) tracks.FindBridges(*network, matches, &chosen);
   AddTracks(source, std::move(chosen), network);
 
-  const std::vector<OpenScale> open = FindOpenScales(*network);
+  std::vector<Matches> in_two_views(matches.size());
+  ParallelFor(network->num_threads, matches.size(), [&](std::size_t p) {
+    const Network::Pair& pair = network->pairs[p];
+    in_two_views[p] = pair.own_pose ? matches[p] : TwoViewMatches(pair, matches[p], tracks);
+  });
+  TakeBetterOptima(source, model, comparisons, in_two_views, network);
+  std::vector<bool> is_thinned(matches.size());
+  for (std::size_t p = 0; p < matches.size(); ++p) {
+    is_thinned[p] = in_two_views[p].empty() &&
+                    (is_draft || IsInLongTracks(network->pairs[p], matches[p], tracks));
+  }
+  const std::vector<OpenScale> open = FindOpenScales(*network, is_thinned);
   std::set<int> with_depths;
   for (const OpenScale& scale : open) {
     with_depths.insert(scale.pair);
@@ -137,13 +178,12 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
   }
   for (int p = 0; p < static_cast<int>(matches.size()); ++p) {
     Network::Pair& pair = network->pairs[p];
-    const bool needs_all = with_depths.count(p) > 0 || pair.own_pose;
-    const Matches usable =
-        needs_all ? std::move(matches[p]) : TwoViewMatches(pair, matches[p], &tracks);
-    const std::size_t share = kMatchesPerImage / std::min(pairs_of[pair.images[0]].size(),
-                                                          pairs_of[pair.images[1]].size());
-    AddSample(source, usable, std::max(share, kLeastMatchesPerPair), &tracks, &pair, network);
+    const Matches& usable = with_depths.count(p) > 0 ? matches[p] : in_two_views[p];
+    const std::size_t share =
+        kMatchesPerImage / network->FewerPairsOf(pair.images[0], pair.images[1]);
+    AddSample(source, usable, std::max(share, kLeastMatchesPerPair), tracks, &pair, network);
   }
+  network->is_unprojected = false;
   network->Unproject(source.database);
   DropOutliers(source.options.max_error_px, network);
   network->ties = TieDepths(*network, open, source.options);

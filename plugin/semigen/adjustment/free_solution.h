@@ -1,6 +1,6 @@
 // What the evidence alone says of a model: its network, solved with all intrinsics free. Internal.
 //
-// The adjustment goes on from here, and the statuses are read from here.
+// The statuses are read from here.
 #pragma once
 
 #include <map>
@@ -8,35 +8,29 @@
 #include <set>
 #include <vector>
 
+#include "semigen/adjustment/depth_residual.h"
 #include "semigen/adjustment/intrinsics.h"
+#include "semigen/adjustment/model_network.h"
 
 namespace semigen::internal {
 
-struct FreeSolution {
+struct FreeSolution : ModelNetwork {
   // `request` must outlive this.
   FreeSolution(const PairSource& source, const std::vector<PairComparison>& comparisons,
                const PosedImages& model, const AdjustmentRequest& request);
   FreeSolution(const FreeSolution&) = delete;
 
-  std::map<CameraId, CameraStatus> Cameras() const { return intrinsics.Describe(given.lenses); }
+  std::map<CameraId, CameraStatus> Cameras() const { return intrinsics.Describe(given_lenses); }
 
-  // Many images at one spot would outvote the rest wherever the network is aligned. So the images
-  // of a standstill are left out, but for the one that has their pairs, which is given here.
-  std::map<ImageId, ImageId> leaders;
-  // At the model's own values. Its lenses say which intrinsics are to be held.
-  Network given;
-  std::vector<double> depths;  // The median distance of what each image sees.
-  double size;                 // The larger of the diameter and the median depth.
+  // The model as it came. Its lenses, like the network's, say which intrinsics are to be held.
+  std::vector<View> given_views;
+  std::vector<Lens> given_lenses;
+  std::vector<ScaleStep> scale_steps;
+
   Intrinsics intrinsics;
-
-  Network optimum;
-  // A draft whose intrinsics are all decided has none, and its optimum is only `given`.
-  std::optional<NormalEquations> equations;
-  std::set<ImageId> unconverged;  // Those that still moved when the rounds ran out.
-  double zoom_spread = 0;         // How far the images of one camera differ in their focal lengths.
-
- private:
-  void Solve(const PairSource& source, const AdjustmentRequest& request);
+  std::optional<NormalEquations> equations;  // Always there, once this is made.
+  std::set<ImageId> unconverged;             // Those that still moved when the rounds ran out.
+  double zoom_spread = 0;  // How far the images of one camera differ in their focal lengths.
 };
 
 }  // namespace semigen::internal

@@ -10,9 +10,14 @@
 namespace semigen::internal {
 namespace {
 
+struct Decision {
+  bool is_clear = true;     // Whether the covariance alone has decided.
+  double largest_pull = 0;  // On an unknown that was held in doubt, in its standard deviations.
+};
+
 // An intrinsic is refined if the evidence knows it as well as a calibration does, or rules out
 // where it started. Holding one may determine another, so the least certain goes first.
-bool HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess, Lens* lens) {
+Decision HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess, Lens* lens) {
   const CameraInfo& camera = lens->camera;
   const auto hold = [&](int j, double value) {
     lens->unknowns[j].held_at = value;
@@ -27,7 +32,7 @@ bool HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess,
                              : unknown.kind <= Lens::Kind::kAspect && camera.FocalIsFree();
     if (!is_free || unknown.held_at) hold(j, unknown.held_at.value_or(lens->values[j]));
   }
-  bool is_decided = true;
+  Decision decision;
   while (true) {
     int worst = -1;
     double vaguest = 0;
@@ -35,13 +40,14 @@ bool HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess,
       const Lens::Unknown& unknown = lens->unknowns[j];
       const double sigma = std::sqrt(covariance(j, j));
       if (unknown.held_at || sigma <= std::min(kCalibrated, unknown.sigma / 4)) continue;
-      is_decided = false;
+      decision.is_clear = false;
       if (unknown.kind == Lens::Kind::kFocal && is_guess) continue;
       if (std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
       worst = j;
       vaguest = sigma;
     }
-    if (worst < 0) return is_decided;
+    if (worst < 0) return decision;
+    decision.largest_pull = std::max(decision.largest_pull, std::abs(mean[worst]) / vaguest);
     hold(worst, 0);
   }
 }
@@ -62,8 +68,8 @@ CameraStatus StatusOf(const Lens& own, const Eigen::MatrixXd& covariance) {
           own.unknowns[0].held_at == own.values[0]};
 }
 
-// Without turns, any focal length fits. With only slight ones, as on a straight
-// drive, errors of the lens below a pixel move it by tens of percent, however many the matches.
+// Without turns, any focal length fits. With only slight ones, as on a straight drive, errors of
+// the lens below a pixel move it by tens of percent, however many the matches.
 bool HasTurns(const Network& network, const EstimatorOptions& options) {
   Eigen::Vector3d axis = Eigen::Vector3d::Zero();
   for (const Network::Image& image : network.images) axis += image.world_from_cam.col(2);
@@ -81,15 +87,14 @@ Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& reques
     if (earlier != request.earlier.end() && earlier->second.decisive_covariance.size() > 0)
       evidence_.push_back({earlier->second.decisive_covariance, INFINITY});
   }
-  if (evidence_.size() < network->lenses.size()) evidence_ = Measure(source, size, *network);
+  if (evidence_.size() < network->lenses.size()) evidence_ = Measure(source, size, network);
   // A focal length that is far too long hides the relief. So a close case is also seen from its
   // optimum.
   const auto is_close = [](const Evidence& one) { return one.IsLoose() && 3 * one.relief > 1; };
   if (std::any_of(evidence_.begin(), evidence_.end(), is_close)) {
     Network trial = *network;
     SolveNetwork(source, request.locations, {kFocusSigma, /*is_draft=*/true}, &trial);
-    trial.Unproject(source.database);
-    const std::vector<Evidence> there = Measure(source, size, std::move(trial));
+    const std::vector<Evidence> there = Measure(source, size, &trial);
     for (std::size_t k = 0; k < there.size(); ++k) {
       if (is_close(evidence_[k])) evidence_[k].relief *= there[k].relief;
     }
@@ -102,11 +107,11 @@ Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& reques
 }
 
 std::vector<Intrinsics::Evidence> Intrinsics::Measure(const PairSource& source, double size,
-                                                      Network network) const {
+                                                      Network* network) const {
   const NormalEquations equations(
-      network, Linearize(source, request_.locations, {kFocusSigma}, &network), {}, size);
-  std::vector<Evidence> found(network.lenses.size());
-  const bool has_turns = HasTurns(network, source.options);
+      *network, Linearize(source, request_.locations, {kFocusSigma}, network), {}, size);
+  std::vector<Evidence> found(network->lenses.size());
+  const bool has_turns = HasTurns(*network, source.options);
   for (int k = 0; k < static_cast<int>(found.size()); ++k)
     found[k] = {equations.OfLens(k), has_turns ? equations.FocalRelief(k) : 0};
   return found;
@@ -117,15 +122,35 @@ void Intrinsics::Update(const NormalEquations& equations) {
     evidence_[k].covariance = equations.OfLens(k);
 }
 
-bool Intrinsics::HoldUndetermined(const Network& solved, std::vector<Lens>* lenses) {
+bool Intrinsics::HoldUndetermined(const std::vector<Eigen::VectorXd>& optima,
+                                  std::vector<Lens>* lenses) {
   bool is_decided = true;
   for (std::size_t k = 0; k < lenses->size(); ++k) {
     Lens& lens = (*lenses)[k];
-    evidence_[k].is_decisive = HoldInLens(solved.lenses[k].values, evidence_[k].covariance,
-                                          request_.guessed.count(lens.camera.id) > 0, &lens);
+    evidence_[k].is_decisive = HoldInLens(optima[k], evidence_[k].covariance,
+                                          request_.guessed.count(lens.camera.id) > 0, &lens)
+                                   .is_clear;
     is_decided &= evidence_[k].is_decisive;
   }
   return is_decided;
+}
+
+bool Intrinsics::WouldStay(const NormalEquations& equations, std::vector<Lens> undecided) {
+  Update(equations);
+  const std::vector<Eigen::VectorXd> optima = equations.OptimaOfLenses();
+  const auto is_held_alike = [](const Lens::Unknown& a, const Lens::Unknown& b) {
+    return a.held_at == b.held_at;
+  };
+  for (std::size_t k = 0; k < undecided.size(); ++k) {
+    Lens& lens = undecided[k];
+    const bool is_guess = request_.guessed.count(lens.camera.id) > 0;
+    if (HoldInLens(optima[k], evidence_[k].covariance, is_guess, &lens).largest_pull > 1 ||
+        !std::equal(lens.unknowns.begin(), lens.unknowns.end(),
+                    equations.network().lenses[k].unknowns.begin(), is_held_alike)) {
+      return false;
+    }
+  }
+  return true;
 }
 
 std::map<CameraId, CameraStatus> Intrinsics::Describe(const std::vector<Lens>& lenses) const {

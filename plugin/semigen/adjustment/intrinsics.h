@@ -16,10 +16,15 @@ class Intrinsics {
   Intrinsics(const PairSource& source, const AdjustmentRequest& request, double size,
              Network* network);
 
-  // Takes the covariance of a solution in which the others were free.
+  // Takes the covariance of a solution.
   void Update(const NormalEquations& equations);
-  // Returns whether the covariance alone has decided, so that `solved` need not be a solution.
-  bool HoldUndetermined(const Network& solved, std::vector<Lens>* lenses);
+  // `optima` are the values that the lenses would take if all their unknowns were free. Returns
+  // whether the covariance alone has decided, so that those do not matter.
+  bool HoldUndetermined(const std::vector<Eigen::VectorXd>& optima, std::vector<Lens>* lenses);
+  // Takes the covariance of a solution in which some were held. Returns whether the same would be
+  // held again, with none of them drawn away by more than its standard deviation. `undecided` are
+  // the lenses before any decision.
+  bool WouldStay(const NormalEquations& equations, std::vector<Lens> undecided);
   std::map<CameraId, CameraStatus> Describe(const std::vector<Lens>& lenses) const;
 
  private:
@@ -31,7 +36,7 @@ class Intrinsics {
     bool is_decisive = false;
   };
 
-  std::vector<Evidence> Measure(const PairSource& source, double size, Network network) const;
+  std::vector<Evidence> Measure(const PairSource& source, double size, Network* network) const;
 
   const AdjustmentRequest& request_;
   std::vector<Evidence> evidence_;  // By lens.

@@ -15,31 +15,29 @@ constexpr double kGeometryPriorSigma = 0.01;  // The aspect ratio and the princi
 constexpr double kMisfitPriorSigma = 0.001;
 constexpr double kStep = 1e-4;  // Of the numerical derivatives.
 
-}  // namespace
-
-Eigen::Matrix<double, 2, 3> Keypoint::ToPixels() const {
-  const Eigen::Matrix<double, 3, 2> across =
-      bearing.by_pixel - bearing.ray * (bearing.ray.transpose() * bearing.by_pixel);
-  return (across.transpose() * across).inverse() * across.transpose();
+// The change of a parameter that shifts a corner of the image by half its diagonal.
+double UnitOf(const Database& database, const CameraInfo& camera, Params params, int index) {
+  const std::vector<Eigen::Vector2d> corner = {{0.9 * camera.width, 0.9 * camera.height}};
+  const Keypoint probe{corner[0], database.Bearings(camera.id, params, corner)[0]};
+  params[index] += kStep;
+  const Eigen::Vector3d ray = database.Unproject(camera.id, params, corner)[0].normalized();
+  return kStep * camera.HalfDiagonal() / (probe.ToPixels() * ray).norm();
 }
+
+}  // namespace
 
 Lens::Lens(const Database& database, const CameraInfo& info, Params start_params)
     : camera(info), start(std::move(start_params)) {
   const auto has = [](const std::vector<int>& indices, int index) {
     return std::count(indices.begin(), indices.end(), index) > 0;
   };
-  const std::vector<Eigen::Vector2d> corner = {{0.9 * info.width, 0.9 * info.height}};
-  const Keypoint probe{corner[0], Bearings(database, info.id, start, corner)[0]};
   if (!info.focal_indices.empty()) unknowns.push_back({Kind::kFocal, kFocalPriorSigma});
   if (info.focal_indices.size() == 2) unknowns.push_back({Kind::kAspect, kGeometryPriorSigma});
   for (int i = 0; i < static_cast<int>(start.size()) && !unknowns.empty(); ++i) {
     if (has(info.distortion_indices, i)) {
-      Params moved = start;
-      moved[i] += kStep;
-      const Eigen::Vector3d ray = database.Unproject(info.id, moved, corner)[0].normalized();
-      const double unit = kStep * info.HalfDiagonal() / (probe.ToPixels() * ray).norm();
       // A coefficient that moves next to nothing still has a prior of its own size.
-      unknowns.push_back({Kind::kDistortion, kDistortionPriorSigma, i, std::fmin(unit, 30)});
+      const double unit = std::fmin(UnitOf(database, info, start, i), 30);
+      unknowns.push_back({Kind::kDistortion, kDistortionPriorSigma, i, unit});
     } else if (!has(info.focal_indices, i)) {
       unknowns.push_back({Kind::kPrincipalPoint, kGeometryPriorSigma, i, info.HalfDiagonal()});
     }
@@ -83,10 +81,20 @@ Eigen::VectorXd Lens::HeldValues() const {
   return held;
 }
 
+Eigen::Vector2d Lens::PrincipalPoint() const {
+  const Params params = ParamsAt(values);
+  for (const Unknown& unknown : unknowns) {
+    if (unknown.kind == Kind::kPrincipalPoint)
+      return {params[unknown.index], params.at(unknown.index + 1)};
+  }
+  return Eigen::Vector2d(camera.width, camera.height) / 2;
+}
+
 Eigen::Matrix2d Lens::Warps(const Eigen::Vector2d& pixel) const {
   if (camera.focal_indices.empty()) return Eigen::Matrix2d::Zero();
-  const Eigen::Vector2d radius = pixel - Eigen::Vector2d(camera.width, camera.height) / 2;
-  const double square = radius.squaredNorm() / (camera.HalfDiagonal() * camera.HalfDiagonal());
+  const Eigen::Vector2d middle = Eigen::Vector2d(camera.width, camera.height) / 2;
+  const Eigen::Vector2d radius = pixel - middle;
+  const double square = radius.squaredNorm() / middle.squaredNorm();
   const double power = camera.distortion_indices.empty() ? square : square * square;
   return (Eigen::Matrix2d() << radius, power * radius).finished();
 }
@@ -98,43 +106,67 @@ Eigen::Vector2d Lens::Unwarped(const Eigen::Vector2d& pixel, double zoom) const 
 void Lens::Unproject(const Database& database, double zoom,
                      std::vector<Keypoint>* keypoints) const {
   std::vector<Eigen::Vector2d> pixels;
+  pixels.reserve(keypoints->size());
   for (const Keypoint& keypoint : *keypoints) pixels.push_back(Unwarped(keypoint.pixel, zoom));
   if (pixels.empty()) return;
-  const std::vector<Bearing> bearings = Bearings(database, camera.id, ParamsAt(values), pixels);
+  const std::vector<Bearing> bearings = database.Bearings(camera.id, ParamsAt(values), pixels);
   for (std::size_t i = 0; i < pixels.size(); ++i) {
     (*keypoints)[i].bearing = bearings[i];
     (*keypoints)[i].to_fitted.setZero();
   }
 }
 
-void Lens::Differentiate(const Database& database, double zoom,
-                         std::vector<Keypoint>* keypoints) const {
-  if (keypoints->empty()) return;
-  const int last = static_cast<int>(values.size()) - 1;
+Eigen::MatrixXd Lens::Differentiate(const Database& database, double zoom,
+                                    std::vector<Keypoint>* keypoints) const {
+  const Eigen::Index last = values.size() - 1;
+  Eigen::MatrixXd all(2 * (last + 2), keypoints->size());
+  if (keypoints->empty()) return all;
   std::vector<Eigen::Vector2d> fitted;
+  fitted.reserve(keypoints->size());
   for (const Keypoint& one : *keypoints)
     fitted.emplace_back(Unwarped(one.pixel, zoom) + one.to_fitted);
-  std::vector<std::vector<Eigen::Vector3d>> rays;  // After a step along each unknown.
+  std::vector<std::vector<Eigen::Vector3d>> rays(last);  // After a step of each distortion.
   for (int j = 0; j < last; ++j) {
+    if (unknowns[j].kind != Kind::kDistortion) continue;
     const Params stepped = ParamsAt(values + kStep * Eigen::VectorXd::Unit(last + 1, j));
-    rays.push_back(database.Unproject(camera.id, stepped, fitted));
+    rays[j] = database.Unproject(camera.id, stepped, fitted);
   }
-  const std::vector<Bearing> bearings = Bearings(database, camera.id, ParamsAt(values), fitted);
-  for (std::size_t i = 0; i < fitted.size(); ++i) {
+  const Eigen::Vector2d principal_point = PrincipalPoint();
+  const std::vector<Bearing> bearings = database.Bearings(camera.id, ParamsAt(values), fitted);
+  for (Eigen::Index i = 0; i < all.cols(); ++i) {
     Keypoint& one = (*keypoints)[i];
     one.bearing = bearings[i];
     const Eigen::Matrix<double, 2, 3> to_pixels = one.ToPixels();
     const Eigen::Matrix2d warps = Warps(fitted[i]);
-    one.by_camera.resize(2, last + 2);
-    one.by_camera.col(0) = warps.col(0);
-    one.by_camera.col(last + 1) = warps.col(1);
+    Eigen::Map<Eigen::Matrix2Xd> by_camera(all.col(i).data(), 2, last + 2);
+    by_camera.col(0) = warps.col(0);
+    by_camera.col(last + 1) = warps.col(1);
     one.offset = one.pixel - fitted[i];
     for (int j = 0; j < last; ++j) {
-      one.by_camera.col(j + 1) = -to_pixels * rays[j][i].normalized() / kStep;
-      one.offset += one.by_camera.col(j + 1) * values[j];
+      const Kind kind = unknowns[j].kind;
+      if (kind == Kind::kDistortion) {
+        const Eigen::Vector3d& ray = rays[j][i];
+        by_camera.col(j + 1) = to_pixels * ray * (-1 / (kStep * ray.dot(one.bearing.ray)));
+      } else if (kind == Kind::kPrincipalPoint) {
+        const bool is_x = unknowns[j - 1].kind != Kind::kPrincipalPoint;
+        by_camera.col(j + 1) = unknowns[j].unit * Eigen::Vector2d::Unit(is_x ? 0 : 1);
+      } else {
+        const Eigen::Vector2d radius = fitted[i] - principal_point;
+        by_camera.col(j + 1) =
+            kind == Kind::kFocal ? radius : Eigen::Vector2d(radius.x() / 2, -radius.y() / 2);
+      }
+      one.offset += by_camera.col(j + 1) * values[j];
     }
     if (!one.offset.allFinite()) one.bearing.by_pixel.setZero();
   }
+  return all;
+}
+
+std::vector<Eigen::VectorXd> ValuesOf(const std::vector<Lens>& lenses) {
+  std::vector<Eigen::VectorXd> values;
+  values.reserve(lenses.size());
+  for (const Lens& lens : lenses) values.push_back(lens.values);
+  return values;
 }
 
 }  // namespace semigen::internal

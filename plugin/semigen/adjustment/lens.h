@@ -3,10 +3,12 @@
 // Each unknown is a shift of the image, as a fraction of half its diagonal. Around a fitted pixel
 // with the ray p, a direction x is seen at
 //
-//     pixel = fitted + J+ x / (p . x) + P (lens - lens at the last linearization) + W zoom,
+//     pixel = fitted + J+ x / (a . x) + P (lens - lens at the last linearization) + W zoom,
 //
-// where J, P and W come from the host's rays. Taken at the keypoint itself, P would share the
-// keypoint's noise, and bias a weakly determined focal length by tens of percent.
+// where J and the distortion's part of P come from the host's rays. Taken at the keypoint itself, P
+// would share the keypoint's noise, and bias a weakly determined focal length by tens of percent.
+// Any a with a . p = 1 is right to first order. Along the optical axis, it is exact for a pinhole
+// however far the focal length moves. Only the rim of a fisheye takes p itself.
 
 #pragma once
 
@@ -22,12 +24,19 @@ struct Keypoint {
   Bearing bearing = {};
   // From the bearing's pixel to where the keypoint's track or match would have it.
   Eigen::Vector2d to_fitted = Eigen::Vector2d::Zero();
-  // The keypoint is at `offset - by_camera * (zoom, lens)` from the bearing's pixel.
+  // The keypoint is at `offset - (W, P) (zoom, lens)` from the bearing's pixel.
   Eigen::Vector2d offset = Eigen::Vector2d::Zero();
-  Eigen::Matrix2Xd by_camera = {};
+  // In a track: the share of an independent keypoint that it is worth, and the factor on its error.
+  float worth = 0;
+  float weight = 0;
 
+  // a.
+  Eigen::Vector3d Axis() const {
+    return bearing.ray.z() > kLeastPinholeCosine ? Eigen::Vector3d(0, 0, 1 / bearing.ray.z())
+                                                 : bearing.ray;
+  }
   // J+.
-  Eigen::Matrix<double, 2, 3> ToPixels() const;
+  Eigen::Matrix<double, 2, 3> ToPixels() const { return bearing.ToPixels(); }
 };
 
 struct Lens {
@@ -50,17 +59,23 @@ struct Lens {
 
   // The two halves of a linearization at `values`. Between them, the caller sets `to_fitted`.
   void Unproject(const Database& database, double zoom, std::vector<Keypoint>* keypoints) const;
-  void Differentiate(const Database& database, double zoom, std::vector<Keypoint>* keypoints) const;
+  // Returns a column for each keypoint, which has the columns of W and P one below the other.
+  Eigen::MatrixXd Differentiate(const Database& database, double zoom,
+                                std::vector<Keypoint>* keypoints) const;
 
   CameraInfo camera;
   Params start;
   std::vector<Unknown> unknowns;  // The focal length first, and the misfit last.
   Eigen::VectorXd values;
+  Eigen::VectorXd linearized_at;
 
  private:
+  Eigen::Vector2d PrincipalPoint() const;
   // The shifts of a pixel for a unit of zoom and of misfit.
   Eigen::Matrix2d Warps(const Eigen::Vector2d& pixel) const;
   Eigen::Vector2d Unwarped(const Eigen::Vector2d& pixel, double zoom) const;
 };
+
+std::vector<Eigen::VectorXd> ValuesOf(const std::vector<Lens>& lenses);
 
 }  // namespace semigen::internal

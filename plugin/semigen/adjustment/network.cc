@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "semigen/util/parallel.h"
 
@@ -49,6 +50,13 @@ Network::Network(const PairSource& source, const PosedImages& model, const Camer
   }
 }
 
+std::vector<View> Network::Views() const {
+  std::vector<View> views;
+  views.reserve(images.size());
+  for (const Image& image : images) views.push_back(image.At(frames[image.frame].data()));
+  return views;
+}
+
 Pose Network::SecondFromFirst(const Pair& pair) const {
   const View first = ViewOf(pair.images[0]);
   const View second = ViewOf(pair.images[1]);
@@ -62,6 +70,7 @@ BearingMatch Network::RaysOf(const Pair& pair, const Pair::Match& match) const {
 }
 
 void Network::Unproject(const Database& database) {
+  if (std::exchange(is_unprojected, true)) return;
   ParallelFor(num_threads, images.size(), [&](std::size_t i) {
     lenses[images[i].lens].Unproject(database, frames[images[i].frame][6], &images[i].keypoints);
   });
@@ -78,14 +87,24 @@ PosedImages Network::ToModel() const {
   return model;
 }
 
+Unknowns UnknownsOf(Network* network) {
+  Unknowns unknowns;
+  for (FrameVector& frame : network->frames) unknowns.Add(frame.data(), frame.size());
+  for (Lens& lens : network->lenses) unknowns.Add(lens.values.data(), lens.values.size());
+  unknowns.Add(network->to_priors.data(), network->to_priors.size());
+  for (Network::Track& track : network->tracks) unknowns.AddEliminated(track.xyw.data(), 3);
+  return unknowns;
+}
+
 std::vector<double> MedianDepths(const Network& network) {
   std::vector<std::vector<double>> depths(network.images.size());
   for (const Network::Track& track : network.tracks) {
-    for (const auto& [image, keypoint] : track.elements) {
-      const Eigen::Vector3d gap = track.origin - network.images[image].center;
-      if (track.xyw.z() > 0)
-        depths[image].push_back((gap + track.axes.col(2) / track.xyw.z()).norm());
-    }
+    if (!(track.xyw.z() > 0)) continue;
+    const Network::Image& first = network.images[track.elements[0][0]];
+    const Eigen::Vector3d point =
+        first.center + first.world_from_cam * track.axes.col(2) / track.xyw.z();
+    for (const auto& [image, keypoint] : track.elements)
+      depths[image].push_back((point - network.images[image].center).norm());
   }
   for (const Network::Pair& pair : network.pairs) {
     const double baseline = network.SecondFromFirst(pair).translation.norm();

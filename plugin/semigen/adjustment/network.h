@@ -4,6 +4,7 @@
 
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <optional>
 #include <vector>
@@ -11,7 +12,7 @@
 #include "semigen/adjustment/lens.h"
 #include "semigen/adjustment/noise.h"
 #include "semigen/noise/pair_noise.h"
-#include "semigen/optim/covariance.h"
+#include "semigen/optim/unknowns.h"
 #include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
@@ -37,18 +38,23 @@ struct Network {
     Eigen::Vector3d center;
     Eigen::Vector3d lever;
     std::vector<Keypoint> keypoints = {};
+    Eigen::MatrixXd by_camera = {};  // As Lens::Differentiate gives it.
 
     View At(const double* unknowns) const;
+    // A keypoint's derivatives by the zoom, and by the unknowns of the lens.
+    Eigen::Map<const Eigen::Matrix2Xd> ByCamera(int keypoint) const {
+      return {by_camera.col(keypoint).data(), 2, by_camera.rows() / 2};
+    }
   };
 
-  // The point is at origin + (axes.col(2) + x axes.col(0) + y axes.col(1)) / w, which reaches
-  // infinity at w = 0.
+  // In the camera of its first element, the point is at axes * (x, y, 1) / w, which reaches
+  // infinity at w = 0. So it moves with that image.
   struct Track {
     std::vector<std::array<int, 2>> elements;  // An image, and one of its keypoints.
     std::vector<int> bridges = {};  // The pairs without which it would fall apart. Not in a draft.
-    Eigen::Vector3d origin = {};
     Eigen::Matrix3d axes = {};
     Eigen::Vector3d xyw = {};
+    bool exists = true;  // Whether each image saw the point at the last linearization.
   };
 
   struct Pair {
@@ -84,14 +90,24 @@ struct Network {
   Network(const PairSource& source, const PosedImages& model, const CameraParams& start);
 
   View ViewOf(int image) const { return images[image].At(frames[images[image].frame].data()); }
+  std::vector<View> Views() const;
   // With a translation of the baseline's length.
   Pose SecondFromFirst(const Pair& pair) const;
+  PairId IdsOf(const Pair& pair) const {
+    return {images[pair.images[0]].id, images[pair.images[1]].id};
+  }
+  // The number of pairs of whichever image has fewer.
+  std::size_t FewerPairsOf(int first, int second) const {
+    return std::min(pairs_of[first].size(), pairs_of[second].size());
+  }
   BearingMatch RaysOf(const Pair& pair, const Pair::Match& match) const;
+  // Gives the keypoints the bearings of their own pixels, unless they have those.
   void Unproject(const Database& database);
   // In the model's own coordinates.
   PosedImages ToModel() const;
 
   int num_threads;
+  bool is_unprojected = false;  // To be reset by whoever adds or linearizes keypoints.
   Eigen::Vector3d middle = Eigen::Vector3d::Zero();
   double unit = 1;
   std::vector<Image> images;  // In the order of their ids.
@@ -107,6 +123,9 @@ struct Network {
   // As a frame's, with the log of a scale last: from the model to its position priors.
   FrameVector to_priors = FrameVector::Zero();
 };
+
+// The frames first, so that each one's block has its number. They refer to the network.
+Unknowns UnknownsOf(Network* network);
 
 // For each image, the median distance of what it sees.
 std::vector<double> MedianDepths(const Network& network);

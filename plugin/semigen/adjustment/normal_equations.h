@@ -4,12 +4,12 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "semigen/adjustment/misfit.h"
-#include "semigen/adjustment/network.h"
+#include "semigen/adjustment/solving.h"
 #include "semigen/optim/covariance.h"
-#include "semigen/optim/residual.h"
 
 namespace semigen::internal {
 
@@ -19,43 +19,50 @@ enum class Trust { kMatches, kFocalPriors, kPlanes, kPositions, kHeldIntrinsics 
 class NormalEquations {
  public:
   // The covariances will also cover the joint blocks of `triples`, which are of images.
-  NormalEquations(const Network& network, const std::vector<Residual>& residuals,
+  NormalEquations(const Network& network, Linearization linearization,
                   const std::vector<std::array<int, 3>>& triples, double size);
 
   // With all the evidence, as Trust::kPositions. A frame's block has the frame's number.
-  const Covariance& all() const { return all_; }
+  const Covariance& all() const;
   BlockMatrix Information(Trust trust) const;
   // `held` are frames that are taken to be exact.
   Covariance Invert(Trust trust, const std::vector<int>& held = {}) const;
   // Whether this level adds anything to the one before.
   bool Adds(Trust trust) const;
 
+  const Network& network() const { return network_; }
   const Misfit& misfit() const { return misfit_; }
   Eigen::MatrixXd OfLens(int lens) const;
+  // The values of each lens after one step of Gauss and Newton, with all the evidence.
+  std::vector<Eigen::VectorXd> OptimaOfLenses() const;
   // The information on a focal length, over its prior's or over what noise may feign on flat
   // ground, whichever is more. Below 1, the focal length is loose.
   double FocalRelief(int lens) const;
 
-  struct Measurement {
-    Trust needs;
-    std::vector<int> pairs;  // It would not be there without any one of these.
-    std::vector<int> blocks;
-    Eigen::MatrixXd jacobian;  // Weighted.
-  };
-  // Those that rest on an assumption or on some pair.
-  const std::vector<Measurement>& measurements() const { return doubtful_; }
+  // The part of Trust::kMatches that would not be there without one of the network's pairs.
+  BlockMatrix InformationOfPair(int pair) const { return Sum(of_pairs_[pair]); }
 
  private:
-  Covariance Collect(const std::vector<Residual>& residuals,
-                     const std::vector<std::array<int, 3>>& triples, double size);
-  Measurement Evaluate(const Residual* begin, const Residual* end) const;
+  struct Measurements {
+    std::vector<int> tracks;
+    std::vector<const Residual*> others;
+  };
+
+  // Adds their share to the gradient, if there is one.
+  BlockMatrix Sum(const Measurements& measurements,
+                  std::vector<BlockVector>* gradient = nullptr) const;
+  void AddWeakPriors(double size);
 
   const Network& network_;
+  Unknowns unknowns_;
+  std::vector<Residual> residuals_;
   Misfit misfit_;
-  std::map<const double*, int> first_block_;  // A lens may need several.
-  BlockMatrix certain_;
-  std::vector<Measurement> doubtful_;
-  Covariance all_;
+  std::vector<Measurements> of_pairs_;
+  BlockMatrix of_matches_;
+  BlockMatrix of_planes_;
+  BlockMatrix of_positions_;
+  std::vector<BlockVector> gradient_;  // Of all three.
+  mutable std::optional<Covariance> all_;
 };
 
 }  // namespace semigen::internal

@@ -110,11 +110,13 @@ Eigen::RowVectorXd RowOf(const Network& network, const Network::Pair& pair,
   row.head<6>() = epipolar.Derivative(rays, pair.at);
   row[size] = epipolar.error;
   for (const int side : {0, 1}) {
-    const Keypoint& keypoint = network.images[pair.images[side]].keypoints[match.keypoints[side]];
+    const Network::Image& image = network.images[pair.images[side]];
+    const Keypoint& keypoint = image.keypoints[match.keypoints[side]];
+    const auto by_camera = image.ByCamera(match.keypoints[side]);
     const Eigen::Vector2d across =
         (side == 0 ? epipolar.by_first : epipolar.by_second) / epipolar.slope;
-    row.segment(CameraColumn(network, pair, side), keypoint.by_camera.cols()) =
-        -across.transpose().lazyProduct(keypoint.by_camera);
+    row.segment(CameraColumn(network, pair, side), by_camera.cols()) =
+        -across.transpose().lazyProduct(by_camera);
     row[size] += across.dot(keypoint.offset);
   }
   return row;

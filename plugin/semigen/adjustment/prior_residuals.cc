@@ -77,20 +77,21 @@ void AddPositionResiduals(const Locations& locations, Network* network,
   }
 }
 
-void AddIntrinsicsResiduals(double zoom_sigma, Network* network, std::vector<Residual>* residuals) {
+std::vector<Residual> IntrinsicsResiduals(double zoom_sigma, bool holds, Network* network) {
+  std::vector<Residual> residuals;
   for (Lens& lens : network->lenses) {
     const int size = static_cast<int>(lens.values.size());
     for (int j = 0; j < size; ++j) {
       const Lens::Unknown& unknown = lens.unknowns[j];
-      residuals->push_back(PriorOn(
+      const std::optional<double> held_at = holds ? unknown.held_at : std::nullopt;
+      residuals.push_back(PriorOn(
           unknown.kind == Lens::Kind::kFocal ? ResidualKind::kFocalPrior : ResidualKind::kPrior,
-          lens.values.data(), size, j, unknown.held_at.value_or(0),
-          unknown.held_at ? kHeldSigma : unknown.sigma));
+          lens.values.data(), size, j, held_at.value_or(0), held_at ? kHeldSigma : unknown.sigma));
     }
   }
-  for (FrameVector& frame : network->frames) {
-    residuals->push_back(PriorOn(ResidualKind::kPrior, frame.data(), kBlockSize, 6, 0, zoom_sigma));
-  }
+  for (FrameVector& frame : network->frames)
+    residuals.push_back(PriorOn(ResidualKind::kPrior, frame.data(), kBlockSize, 6, 0, zoom_sigma));
+  return residuals;
 }
 
 double ZoomSpread(const Network& network) {

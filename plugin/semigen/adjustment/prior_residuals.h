@@ -17,8 +17,8 @@ inline constexpr double kHeldSigma = 1e-7;
 void AddPositionResiduals(const Locations& locations, Network* network,
                           std::vector<Residual>* residuals);
 
-// For the lenses, and for the zoom of each frame.
-void AddIntrinsicsResiduals(double zoom_sigma, Network* network, std::vector<Residual>* residuals);
+// For the lenses, and for the zoom of each frame. `holds` says whether `held_at` counts.
+std::vector<Residual> IntrinsicsResiduals(double zoom_sigma, bool holds, Network* network);
 
 // The root mean square of the frames' zooms.
 double ZoomSpread(const Network& network);

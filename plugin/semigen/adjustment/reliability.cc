@@ -2,75 +2,107 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>
-#include <Eigen/QR>
 #include <algorithm>
 #include <cmath>
+
+#include "semigen/util/parallel.h"
+#include "semigen/util/random.h"
 
 namespace semigen::internal {
 namespace {
 
-using Measurement = NormalEquations::Measurement;
-
 // A smaller redundancy is rounding.
 constexpr double kLeastRedundancy = 1e-5;
 
-// The rows of all the measurements over `blocks`, or fewer rows with the same information.
-Eigen::MatrixXd Stack(const std::vector<const Measurement*>& measurements,
-                      const std::vector<int>& blocks) {
-  Eigen::Index num_rows = 0;
-  for (const Measurement* one : measurements) num_rows += one->jacobian.rows();
-  Eigen::MatrixXd rows = Eigen::MatrixXd::Zero(num_rows, kBlockSize * blocks.size());
-  Eigen::Index row = 0;
-  for (const Measurement* one : measurements) {
-    for (std::size_t k = 0; k < one->blocks.size(); ++k) {
-      const auto place = std::lower_bound(blocks.begin(), blocks.end(), one->blocks[k]);
-      rows.block(row, kBlockSize * (place - blocks.begin()), one->jacobian.rows(), kBlockSize) =
-          one->jacobian.middleCols<kBlockSize>(kBlockSize * k);
-    }
-    row += one->jacobian.rows();
+// `blocks` are sorted, and all that the matrix has.
+Eigen::MatrixXd ToDense(const BlockMatrix& matrix, const std::vector<int>& blocks) {
+  const auto start_of = [&](int block) {
+    return kBlockSize * (std::lower_bound(blocks.begin(), blocks.end(), block) - blocks.begin());
+  };
+  const auto size = static_cast<Eigen::Index>(kBlockSize * blocks.size());
+  Eigen::MatrixXd dense = Eigen::MatrixXd::Zero(size, size);
+  for (const auto& [at, block] : matrix) {
+    dense.block<kBlockSize, kBlockSize>(start_of(at.first), start_of(at.second)) = block;
+    dense.block<kBlockSize, kBlockSize>(start_of(at.second), start_of(at.first)) =
+        block.transpose();
   }
-  if (rows.rows() <= rows.cols()) return rows;
-  return rows.householderQr().matrixQR().topRows(rows.cols()).triangularView<Eigen::Upper>();
+  return dense;
+}
+
+// As few rows A as have the information A'A, by Cholesky's method with pivoting. Eigen's does not
+// reveal the rank.
+Eigen::MatrixXd RowsOf(const Eigen::MatrixXd& information) {
+  Eigen::VectorXd left = information.diagonal();
+  const double rounding = 1e-12 * left.maxCoeff();
+  Eigen::MatrixXd root(left.size(), left.size());
+  Eigen::Index rank = 0;
+  for (Eigen::Index pivot = 0; rank < left.size() && left.maxCoeff(&pivot) > rounding; ++rank) {
+    root.col(rank) =
+        information.col(pivot) - root.leftCols(rank) * root.row(pivot).head(rank).transpose();
+    root.col(rank) /= std::sqrt(left[pivot]);
+    left -= root.col(rank).cwiseAbs2();
+    left[pivot] = 0;
+  }
+  return root.leftCols(rank).transpose();
+}
+
+// Whether the largest eigenvalue of A C A' is clearly below `share`, by the power method.
+bool IsClearlyBelow(const Eigen::MatrixXd& information, const Eigen::MatrixXd& covariance,
+                    double share) {
+  // An eigenvalue that is larger by this margin gains 300 times the weight of the others.
+  constexpr int kSteps = 10;
+  constexpr double kMargin = 0.75;
+  Random random(0);
+  Eigen::VectorXd shift = covariance.diagonal().cwiseAbs().cwiseSqrt();
+  for (double& value : shift) value *= random.Uniform() - 0.5;
+  for (int step = 0; step < kSteps; ++step) {
+    const Eigen::VectorXd pull = information * shift;
+    const Eigen::VectorXd next = covariance * pull;
+    const double estimate = pull.dot(next) / pull.dot(shift);
+    if (!(estimate < kMargin * share)) return false;
+    shift = next / estimate;
+  }
+  return true;
 }
 
 }  // namespace
 
 Reliability::Reliability(const NormalEquations& equations, const Covariance& covariance,
                          double least_growth)
-    : least_share_(1 - 1 / least_growth),
+    : equations_(equations),
+      least_share_(1 - 1 / least_growth),
       groups_(FindSuspects(equations, covariance, least_share_)),
-      covariance_(CoverGroups(equations, groups_)) {}
+      covariance_(CoverGroups(equations, groups_)) {
+  if (!groups_.empty()) covariance_.Complete();
+}
 
 // The sum of the eigenvalues bounds the largest, and needs no joint covariance.
 Reliability::Groups Reliability::FindSuspects(const NormalEquations& equations,
                                               const Covariance& covariance, double least_share) {
-  Groups groups;
-  std::map<int, double> traces;
-  for (const Measurement& one : equations.measurements()) {
-    if (one.needs != Trust::kMatches) continue;
-    const double trace =
-        (one.jacobian * covariance.Of(one.blocks)).cwiseProduct(one.jacobian).sum();
-    for (const int pair : one.pairs) {
-      traces[pair] += trace;
-      Group& group = groups[pair];
-      group.measurements.push_back(&one);
-      group.blocks.insert(group.blocks.end(), one.blocks.begin(), one.blocks.end());
+  const Network& network = equations.network();
+  covariance.Complete();
+  std::vector<std::vector<int>> blocks(network.pairs.size());
+  ParallelFor(network.num_threads, blocks.size(), [&](std::size_t pair) {
+    double trace = 0;
+    for (const auto& [at, block] : equations.InformationOfPair(static_cast<int>(pair))) {
+      const auto [row, column] = at;
+      trace += (row == column ? 1 : 2) * block.cwiseProduct(covariance.At(row, column)).sum();
+      if (row == column) blocks[pair].push_back(row);
     }
-  }
-  for (const auto& [pair, trace] : traces) {
-    if (trace < least_share) groups.erase(pair);
-  }
-  for (auto& [pair, group] : groups) {
-    std::sort(group.blocks.begin(), group.blocks.end());
-    group.blocks.erase(std::unique(group.blocks.begin(), group.blocks.end()), group.blocks.end());
+    if (trace < least_share) blocks[pair].clear();
+  });
+  Groups groups;
+  for (int pair = 0; pair < static_cast<int>(blocks.size()); ++pair) {
+    if (!blocks[pair].empty()) groups[pair] = std::move(blocks[pair]);
   }
   return groups;
 }
 
 Covariance Reliability::CoverGroups(const NormalEquations& equations, const Groups& groups) {
+  if (groups.empty()) return Covariance({});
   BlockMatrix normal = equations.Information(Trust::kMatches);
-  for (const auto& [pair, group] : groups) CoverJointly(group.blocks, &normal);
-  return Covariance(normal);
+  for (const auto& [pair, blocks] : groups) CoverJointly(blocks, &normal);
+  return Covariance(normal, equations.network().num_threads);
 }
 
 std::vector<int> Reliability::Suspects() const {
@@ -80,9 +112,12 @@ std::vector<int> Reliability::Suspects() const {
 }
 
 std::vector<Block> Reliability::LossWithout(int pair) const {
-  const auto& [measurements, blocks] = groups_.at(pair);
-  const Eigen::MatrixXd rows = Stack(measurements, blocks);
-  const Eigen::MatrixXd absorbed = rows * covariance_.Of(blocks) * rows.transpose();
+  const std::vector<int>& blocks = groups_.at(pair);
+  const Eigen::MatrixXd information = ToDense(equations_.InformationOfPair(pair), blocks);
+  const Eigen::MatrixXd joint = covariance_.Of(blocks);
+  if (IsClearlyBelow(information, joint, least_share_)) return {};
+  const Eigen::MatrixXd rows = RowsOf(information);
+  const Eigen::MatrixXd absorbed = rows * joint * rows.transpose();
   const Eigen::MatrixXd room =
       least_share_ * Eigen::MatrixXd::Identity(rows.rows(), rows.rows()) - absorbed;
   if (room.llt().info() == Eigen::Success) return {};

@@ -35,16 +35,14 @@ class Reliability {
   std::vector<Block> LossWithout(int pair) const;
 
  private:
-  struct Group {
-    std::vector<const NormalEquations::Measurement*> measurements;
-    std::vector<int> blocks;
-  };
-  using Groups = std::map<int, Group>;
+  // With the blocks that the measurements of each have.
+  using Groups = std::map<int, std::vector<int>>;
 
   static Groups FindSuspects(const NormalEquations& equations, const Covariance& covariance,
                              double least_share);
   static Covariance CoverGroups(const NormalEquations& equations, const Groups& groups);
 
+  const NormalEquations& equations_;
   double least_share_;
   Groups groups_;
   Covariance covariance_;  // With the joint blocks of each group.

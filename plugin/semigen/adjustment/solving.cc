@@ -9,6 +9,7 @@
 #include "semigen/adjustment/depth_residual.h"
 #include "semigen/adjustment/pair_residual.h"
 #include "semigen/adjustment/prior_residuals.h"
+#include "semigen/adjustment/track_fit.h"
 #include "semigen/adjustment/track_residual.h"
 #include "semigen/optim/least_squares.h"
 #include "semigen/util/parallel.h"
@@ -21,24 +22,18 @@ constexpr int kMaxRounds = 8;
 constexpr double kConvergedRad = 0.2 * kRadPerDeg;
 constexpr double kDraftConvergedRad = 1 * kRadPerDeg;
 
-// Keypoints have their loss in their weights. A pair, a surface or a position may be plainly wrong,
-// and is then let go. But first a pair that the model misses gets a round in which to close the
-// gap.
-ceres::LossFunction* LossOf(ResidualKind kind, bool closes_gaps = false) {
-  static ceres::HuberLoss closing(5);
-  static ceres::CauchyLoss of_pairs(5);
-  static ceres::CauchyLoss of_others(3);
-  if (kind == ResidualKind::kPair && closes_gaps) return &closing;
-  if (kind == ResidualKind::kPair) return &of_pairs;
-  const bool may_be_wrong = kind == ResidualKind::kSharedSurface || kind == ResidualKind::kPlane ||
-                            kind == ResidualKind::kPosition;
-  return may_be_wrong ? &of_others : nullptr;
-}
-
-LeastSquaresOptions OptionsFor(const PairSource& source, bool closes_gaps,
-                               const std::vector<double*>& constant = {}) {
-  return {[closes_gaps](ResidualKind kind) { return LossOf(kind, closes_gaps); }, constant,
-          source.database.NumThreads()};
+// A pair that the model misses first gets a round in which to close the gap.
+Batches BatchesOf(const Linearization& linearization, bool closes_gaps) {
+  static const ceres::HuberLoss closing(5);
+  std::vector<const Residual*> others;
+  for (const auto* residuals : {&linearization.others, &linearization.of_intrinsics}) {
+    for (const Residual& residual : *residuals) others.push_back(&residual);
+  }
+  Batches batches = InBatches(others, linearization.unknowns, [&](ResidualKind kind) {
+    return kind == ResidualKind::kPair && closes_gaps ? &closing : LossOfKind(kind);
+  });
+  batches.insert(batches.end(), linearization.tracks.begin(), linearization.tracks.end());
+  return batches;
 }
 
 // Visits the values of the unknowns, those of the lenses first.
@@ -89,24 +84,22 @@ class Relaxation {
 };
 
 // A pair that the solution takes beyond its rows is damped, and the solver starts again.
-void MinimizeWithinRows(const LeastSquaresOptions& options, Network* network,
-                        std::vector<Residual>* residuals) {
+void MinimizeWithinRows(bool closes_gaps, LinearSolver* solver, Network* network,
+                        Linearization* linearization) {
   constexpr int kMaxTries = 3;
-  std::vector<double> start;
-  ForEachUnknown(network, [&](double value) { start.push_back(value); });
-  const std::size_t num_measured = residuals->size();
+  const std::vector<double> start = linearization->unknowns.Values();
+  std::vector<Residual>& residuals = linearization->others;
+  const std::size_t num_measured = residuals.size();
   for (int tries = 1;; ++tries) {
-    Minimize(*residuals, options);
-    const std::size_t num_before = residuals->size();
+    Minimize(BatchesOf(*linearization, closes_gaps), linearization->unknowns, solver);
+    const std::size_t num_before = residuals.size();
     for (const Network::Pair& pair : network->pairs) {
-      if (IsBeyondItsRows(*network, pair)) residuals->push_back(Damping(pair, network));
+      if (IsBeyondItsRows(*network, pair)) residuals.push_back(Damping(pair, network));
     }
-    if (residuals->size() == num_before || tries == kMaxTries) break;
-    auto next = start.begin();
-    ForEachUnknown(network, [&](double& value) { value = *next++; });
-    network->to_priors.setZero();
+    if (residuals.size() == num_before || tries == kMaxTries) break;
+    linearization->unknowns.Restore(start);
   }
-  residuals->resize(num_measured);
+  residuals.resize(num_measured);
 }
 
 // Those with a pair that has turned by enough to need another round.
@@ -123,70 +116,90 @@ std::set<ImageId> FindMovingImages(const Network& network, double most_turn_rad)
 
 }  // namespace
 
-std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
-                                const Freedom& freedom, Network* network) {
+Linearization Linearize(const PairSource& source, const Locations& locations,
+                        const Freedom& freedom, Network* network) {
+  network->Unproject(source.database);
+  network->is_unprojected = false;
   FitTracks(network);
   FitPairs(source.options.max_error_px, network);
+  for (Lens& lens : network->lenses) lens.linearized_at = lens.values;
   ParallelFor(network->num_threads, network->images.size(), [&](std::size_t i) {
     Network::Image& image = network->images[i];
-    network->lenses[image.lens].Differentiate(source.database, network->frames[image.frame][6],
-                                              &image.keypoints);
+    image.by_camera = network->lenses[image.lens].Differentiate(
+        source.database, network->frames[image.frame][6], &image.keypoints);
   });
-  std::vector<Residual> residuals;
-  AddTrackResiduals(network, &residuals);
-  AddPairResiduals(network, &residuals);
-  AddDepthResiduals(network, &residuals);
-  AddPositionResiduals(locations, network, &residuals);
-  AddIntrinsicsResiduals(freedom.zoom_sigma, network, &residuals);
-  return residuals;
+  WeighTracks(network);
+  Linearization made{UnknownsOf(network), {}, {}, {}};
+  for (const int frame : freedom.fixed_frames) made.unknowns.Hold(frame);
+  made.tracks = TracksInBatches(network, made.unknowns);
+  AddPairResiduals(network, &made.others);
+  AddDepthResiduals(network, &made.others);
+  AddPositionResiduals(locations, network, &made.others);
+  made.of_intrinsics = IntrinsicsResiduals(freedom.zoom_sigma, /*holds=*/true, network);
+  return made;
 }
 
-double RobustWeight(ResidualKind kind, double square) {
-  std::array<double, 3> loss = {square, 1, 0};
-  if (const ceres::LossFunction* function = LossOf(kind)) function->Evaluate(square, loss.data());
-  return loss[1];
+void FreeIntrinsics(double zoom_sigma, Network* network, Linearization* linearization) {
+  linearization->of_intrinsics = IntrinsicsResiduals(zoom_sigma, /*holds=*/false, network);
+}
+
+// Keypoints have their loss in their weights. A pair, a surface or a position may be plainly wrong,
+// and is then let go.
+const ceres::LossFunction* LossOfKind(ResidualKind kind) {
+  static const ceres::CauchyLoss of_pairs(5);
+  static const ceres::CauchyLoss of_others(3);
+  if (kind == ResidualKind::kPair) return &of_pairs;
+  const bool may_be_wrong = kind == ResidualKind::kSharedSurface || kind == ResidualKind::kPlane ||
+                            kind == ResidualKind::kPosition;
+  return may_be_wrong ? &of_others : nullptr;
 }
 
 LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
                        Network* network) {
-  std::vector<double*> constant;
-  for (const int frame : freedom.fixed_frames) constant.push_back(network->frames[frame].data());
+  LinearSolver solver(network->num_threads);
   const bool has_gaps =
       !freedom.is_resumed && std::any_of(network->pairs.begin(), network->pairs.end(),
                                          [](const Network::Pair& pair) { return pair.own_pose; });
   Relaxation relaxation(network);
   for (int round = 1;; ++round) {
-    std::vector<Residual> residuals = Linearize(source, locations, freedom, network);
+    Linearization linearization = Linearize(source, locations, freedom, network);
     relaxation.Begin();
     const bool closes_gaps = has_gaps && round == 1;
-    MinimizeWithinRows(OptionsFor(source, closes_gaps, constant), network, &residuals);
+    MinimizeWithinRows(closes_gaps, &solver, network, &linearization);
     for (Lens& lens : network->lenses) lens.values << lens.HeldValues();
     const double lens_change = relaxation.End();
     std::set<ImageId> moving =
         FindMovingImages(*network, freedom.is_draft ? kDraftConvergedRad : kConvergedRad);
-    const bool has_old_weights = round == 1 && freedom.is_resumed && !freedom.is_draft;
+    const bool has_old_weights = round == 1 && !freedom.is_draft;
     const bool has_converged =
         moving.empty() && lens_change < kCalibrated && !closes_gaps && !has_old_weights;
-    if (has_converged || round == kMaxRounds) return {std::move(residuals), std::move(moving)};
-    network->Unproject(source.database);
+    if (has_converged || round == kMaxRounds) return {std::move(linearization), std::move(moving)};
   }
 }
 
-bool TryZoom(const PairSource& source, const Locations& locations, Network* network) {
-  Network trial = *network;
-  trial.Unproject(source.database);
-  const Costs costs =
-      Minimize(Linearize(source, locations, {kFreeZoomSigma}, &trial), OptionsFor(source, true));
-  const double fall = costs.before - costs.after;
+bool TryZoom(Network* network, Linearization* linearization) {
   // By chance, each frame's zoom gains half a unit. Where the focal length is loose, as on a
   // straight drive, it gains up to five from the errors of a real lens.
   const auto is_loose = [](const Lens& lens) { return lens.unknowns[0].held_at.has_value(); };
-  const double per_frame = std::all_of(trial.lenses.begin(), trial.lenses.end(), is_loose) ? 15 : 3;
-  if (!(fall > costs.before / 3 && fall > per_frame * static_cast<double>(trial.frames.size())))
-    return false;
-  *network = std::move(trial);
-  network->Unproject(source.database);
-  return true;
+  const double per_frame =
+      std::all_of(network->lenses.begin(), network->lenses.end(), is_loose) ? 15 : 3;
+  const auto is_telling = [&](double cost, double fall) {
+    return fall > cost / 3 && fall > per_frame * static_cast<double>(network->frames.size());
+  };
+  const Unknowns& unknowns = linearization->unknowns;
+  const std::vector<double> start = unknowns.Values();
+  std::vector<Residual> priors = IntrinsicsResiduals(kFreeZoomSigma, /*holds=*/true, network);
+  std::swap(priors, linearization->of_intrinsics);
+  const Batches batches = BatchesOf(*linearization, /*closes_gaps=*/true);
+  LinearSolver solver(network->num_threads);
+  // The robust losses may let later steps gain as much again as the first promises.
+  Costs costs = PromiseOfOneStep(batches, unknowns, &solver);
+  if (is_telling(costs.before, 2 * (costs.before - costs.after)))
+    costs = Minimize(batches, unknowns, &solver);
+  if (is_telling(costs.before, costs.before - costs.after)) return true;
+  std::swap(priors, linearization->of_intrinsics);
+  unknowns.Restore(start);
+  return false;
 }
 
 }  // namespace semigen::internal

@@ -25,13 +25,21 @@ struct Freedom {
   bool is_resumed = false;  // From another solution, which has closed what gaps it could.
 };
 
-// The residuals at the network's present values, which refer to it. The keypoints' rays must be
-// those of Network::Unproject.
-std::vector<Residual> Linearize(const PairSource& source, const Locations& locations,
-                                const Freedom& freedom, Network* network);
+// The residuals at some values of a network's unknowns. They refer to it.
+struct Linearization {
+  Unknowns unknowns;
+  Batches tracks;
+  std::vector<Residual> others;
+  std::vector<Residual> of_intrinsics;  // The priors of the lenses and the zooms.
+};
+
+Linearization Linearize(const PairSource& source, const Locations& locations,
+                        const Freedom& freedom, Network* network);
+// Replaces the priors on the intrinsics with ones that hold none of them.
+void FreeIntrinsics(double zoom_sigma, Network* network, Linearization* linearization);
 
 struct LastRound {
-  std::vector<Residual> residuals;
+  Linearization linearization;
   std::set<ImageId> unconverged;  // The images that still moved, if the rounds ran out.
 };
 LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
@@ -39,9 +47,9 @@ LastRound SolveNetwork(const PairSource& source, const Locations& locations, con
 
 // For a solved network: whether it fits far better if each frame may zoom as it likes. It is then
 // left at that solution, and otherwise as it was.
-bool TryZoom(const PairSource& source, const Locations& locations, Network* network);
+bool TryZoom(Network* network, Linearization* linearization);
 
-// The share of its weight that a residual of this squared size keeps.
-double RobustWeight(ResidualKind kind, double square);
+// Null is the square.
+const ceres::LossFunction* LossOfKind(ResidualKind kind);
 
 }  // namespace semigen::internal

@@ -1,214 +1,310 @@
 #include "semigen/adjustment/track_residual.h"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <unordered_map>
-#include <utility>
 
-#include "semigen/noise/pair_noise.h"
+#include "semigen/adjustment/reprojection.h"
 #include "semigen/util/parallel.h"
 
 namespace semigen::internal {
 namespace {
 
-template <int Columns>
-using Jacobian = Eigen::Map<Eigen::Matrix<double, 2, Columns, Eigen::RowMajor>>;
-
-// From the pixel of a keypoint's bearing to that of the point.
-struct Reprojection {
-  Reprojection(const Network::Track& track, const Eigen::Vector3d& xyw, const View& view,
-               const Keypoint& keypoint)
-      : Reprojection(track, xyw, view, keypoint, keypoint.ToPixels()) {}
-  Reprojection(const Network::Track& track, const Eigen::Vector3d& xyw, const View& view,
-               const Keypoint& keypoint, const Eigen::Matrix<double, 2, 3>& to_pixels) {
-    const Eigen::Vector3d gap = track.origin - view.center;
-    direction = track.axes * Eigen::Vector3d(xyw.x(), xyw.y(), 1) + xyw.z() * gap;
-    const Eigen::Vector3d ray = view.world_from_cam * keypoint.bearing.ray;
-    const double depth = ray.dot(direction);
-    by_direction = to_pixels * view.world_from_cam.transpose() * (1 / depth);
-    shift = by_direction * direction;
-    by_direction -= shift * ray.transpose() * (1 / depth);
-    by_point << by_direction * track.axes.leftCols<2>(), by_direction * gap;
-    exists = depth > 0 && by_point.allFinite();
-  }
-
-  Eigen::Vector3d direction;
-  Eigen::Vector2d shift;
-  Eigen::Matrix<double, 2, 3> by_direction;
-  Eigen::Matrix<double, 2, 3> by_point;
-  bool exists;
+// An image of a batch, and the batch's numbers for the blocks of its frame and then of its lens.
+struct BatchImage {
+  int image;
+  std::vector<int> own_blocks;
 };
 
+struct Observation {
+  int image;  // Among those of the batch.
+  double weight;
+  Eigen::Vector3d axis;
+  Eigen::Matrix<double, 2, 3> to_pixels;  // Weighted.
+  Eigen::Vector2d offset;
+  const double* by_camera;
+};
+
+// An image at the unknowns' present values.
+//
 // The focal length and the zoom scale the whole image, the point's shift included. To first order
 // alone, they would let the solver blend the last fit into the next, and swing where the camera
 // never turns.
-class ObservationCost : public ceres::CostFunction {
- public:
-  ObservationCost(const Network::Track& track, const Network::Image& image, const Lens& lens,
-                  const Keypoint& keypoint, double weight)
-      : track_(track),
-        image_(image),
-        keypoint_(keypoint),
-        to_pixels_(keypoint.ToPixels()),
-        weight_(weight),
-        has_focal_(lens.unknowns[0].kind == Lens::Kind::kFocal),
-        log_focal_(lens.values[0]) {
-    set_num_residuals(2);
-    *mutable_parameter_block_sizes() = {kBlockSize, static_cast<int>(keypoint.by_camera.cols()) - 1,
-                                        3};
+struct Imaging {
+  Imaging(const Network& network, const BatchImage& own)
+      : own_blocks(own.own_blocks), view(network.ViewOf(own.image)) {
+    const Network::Image& image = network.images[own.image];
+    const Lens& lens = network.lenses[image.lens];
+    has_focal = lens.unknowns[0].kind == Lens::Kind::kFocal;
+    const double step = has_focal ? lens.values[0] - lens.linearized_at[0] : 0;
+    const double zoom = has_focal ? network.frames[image.frame][6] : 0;
+    focal = std::exp(step);
+    scale = focal * (1 + zoom);
+    factors.resize(1 + lens.values.size());
+    factors << zoom, lens.values;
+    factors[1] += scale - 1 - step - zoom;
   }
 
-  bool Evaluate(double const* const* blocks, double* residuals, double** jacobians) const override {
-    const int size = parameter_block_sizes()[1];
-    const View view = image_.At(blocks[0]);
-    const Reprojection seen(track_, Eigen::Vector3d(blocks[2]), view, keypoint_, to_pixels_);
-    const auto by_lens = keypoint_.by_camera.rightCols(size);
-    const double step = has_focal_ ? blocks[1][0] - log_focal_ : 0;
-    const double zoom = has_focal_ ? blocks[0][6] : 0;
-    const double focal = std::exp(step);
-    const double scale = focal * (1 + zoom);
-    const Eigen::Vector2d radius = by_lens.col(0);
-    Eigen::Map<Eigen::Vector2d> error(residuals);
-    error = weight_ * (scale * seen.shift + (scale - 1 - step - zoom) * radius - keypoint_.offset +
-                       zoom * keypoint_.by_camera.col(0) +
-                       by_lens.lazyProduct(Eigen::Map<const Eigen::VectorXd>(blocks[1], size)));
-    if (jacobians == nullptr) return seen.exists;
-    if (jacobians[0] != nullptr) {
-      Eigen::Matrix<double, 2, 6> by_view;
-      by_view << seen.by_direction * CrossMatrix(seen.direction), -blocks[2][2] * seen.by_direction;
-      Jacobian<kBlockSize> by_frame(jacobians[0]);
-      by_frame = weight_ * scale * by_view * view.by_frame;
-      if (has_focal_)
-        by_frame.col(6) =
-            weight_ * (keypoint_.by_camera.col(0) + focal * seen.shift + (focal - 1) * radius);
+  const std::vector<int>& own_blocks;
+  View view;
+  bool has_focal;
+  double focal;  // Both over what they were at the linearization.
+  double scale;
+  Eigen::VectorXd factors;  // On the columns of a keypoint's derivatives by its camera.
+};
+
+// L^-1, where L L' is the point's normal matrix. A track without parallax leaves that singular.
+Eigen::Matrix3d InverseRoot(Eigen::Matrix3d normal) {
+  normal.diagonal() = (1 + 1e-10) * normal.diagonal().array() + 1e-9;
+  const double a = 1 / std::sqrt(normal(0, 0));
+  const double ba = normal(1, 0) * a;
+  const double ca = normal(2, 0) * a;
+  const double b = 1 / std::sqrt(normal(1, 1) - ba * ba);
+  const double cb = (normal(2, 1) - ca * ba) * b;
+  const double c = 1 / std::sqrt(normal(2, 2) - ca * ca - cb * cb);
+  Eigen::Matrix3d inverse;
+  inverse << a, 0, 0, -ba * a * b, b, 0, (cb * ba * b - ca) * a * c, -cb * b * c, c;
+  return inverse;
+}
+
+// Evaluates the tracks of a batch, one after the other.
+class TrackEvaluator {
+ public:
+  TrackEvaluator(const Network& network, const std::vector<BatchImage>& images) {
+    images_.reserve(images.size());
+    for (const BatchImage& image : images) images_.emplace_back(network, image);
+  }
+
+  // Fits the point, from `xyw` on, and returns the cost.
+  double Fit(const Network::Track& track, const Observation* observations, Eigen::Vector3d* xyw) {
+    // A point that could gain less than this, in squared standard deviations, is fitted.
+    constexpr double kLeastGain = 0.01;
+    constexpr int kMaxSteps = 3;
+    track_ = &track;
+    observations_ = observations;
+    ShiftByCameras();
+    if (!Reproject(*xyw)) return INFINITY;
+    for (int step = 0; step < kMaxSteps && pull_.squaredNorm() > kLeastGain; ++step) {
+      const double before = square_;
+      const Eigen::Vector3d moved = *xyw - inverse_root_.transpose() * pull_;
+      if (!Reproject(moved) || !(square_ < before)) {
+        Reproject(*xyw);
+        break;
+      }
+      *xyw = moved;
     }
-    if (jacobians[1] != nullptr) {
-      Jacobian<Eigen::Dynamic> by_values(jacobians[1], 2, size);
-      by_values = weight_ * by_lens;
-      if (has_focal_) by_values.col(0) = weight_ * scale * (seen.shift + radius);
+    return (square_ - pull_.squaredNorm()) / 2;
+  }
+
+  // For the track that was last fitted.
+  void AddTo(BatchSums* sums) {
+    with_point_.clear();
+    for (std::size_t i = 0; i < seen_.size(); ++i) {
+      Differentiate(observations_[i], seen_[i]);
+      sums->Add(parts_, errors_[i]);
+      const double scale = images_[observations_[i].image].scale;
+      const Eigen::Matrix<double, 2, 3> by_point =
+          (scale * inverse_root_ * seen_[i].by_point).transpose();
+      for (const Derivatives<2>& part : parts_)
+        WithPoint(part.own_block).by_block += part.by_block.lazyProduct(by_point);
     }
-    if (jacobians[2] != nullptr) Jacobian<3>{jacobians[2]} = weight_ * scale * seen.by_point;
-    return seen.exists;
+    sums->Subtract(with_point_, pull_);
   }
 
  private:
-  const Network::Track& track_;
-  const Network::Image& image_;
-  const Keypoint& keypoint_;
-  Eigen::Matrix<double, 2, 3> to_pixels_;
-  double weight_;
-  bool has_focal_;
-  double log_focal_;  // At the linearization.
+  // The part of each error that does not depend on the point.
+  void ShiftByCameras() {
+    const std::size_t count = track_->elements.size();
+    by_cameras_.resize(count);
+    errors_.resize(count);
+    seen_.resize(count);
+    for (std::size_t i = 0; i < count; ++i) {
+      const Observation& one = observations_[i];
+      const Eigen::VectorXd& factors = images_[one.image].factors;
+      Eigen::Vector2d shift = -one.offset;
+      for (Eigen::Index k = 0; k < factors.size(); ++k)
+        shift += factors[k] * Eigen::Vector2d(one.by_camera + 2 * k);
+      by_cameras_[i] = one.weight * shift;
+    }
+  }
+
+  // Returns whether each image has the point in front of it.
+  bool Reproject(const Eigen::Vector3d& xyw) {
+    const WorldPoint point(*track_, xyw, images_[observations_[0].image].view);
+    inverse_depth_ = xyw.z();
+    Eigen::Matrix3d normal = Eigen::Matrix3d::Zero();
+    Eigen::Vector3d gradient = Eigen::Vector3d::Zero();
+    square_ = 0;
+    for (std::size_t i = 0; i < seen_.size(); ++i) {
+      const Observation& one = observations_[i];
+      const Imaging& image = images_[one.image];
+      const Reprojection& seen = seen_[i] =
+          Reprojection(point, image.view, one.axis, one.to_pixels);
+      if (!seen.exists) return false;
+      errors_[i] = image.scale * seen.shift + by_cameras_[i];
+      const Eigen::Matrix<double, 3, 2> by_point = image.scale * seen.by_point;
+      normal += by_point.lazyProduct(by_point.transpose());
+      gradient += by_point * errors_[i];
+      square_ += errors_[i].squaredNorm();
+    }
+    inverse_root_ = InverseRoot(normal);
+    pull_ = inverse_root_ * gradient;
+    return pull_.allFinite();
+  }
+
+  // Sets `parts_`.
+  void Differentiate(const Observation& one, const Reprojection& seen) {
+    const Imaging& image = images_[one.image];
+    parts_.resize(image.own_blocks.size());
+    for (std::size_t k = 0; k < parts_.size(); ++k) {
+      parts_[k].own_block = image.own_blocks[k];
+      parts_[k].by_block.setZero();
+    }
+    const auto by_camera = [&](Eigen::Index k) -> Eigen::RowVector2d {
+      return one.weight * Eigen::RowVector2d(one.by_camera + 2 * k);
+    };
+    for (const int row : {0, 1}) {
+      const Eigen::Vector3d by_direction = image.scale * seen.by_direction.col(row);
+      const Eigen::Vector3d by_center = -inverse_depth_ * by_direction;
+      const auto by_turn = image.view.by_frame.leftCols<3>();
+      parts_[0].by_block.block<3, 1>(0, row) =
+          by_turn.topRows<3>().transpose() * by_direction.cross(seen.direction) +
+          by_turn.bottomRows<3>().transpose() * by_center;
+      parts_[0].by_block.block<3, 1>(3, row) = by_center;
+    }
+    for (Eigen::Index k = 0; k + 1 < image.factors.size(); ++k)
+      parts_[1 + k / kBlockSize].by_block.row(k % kBlockSize) = by_camera(k + 1);
+    if (!image.has_focal) return;
+    const Eigen::RowVector2d radius = by_camera(1);
+    const Eigen::RowVector2d shift = seen.shift.transpose();
+    parts_[0].by_block.row(6) = by_camera(0) + image.focal * shift + (image.focal - 1) * radius;
+    parts_[1].by_block.row(0) = image.scale * (shift + radius);
+  }
+
+  // The block's rows of W.
+  Derivatives<3>& WithPoint(int own_block) {
+    for (Derivatives<3>& known : with_point_) {
+      if (known.own_block == own_block) return known;
+    }
+    return with_point_.emplace_back(
+        Derivatives<3>{decltype(Derivatives<3>::by_block)::Zero(), own_block});
+  }
+
+  std::vector<Imaging> images_;
+
+  const Network::Track* track_ = nullptr;
+  const Observation* observations_ = nullptr;
+  std::vector<Eigen::Vector2d> by_cameras_;
+  // At the point that was last reprojected.
+  std::vector<Reprojection> seen_;
+  std::vector<Eigen::Vector2d> errors_;
+  double inverse_depth_ = 0;
+  double square_ = 0;
+  Eigen::Matrix3d inverse_root_;
+  Eigen::Vector3d pull_;  // L^-1 B' e, whose square is what the point could still gain.
+
+  std::vector<Derivatives<2>> parts_;
+  std::vector<Derivatives<3>> with_point_;
 };
+
+class TrackBatch : public Batch {
+ public:
+  // If there are `movable` tracks, they are the network's.
+  TrackBatch(const Network& network, std::vector<Network::Track>* movable)
+      : network_(network), movable_(movable) {}
+
+  // Takes tracks from `next` on, until it is full.
+  void Fill(const Unknowns& unknowns, double variance_factor, const int*& next, const int* end) {
+    const double widening = 1 / std::sqrt(variance_factor);
+    std::unordered_map<int, int> own_images;
+    std::vector<int> own_blocks;
+    for (; next != end && !pattern_.IsFull(); ++next) {
+      if (!network_.tracks[*next].exists) continue;
+      tracks_.push_back(*next);
+      own_blocks.clear();
+      for (const auto& [image, index] : network_.tracks[*next].elements) {
+        const auto [own, is_new] = own_images.try_emplace(image, images_.size());
+        if (is_new) TakeImage(image, unknowns);
+        for (const int block : images_[own->second].own_blocks) {
+          if (std::find(own_blocks.begin(), own_blocks.end(), block) == own_blocks.end())
+            own_blocks.push_back(block);
+        }
+        const Keypoint& keypoint = network_.images[image].keypoints[index];
+        const double weight = widening * keypoint.weight;
+        observations_.push_back({own->second, weight, keypoint.Axis(), weight * keypoint.ToPixels(),
+                                 keypoint.offset, network_.images[image].ByCamera(index).data()});
+      }
+      pattern_.Join(own_blocks);
+    }
+    observations_.shrink_to_fit();
+  }
+
+  double Evaluate(BatchSums* sums) const override {
+    TrackEvaluator evaluator(network_, images_);
+    const Observation* observations = observations_.data();
+    double cost = 0;
+    for (const int index : tracks_) {
+      const Network::Track& track = network_.tracks[index];
+      Eigen::Vector3d xyw = track.xyw;
+      cost += evaluator.Fit(track, observations, &xyw);
+      if (!std::isfinite(cost)) return INFINITY;
+      if (movable_ != nullptr) (*movable_)[index].xyw = xyw;
+      if (sums != nullptr) evaluator.AddTo(sums);
+      observations += track.elements.size();
+    }
+    return cost;
+  }
+
+ private:
+  void TakeImage(int index, const Unknowns& unknowns) {
+    const Network::Image& image = network_.images[index];
+    const Eigen::VectorXd& lens = network_.lenses[image.lens].values;
+    BatchImage& own = images_.emplace_back(BatchImage{index, {}});
+    own.own_blocks.push_back(
+        pattern_.Take(unknowns.FirstBlockOf(network_.frames[image.frame].data())));
+    for (int k = 0; k < NumBlocksFor(lens.size()); ++k)
+      own.own_blocks.push_back(pattern_.Take(unknowns.FirstBlockOf(lens.data()) + k));
+  }
+
+  const Network& network_;
+  std::vector<Network::Track>* movable_;
+  std::vector<int> tracks_;
+  std::vector<BatchImage> images_;
+  std::vector<Observation> observations_;  // Track by track.
+};
+
+// Runs of a fixed length are made into batches side by side.
+Batches MakeBatches(const Network& network, std::vector<Network::Track>* movable,
+                    const Unknowns& unknowns, const std::vector<int>& tracks,
+                    double variance_factor) {
+  constexpr std::size_t kTracksPerRun = 2048;
+  std::vector<Batches> runs((tracks.size() + kTracksPerRun - 1) / kTracksPerRun);
+  ParallelFor(network.num_threads, runs.size(), [&](std::size_t run) {
+    const int* next = tracks.data() + run * kTracksPerRun;
+    const int* end = tracks.data() + std::min(tracks.size(), (run + 1) * kTracksPerRun);
+    while (next != end) {
+      const auto batch = std::make_shared<TrackBatch>(network, movable);
+      batch->Fill(unknowns, variance_factor, next, end);
+      runs[run].push_back(batch);
+    }
+  });
+  Batches batches;
+  for (const Batches& run : runs) batches.insert(batches.end(), run.begin(), run.end());
+  return batches;
+}
 
 }  // namespace
 
-bool TriangulateTrack(const Network& network, const std::vector<View>& views, double max_error_px,
-                      Network::Track* track) {
-  std::vector<std::array<int, 2>>& elements = track->elements;
-  for (; elements.size() >= 2; elements.pop_back()) {
-    const auto [first, keypoint] = elements[0];
-    const Eigen::Vector3d ray =
-        views[first].world_from_cam * network.images[first].keypoints[keypoint].bearing.ray;
-    track->origin = views[first].center;
-    track->axes << ray.unitOrthogonal(), ray.cross(ray.unitOrthogonal()), ray;
-    // The point lies on each ray, which is linear in its coordinates.
-    Eigen::Matrix3d normal = 1e-18 * Eigen::Matrix3d::Identity();
-    Eigen::Vector3d target = Eigen::Vector3d::Zero();
-    for (const auto& [image, index] : elements) {
-      const Eigen::Matrix3d across = CrossMatrix(
-          views[image].world_from_cam * network.images[image].keypoints[index].bearing.ray);
-      Eigen::Matrix3d rows;
-      rows << across * track->axes.leftCols<2>(), across * (track->origin - views[image].center);
-      normal += rows.transpose() * rows;
-      target -= rows.transpose() * (across * ray);
-    }
-    track->xyw = normal.ldlt().solve(target);
-    track->xyw.z() = std::max(track->xyw.z(), 0.0);
-    double largest = 0;
-    std::size_t worst = 0;
-    for (std::size_t i = 0; i < elements.size(); ++i) {
-      const auto [image, index] = elements[i];
-      const Reprojection seen(*track, track->xyw, views[image],
-                              network.images[image].keypoints[index]);
-      const double error = seen.exists ? seen.shift.norm() : INFINITY;
-      if (error > largest) worst = i;
-      largest = std::max(largest, error);
-    }
-    if (largest < max_error_px) return true;
-    std::swap(elements[worst], elements.back());
-  }
-  return false;
+Batches TracksInBatches(Network* network, const Unknowns& unknowns) {
+  std::vector<int> all(network->tracks.size());
+  std::iota(all.begin(), all.end(), 0);
+  return MakeBatches(*network, &network->tracks, unknowns, all, 1);
 }
 
-void FitTracks(Network* network) {
-  ParallelFor(network->num_threads, network->tracks.size(), [network](std::size_t t) {
-    Network::Track& track = network->tracks[t];
-    // A step of Gauss and Newton for the point alone, and then the shifts that are left.
-    Eigen::Matrix3d normal = 1e-9 * Eigen::Matrix3d::Identity();
-    Eigen::Vector3d gradient = Eigen::Vector3d::Zero();
-    for (const bool is_fitted : {false, true}) {
-      for (const auto& [image, index] : track.elements) {
-        Keypoint& keypoint = network->images[image].keypoints[index];
-        const Reprojection seen(track, track.xyw, network->ViewOf(image), keypoint);
-        if (!seen.exists) continue;
-        keypoint.to_fitted = seen.shift;
-        normal += seen.by_point.transpose() * seen.by_point;
-        gradient += seen.by_point.transpose() * seen.shift;
-      }
-      if (!is_fitted) track.xyw -= normal.ldlt().solve(gradient);
-    }
-  });
-}
-
-void AddTrackResiduals(Network* network, std::vector<Residual>* residuals) {
-  // Each keypoint counts as half a match, of its pair with the image before it in the track.
-  struct Observation {
-    Network::Track* track;
-    std::array<int, 2> element;
-    std::size_t pair;
-    double error_px;
-  };
-  std::vector<Observation> observations;
-  std::unordered_map<std::size_t, double> matches_of_pair;
-  std::vector<std::vector<double>> errors_px(network->images.size());
-  for (Network::Track& track : network->tracks) {
-    const auto exists = [&](const std::array<int, 2>& element) {
-      const auto [image, index] = element;
-      const Keypoint& keypoint = network->images[image].keypoints[index];
-      return Reprojection(track, track.xyw, network->ViewOf(image), keypoint).exists;
-    };
-    if (!std::all_of(track.elements.begin(), track.elements.end(), exists)) continue;
-    const double rows = 2.0 * static_cast<double>(track.elements.size());
-    const double unbiased = std::sqrt(rows / (rows - 3));  // The point has absorbed the rest.
-    int before = track.elements.back()[0];
-    for (const auto& [image, index] : track.elements) {
-      const std::size_t pair =
-          std::min(image, before) * network->images.size() + std::max(image, before);
-      const double error_px = unbiased * network->images[image].keypoints[index].to_fitted.norm();
-      matches_of_pair[pair] += 0.5;
-      errors_px[image].push_back(error_px);
-      observations.push_back({&track, {image, index}, pair, error_px});
-      before = image;
-    }
-  }
-  const std::vector<double> sigmas_px = network->track_noise.Measure(errors_px);
-  network->track_noise.worth = 0;
-  for (const auto& [track, element, pair, error_px] : observations) {
-    const Network::Image& image = network->images[element[0]];
-    const double sigma_px = sigmas_px[element[0]];
-    const double worth = WorthOfEach(matches_of_pair.at(pair));
-    const double weight = std::sqrt(worth * CauchyWeight(error_px, sigma_px)) / sigma_px;
-    network->track_noise.worth += worth;
-    residuals->push_back(
-        {ResidualKind::kTrack,
-         std::make_unique<ObservationCost>(*track, image, network->lenses[image.lens],
-                                           image.keypoints[element[1]], weight),
-         {network->frames[image.frame].data(), network->lenses[image.lens].values.data(),
-          track->xyw.data()}});
-    if (element == track->elements[0]) residuals->back().sources = track->bridges;
-  }
+Batches TracksInBatches(const Network& network, const Unknowns& unknowns,
+                        const std::vector<int>& tracks, double variance_factor) {
+  return MakeBatches(network, nullptr, unknowns, tracks, variance_factor);
 }
 
 }  // namespace semigen::internal

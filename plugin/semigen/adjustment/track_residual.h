@@ -1,4 +1,7 @@
-// The reprojection error of a point in each image of its track, as lens.h models it. Internal.
+// The reprojection errors of tracks, with their points eliminated. Internal.
+//
+// A track has the rows A by its frames and lenses, and B by its point. With B'B = L L' and
+// W = A'B L^-T, it adds A'A - W W' to the normal equations. That is its Schur complement.
 
 #pragma once
 
@@ -9,14 +12,11 @@
 
 namespace semigen::internal {
 
-// Finds the point, and drops the elements that miss it. Returns whether two are left.
-bool TriangulateTrack(const Network& network, const std::vector<View>& views, double max_error_px,
-                      Network::Track* track);
+// All the tracks that exist. Their batches refer to the network, and keep its points fitted.
+Batches TracksInBatches(Network* network, const Unknowns& unknowns);
 
-// Sets `to_fitted` of the tracks' keypoints.
-void FitTracks(Network* network);
-
-// The elements of a track follow each other.
-void AddTrackResiduals(Network* network, std::vector<Residual>* residuals);
+// Some of them, with their variances multiplied by a factor. These batches move no point.
+Batches TracksInBatches(const Network& network, const Unknowns& unknowns,
+                        const std::vector<int>& tracks, double variance_factor);
 
 }  // namespace semigen::internal

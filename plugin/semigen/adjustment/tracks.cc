@@ -2,28 +2,79 @@
 
 #include <algorithm>
 #include <numeric>
-#include <unordered_map>
+#include <utility>
 
+#include "semigen/estimators/acceptance/criteria.h"
 #include "semigen/util/bridges.h"
+#include "semigen/util/disjoint_sets.h"
+#include "semigen/util/parallel.h"
 #include "semigen/util/random.h"
 
 namespace semigen::internal {
 namespace {
 
-// Budgets. Tracks share errors, so more of them add time and little else.
-constexpr int kTracksPerTriple = 150;
-constexpr int kDraftTracksPerTriple = 30;
-constexpr std::size_t kLongestTrack = 8;
+// Tracks share errors, so more of them add time and little else. Any two images get so many, or
+// their share of so many for each image if that is less.
+struct Budget {
+  std::size_t per_pair;
+  std::size_t per_image;
+  std::size_t longest;  // With fewer tracks, each must tie more images together.
+};
+constexpr Budget kFinalBudget{150, 1500, 8};
+constexpr Budget kDraftBudget{30, 300, 12};
 
-using Triple = std::array<int, 3>;
+// How many of the chosen tracks run through any two images.
+class PairCounts {
+ public:
+  explicit PairCounts(std::size_t num_images) : later_(num_images) {}
 
-// The triples that skip some of a track's images.
-void CountWithGaps(const std::vector<std::array<int, 2>>& track, std::map<Triple, int>* counts) {
-  for (std::size_t a = 0; a < track.size(); ++a) {
-    for (std::size_t c = a + 3; c < std::min(track.size(), a + kLongestTrack); ++c) {
-      for (std::size_t b = a + 1; b < c; ++b) ++(*counts)[{track[a][0], track[b][0], track[c][0]}];
-    }
+  int& At(int first, int second) {
+    std::vector<std::pair<int, int>>& own = later_[first];
+    auto found = std::lower_bound(own.begin(), own.end(), std::pair(second, 0));
+    if (found == own.end() || found->first != second) found = own.insert(found, {second, 0});
+    return found->second;
   }
+
+ private:
+  std::vector<std::vector<std::pair<int, int>>> later_;  // Sorted, each with its count.
+};
+
+// Visits the images of a track two by two, up to so many elements apart.
+template <typename Visitor>
+void ForEachTwo(const std::vector<std::array<int, 2>>& track, std::size_t reach, Visitor visit) {
+  for (std::size_t a = 0; a < track.size(); ++a) {
+    for (std::size_t b = a + 1; b < std::min(track.size(), a + reach + 1); ++b)
+      visit(track[a][0], track[b][0]);
+  }
+}
+
+// A long track costs its square, and so is cut into parts of random elements.
+void AddInParts(std::vector<std::array<int, 2>> elements, std::size_t longest, std::uint64_t seed,
+                std::vector<Network::Track>* tracks) {
+  const std::size_t num_parts = (elements.size() - 1) / longest + 1;
+  Random random(seed);
+  for (std::size_t i = 1; i < elements.size(); ++i)
+    std::swap(elements[i], elements[random.Index(i + 1)]);
+  for (std::size_t part = 0; part < num_parts; ++part) {
+    const auto at = [&](std::size_t k) {
+      return elements.begin() + static_cast<std::ptrdiff_t>(k * elements.size() / num_parts);
+    };
+    tracks->emplace_back().elements.assign(at(part), at(part + 1));
+  }
+}
+
+// Then the tracks of a batch have few images between them.
+std::vector<Network::Track> SortedByImage(std::vector<Network::Track> tracks) {
+  std::vector<std::pair<std::array<int, 2>, std::size_t>> order;
+  order.reserve(tracks.size());
+  for (const Network::Track& track : tracks)
+    order.emplace_back(*std::min_element(track.elements.begin(), track.elements.end()),
+                       order.size());
+  std::sort(order.begin(), order.end());
+  std::vector<Network::Track> sorted;
+  sorted.reserve(tracks.size());
+  for (const auto& [least, index] : order) sorted.push_back(std::move(tracks[index]));
+  return sorted;
 }
 
 // A long track is cut into several `parts`. `pairs` are those that have a match in it, each once.
@@ -75,74 +126,77 @@ Tracks::Tracks(const Network& network, const std::vector<Matches>& matches)
     }
   });
   std::partial_sum(first_node_.begin(), first_node_.end(), first_node_.begin());
-  sets_ = DisjointSets(first_node_.back());
+  DisjointSets sets(first_node_.back());
   for_each([&](const Network::Pair& pair, const auto& match) {
-    if (!pair.own_pose) sets_.Join(Node(pair.images[0], match[0]), Node(pair.images[1], match[1]));
+    if (!pair.own_pose) sets.Join(Node(pair.images[0], match[0]), Node(pair.images[1], match[1]));
   });
+  track_of_.assign(first_node_.back(), -1);
   for (int image = 0; image < static_cast<int>(network.images.size()); ++image) {
     for (std::size_t node = first_node_[image]; node < first_node_[image + 1]; ++node) {
-      if (sets_.SizeOf(node) < 3) continue;
-      Elements& track = by_rank_[Mix(sets_.Find(node))];
-      if (!track.empty() && track.back()[0] == image) continue;
-      track.push_back({image, static_cast<int>(node - first_node_[image])});
+      if (sets.SizeOf(node) < 3) continue;
+      const std::size_t root = sets.Find(node);
+      if (track_of_[root] < 0) {
+        track_of_[root] = static_cast<int>(tracks_.size());
+        tracks_.push_back({Mix(root), {}});
+        tracks_.back().elements.reserve(sets.SizeOf(node));
+      }
+      track_of_[node] = track_of_[root];
+      std::vector<std::array<int, 2>>& elements = tracks_[track_of_[root]].elements;
+      if (elements.empty() || elements.back()[0] != image)
+        elements.push_back({image, static_cast<int>(node - first_node_[image])});
     }
   }
 }
 
-// A track that crosses a weak link has three images in a row that only such tracks have. So a
-// budget for each triple thins out the rest alone. Any track through the three counts against
-// it, and a draft's is smaller. Long tracks are cut, as they cost their square.
-std::vector<Network::Track> Tracks::Choose(bool is_draft) {
-  const int per_triple = is_draft ? kDraftTracksPerTriple : kTracksPerTriple;
-  std::map<Triple, int> counts;
-  std::vector<Network::Track> chosen;
-  for (auto& [rank, track] : by_rank_) {
-    bool is_wanted = false;
-    for (std::size_t i = 1; i < track.size(); ++i) {
-      const bool is_last = i + 1 == track.size();
-      int& count = counts[{track[i - 1][0], track[i][0], track[is_last ? i : i + 1][0]}];
-      is_wanted |= count++ < per_triple && !(is_last && i > 1);
-    }
-    if (!is_wanted) continue;
-    CountWithGaps(track, &counts);
-    const std::size_t parts = (track.size() - 1) / kLongestTrack + 1;
-    Random random(rank);
-    for (std::size_t i = 1; i < track.size(); ++i) std::swap(track[i], track[random.Index(i + 1)]);
-    chosen.resize(chosen.size() + parts);
-    for (std::size_t i = 0; i < track.size(); ++i) {
-      chosen[chosen.size() - 1 - i % parts].elements.push_back(track[i]);
-    }
-  }
-  // The solver reads the tracks of one image at a time, so they should lie together in memory.
-  const auto least = [](const Network::Track& track) {
-    return *std::min_element(track.elements.begin(), track.elements.end());
+bool Tracks::IsLong(int image, KeypointIndex keypoint) const {
+  return Has(image, keypoint) &&
+         tracks_[TrackOf(image, keypoint)].elements.size() > kFinalBudget.longest;
+}
+
+// A track that crosses a weak link has two images, at most one apart in it, that few others have.
+// So a budget for each two images thins out the rest alone. Any chosen track through the two counts
+// against it.
+std::vector<Network::Track> Tracks::Choose(const Network& network, bool is_draft) const {
+  const Budget& budget = is_draft ? kDraftBudget : kFinalBudget;
+  std::vector<std::pair<std::uint64_t, const Whole*>> by_rank;
+  by_rank.reserve(tracks_.size());
+  for (const Whole& track : tracks_) by_rank.emplace_back(track.rank, &track);
+  std::sort(by_rank.begin(), by_rank.end());
+
+  PairCounts counts(network.images.size());
+  const auto is_short = [&](int a, int b) {
+    const std::size_t count = counts.At(a, b);
+    return count < static_cast<std::size_t>(kMinOnSurface) ||
+           (count < budget.per_pair && count * network.FewerPairsOf(a, b) < budget.per_image);
   };
-  std::sort(chosen.begin(), chosen.end(),
-            [&](const auto& a, const auto& b) { return least(a) < least(b); });
-  return chosen;
+  std::vector<Network::Track> chosen;
+  for (const auto& [rank, track] : by_rank) {
+    bool is_wanted = false;
+    ForEachTwo(track->elements, 2, [&](int a, int b) { is_wanted = is_wanted || is_short(a, b); });
+    if (!is_wanted) continue;
+    ForEachTwo(track->elements, kFinalBudget.longest, [&](int a, int b) { ++counts.At(a, b); });
+    AddInParts(track->elements, budget.longest, rank, &chosen);
+  }
+  return SortedByImage(std::move(chosen));
 }
 
 void Tracks::FindBridges(const Network& network, const std::vector<Matches>& matches,
-                         std::vector<Network::Track>* chosen) {
-  struct Whole {
-    std::vector<Network::Track*> parts;
-    std::vector<int> pairs;
-  };
-  std::unordered_map<std::size_t, Whole> by_root;
-  for (Network::Track& track : *chosen) {
-    const auto [image, keypoint] = track.elements[0];
-    by_root[sets_.Find(Node(image, keypoint))].parts.push_back(&track);
-  }
+                         std::vector<Network::Track>* chosen) const {
+  std::vector<std::vector<Network::Track*>> parts(tracks_.size());
+  for (Network::Track& track : *chosen)
+    parts[TrackOf(track.elements[0][0], track.elements[0][1])].push_back(&track);
+  std::vector<std::vector<int>> pairs(tracks_.size());
   for (int pair = 0; pair < static_cast<int>(matches.size()); ++pair) {
     if (network.pairs[pair].own_pose) continue;
     for (const auto& match : matches[pair]) {
-      const auto whole = by_root.find(sets_.Find(Node(network.pairs[pair].images[0], match[0])));
-      if (whole == by_root.end()) continue;
-      std::vector<int>& pairs = whole->second.pairs;
-      if (pairs.empty() || pairs.back() != pair) pairs.push_back(pair);
+      const int track = TrackOf(network.pairs[pair].images[0], match[0]);
+      if (track < 0 || parts[track].empty()) continue;
+      if (pairs[track].empty() || pairs[track].back() != pair) pairs[track].push_back(pair);
     }
   }
-  for (const auto& [root, whole] : by_root) SetBridges(network, whole.pairs, whole.parts);
+  ParallelFor(network.num_threads, tracks_.size(), [&](std::size_t track) {
+    if (!parts[track].empty()) SetBridges(network, pairs[track], parts[track]);
+  });
 }
 
 }  // namespace semigen::internal

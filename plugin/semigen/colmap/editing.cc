@@ -32,6 +32,17 @@ class Editor {
     }
   }
 
+  void AddPoints(const NewPoints& points) {
+    auto next = points.observations.begin();
+    for (std::size_t i = 0; i < points.positions.size(); ++i) {
+      colmap::Track track;
+      track.Reserve(points.track_lengths[i]);
+      for (std::uint32_t k = 0; k < points.track_lengths[i]; ++k, ++next)
+        track.AddElement((*next)[0], (*next)[1]);
+      mapper_.ObservationManager().AddPoint3D(points.positions[i], track);
+    }
+  }
+
   // With the filter's threshold from the start, so that no filter need touch the older points.
   void Triangulate(colmap::IncrementalTriangulator::Options triangulation, ImageId image,
                    bool with_two_view_tracks) {
@@ -112,6 +123,7 @@ void ApplyEdit(const ModelEdit& edit, const ColmapMapper::Options& options,
   Editor editor(options, mapper);
   editor.Deregister(edit.removed);
   editor.Place(edit.placed);
+  editor.AddPoints(edit.points);
   if (edit.refines_points) editor.RefinePoints();
   for (const auto& [image, with_two_view_tracks] : edit.triangulated)
     editor.Triangulate(triangulation, image, with_two_view_tracks);

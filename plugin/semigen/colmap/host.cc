@@ -1,5 +1,7 @@
 #include "semigen/colmap/host.h"
 
+#include <algorithm>
+
 #include "semigen/colmap/editing.h"
 #include "semigen/colmap/position_priors.h"
 
@@ -33,6 +35,10 @@ MapperSettings SettingsOf(const ColmapOptions& options, const colmap::DatabaseCa
   settings.max_num_models = options.multiple_models ? options.max_num_models : 1;
   settings.max_model_overlap = options.max_model_overlap;
   settings.snapshot_frames_freq = SnapshotFrequency(options);
+  settings.points = {
+      options.Mapper().filter_max_reproj_error,
+      std::max(options.Mapper().filter_min_tri_angle, options.Triangulation().min_angle),
+      options.Triangulation().ignore_two_view_tracks};
   return settings;
 }
 
@@ -51,19 +57,19 @@ void Commit(const MappedModel& mapped, const ColmapOptions& options, const std::
   for (const auto& [image, pose] : fixed) {
     if (mapped.after_edit && IsRegistered(model.Image(image))) SetCamFromWorld(&model, image, pose);
   }
-  for (const auto& [image, with_two_view_tracks] : mapped.edit.triangulated) {
+  const std::vector<ImageId> with_new_points = mapped.edit.ImagesWithNewPoints();
+  for (const ImageId image : with_new_points) {
     if (options.extract_colors && !image_path.empty())
       model.ExtractColorsForImage(image, image_path);
   }
-  if (!mapped.edit.triangulated.empty() || !mapped.edit.removed.empty())
-    model.UpdatePoint3DErrors();
+  if (!with_new_points.empty() || !mapped.edit.removed.empty()) model.UpdatePoint3DErrors();
 }
 
 void Commit(const MappedModel& mapped, const ColmapOptions& options, const std::string& image_path,
             const std::shared_ptr<const colmap::DatabaseCache>& cache,
             const std::shared_ptr<colmap::Reconstruction>& model) {
-  const bool is_unchanged =
-      mapped.edit.removed.empty() && mapped.edit.triangulated.empty() && !mapped.after_edit;
+  const bool is_unchanged = mapped.edit.removed.empty() && mapped.edit.placed.poses.empty() &&
+                            mapped.edit.triangulated.empty() && !mapped.after_edit;
   if (is_unchanged) return;
   ColmapMapper mapper(cache);
   mapper.BeginReconstruction(model);

@@ -2,6 +2,7 @@
 
 #include <Eigen/LU>
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "semigen/util/statistics.h"
@@ -21,6 +22,17 @@ double SquaredError(const DepthSample& sample, const Eigen::Vector3d& m) {
 std::optional<Eigen::Vector3d> BestOfRandomPlanes(const std::vector<DepthSample>& samples,
                                                   Random* random) {
   const std::size_t stride = (samples.size() + kMaxScored - 1) / kMaxScored;
+  // In single precision and side by side, four are scored at once.
+  using Column = Eigen::Array<float, Eigen::Dynamic, 1, 0, kMaxScored>;
+  const auto count = static_cast<Eigen::Index>((samples.size() + stride - 1) / stride);
+  const double unit = samples[0].tolerance;
+  std::array<Column, 4> scored = {Column(count), Column(count), Column(count), Column(count)};
+  for (Eigen::Index i = 0; i < count; ++i) {
+    const DepthSample& sample = samples[i * stride];
+    for (int k = 0; k < 3; ++k)
+      scored[k][i] = static_cast<float>(sample.ray[k] * unit / sample.tolerance);
+    scored[3][i] = static_cast<float>(sample.inverse_depth / sample.tolerance);
+  }
   std::optional<Eigen::Vector3d> best;
   double best_score = 0;
   double draws = kMaxDraws;
@@ -34,11 +46,10 @@ std::optional<Eigen::Vector3d> BestOfRandomPlanes(const std::vector<DepthSample>
     }
     if (std::abs(rays.determinant()) < 1e-9) continue;
     const Eigen::Vector3d m = rays.inverse() * inverse_depths;
-    double score = 0;
-    for (std::size_t i = 0; i < samples.size(); i += stride) {
-      score += std::max(0.0, 1 - SquaredError(samples[i], m));
-    }
-    if (score <= best_score) continue;
+    const Eigen::Vector3f own = (m / unit).cast<float>();
+    const auto errors = own.x() * scored[0] + own.y() * scored[1] + own.z() * scored[2] - scored[3];
+    const double score = (1 - errors.square()).max(0).sum();
+    if (!(score > best_score)) continue;
     best = m;
     best_score = score;
     const double share = score * static_cast<double>(stride) / static_cast<double>(samples.size());

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <set>
+#include <utility>
+
+#include "semigen/mapper/points.h"
 
 namespace semigen::internal {
 namespace {
@@ -13,9 +16,11 @@ constexpr std::size_t kEnoughPoints = 30;
 std::vector<int> CountPartners(const Scene& scene, const Model& model, ImageId image) {
   std::vector<int> counts;
   for (const ImageId reference : model.References(image)) {
-    for (const auto& match : scene.database.Matches(image, reference)) {
-      if (match[0] >= counts.size()) counts.resize(match[0] + 1, 0);
-      ++counts[match[0]];
+    const auto [first, second] = std::minmax(image, reference);
+    for (const auto& match : scene.database.Matches(first, second)) {
+      const KeypointIndex keypoint = match[image == first ? 0 : 1];
+      if (keypoint >= counts.size()) counts.resize(keypoint + 1, 0);
+      ++counts[keypoint];
     }
   }
   return counts;
@@ -33,9 +38,11 @@ std::set<ImageId> FindImagesOnTwoViewTracks(const Scene& scene, const Model& mod
     for (const ImageId other : references) {
       if (other != references[0] && scene.graph.WeightOf(image, other).standing < 1) continue;
       const auto matches = scene.database.Matches(image, other);
+      const std::vector<int>& of_image = partners[image];
+      const std::vector<int>& of_other = partners[other];
       std::size_t in_two_views = 0;
       for (const auto& [own, theirs] : matches)
-        in_two_views += partners[image][own] == 1 && partners[other][theirs] == 1 ? 1 : 0;
+        in_two_views += of_image[own] == 1 && of_other[theirs] == 1 ? 1 : 0;
       const std::size_t in_tracks = matches.size() - in_two_views;
       if (in_tracks < std::min(in_two_views, kEnoughPoints)) images.insert({image, other});
     }
@@ -78,6 +85,15 @@ ModelEdit EditFrom(const Scene& scene, const Seed& seed, const Model& model, boo
   for (auto& [image, with_two_view_tracks] : edit.triangulated) {
     for (const ImageId member : scene.graph.FrameOf(image))
       with_two_view_tracks |= on_two_views.count(member) > 0;
+  }
+  // The images of a standstill have no pairs of their own here, and COLMAP has them all.
+  if (seed.images.poses.empty() && scene.database.all().empty()) {
+    std::set<ImageId> allowed;
+    for (const auto& [image, with_two_view_tracks] : std::exchange(edit.triangulated, {})) {
+      if (with_two_view_tracks) allowed.insert(image);
+    }
+    edit.points = MakePoints(scene, model, allowed);
+    return edit;
   }
   edit.refines_points = has_moved || !seed.points_of;
   if (edit.refines_points) edit.static_keypoints = StaticKeypoints(scene, model);

@@ -80,14 +80,24 @@ std::vector<Model> LooseParts(const Scene& scene, const Model& model, const Chec
 
 void AdjustFinally(const Scene& scene, Model* model) {
   constexpr int kMaxAdjustments = 3;
+  std::vector<PairComparison> comparisons = ComparePairs(scene.Pairs(), *model);
   for (int count = 0; count < kMaxAdjustments; ++count) {
-    const std::vector<PairComparison> comparisons = ComparePairs(scene.Pairs(), *model);
     const std::optional<Adjustment> adjusted = model->Adjusted(comparisons, Model::Effort::kFinal);
     if (!adjusted) return;
     const double turn_deg = LargestTurnDeg(comparisons, *model, adjusted->model);
     model->Adopt(*adjusted);
-    // The evidence was chosen at the poses before. If they have moved far, it must be chosen again.
-    if (turn_deg <= scene.options.max_rotation_sigma_deg) return;
+    // The evidence was chosen at the poses before. It must be chosen again if they have moved far,
+    // or if a pair that the model missed now fits, and so can give tracks.
+    const auto now_fits = [&](const PairComparison& one) {
+      return one.fit == Fit::kNear &&
+             scene.graph.WeightOf(one.pair.first, one.pair.second).standing >= 1 &&
+             ComparePair(scene.Pairs(), *model, one.pair).fit == Fit::kFits;
+    };
+    if (turn_deg <= scene.options.max_rotation_sigma_deg &&
+        std::none_of(comparisons.begin(), comparisons.end(), now_fits)) {
+      return;
+    }
+    comparisons = ComparePairs(scene.Pairs(), *model);
   }
 }
 

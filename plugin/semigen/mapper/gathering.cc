@@ -18,13 +18,22 @@ namespace {
 // matches with a 3D point, and of those without, but of neither fewer than the second number.
 constexpr double kSampledMatches = 1500;
 constexpr double kLeastSampled = 60;
-// Planes are sought for this many references.
+// Planes are sought for this many references, unless 3D points alone can give a firm pose.
 constexpr std::size_t kReferencesWithPlanes = 4;
 // COLMAP's default Mapper.filter_min_tri_angle.
 constexpr double kMinTriangulationRad = 1.5 * kRadPerDeg;
 
 // By the query's keypoint alone. So one that is matched in several references is taken in all.
 bool IsSampled(KeypointIndex keypoint, double share) { return Random(keypoint).Uniform() < share; }
+
+// The keypoints of the query that see a 3D point.
+int CountWithPoints(const Problem& problem) {
+  std::set<std::int64_t> keypoints;
+  for (const Match& match : problem.matches) {
+    if (match.point) keypoints.insert(match.query_keypoint);
+  }
+  return static_cast<int>(keypoints.size());
+}
 
 }  // namespace
 
@@ -153,7 +162,6 @@ Query Gatherer::Gather(ImageId image, const std::vector<ImageId>& references) {
   for (std::size_t r = 0; r < references.size(); ++r) {
     const ImageId reference = references[r];
     query.problem.references.push_back({model_.poses.at(reference), {}});
-    if (r < kReferencesWithPlanes) query.problem.references[r].points = AllPoints(reference);
     const auto points = Points(reference, SideOf(matches[r], 1));
     std::array<double, 2> counts{};  // Without a point, and with one.
     for (const auto& point : points) ++counts[point ? 1 : 0];
@@ -175,6 +183,9 @@ Query Gatherer::Gather(ImageId image, const std::vector<ImageId>& references) {
       query.keypoints.push_back(sample[k][0]);
     }
   }
+  if (CountWithPoints(query.problem) >= kFirmInliers) return query;
+  for (std::size_t r = 0; r < std::min(references.size(), kReferencesWithPlanes); ++r)
+    query.problem.references[r].points = AllPoints(references[r]);
   return query;
 }
 

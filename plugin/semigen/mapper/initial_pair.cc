@@ -1,8 +1,10 @@
 #include "semigen/mapper/initial_pair.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "semigen/estimators/partial_estimates.h"
+#include "semigen/mapper/admission.h"
 #include "semigen/mapper/gathering.h"
 
 namespace semigen::internal {
@@ -37,7 +39,9 @@ int Confirmation(const Scene& scene, const Model& pair, ImageId first) {
     Query query = gatherer.Gather(third, pair.References(third));
     query.problem.estimate_focal = pair.FocalOf(third) == Focal::kUnknown;
     const Result result = EstimatePose(query.problem, scene.options);
-    if (result.Accepted() || result.verdict == Verdict::kPlaneOnly) inliers += result.num_inliers;
+    if (result.Accepted() || result.verdict == Verdict::kPlaneOnly ||
+        IsCloseCall(result, scene.options))
+      inliers += result.num_inliers;
   }
   return inliers;
 }
@@ -84,21 +88,24 @@ std::optional<Model> StartFrom(const Scene& scene, ImageId first, ImageId second
   return most > kDecisiveWeight * runner_up ? best : std::nullopt;
 }
 
-InitialPairs::InitialPairs(const Scene& scene) : scene_(scene) {
-  const std::vector<ImageId>& given = scene.settings.init_image_ids;
-  if (given.size() == 2) {
-    pairs_.emplace_back(given[0], given[1]);
-    return;
-  }
-  for (const PairId& pair : RankInitialPairs(scene.Pairs(), scene.survey.value().calibration)) {
-    if (given.empty() || pair.first == given[0] || pair.second == given[0]) pairs_.push_back(pair);
-  }
+InitialPairs::InitialPairs(const Scene& scene)
+    : scene_(scene), ranking_(scene.Pairs(), scene.survey.value().calibration) {}
+
+std::optional<PairId> InitialPairs::NextPair(const std::set<ImageId>& taken) {
+  const std::vector<ImageId>& given = scene_.settings.init_image_ids;
+  const auto is_allowed = [&](const PairId& pair) {
+    return taken.count(pair.first) == 0 && taken.count(pair.second) == 0 &&
+           (given.empty() || pair.first == given[0] || pair.second == given[0]);
+  };
+  if (given.size() < 2) return ranking_.Next(is_allowed);
+  const PairId pair(given[0], given[1]);
+  if (std::exchange(has_tried_given_pair_, true) || !is_allowed(pair)) return std::nullopt;
+  return pair;
 }
 
 std::optional<Model> InitialPairs::Next(const std::set<ImageId>& taken) {
-  while (next_ < pairs_.size()) {
-    const auto [first, second] = pairs_[next_++];
-    if (taken.count(first) > 0 || taken.count(second) > 0) continue;
+  while (const std::optional<PairId> pair = NextPair(taken)) {
+    const auto [first, second] = *pair;
     if (std::optional<Model> model = StartFrom(scene_, first, second)) {
       scene_.log.info("starting from " + scene_.graph.Label(first) + " and " +
                       scene_.graph.Label(second));

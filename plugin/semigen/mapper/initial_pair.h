@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "semigen/mapper/model.h"
+#include "semigen/view_graph/pair_ranking.h"
 
 namespace semigen::internal {
 
@@ -25,9 +26,11 @@ class InitialPairs {
   std::optional<Model> Next(const std::set<ImageId>& taken);
 
  private:
+  std::optional<PairId> NextPair(const std::set<ImageId>& taken);
+
   const Scene& scene_;
-  std::vector<PairId> pairs_;
-  std::size_t next_ = 0;
+  PairRanking ranking_;
+  bool has_tried_given_pair_ = false;
 };
 
 }  // namespace semigen::internal

@@ -1,6 +1,8 @@
 // What a host asks of the mapper, and what it gets back. Internal.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <functional>
 #include <map>
 #include <optional>
@@ -14,6 +16,14 @@
 
 namespace semigen::internal {
 
+// COLMAP's filter_max_reproj_error, the larger of its tri_min_angle and filter_min_tri_angle, and
+// its tri_ignore_two_view_tracks.
+struct PointSettings {
+  double max_error_px = 4;
+  double min_parallax_deg = 1.5;
+  bool ignore_two_view_tracks = true;
+};
+
 // The options of COLMAP's mapper that the core follows, under their own names.
 struct MapperSettings {
   UsablePriors priors = {};  // All that the database has. A model is always checked against them.
@@ -23,6 +33,7 @@ struct MapperSettings {
   int max_num_models = 50;  // 1 unless multiple_models is set.
   int max_model_overlap = 20;
   int snapshot_frames_freq = 0;
+  PointSettings points = {};
 };
 
 // Rigs have the reconstruction's scale, and so belong with its poses.
@@ -48,17 +59,34 @@ struct Seed {
   std::string name = {};    // Of its folder, for the report.
 };
 
+struct NewPoints {
+  std::vector<Eigen::Vector3d> positions;
+  std::vector<std::uint32_t> track_lengths;
+  std::vector<std::array<std::uint32_t, 2>> observations;  // Images and keypoints, track by track.
+};
+
 // What turns a reconstruction into a mapped model. A host takes these steps in order, on whole
-// frames, and makes the points with COLMAP's triangulator.
+// frames. The core makes the points of a new reconstruction, and COLMAP's triangulator continues
+// those of an old one.
 struct ModelEdit {
   std::vector<ImageId> removed;
   RiggedImages placed;  // The images that are new or have moved.
+  NewPoints points;
   // For each image to triangulate, whether it gets two-view tracks whatever COLMAP's option says.
   std::map<ImageId, bool> triangulated;
   // Whether the points are refined and filtered: the old ones before triangulating, and all of them
   // after their tracks are completed. Poses and cameras are held.
   bool refines_points = false;
   std::map<ImageId, std::vector<KeypointIndex>> static_keypoints;  // These lose their points.
+
+  // Those whose points may be new, and need colours.
+  std::vector<ImageId> ImagesWithNewPoints() const {
+    std::vector<ImageId> images;
+    for (const auto& [image, with_two_view_tracks] : triangulated) images.push_back(image);
+    if (points.positions.empty()) return images;
+    for (const auto& [image, pose] : placed.poses) images.push_back(image);
+    return images;
+  }
 };
 
 // A point whose cameras are held converges in this many iterations, from a triangulation.

@@ -5,54 +5,60 @@
 
 #pragma once
 
-#include <Eigen/Core>
 #include <algorithm>
-#include <utility>
 #include <vector>
+
+#include "semigen/optim/blocks.h"
 
 namespace semigen::internal {
 
-inline constexpr int kBlockSize = 7;  // The unknowns of one frame.
-using Block = Eigen::Matrix<double, kBlockSize, kBlockSize>;
-
-// Nearly all the time of a large factor and its inverse goes into this.
-void SubtractProduct(const Block& left, const Block& right, Block* target);
-
-// Its rows and columns are in the order of elimination. The caller fills the lower triangle of a
-// symmetric matrix, which Factorize replaces with the factor.
-struct BlockCholesky {
+// Its rows and columns are in an order of elimination that keeps it sparse.
+class BlockCholesky {
+ public:
   struct Column {
-    std::vector<int> rows;  // Sorted, the diagonal first.
-    std::vector<Block> blocks;
+    std::vector<int> rows;            // Sorted, the diagonal first.
+    std::vector<PaddedBlock> blocks;  // The diagonal one is stored as its inverse.
 
     std::size_t IndexOf(int row) const {
       return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin();
     }
   };
 
-  // All zero. `entries` are the pairs of blocks that may not stay so, with the whole diagonal.
-  explicit BlockCholesky(const std::vector<std::pair<int, int>>& entries);
+  // For matrices with the entries of `pattern`, whose diagonal must be complete.
+  explicit BlockCholesky(const BlockMatrix& pattern);
 
-  // The matrix must be finite. Each diagonal block of the factor is stored as its inverse.
-  void Factorize();
+  bool HasRoomFor(const BlockMatrix& matrix) const;
 
-  // Multiplies by the inverse of the matrix.
-  template <typename Part>
-  void Solve(std::vector<Part>* right_side) const {
-    std::vector<Part>& x = *right_side;
-    for (const auto& [rows, blocks] : columns) {
-      x[rows[0]] = blocks[0] * x[rows[0]];
-      for (std::size_t i = 1; i < rows.size(); ++i) x[rows[i]] -= blocks[i].lazyProduct(x[rows[0]]);
-    }
-    for (std::size_t j = columns.size(); j-- > 0;) {
-      const auto& [rows, blocks] = columns[j];
-      for (std::size_t i = 1; i < rows.size(); ++i) x[j] -= blocks[i].transpose() * x[rows[i]];
-      x[j] = blocks[0].transpose() * x[j];
-    }
-  }
+  // Of `matrix` with `added` on its diagonal. Both must be finite.
+  void Factorize(const BlockMatrix& matrix, const std::vector<BlockVector>& added, int num_threads);
 
-  std::vector<int> place;  // Of each block of `entries`, in the order of elimination.
-  std::vector<Column> columns;
+  // The inverse of the matrix, times a vector or some columns. Both are in the matrix's own order.
+  std::vector<BlockVector> Solve(const std::vector<BlockVector>& right_side) const;
+  std::vector<Block> Solve(const std::vector<Block>& right_side) const;
+
+  // The time of Factorize, over that of Solve for a vector.
+  double SolvesPerFactorization() const;
+  // As many of these as the work of Factorize can keep busy.
+  int UsefulThreads(int num_threads) const;
+
+  const std::vector<Column>& columns() const { return columns_; }
+  int PlaceOf(int block) const { return place_[block]; }
+
+ private:
+  // A column that has a block in some row, and the index of that block.
+  struct RowEntry {
+    int column;
+    int index;
+  };
+
+  void Load(const BlockMatrix& matrix, const std::vector<BlockVector>& added);
+  void SubtractEarlier(const RowEntry& earlier, Column* column) const;
+
+  std::vector<int> place_;
+  std::vector<Column> columns_;
+  std::vector<std::vector<RowEntry>> rows_;  // Left of the diagonal.
+  double num_blocks_ = 0;
+  double num_products_ = 0;
 };
 
 }  // namespace semigen::internal

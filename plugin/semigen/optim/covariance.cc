@@ -3,89 +3,112 @@
 #include <algorithm>
 #include <stdexcept>
 
+#include "semigen/util/parallel.h"
+
 namespace semigen::internal {
 namespace {
 
-std::vector<std::pair<int, int>> EntriesOf(const BlockMatrix& normal) {
-  std::vector<std::pair<int, int>> entries;
-  entries.reserve(normal.size());
-  for (const auto& [at, block] : normal) entries.push_back(at);
-  return entries;
-}
+// One column of the inverse, from the later ones.
+class InverseColumn {
+ public:
+  explicit InverseColumn(const BlockCholesky::Column& factor)
+      : factor_(factor),
+        turned_(factor.rows.size()),
+        below_(factor.rows.size()),
+        beside_(factor.rows.size()) {
+    for (std::size_t k = 1; k < turned_.size(); ++k)
+      turned_[k].block() = factor.blocks[k]
+                               .padded.lazyProduct(factor.blocks[0].block())
+                               .topRows<kBlockSize>()
+                               .transpose();
+  }
+
+  // Takes in the inverse's column for the k-th row of this one, which has the rows `rows`.
+  void Add(std::size_t k, const std::vector<int>& rows, const std::vector<PaddedBlock>& known) {
+    WithFastestProducts([&](auto products) SEMIGEN_IN_LOOP {
+      for (std::size_t i = k, at = 0; i < turned_.size(); ++i) {
+        while (rows[at] != factor_.rows[i]) ++at;
+        products.SubtractTransposed(known[at], turned_[k], &below_[i]);
+        if (i != k) products.Subtract(turned_[i], known[at], &beside_[k]);
+      }
+    });
+  }
+
+  std::vector<PaddedBlock> Finish() && {
+    PaddedBlock own(factor_.blocks[0].block().transpose().lazyProduct(factor_.blocks[0].block()));
+    for (std::size_t k = 1; k < below_.size(); ++k)
+      below_[k].block() += beside_[k].block().transpose();
+    WithFastestProducts([&](auto products) SEMIGEN_IN_LOOP {
+      for (std::size_t k = 1; k < below_.size(); ++k)
+        products.Subtract(turned_[k], below_[k], &own);
+    });
+    below_[0].block() = (own.block() + own.block().transpose()) / 2;
+    return std::move(below_);
+  }
+
+ private:
+  const BlockCholesky::Column& factor_;
+  std::vector<PaddedBlock> turned_;  // Each U_kj, transposed.
+  // The terms of each Z_ij with k up to i, and the transposes of the others.
+  std::vector<PaddedBlock> below_;
+  std::vector<PaddedBlock> beside_;
+};
 
 }  // namespace
 
-void CoverJointly(const std::vector<int>& blocks, BlockMatrix* normal) {
-  for (const int row : blocks) {
-    for (const int column : blocks) {
-      if (row > column) normal->try_emplace({row, column}, Block::Zero());
-    }
-  }
-}
-
-Covariance::Covariance(const BlockMatrix& normal) : factor_(EntriesOf(normal)) {
+Covariance::Covariance(const BlockMatrix& normal, int num_threads)
+    : factor_(normal), num_threads_(factor_.UsefulThreads(num_threads)), inverse_(size()) {
+  std::vector<BlockVector> rounding(size());
   for (const auto& [at, block] : normal) {
     if (!block.allFinite()) throw std::runtime_error("the normal equations are not finite");
-    const auto [column, row] = std::minmax(factor_.place[at.first], factor_.place[at.second]);
-    Block& entry = factor_.columns[column].blocks[factor_.columns[column].IndexOf(row)];
-    entry = row == factor_.place[at.first] ? block : Block(block.transpose());
     // Less information than this is rounding.
-    if (row == column) entry.diagonal() *= 1 + 1e-13;
+    if (at.first == at.second) rounding[at.first] = 1e-13 * block.diagonal();
   }
-  factor_.Factorize();
-  Invert(normal);
+  factor_.Factorize(normal, rounding, num_threads_);
 }
 
-void Covariance::Invert(const BlockMatrix& normal) {
-  std::vector<std::vector<Block>> inverse(factor_.columns.size());
-  for (std::size_t j = factor_.columns.size(); j-- > 0;) {
-    const auto& [rows, blocks] = factor_.columns[j];
-    std::vector<Block> scaled = blocks;
-    for (Block& block : scaled) block *= blocks[0];
-    std::vector<Block>& column = inverse[j];
-    column.assign(rows.size(), Block::Zero());
-    for (std::size_t k = 1; k < rows.size(); ++k) {
-      const std::vector<int>& known = factor_.columns[rows[k]].rows;
-      for (std::size_t i = k, at = 0; i < rows.size(); ++i) {
-        while (known[at] != rows[i]) ++at;
-        const Block& entry = inverse[rows[k]][at];
-        SubtractProduct(entry, scaled[k], &column[i]);
-        if (i != k) SubtractProduct(entry.transpose(), scaled[i], &column[k]);
-      }
+void Covariance::InvertFrom(std::size_t first) const {
+  const std::size_t end = size() - num_inverted_;
+  if (first >= end) return;
+  const std::vector<BlockCholesky::Column>& columns = factor_.columns();
+  Pipeline pipeline(end - first);
+  pipeline.Run(num_threads_, [&](std::size_t step) {
+    const std::vector<int>& rows = columns[end - 1 - step].rows;
+    InverseColumn column(columns[rows[0]]);
+    for (std::size_t k = rows.size() - 1; k > 0; --k) {
+      const std::size_t later = rows[k];
+      if (later < end) pipeline.WaitFor(end - 1 - later);
+      column.Add(k, columns[later].rows, inverse_[later]);
     }
-    Block own = blocks[0].transpose() * blocks[0];
-    for (std::size_t k = 1; k < rows.size(); ++k) own -= scaled[k].transpose() * column[k];
-    column[0] = (own + own.transpose()) / 2;
-  }
-  for (const auto& [at, block] : normal) {
-    const auto [column, row] = std::minmax(factor_.place[at.first], factor_.place[at.second]);
-    const Block& entry = inverse[column][factor_.columns[column].IndexOf(row)];
-    inverse_.emplace_hint(inverse_.end(), at,
-                          row == factor_.place[at.first] ? entry : Block(entry.transpose()));
-  }
+    inverse_[rows[0]] = std::move(column).Finish();
+  });
+  num_inverted_ = size() - first;
+}
+
+Block Covariance::At(int row, int column) const {
+  const int row_place = factor_.PlaceOf(row);
+  const int column_place = factor_.PlaceOf(column);
+  const auto [first, last] = std::minmax(row_place, column_place);
+  InvertFrom(first);
+  const BlockCholesky::Column& own = factor_.columns()[first];
+  const std::size_t index = own.IndexOf(last);
+  if (index == own.rows.size() || own.rows[index] != last)
+    throw std::logic_error("two blocks have no entry with each other");
+  const auto entry = inverse_[first][index].block();
+  return row_place == last ? Block(entry) : Block(entry.transpose());
 }
 
 Eigen::MatrixXd Covariance::Of(const std::vector<int>& blocks) const {
   const int count = static_cast<int>(blocks.size());
   Eigen::MatrixXd joint(kBlockSize * count, kBlockSize * count);
   for (int a = 0; a < count; ++a) {
-    for (int b = 0; b < count; ++b) {
-      if (blocks[a] < blocks[b]) continue;
-      const Block& entry = inverse_.at({blocks[a], blocks[b]});
+    for (int b = 0; b <= a; ++b) {
+      const Block entry = At(blocks[a], blocks[b]);
       joint.block<kBlockSize, kBlockSize>(kBlockSize * a, kBlockSize * b) = entry;
       joint.block<kBlockSize, kBlockSize>(kBlockSize * b, kBlockSize * a) = entry.transpose();
     }
   }
   return joint;
-}
-
-std::vector<Block> Covariance::Times(const std::vector<Block>& columns) const {
-  std::vector<Block> x(factor_.columns.size(), Block::Zero());
-  for (std::size_t i = 0; i < columns.size(); ++i) x[factor_.place[i]] = columns[i];
-  factor_.Solve(&x);
-  std::vector<Block> product(columns.size());
-  for (std::size_t i = 0; i < columns.size(); ++i) product[i] = x[factor_.place[i]];
-  return product;
 }
 
 }  // namespace semigen::internal

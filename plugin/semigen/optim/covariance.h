@@ -10,38 +10,42 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <map>
-#include <utility>
 #include <vector>
 
 #include "semigen/optim/block_cholesky.h"
 
 namespace semigen::internal {
 
-// By row and column, on and below the diagonal. The diagonal is complete.
-using BlockMatrix = std::map<std::pair<int, int>, Block>;
-
-// Gives these blocks entries with each other, so that the inverse has their joint covariance.
-void CoverJointly(const std::vector<int>& blocks, BlockMatrix* normal);
-
+// It finds the inverse's columns when they are first read. Those of a shared lens cost little.
 class Covariance {
  public:
-  // Throws std::runtime_error if `normal` is not finite.
-  explicit Covariance(const BlockMatrix& normal);
+  // The diagonal of `normal` is complete. Throws std::runtime_error if it is not finite.
+  explicit Covariance(const BlockMatrix& normal, int num_threads = 1);
 
-  std::size_t size() const { return factor_.columns.size(); }  // In blocks.
+  std::size_t size() const { return factor_.columns().size(); }  // In blocks.
 
+  // Finds them all. Only then may several threads read at once.
+  void Complete() const { InvertFrom(0); }
+
+  // For two blocks that have an entry with each other.
+  Block At(int row, int column) const;
   // The joint covariance of blocks that all have entries with each other.
   Eigen::MatrixXd Of(const std::vector<int>& blocks) const;
 
-  // The whole inverse, times some columns.
-  std::vector<Block> Times(const std::vector<Block>& columns) const;
+  // The whole inverse, times a vector or some columns.
+  template <typename Part>
+  std::vector<Part> Times(const std::vector<Part>& columns) const {
+    return factor_.Solve(columns);
+  }
 
  private:
-  void Invert(const BlockMatrix& normal);
+  void InvertFrom(std::size_t first) const;
 
   BlockCholesky factor_;
-  BlockMatrix inverse_;
+  int num_threads_;
+  // As the factor's blocks. Those of the last so many columns are known.
+  mutable std::vector<std::vector<PaddedBlock>> inverse_;
+  mutable std::size_t num_inverted_ = 0;
 };
 
 }  // namespace semigen::internal

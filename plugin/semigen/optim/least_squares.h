@@ -1,24 +1,14 @@
-// Levenberg and Marquardt's method, with the points eliminated. Internal.
+// Levenberg and Marquardt's method. Internal.
 //
-// Ceres' solver takes several times as long without CHOLMOD, and its sums depend on its threads.
-// Here each sum is made by one thread, in one order.
+// It moves only the blocks of unknowns. A batch fits its points to those whenever it is evaluated,
+// which is variable projection (Golub and Pereyra, 1973). docs/method.md compares it with Ceres.
 
 #pragma once
 
-#include <ceres/loss_function.h>
-
-#include <functional>
-#include <vector>
-
+#include "semigen/optim/linear_solver.h"
 #include "semigen/optim/residual.h"
 
 namespace semigen::internal {
-
-struct LeastSquaresOptions {
-  std::function<const ceres::LossFunction*(ResidualKind)> loss_of;  // Null is the square.
-  std::vector<double*> constant = {};
-  int num_threads = 1;
-};
 
 // Half the sum of the losses.
 struct Costs {
@@ -26,8 +16,11 @@ struct Costs {
   double after;
 };
 
-// Moves the residuals' blocks, in a few steps. If a residual does not exist at the start, they
-// stay.
-Costs Minimize(const std::vector<Residual>& residuals, const LeastSquaresOptions& options);
+// Moves the unknowns, in a few steps. If a residual does not exist at the start, they stay. One
+// solver should serve all the calls on the same unknowns.
+Costs Minimize(const Batches& batches, const Unknowns& unknowns, LinearSolver* solver);
+
+// What the first of those steps would do, if all residuals were linear. Moves only points.
+Costs PromiseOfOneStep(const Batches& batches, const Unknowns& unknowns, LinearSolver* solver);
 
 }  // namespace semigen::internal

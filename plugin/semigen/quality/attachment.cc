@@ -146,15 +146,15 @@ Attachment Adjust(const PairSource& source, const PosedImages& model, const Surr
   Freedom freedom{kFocusSigma, is_draft};
   for (const ImageId image : near.held)
     freedom.fixed_frames.push_back(network.images[network.index_of.at(image)].frame);
-  const LastRound last = SolveNetwork(source, {}, freedom, &network);
+  LastRound last = SolveNetwork(source, {}, freedom, &network);
   std::vector<std::array<int, 3>> triples;
   triples.reserve(crossings.size());
   for (const auto& [before, reference, image] : crossings)
     triples.push_back({before, reference, image});
-  const Covariance covariance = NormalEquations(network, last.residuals, triples, 1)
+  const Covariance covariance = NormalEquations(network, std::move(last.linearization), triples, 1)
                                     .Invert(Trust::kHeldIntrinsics, freedom.fixed_frames);
 
-  const Bounds bounds(network, network, 1);
+  const Bounds bounds(network, network.Views(), 1);
   const std::vector<double> depths = MedianDepths(network);
   Attachment firmest;
   const Crossing* anchor = crossings.data();

@@ -56,13 +56,14 @@ double LargestSigma(const Eigen::Matrix3d& covariance) {
       std::abs(axes.computeDirect(covariance, Eigen::EigenvaluesOnly).eigenvalues()[2]));
 }
 
-Bounds::Bounds(const Network& optimum, const Network& model, double size, double variance_factor)
+Bounds::Bounds(const Network& optimum, const std::vector<View>& model, double size,
+               double variance_factor)
     : variance_factor_(variance_factor) {
   limits_ << Eigen::Vector3d::Constant(kMaxRotationErrorRad),
       Eigen::Vector3d::Constant(kMaxCenterError * size);
   for (int image = 0; image < static_cast<int>(optimum.images.size()); ++image) {
     const View& best = views_.emplace_back(optimum.ViewOf(image));
-    const View own = model.ViewOf(image);
+    const View& own = model[image];
     frames_.push_back(optimum.images[image].frame);
     displacements_.emplace_back() << RotationVector(own.world_from_cam *
                                                     best.world_from_cam.transpose()),

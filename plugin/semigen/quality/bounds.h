@@ -52,7 +52,8 @@ struct Aligned {
 class Bounds {
  public:
   // `size` is in the network's units. The factor widens the spreads, and not the links.
-  Bounds(const Network& optimum, const Network& model, double size, double variance_factor = 1);
+  Bounds(const Network& optimum, const std::vector<View>& model, double size,
+         double variance_factor = 1);
 
   // On the largest set of images that are determined against each other, sought from `start`.
   Aligned Align(const Covariance& covariance, const std::vector<bool>& start) const;

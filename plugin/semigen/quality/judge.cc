@@ -82,10 +82,16 @@ class Judgement {
     const FreeSolution solution(source_, comparisons_, model_, request_);
     check_.images = LabelImages(source_, solution);
     check_.cameras = solution.Cameras();
+    for (std::size_t k = 0; k < solution.given_lenses.size(); ++k) {
+      const CameraId camera = solution.given_lenses[k].camera.id;
+      const double doubt = std::abs(solution.network.lenses[k].values[0]) +
+                           2 * check_.cameras.at(camera).focal_sigma;
+      if (doubt < kHarmfulLogFocal) confirmed_cameras_.insert(camera);
+    }
     check_.size_in_diameters = solution.size;
     check_.zoom_spread = solution.zoom_spread;
     for (const ImageId image : solution.unconverged) Unverify(image, Cause::kUnconverged);
-    return FindScaleSteps(solution.given);
+    return solution.scale_steps;
   }
 
   void Unverify(ImageId image, Cause cause) {
@@ -222,6 +228,10 @@ class Judgement {
         cameras.insert(camera);
       }
     }
+    if (std::all_of(cameras.begin(), cameras.end(),
+                    [this](CameraId id) { return confirmed_cameras_.count(id) > 0; }) &&
+        check_.IsSound())
+      return;
     std::vector<PairId> pairs;
     for (const PairComparison& one : comparisons_) pairs.push_back(one.pair);
     const FocalFit fit = FitFocal(database, graph_, SampleForCalibration(database, pairs),
@@ -287,6 +297,8 @@ class Judgement {
   std::vector<PairComparison> comparisons_;
   std::vector<WeighedPair> weighed_;
   std::vector<Conflict> conflicts_;
+  // The adjustment has shown that their focal lengths do no harm, better than single pairs can.
+  std::set<CameraId> confirmed_cameras_;
   Check check_;
 };
 

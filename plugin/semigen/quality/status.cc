@@ -126,7 +126,7 @@ Flags FindConfirmedImages(const FreeSolution& solution, const Bounds& bounds,
     const std::vector<Block> loss = reliability.LossWithout(pair);
     if (loss.empty()) continue;
     const std::vector<double> excess =
-        bounds.ExcessWithLoss(by_matches, loss, EndsOf(solution.optimum, pair));
+        bounds.ExcessWithLoss(by_matches, loss, EndsOf(solution.network, pair));
     for (std::size_t i = 0; i < candidates.size(); ++i)
       candidates[i] = candidates[i] && excess[i] <= 1;
     if (Count(candidates) < kLeastConfirmed) return Flags(candidates.size(), false);
@@ -196,7 +196,7 @@ Flags FindTiedImages(const std::vector<int>& parts, const Aligned& granted) {
 // The images that are not fixed, and that firm links join to those that are.
 Flags FindTiedToFixedImages(const PairSource& source, const FreeSolution& solution,
                             const Bounds& bounds) {
-  const Network& network = solution.optimum;
+  const Network& network = solution.network;
   const auto is_fixed = [&](std::size_t i) {
     return source.graph[network.images[i].id].info.fixed;
   };
@@ -239,9 +239,9 @@ void NameWeakLinks(const Network& network, std::vector<ImageStatus>* statuses) {
 }
 
 std::vector<ImageStatus> ReadStatuses(const PairSource& source, const FreeSolution& solution) {
-  const Network& network = solution.optimum;
+  const Network& network = solution.network;
   const NormalEquations& equations = *solution.equations;
-  const Bounds bounds(network, solution.given, solution.size, equations.misfit().of_bounds);
+  const Bounds bounds(network, solution.given_views, solution.size, equations.misfit().of_bounds);
   const Covariance with_held = equations.Invert(Trust::kHeldIntrinsics);
   const std::vector<int> parts =
       FindRigidParts(network, with_held, bounds, solution.depths, source.options, kLooseLimit);
@@ -251,8 +251,9 @@ std::vector<ImageStatus> ReadStatuses(const PairSource& source, const FreeSoluti
   for (std::size_t i = 0; i < parts.size(); ++i) in_largest_part[i] = parts[i] == 0;
   // With all the evidence, and then with every assumption granted too.
   const Aligned main = bounds.Align(equations.all(), in_largest_part);
-  const Aligned granted = Bounds(network, network, solution.size, equations.misfit().of_bounds)
-                              .Align(with_held, in_largest_part);
+  const Aligned granted =
+      Bounds(network, network.Views(), solution.size, equations.misfit().of_bounds)
+          .Align(with_held, in_largest_part);
   const Flags tied = FindTiedImages(parts, granted);
   const Flags tied_to_fixed = FindTiedToFixedImages(source, solution, bounds);
 
@@ -283,7 +284,7 @@ std::vector<ImageStatus> ReadStatuses(const PairSource& source, const FreeSoluti
 
 std::map<ImageId, ImageStatus> LabelImages(const PairSource& source, const FreeSolution& solution) {
   std::vector<ImageStatus> statuses = ReadStatuses(source, solution);
-  const Network& network = solution.optimum;
+  const Network& network = solution.network;
   NameWeakLinks(network, &statuses);
 
   std::map<ImageId, ImageStatus> by_id;

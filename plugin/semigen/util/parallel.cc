@@ -5,10 +5,17 @@
 #include <exception>
 #include <future>
 #include <mutex>
+#include <thread>
 #include <utility>
 #include <vector>
 
 namespace semigen::internal {
+namespace {
+
+// Ends a step that waits for one that has thrown.
+struct Abandoned {};
+
+}  // namespace
 
 void ParallelFor(int num_threads, std::size_t count, const std::function<void(std::size_t)>& step) {
   thread_local bool is_in_step = false;
@@ -38,6 +45,30 @@ void ParallelFor(int num_threads, std::size_t count, const std::function<void(st
   work();
   for (const std::future<void>& helper : helpers) helper.wait();
   if (failure.second) std::rethrow_exception(failure.second);
+}
+
+void Pipeline::Run(int num_threads, const std::function<void(std::size_t)>& step) {
+  std::atomic<std::size_t> next = 0;
+  ParallelFor(num_threads, std::max(num_threads, 1), [&](std::size_t /*thread*/) {
+    try {
+      for (std::size_t i = 0; (i = next++) < is_done_.size();) {
+        step(i);
+        is_done_[i].store(true, std::memory_order_release);
+      }
+    } catch (const Abandoned&) {
+      return;  // The thread that has failed says why.
+    } catch (...) {
+      has_failed_ = true;
+      throw;
+    }
+  });
+}
+
+void Pipeline::WaitFor(std::size_t step) const {
+  while (!is_done_[step].load(std::memory_order_acquire)) {
+    if (has_failed_) throw Abandoned();
+    std::this_thread::yield();
+  }
 }
 
 }  // namespace semigen::internal

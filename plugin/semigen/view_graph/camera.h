@@ -1,4 +1,8 @@
-// A camera's parameters, whose meaning only COLMAP knows. Internal.
+// A camera's parameters. Internal.
+//
+// Only COLMAP knows what its distortion does. But in all of its models, the focal lengths then
+// scale the image, and the two remaining parameters are the principal point that they scale it
+// about.
 
 #pragma once
 
@@ -10,6 +14,9 @@ namespace semigen::internal {
 
 // What a calibration knows an intrinsic to, as a share of the image's radius.
 inline constexpr double kCalibrated = 0.01;
+
+// Of the angle from the optical axis, up to which a lens is best treated as a bent pinhole.
+inline constexpr double kLeastPinholeCosine = 0.4;
 
 using CameraId = std::uint32_t;
 using Params = std::vector<double>;

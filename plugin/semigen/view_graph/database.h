@@ -2,8 +2,9 @@
 
 #pragma once
 
-#include <Eigen/Core>
+#include <Eigen/Geometry>
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <optional>
 #include <string>
@@ -38,6 +39,25 @@ struct ImageInfo {
   std::optional<Pose> cam_from_rig = Pose();
 };
 
+struct Bearing {
+  Eigen::Vector3d ray;  // Of unit length, or not finite where the pixel has none.
+  Eigen::Matrix<double, 3, 2> by_pixel;
+
+  bool Exists() const {
+    const double size = by_pixel.squaredNorm();
+    return size > 0 && std::isfinite(size);
+  }
+  // The inverse of `by_pixel` across the ray. It takes the ray itself to zero.
+  Eigen::Matrix<double, 2, 3> ToPixels() const {
+    const Eigen::Vector3d x = by_pixel.col(1).cross(ray);
+    const Eigen::Vector3d y = ray.cross(by_pixel.col(0));
+    const double inverse_area = 1 / x.dot(by_pixel.col(0));
+    Eigen::Matrix<double, 2, 3> to_pixels;
+    for (int k = 0; k < 3; ++k) to_pixels.col(k) = inverse_area * Eigen::Vector2d(x[k], y[k]);
+    return to_pixels;
+  }
+};
+
 class Database {
  public:
   virtual ~Database() = default;
@@ -53,6 +73,9 @@ class Database {
   // Directions in the camera's frame. Not finite where a pixel has none.
   virtual std::vector<Eigen::Vector3d> Unproject(
       CameraId camera, const Params& params, const std::vector<Eigen::Vector2d>& pixels) const = 0;
+  // The same with their derivatives, which by default are differences of those directions.
+  virtual std::vector<Bearing> Bearings(CameraId camera, const Params& params,
+                                        const std::vector<Eigen::Vector2d>& pixels) const;
   // By COLMAP's limits on the focal length and the distortion.
   virtual bool IsPlausible(CameraId camera, const Params& params) const = 0;
 
@@ -79,6 +102,10 @@ class DatabaseView : public Database {
       CameraId camera, const Params& params,
       const std::vector<Eigen::Vector2d>& pixels) const override {
     return source_->Unproject(camera, params, pixels);
+  }
+  std::vector<Bearing> Bearings(CameraId camera, const Params& params,
+                                const std::vector<Eigen::Vector2d>& pixels) const override {
+    return source_->Bearings(camera, params, pixels);
   }
   bool IsPlausible(CameraId camera, const Params& params) const override {
     return source_->IsPlausible(camera, params);

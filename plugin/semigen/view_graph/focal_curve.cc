@@ -69,7 +69,7 @@ class Curve {
       if (varied.count(camera) > 0) {
         may_bend_ |= graph.Camera(camera).DistortionIsFree();
       } else {
-        bearings_[camera] = Bearings(database, camera, params.at(camera), pixels);
+        bearings_[camera] = database.Bearings(camera, params.at(camera), pixels);
       }
     }
   }
@@ -93,7 +93,7 @@ class Curve {
   Point Evaluate(double log_scale, double bend, const Point& near, int num_samples) {
     for (const auto& [camera, pixels] : pixels_) {
       if (varied_.count(camera) == 0) continue;
-      bearings_[camera] = Bearings(database_, camera, ParamsAt(camera, log_scale, bend), pixels);
+      bearings_[camera] = database_.Bearings(camera, ParamsAt(camera, log_scale, bend), pixels);
     }
     Point point{log_scale, bend, 0, near.poses};
     point.poses.resize(spans_.size(), {Eigen::Matrix3d::Identity(), Eigen::Vector3d::UnitX()});

@@ -16,18 +16,21 @@ namespace semigen::internal {
 
 class RayTables : public DatabaseView {
  public:
-  // Where a patch would be further off, or has no ray, the source is asked.
+  // Where a patch would be further off, or has no ray, the source is asked. So it is for one pixel.
   static constexpr double kMaxErrorPx = 0.01;
 
   explicit RayTables(const Database& source);
 
   std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& params,
                                          const std::vector<Eigen::Vector2d>& pixels) const override;
+  std::vector<Bearing> Bearings(CameraId camera, const Params& params,
+                                const std::vector<Eigen::Vector2d>& pixels) const override;
 
  private:
   class Table;
   struct Camera {
     Eigen::Vector2d size;
+    bool is_shared = false;  // By several images, so that a finer grid pays.
     std::size_t capacity = 1;
     std::deque<std::shared_ptr<const Table>> recent = {};  // The latest first.
   };

@@ -2,7 +2,6 @@
 
 #include <Eigen/Cholesky>
 #include <cmath>
-#include <stdexcept>
 
 #include "semigen/geometry/same_pose.h"
 #include "semigen/noise/pair_noise.h"
@@ -16,9 +15,14 @@ using Vector6 = Eigen::Matrix<double, 6, 1>;
 
 double Cost(const std::vector<BearingMatch>& matches, const Pose& pose, double scale_px,
             double give_up_at = INFINITY) {
+  // One logarithm serves for the product of so many terms, which stays finite.
+  constexpr std::size_t kTermsAtATime = 8;
   double cost = 0;
-  for (std::size_t i = 0; i < matches.size() && cost < give_up_at; ++i) {
-    cost += std::log1p(Square(Epipolar(matches[i], pose).error / scale_px));
+  for (std::size_t first = 0; first < matches.size() && cost < give_up_at; first += kTermsAtATime) {
+    double product = 1;
+    for (std::size_t i = first; i < std::min(first + kTermsAtATime, matches.size()); ++i)
+      product *= 1 + Square(Epipolar(matches[i], pose).error / scale_px);
+    cost += std::log(product);
   }
   return cost;
 }
@@ -37,28 +41,6 @@ Vector6 Difference(const Pose& a, const Pose& b) {
 }
 
 }  // namespace
-
-std::vector<Bearing> Bearings(const Database& database, CameraId camera, const Params& params,
-                              const std::vector<Eigen::Vector2d>& pixels) {
-  std::vector<Eigen::Vector2d> probes;
-  probes.reserve(3 * pixels.size());
-  for (const Eigen::Vector2d& pixel : pixels) {
-    probes.push_back(pixel);
-    probes.emplace_back(pixel + Eigen::Vector2d::UnitX());
-    probes.emplace_back(pixel + Eigen::Vector2d::UnitY());
-  }
-  const std::vector<Eigen::Vector3d> rays = database.Unproject(camera, params, probes);
-  if (rays.size() != probes.size()) throw std::logic_error("a pixel was not unprojected");
-  std::vector<Bearing> bearings(pixels.size());
-  for (std::size_t i = 0; i < bearings.size(); ++i) {
-    Bearing& bearing = bearings[i];
-    bearing.ray = rays[3 * i].normalized();
-    for (const int axis : {0, 1}) {
-      bearing.by_pixel.col(axis) = rays[3 * i + 1 + axis].normalized() - bearing.ray;
-    }
-  }
-  return bearings;
-}
 
 std::vector<BearingMatch> Zip(const Bearing* first, const Bearing* second, std::size_t count) {
   std::vector<BearingMatch> matches;

@@ -19,16 +19,6 @@
 
 namespace semigen::internal {
 
-struct Bearing {
-  Eigen::Vector3d ray;  // Of unit length, or not finite where the pixel has none.
-  Eigen::Matrix<double, 3, 2> by_pixel;
-
-  bool Exists() const { return by_pixel.allFinite() && !by_pixel.isZero(0); }
-};
-
-std::vector<Bearing> Bearings(const Database& database, CameraId camera, const Params& params,
-                              const std::vector<Eigen::Vector2d>& pixels);
-
 struct BearingMatch {
   Bearing first;
   Bearing second;

@@ -55,7 +55,8 @@ bool HasRival(const PairSource& source, const PosedImages& model, const PairId& 
 }  // namespace
 
 std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedImages& model,
-                                        const std::vector<PairComparison>& comparisons) {
+                                        const std::vector<PairComparison>& comparisons,
+                                        const std::function<bool(const PairId&)>& is_candidate) {
   // Only a pair that fits worse than is usual has room for that.
   constexpr double kUnusual = 1.4;
   const double decisive = std::log(1000);
@@ -69,6 +70,7 @@ std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedIma
   ParallelFor(source.database.NumThreads(), comparisons.size(), [&](std::size_t i) {
     const PairComparison& one = comparisons[i];
     if (one.fit != Fit::kFits || one.median_error_px <= kUnusual * usual) return;
+    if (!is_candidate(one.pair)) return;
     const Optima optima(source, model, one.pair);
     double least = -decisive;
     const std::lock_guard lock(mutex);

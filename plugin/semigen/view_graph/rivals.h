@@ -7,6 +7,7 @@
 
 #pragma once
 
+#include <functional>
 #include <map>
 #include <set>
 #include <vector>
@@ -17,7 +18,8 @@ namespace semigen::internal {
 
 // For the pairs that fit the model, but fit another pose decidedly better: that pose.
 std::map<PairId, Pose> FindBetterOptima(const PairSource& source, const PosedImages& model,
-                                        const std::vector<PairComparison>& comparisons);
+                                        const std::vector<PairComparison>& comparisons,
+                                        const std::function<bool(const PairId&)>& is_candidate);
 
 // All but the largest set of images that agreeing pairs with only one pose join.
 std::set<ImageId> FindImagesWithRivals(const PairSource& source, const PosedImages& model,

@@ -29,6 +29,7 @@ class Standstills : public DatabaseView {
   // stay apart, so that their pair can speak against it.
   bool Find(const ViewGraph& graph, const std::vector<PairId>& candidates, const Poses& given,
             double max_error_px);
+  bool empty() const { return leaders_.empty(); }
   // Whether an index means the same keypoint here as in the database.
   bool IsOwn(ImageId image, KeypointIndex keypoint) const;
   // The photo that has one of an image's keypoints, and its index there.

@@ -22,7 +22,4 @@ struct Survey {
 Survey SurveyViewGraph(const MovingMatches& moving, const CameraParams& given,
                        const EstimatorOptions& options, ViewGraph* pruned);
 
-// All pairs, those that are best to start a model from first.
-std::vector<PairId> RankInitialPairs(const PairSource& source, const Calibration& calibration);
-
 }  // namespace semigen::internal

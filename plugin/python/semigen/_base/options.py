@@ -20,7 +20,7 @@ class Options:
     allow_plane_only: bool = _DEFAULT.allow_plane_only
     random_seed: int = _DEFAULT.random_seed
     verified_only: bool = _DEFAULT.verified_only
-    poses_first: bool = _DEFAULT.poses_first
+    poses_first: bool = True  # Only in a hooked binary does COLMAP go first by default.
 
     def __post_init__(self) -> None:
         for name in ("allow_plane_only", "verified_only", "poses_first"):

@@ -67,6 +67,7 @@ class Editor:
     def apply(self, edit: _core.ModelEdit) -> None:
         self.deregister(edit.removed)
         self.place(edit.placed)
+        self._add_points(edit)
         if edit.refines_points:
             self._refine_points()
         for image, with_two_view_tracks in edit.triangulated.items():
@@ -97,6 +98,19 @@ class Editor:
             frame_of(image).set_cam_from_world(image.camera_id, as_rigid(poses[image.image_id]))
             if is_new:
                 self.mapper.observation_manager.register_frame(image.frame_id)
+
+    def _add_points(self, edit: _core.ModelEdit) -> None:
+        """They come only with a new reconstruction, whose mapper does nothing after this."""
+        add_point = self.mapper.reconstruction.add_point3D
+
+        def add(position: tuple[float, ...], images: list[int], keypoints: list[int]) -> None:
+            track = pycolmap.Track()
+            add_element = track.add_element
+            for image, keypoint in zip(images, keypoints, strict=True):
+                add_element(image, keypoint)
+            add_point(np.array(position), track)
+
+        edit.for_each_point(add)
 
     def _triangulate(self, image: int, with_two_view_tracks: bool) -> None:
         """With the filter's threshold from the start, so that no filter need touch older points."""

@@ -102,6 +102,12 @@ class Host:
         settings.max_num_models = options.max_num_models if has_several else 1
         settings.max_model_overlap = options.max_model_overlap
         settings.snapshot_frames_freq = options.snapshot_frames_freq
+        filters, triangulation = self._mapper_options, options.get_triangulation()
+        settings.points = _core.PointSettings(
+            max_error_px=filters.filter_max_reproj_error,
+            min_parallax_deg=max(filters.filter_min_tri_angle, triangulation.min_angle),
+            ignore_two_view_tracks=triangulation.ignore_two_view_tracks,
+        )
         return settings
 
     def _edited(self, mapped: _core.MappedModel) -> Model:
@@ -124,8 +130,8 @@ class Host:
     def commit(self, mapped: _core.MappedModel) -> Model:
         model = self._edited(mapped)
         self._restore_fixed_frames(model)
-        if mapped.edit.triangulated:
-            self._color(model, list(mapped.edit.triangulated))
+        if images := mapped.edit.images_with_new_points:
+            self._color(model, images)
         model.update_point_3d_errors()
         return model
 

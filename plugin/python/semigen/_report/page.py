@@ -4,7 +4,6 @@ import html
 import re
 from pathlib import Path
 
-from plotly.offline import get_plotlyjs
 
 from semigen._io.files import write_text
 from semigen._io.provenance import Entry, Finding, counts_in
@@ -15,7 +14,6 @@ from semigen._report.graph_picture import graph_picture
 from semigen._report.outcome import outcome
 from semigen._report.pair_graph import PairGraph, pair_graph
 from semigen._report.pair_picture import PairSources
-from semigen._report.plot import figure
 from semigen._report.subject import Subject, read_subject
 from semigen._report.wording import capital
 
@@ -131,6 +129,8 @@ def _verdict(subject: Subject, title: str) -> str:
 
 def _view(subject: Subject, plot_id: str, most_points: int) -> str:
     # No name can end the script element once it has no "<".
+    from semigen._report.plot import figure  # Plotly would slow the start of every command.
+
     data = figure(subject, most_points).to_json().replace("<", "\\u003c")
     return (
         f"<p>The model has {subject.model.num_points3D():,} points. {html.escape(subject.note)} "
@@ -220,5 +220,7 @@ def write_page(folders: list[Path], page: Path, sources: PairSources | None = No
         body.append(
             f"<section><h2>Left out of every model</h2>{tables.left_out(missing)}</section>"
         )
+    from plotly.offline import get_plotlyjs
+
     text = _PAGE.format(style=_STYLE, body="\n".join(body), plotly=get_plotlyjs(), script=_SCRIPT)
     write_text(page, text)

@@ -1,0 +1,32 @@
+// Solves a series of normal equations that differ little from one to the next. Internal.
+//
+// The factor of one serves as the preconditioner of conjugate gradients for the next ones, for as
+// long as that takes less time than a new factor. On a wide scene it takes far less.
+
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "semigen/optim/block_cholesky.h"
+
+namespace semigen::internal {
+
+class LinearSolver {
+ public:
+  using Vector = std::vector<BlockVector>;
+
+  explicit LinearSolver(int num_threads) : num_threads_(num_threads) {}
+
+  int num_threads() const { return num_threads_; }
+
+  // For `normal` with `added` on its diagonal, which must be complete. All must be finite.
+  Vector Solve(const BlockMatrix& normal, const Vector& added, const Vector& right_side);
+
+ private:
+  int num_threads_;
+  std::optional<BlockCholesky> factor_;
+  int num_iterations_ = 0;  // With the present factor.
+};
+
+}  // namespace semigen::internal
