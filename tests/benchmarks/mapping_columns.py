@@ -2,13 +2,14 @@
 
 incremental   pycolmap.incremental_mapping
 incremental2  the same, with two-view tracks and abs_pose_min_num_inliers 1
+tuned         the first, with fewer and looser bundle adjustments, as experts set it for videos
 global        pycolmap.global_mapping
 global2       the same, with two-view tracks
 hierarchical  pycolmap.hierarchical_mapping, with parts of 100 images
 unhooked      the hooked binary's mapper, without the plugin's flag
 hooked        the hooked binary's mapper, with it
 semigen       semigen mapper
-poses_first   the same, with SemiGeneralized.poses_first
+colmap_first  the same, with SemiGeneralized.poses_first 0
 merged        semigen mapper on each third of the images, by name, and then semigen merge
 """
 
@@ -24,10 +25,10 @@ import pycolmap
 
 import semigen
 
-PYCOLMAP_COLUMNS = ("incremental", "incremental2", "global", "global2", "hierarchical")
+PYCOLMAP_COLUMNS = ("incremental", "incremental2", "tuned", "global", "global2", "hierarchical")
 BINARY_COLUMNS = ("unhooked", "hooked")
-PLUGIN_COLUMNS = ("hooked", "semigen", "poses_first")
-COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen", "poses_first", "merged")
+PLUGIN_COLUMNS = ("hooked", "semigen", "colmap_first")
+COLUMNS = (*PYCOLMAP_COLUMNS, *BINARY_COLUMNS, "semigen", "colmap_first", "merged")
 
 _SEMIGEN = "import sys; from semigen._cli.main import main; sys.exit(main())"
 
@@ -53,8 +54,8 @@ def command(column, seed, database, images, output, colmap):
     }
     if column in PLUGIN_COLUMNS:
         flags |= {"--Mapper.semi_generalized": 1, "--SemiGeneralized.random_seed": seed}
-    if column == "poses_first":
-        flags["--SemiGeneralized.poses_first"] = 1
+    if column == "colmap_first":
+        flags["--SemiGeneralized.poses_first"] = 0
     program = [colmap] if column in BINARY_COLUMNS else [sys.executable, "-c", _SEMIGEN]
     return [*program, "mapper", *(str(word) for flag in flags.items() for word in flag)]
 
@@ -64,6 +65,11 @@ def _run_pycolmap(column, seed, *paths):
     if column == "incremental2":
         options["triangulation"] = {"ignore_two_view_tracks": False}
         options["mapper"] = {"abs_pose_min_num_inliers": 1}
+    if column == "tuned":
+        options |= {f"ba_global_{unit}_ratio": 1.5 for unit in ("frames", "points")}
+        options["ba_global_max_refinements"] = 2
+        options["ba_global_function_tolerance"] = 1e-5
+        options["ba_local_function_tolerance"] = 1e-4
     if column == "global2":
         options["mapper"] = {
             "track_min_num_views_per_track": 2,

@@ -7,9 +7,12 @@ Pairs are those of the largest kept model of each scene, under that model's came
 solution that is nearest to the reference. Links are those of the cases with `chain`, where nothing
 but one link places an image. Each ratio is a true error over its stated standard deviation, scaled
 so that the median is 1 if the statement is right.
+
+The last table fits the pairs' constants anew to every second scene, and tests them on the others.
 """
 
 import argparse
+import itertools
 import json
 from collections import defaultdict
 from contextlib import ExitStack
@@ -27,22 +30,70 @@ from semigen._mapping.checking import _ModelPairs
 # The medians of chi-square with five degrees of freedom, and with one.
 MEDIAN_OF_PAIR, MEDIAN_OF_LINK = 4.351, 0.455
 FALSE_PAIR_DEG = 15
+# A factor on the variance from the matches, and the floors of plugin/semigen/noise/pair_noise.h.
+SHIPPED = (1, 0.05, 0.002)
+DEGREES_OF_FREEDOM = 3
 
 
-def pair_ratio(solutions, truth):
-    """None for a false pair, which no noise explains."""
+def pair_error(solutions, truth):
+    """With its covariance, across the direction of travel. None for a false pair."""
     turns = [truth.rotation * pycolmap.Rotation3d(pose[:, :3]).inverse() for pose, _ in solutions]
     nearest = int(np.argmin([turn.angle() for turn in turns]))
     (pose, covariance), turn = solutions[nearest], turns[nearest]
     if np.degrees(turn.angle()) > FALSE_PAIR_DEG or not truth.translation.any():
         return None
     shift = truth.translation / np.linalg.norm(truth.translation) - pose[:, 3]
-    across = shift - shift.dot(pose[:, 3]) * pose[:, 3]
-    error = np.concatenate([2 * np.sign(turn.quat[3]) * turn.quat[:3], across])
-    return np.sqrt(error @ np.linalg.solve(covariance, error) / MEDIAN_OF_PAIR)
+    error = np.concatenate([2 * np.sign(turn.quat[3]) * turn.quat[:3], shift])
+    basis = np.eye(5, 6)
+    basis[3:, 3:] = np.linalg.svd(pose[None, :, 3])[2][1:]
+    return basis @ error, basis @ covariance @ basis.T
 
 
-def pair_ratios(scene, model):
+def floor_of(turn_deg, shift):
+    return np.diag(np.repeat([np.radians(turn_deg), shift], [3, 2]) ** 2)
+
+
+def squares_under(constants, pairs):
+    """Each pair's squared Mahalanobis distance, and the log of its covariance's determinant."""
+    factor, *floor = constants
+    errors, stated = (np.array(part) for part in zip(*pairs, strict=True))
+    covariances = factor * (stated - floor_of(*SHIPPED[1:])) + floor_of(*floor)
+    squares = (errors * np.linalg.solve(covariances, errors[..., None])[..., 0]).sum(axis=1)
+    return squares, np.linalg.slogdet(covariances)[1]
+
+
+def ratios_under(constants, pairs):
+    return np.sqrt(squares_under(constants, pairs)[0] / MEDIAN_OF_PAIR).tolist() if pairs else []
+
+
+def fit_constants(scenes):
+    """By maximum likelihood under Student's distribution. Each scene counts alike."""
+    samples = [pairs[:: len(pairs) // 100 + 1] for pairs in scenes]
+
+    def cost(constants):
+        parts = (squares_under(constants, pairs) for pairs in samples)
+        return sum(
+            np.mean(volumes + (DEGREES_OF_FREEDOM + 5) * np.log1p(squares / DEGREES_OF_FREEDOM))
+            for squares, volumes in parts
+        )
+
+    steps = np.sqrt(2) ** np.arange(-5, 6)
+    return min(itertools.product(*(value * steps for value in SHIPPED)), key=cost)
+
+
+def print_held_out(by_scene):
+    names = sorted(name for name, pairs in by_scene.items() if pairs)
+    print("\n| fitted to | factor | degrees | shift | the others' medians | their median |")
+    print("|---|---|---|---|---|---|")
+    for fitted, others in ((names[::2], names[1::2]), (names[1::2], names[::2])):
+        constants = fit_constants([by_scene[name] for name in fitted])
+        medians = [np.median(ratios_under(constants, by_scene[name])) for name in others]
+        cells = [", ".join(fitted), *(f"{value:.2g}" for value in constants)]
+        cells += [f"{min(medians):.1f} to {max(medians):.1f}", f"{np.median(medians):.2f}"]
+        print("|", " | ".join(cells), "|")
+
+
+def pair_errors(scene, model):
     cache = pycolmap.DatabaseCache.create(scene.database, pycolmap.DatabaseCacheOptions())
     posed = {scene.ids[image.name]: image for image in posed_images(model)}
     source = _ModelPairs(scene.database, cache, posed)
@@ -51,13 +102,13 @@ def pair_ratios(scene, model):
         pair for pair in map(pycolmap.pair_id_to_image_pair, pair_ids) if set(pair) <= set(posed)
     ]
     params = {number: camera.params.tolist() for number, camera in model.cameras.items()}
-    ratios = (
-        pair_ratio(solutions, scene.poses[second] * scene.poses[first].inverse())
+    errors = (
+        pair_error(solutions, scene.poses[second] * scene.poses[first].inverse())
         for (first, second), solutions in _core.measure_pairs(
             _core.Database(source), params, pairs
         ).items()
     )
-    return [ratio for ratio in ratios if ratio is not None]
+    return [error for error in errors if error is not None]
 
 
 def link_ratios(scene, model, report):
@@ -93,7 +144,7 @@ def measure(scenes, kept):
                 found["links"][name] += link_ratios(scene, model, report)
             elif model.num_reg_images() > sizes[name]:
                 sizes[name] = model.num_reg_images()
-                found["pairs"][name] = pair_ratios(scene, model)
+                found["pairs"][name] = pair_errors(scene, model)
     return found
 
 
@@ -134,8 +185,11 @@ def main():
     parser.add_argument("--picture", type=Path)
     args = parser.parse_args()
     found = measure(args.scenes, args.kept)
+    errors = found["pairs"]
+    found["pairs"] = {name: ratios_under(SHIPPED, pairs) for name, pairs in errors.items()}
     for kind, by_scene in found.items():
         print_table(kind, by_scene)
+    print_held_out(errors)
     if args.picture:
         draw(found, args.picture)
 

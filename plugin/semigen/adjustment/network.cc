@@ -119,15 +119,24 @@ std::vector<double> MedianDepths(const Network& network) {
   return medians;
 }
 
+// Two centres are no further apart than both together are from the middle, which rules out most.
 double Diameter(const std::map<ImageId, Pose>& poses) {
-  std::vector<Eigen::Vector3d> centers;
-  double square = 0;
+  Eigen::AlignedBox3d box;
+  for (const auto& [id, pose] : poses) box.extend(pose.Center());
+  std::vector<std::pair<double, Eigen::Vector3d>> centers;
+  centers.reserve(poses.size());
   for (const auto& [id, pose] : poses) {
-    const Eigen::Vector3d center = pose.Center();
-    for (const auto& other : centers) square = std::max(square, (center - other).squaredNorm());
-    centers.push_back(center);
+    const double radius = (pose.Center() - box.center()).norm();
+    if (!std::isnan(radius)) centers.emplace_back(radius, pose.Center());
   }
-  return std::sqrt(square);
+  std::sort(centers.begin(), centers.end(),
+            [](const auto& a, const auto& b) { return a.first > b.first; });
+  double diameter = 0;
+  for (std::size_t i = 0; i < centers.size(); ++i) {
+    for (std::size_t k = 0; k < i && centers[i].first + centers[k].first > diameter; ++k)
+      diameter = std::max(diameter, (centers[i].second - centers[k].second).norm());
+  }
+  return diameter;
 }
 
 }  // namespace semigen::internal

@@ -12,6 +12,7 @@
 #include "semigen/adjustment/track_fit.h"
 #include "semigen/adjustment/track_residual.h"
 #include "semigen/optim/least_squares.h"
+#include "semigen/optim/normal_system.h"
 #include "semigen/util/parallel.h"
 
 namespace semigen::internal {
@@ -190,13 +191,19 @@ bool TryZoom(Network* network, Linearization* linearization) {
   const std::vector<double> start = unknowns.Values();
   std::vector<Residual> priors = IntrinsicsResiduals(kFreeZoomSigma, /*holds=*/true, network);
   std::swap(priors, linearization->of_intrinsics);
-  const Batches batches = BatchesOf(*linearization, /*closes_gaps=*/true);
+  // The gaps that a zoom leaves must close. But only many pairs show a zoom, and so the verdict is
+  // by the usual loss, which lets a single one go.
+  const Batches closing = BatchesOf(*linearization, /*closes_gaps=*/true);
   LinearSolver solver(network->num_threads);
-  // The robust losses may let later steps gain as much again as the first promises.
-  Costs costs = PromiseOfOneStep(batches, unknowns, &solver);
-  if (is_telling(costs.before, 2 * (costs.before - costs.after)))
-    costs = Minimize(batches, unknowns, &solver);
-  if (is_telling(costs.before, costs.before - costs.after)) return true;
+  // Later steps may gain as much again as the first promises.
+  const Costs promised = PromiseOfOneStep(closing, unknowns, &solver);
+  if (is_telling(promised.before, 2 * (promised.before - promised.after))) {
+    const NormalSystem usual(BatchesOf(*linearization, /*closes_gaps=*/false),
+                             network->num_threads);
+    const double before = usual.Cost();
+    Minimize(closing, unknowns, &solver);
+    if (is_telling(before, before - usual.Cost())) return true;
+  }
   std::swap(priors, linearization->of_intrinsics);
   unknowns.Restore(start);
   return false;

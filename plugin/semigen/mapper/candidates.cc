@@ -30,12 +30,21 @@ bool Candidates::IsUntried(const State& state) {
   return state.num_matches - state.tried_with > needed;
 }
 
+void Candidates::NoteWhetherOpen(ImageId image) {
+  if (states_.at(image).IsOpen()) {
+    open_.insert(image);
+  } else {
+    open_.erase(image);
+  }
+}
+
 void Candidates::Count(ImageId image, int change) {
   State& own = states_[image];
   own.is_registered = change > 0;
   own.removals += static_cast<int>(change < 0);
   own.tried_with = -1;
   own.waiting.reset();
+  NoteWhetherOpen(image);
   CountPairs(image, change);
 }
 
@@ -44,14 +53,15 @@ void Candidates::CountPairs(ImageId image, int change) {
     states_[neighbor].num_references += change;
     states_[neighbor].num_matches += change * num_matches;
     states_[neighbor].weight += change * graph_.WeightOf(image, neighbor).weight;
+    NoteWhetherOpen(neighbor);
   }
 }
 
 std::optional<ImageId> Candidates::Next(const Filter& is_allowed) const {
   std::optional<ImageId> best;
   std::tuple<bool, Tier, double> best_rank;
-  for (const auto& [image, state] : states_) {
-    if (!state.IsOpen()) continue;
+  for (const ImageId image : open_) {
+    const State& state = states_.at(image);
     std::tuple rank(false, Tier::kFirm, -state.weight);
     if (!IsUntried(state)) {
       if (!state.waiting) continue;
@@ -65,8 +75,9 @@ std::optional<ImageId> Candidates::Next(const Filter& is_allowed) const {
 }
 
 std::optional<ImageId> Candidates::NextRefused(const Filter& is_allowed) {
-  for (auto& [image, state] : states_) {
-    if (!state.IsOpen() || !is_allowed(image)) continue;
+  for (const ImageId image : open_) {
+    if (!is_allowed(image)) continue;
+    State& state = states_.at(image);
     if (std::exchange(state.given_with, state.num_matches) != state.num_matches) return image;
   }
   return std::nullopt;
@@ -85,8 +96,9 @@ void Candidates::Postpone(ImageId image, const Result& result) {
 }
 
 void Candidates::GrantRetries() {
-  for (auto& [image, state] : states_) {
-    if (state.IsOpen() && !state.waiting && state.tried_with >= 0 && state.retries++ < kMaxRepeats)
+  for (const ImageId image : open_) {
+    State& state = states_.at(image);
+    if (!state.waiting && state.tried_with >= 0 && state.retries++ < kMaxRepeats)
       state.tried_with = -1;
   }
 }

@@ -4,6 +4,7 @@
 #include <functional>
 #include <map>
 #include <optional>
+#include <set>
 #include <utility>
 
 #include "semigen/estimators/problem.h"
@@ -54,9 +55,11 @@ class Candidates {
     bool IsOpen() const;
   };
   static bool IsUntried(const State& state);
+  void NoteWhetherOpen(ImageId image);
 
   const ViewGraph& graph_;
   std::map<ImageId, State> states_;
+  std::set<ImageId> open_;  // They lie along the edge of the model, and so are few.
 };
 
 }  // namespace semigen::internal

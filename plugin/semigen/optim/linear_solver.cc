@@ -1,5 +1,7 @@
 #include "semigen/optim/linear_solver.h"
 
+#include <utility>
+
 namespace semigen::internal {
 namespace {
 
@@ -29,39 +31,45 @@ Vector Product(const BlockMatrix& normal, const Vector& added, const Vector& x) 
 
 Vector LinearSolver::Solve(const BlockMatrix& normal, const Vector& added,
                            const Vector& right_side) {
-  // Fewer iterations than this rarely suffice.
-  constexpr int kLeastIterations = 3;
-  const double most = factor_ ? factor_->SolvesPerFactorization() : 0;
-  if (factor_ && num_iterations_ + kLeastIterations < most) {
-    Vector x(right_side.size(), BlockVector::Zero());
-    Vector left = right_side;
-    Vector direction = factor_->Solve(left);
-    double square = Dot(left, direction);
-    double fall = 0;
-    for (int count = 1; count < most; ++count) {
-      const Vector image = Product(normal, added, direction);
-      const double length = square / Dot(direction, image);
-      if (!(length > 0)) break;
-      for (std::size_t i = 0; i < x.size(); ++i) {
-        x[i] += length * direction[i];
-        left[i] -= length * image[i];
-      }
-      fall += length * square;
-      const Vector next = factor_->Solve(left);
-      const double next_square = Dot(left, next);
-      if (next_square <= kShareLeft * fall) {
-        num_iterations_ += count - 1;
-        return x;
-      }
-      for (std::size_t i = 0; i < x.size(); ++i)
-        direction[i] = next[i] + next_square / square * direction[i];
-      square = next_square;
-    }
-  }
+  if (std::optional<Vector> solution = Iterate(normal, added, right_side))
+    return *std::move(solution);
   if (!factor_ || !factor_->HasRoomFor(normal)) factor_.emplace(normal);
   factor_->Factorize(normal, added, num_threads_);
   num_iterations_ = 0;
   return factor_->Solve(right_side);
+}
+
+std::optional<Vector> LinearSolver::Iterate(const BlockMatrix& normal, const Vector& added,
+                                            const Vector& right_side) {
+  constexpr int kLeastIterations = 3;  // Fewer rarely suffice.
+  if (!factor_) return std::nullopt;
+  const double most = factor_->SolvesPerFactorization();
+  if (num_iterations_ + kLeastIterations >= most) return std::nullopt;
+  Vector x(right_side.size(), BlockVector::Zero());
+  Vector left = right_side;
+  Vector direction = factor_->Solve(left);
+  double square = Dot(left, direction);
+  double fall = 0;
+  for (int count = 1; count < most; ++count) {
+    const Vector image = Product(normal, added, direction);
+    const double length = square / Dot(direction, image);
+    if (!(length > 0)) break;
+    for (std::size_t i = 0; i < x.size(); ++i) {
+      x[i] += length * direction[i];
+      left[i] -= length * image[i];
+    }
+    fall += length * square;
+    const Vector next = factor_->Solve(left);
+    const double next_square = Dot(left, next);
+    if (next_square <= kShareLeft * fall) {
+      num_iterations_ += count - 1;
+      return x;
+    }
+    for (std::size_t i = 0; i < x.size(); ++i)
+      direction[i] = next[i] + next_square / square * direction[i];
+    square = next_square;
+  }
+  return std::nullopt;
 }
 
 }  // namespace semigen::internal

@@ -24,9 +24,13 @@ class LinearSolver {
   Vector Solve(const BlockMatrix& normal, const Vector& added, const Vector& right_side);
 
  private:
+  // Nothing if a new factor is the faster way.
+  std::optional<Vector> Iterate(const BlockMatrix& normal, const Vector& added,
+                                const Vector& right_side);
+
   int num_threads_;
   std::optional<BlockCholesky> factor_;
-  int num_iterations_ = 0;  // With the present factor.
+  int num_iterations_ = 0;  // Those that a new factor would have saved.
 };
 
 }  // namespace semigen::internal

@@ -1,6 +1,7 @@
 #include "semigen/view_graph/relative_pose.h"
 
 #include <Eigen/Cholesky>
+#include <array>
 #include <cmath>
 
 #include "semigen/geometry/same_pose.h"
@@ -13,15 +14,44 @@ namespace {
 
 using Vector6 = Eigen::Matrix<double, 6, 1>;
 
+Eigen::Matrix3d EssentialOf(const Pose& pose) {
+  Eigen::Matrix3d essential;
+  for (int k = 0; k < 3; ++k) essential.col(k) = pose.translation.cross(pose.rotation.col(k));
+  return essential;
+}
+
+// As Epipolar's, without all that a derivative needs.
+inline double SquaredError(const BearingMatch& match, const Eigen::Matrix3d& essential) {
+  const auto dot = [](const double* a, const double* b) {
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+  };
+  const double* p = match.first.ray.data();
+  const double* e = essential.data();
+  std::array<double, 3> in_first{};
+  std::array<double, 3> in_second{};
+#pragma GCC unroll 3
+  for (std::size_t k = 0; k < 3; ++k) {
+    in_first[k] = dot(e + 3 * k, match.second.ray.data());
+    in_second[k] = e[k] * p[0] + e[3 + k] * p[1] + e[6 + k] * p[2];
+  }
+  const auto slope_square = [&](const Bearing& bearing, const double* line) {
+    return Square(dot(bearing.by_pixel.data(), line)) +
+           Square(dot(bearing.by_pixel.data() + 3, line));
+  };
+  return Square(dot(p, in_first.data())) / (slope_square(match.first, in_first.data()) +
+                                            slope_square(match.second, in_second.data()) + 1e-30);
+}
+
 double Cost(const std::vector<BearingMatch>& matches, const Pose& pose, double scale_px,
             double give_up_at = INFINITY) {
   // One logarithm serves for the product of so many terms, which stays finite.
   constexpr std::size_t kTermsAtATime = 8;
+  const Eigen::Matrix3d essential = EssentialOf(pose);
   double cost = 0;
   for (std::size_t first = 0; first < matches.size() && cost < give_up_at; first += kTermsAtATime) {
     double product = 1;
     for (std::size_t i = first; i < std::min(first + kTermsAtATime, matches.size()); ++i)
-      product *= 1 + Square(Epipolar(matches[i], pose).error / scale_px);
+      product *= 1 + SquaredError(matches[i], essential) / Square(scale_px);
     cost += std::log(product);
   }
   return cost;

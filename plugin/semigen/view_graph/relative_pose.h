@@ -31,7 +31,7 @@ std::vector<BearingMatch> Zip(const Bearing* first, const Bearing* second, std::
 
 // One match under one pose.
 struct Epipolar {
-  Epipolar(const BearingMatch& match, const Pose& pose)
+  EIGEN_ALWAYS_INLINE Epipolar(const BearingMatch& match, const Pose& pose)
       : turned(pose.rotation * match.first.ray),
         normal(match.second.ray.cross(pose.translation)),
         by_first(match.first.by_pixel.transpose() * (pose.rotation.transpose() * normal)),

@@ -93,15 +93,19 @@ def logging_to(path: Path) -> Iterator[None]:
 
 
 class Progress:
-    """A bar on a terminal, and a plain line now and then anywhere else."""
+    """A bar on a terminal, and a plain line now and then anywhere else.
+
+    The count is the highest so far. A model that starts anew, or loses images, is named beside it.
+    """
 
     def __init__(self, title: str, total: int) -> None:
         self._title = title
         self._total = total
         self._started = self._last_line = time.monotonic()
+        self._most = 0
         self._bar = None
         if not _is_library.get() and sys.stdout.isatty():
-            layout = "{desc}: {percentage:3.0f}% |{bar}| {n}/{total} [{elapsed}]"
+            layout = "{desc}: {percentage:3.0f}% |{bar}| {n}/{total} [{elapsed}{postfix}]"
             self._bar = tqdm(
                 desc=title, total=total, file=sys.stdout, leave=False, bar_format=layout
             )
@@ -119,13 +123,22 @@ class Progress:
 
     def show(self, done: int, total: int | None = None) -> None:
         self._total = total or self._total
+        self._most = max(self._most, done)
         if self._bar is not None:
             self._bar.total = self._total
-            self._bar.n = done
-            self._bar.refresh()
+            self._bar.n = self._most
+            self._bar.set_postfix_str(self._outlook(done))
         elif time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             self._last_line = time.monotonic()
-            say(f"{self._title}: {done} of {self._total}")
+            say(f"{self._title}: {self._most} of {self._total}, {self._outlook(done)}")
+
+    def _outlook(self, done: int) -> str:
+        if done < self._most:
+            return f"now in a model of {done}"
+        if not 0 < done < self._total:
+            return "finishing" if done else "starting"
+        seconds = (time.monotonic() - self._started) * (self._total - done) / done
+        return f"about {tqdm.format_interval(seconds)} left"
 
 
 @contextmanager

@@ -5,6 +5,7 @@
 #include "semigen/estimators/acceptance/criteria.h"
 #include "semigen/estimators/ransac/scale_search.h"
 #include "semigen/estimators/ransac/search.h"
+#include "semigen/geometry/same_pose.h"
 #include "semigen/util/statistics.h"
 #include "semigen/util/text.h"
 
@@ -81,11 +82,14 @@ std::optional<std::string> FindAmbiguity(const MatchSet& set, const Hypothesis& 
   const Group& anchor = set.groups[support.anchor];
   const auto competes = [&](const Hypothesis& alternative) {
     if (!AreDistinct(best, alternative, anchor)) return false;
+    // Beside a reference that has hardly moved, any shift is most of that one baseline.
+    const double turn_rad = AngleBetweenRad(best.rotation, alternative.rotation);
+    const double shift = (best.center - alternative.center).norm() / support.baseline;
+    if (turn_rad < kSamePoseRad && shift < kSamePoseBaselines) return false;
     const Tally tally = Compare(set, best, support, alternative);
     if (tally.best >= kDecisiveRatio * tally.alternative + kMinExclusive) return false;
     // How far the pose can slide before any match objects is for the covariance to say. A pose that
     // is turned away, like a homography's second pose, counts even with no matches of its own.
-    const double turn_rad = AngleBetweenRad(best.rotation, alternative.rotation);
     return tally.alternative >= kMinExclusive || turn_rad > kMinTiedTurnRad;
   };
   for (const Hypothesis& alternative : optima) {
