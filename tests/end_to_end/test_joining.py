@@ -37,7 +37,7 @@ def test_models_that_share_no_image_are_joined(mapper):
 
 
 def test_one_pair_across_leaves_both_models(mapper):
-    mapper(two_rows().add_tracks([2, 7], 80), *NO_PLANES)
+    mapper(two_rows().add_tracks([2, 7], 80), *NO_PLANES, "--SemiGeneralized.poses_first", 0)
     reports = [json.loads((mapper.output / f"{i}/semigen.json").read_text()) for i in (0, 1)]
     assert [sum(image["registered"] for image in one["images"]) for one in reports] == [5, 5]
     for report in reports:

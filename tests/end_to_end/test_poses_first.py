@@ -11,9 +11,17 @@ from running import SEMIGEN, run
 POSES_FIRST = ("--SemiGeneralized.poses_first", 1)
 
 
+def test_colmap_goes_first_by_default_only_in_a_hooked_binary(mapper, request):
+    expected = {"binary": "colmap", "python": "semigen"}[request.node.callspec.params["mapper"]]
+    assert {image["placed_by"] for image in mapper(survey(3, 5)).report.values()} == {expected}
+
+
 def test_the_model_is_as_complete_as_colmaps(mapper):
     capture = survey(3, 5)
-    usual, outcome = mapper(capture), mapper(capture, *POSES_FIRST)
+    usual, outcome = (
+        mapper(capture, "--SemiGeneralized.poses_first", 0),
+        mapper(capture, *POSES_FIRST),
+    )
     assert {image["placed_by"] for image in usual.report.values()} == {"colmap"}
     assert {image["placed_by"] for image in outcome.report.values()} == {"semigen"}
     ours, theirs = outcome.model, usual.model

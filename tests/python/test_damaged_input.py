@@ -66,7 +66,7 @@ def whole(tmp_path_factory):
 def fresh(whole, tmp_path, monkeypatch):
     """Makes a copy of the inputs in `in`."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("semigen._report.page.get_plotlyjs", str)  # It has megabytes.
+    monkeypatch.setattr("plotly.offline.get_plotlyjs", str)  # It has megabytes.
 
     def make(as_text=False):
         shutil.rmtree("in", ignore_errors=True)
@@ -117,7 +117,7 @@ def test_seeded_damage(fresh, capfd, tmp_path, kind):
 
 @pytest.mark.parametrize("name", ["stages.json", "database.db", "sparse/0/semigen.json"])
 def test_seeded_damage_to_a_workspace(tmp_path, capfd, monkeypatch, name):
-    monkeypatch.setattr("semigen._report.page.get_plotlyjs", str)
+    monkeypatch.setattr("plotly.offline.get_plotlyjs", str)
     write_photos(tmp_path / "photos", ["0.png", "1.png", "2.png"])
     line = ["reconstruct", "--image_path", tmp_path / "photos", *ONE.split(), "--rematch", 0]
     line += ["--Mapper.init_min_tri_angle", 2, "--workspace_path"]

@@ -67,7 +67,10 @@ def test_same_images_in_the_same_frame(tmp_path, cameras_per_rig, priors, start)
         database = shutil.copy(tmp_path / "database.db", tmp_path / "copy.db")
         output = tmp_path / package.__name__
         input_path = tmp_path if "input" in start else ""
-        package.incremental_mapping(database, tmp_path, output, options, input_path)
+        # Without an input or priors, the frame is that of whichever mapper starts the model.
+        is_free = package is semigen and not input_path and priors == "no priors"
+        ours = {"semi_generalized": semigen.Options(poses_first=False)} if is_free else {}
+        package.incremental_mapping(database, tmp_path, output, options, input_path, **ours)
         models.append(pycolmap.Reconstruction(output if input_path else output / "0"))
     stock, found = map(centers, models)
     assert len(found) == total

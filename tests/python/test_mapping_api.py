@@ -15,6 +15,8 @@ import semigen
 from semigen._mapping.editing import Editor
 from semigen._mapping.observer import TimeLimit
 
+COLMAP_FIRST = semigen.Options(poses_first=False)
+
 
 def options(**changes):
     defaults = {"extract_colors": False, "num_threads": 1, "min_model_size": 3, "random_seed": 1}
@@ -39,7 +41,7 @@ def test_takes_pycolmaps_arguments_in_their_order():
     assert list(inspect.signature(semigen.incremental_mapping).parameters)[: len(theirs)] == theirs
 
 
-@pytest.mark.parametrize("ours", [False, True])
+@pytest.mark.parametrize("ours", [False, COLMAP_FIRST])
 def test_same_poses_as_pycolmap_where_that_places_every_image(tmp_path, ours):
     capture = zigzag(8)
     for first in range(5):
@@ -126,7 +128,7 @@ def test_position_priors_set_the_frame(tmp_path):
         np.testing.assert_allclose(poses_of(model)[name], pose.matrix(), atol=0.1)
 
 
-@pytest.mark.parametrize("method", ["place", "_refine_points"])
+@pytest.mark.parametrize("method", ["place", "_add_points"])
 def test_an_error_in_colmap_ends_the_run_and_writes_no_model(tmp_path, monkeypatch, method):
     monkeypatch.setattr(Editor, method, lambda *arguments: 1 / 0)
     with pytest.raises(ZeroDivisionError):
@@ -140,7 +142,12 @@ def test_colmaps_model_is_the_seed_and_semigen_places_the_rest(tmp_path):
         capture.add_tracks([first, first + 1, first + 2], 150)
     for pair in [(3, 5), (4, 5), (4, 6), (5, 6), (5, 7)]:
         capture.add_tracks(pair, 150)
-    model = mapping(capture, tmp_path, options(init_image_id1=1, init_image_id2=2))[0]
+    model = mapping(
+        capture,
+        tmp_path,
+        options(init_image_id1=1, init_image_id2=2),
+        semi_generalized=COLMAP_FIRST,
+    )[0]
     assert capture.errors(model).max() < 0.02
     report = json.loads((tmp_path / "out" / "0" / "semigen.json").read_text())
     placed_by = [image["placed_by"] for image in report["images"]]

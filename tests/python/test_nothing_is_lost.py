@@ -72,7 +72,10 @@ def map_until_second_model(database, output, signal_number):
             started.append(True)
             if len(started) == 2:
                 os.kill(os.getpid(), {int(signal_number)})
-        semigen.incremental_mapping(sys.argv[1], ".", sys.argv[2], {OPTIONS}, "", stop_the_second)
+        # Only COLMAP's own models are written before the run ends.
+        ours = semigen.Options(poses_first={signal_number != signal.SIGKILL})
+        paths = sys.argv[1], ".", sys.argv[2]
+        semigen.incremental_mapping(*paths, {OPTIONS}, "", stop_the_second, semi_generalized=ours)
     """
     assert run(sys.executable, "-c", script, database, output).returncode == -signal_number
 

@@ -31,7 +31,7 @@ PARTS = [range(3), range(3, 6), range(7, 9)]
 def capture(tmp_path, monkeypatch):
     """Two pairs link the first two parts, and none the third. Each photo has its own grey."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("semigen._report.page.get_plotlyjs", str)
+    monkeypatch.setattr("plotly.offline.get_plotlyjs", str)
     capture = zigzag(10)
     capture.names = NAMES
     for pair in [(0, 1), (1, 2), (3, 4), (4, 5), (7, 8)]:

@@ -4,6 +4,10 @@ The names in `__all__` and in `semigen.solvers` are public. Modules that start w
 are internal.
 """
 
+# If pycolmap loads the system's zlib first, that binds to a second copy inside pycolmap, and
+# Pillow then crashes as it writes a PNG.
+import zlib as _zlib  # noqa: F401
+
 from semigen import _core, solvers
 from semigen._base.errors import InputError
 from semigen._base.options import Options
