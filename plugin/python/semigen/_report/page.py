@@ -4,7 +4,6 @@ import html
 import re
 from pathlib import Path
 
-
 from semigen._io.files import write_text
 from semigen._io.provenance import Entry, Finding, counts_in
 from semigen._report import false_pairs, tables
