@@ -90,13 +90,22 @@ class Judgement {
     }
     check_.size_in_diameters = solution.size;
     check_.zoom_spread = solution.zoom_spread;
-    for (const ImageId image : solution.unconverged) Unverify(image, Cause::kUnconverged);
+    DoubtUnconverged(solution.unconverged);
     return solution.scale_steps;
   }
 
   void Unverify(ImageId image, Cause cause) {
     ImageStatus& one = check_.images.at(image);
     if (one.status == Status::kVerified) one.Set(Status::kAssumed, cause);
+  }
+
+  // A covariance is that of an optimum. A few images that still move spoil only their own, but
+  // with many the whole network is not there yet, and its statuses change from round to round.
+  void DoubtUnconverged(const std::set<ImageId>& moving) {
+    const bool is_all = 10 * moving.size() > model_.poses.size();
+    for (const auto& [image, pose] : model_.poses) {
+      if (is_all || moving.count(image) > 0) Unverify(image, Cause::kUnconverged);
+    }
   }
 
   void DoubtImagesWithRivals() {
