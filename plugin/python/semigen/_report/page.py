@@ -127,9 +127,9 @@ def _verdict(subject: Subject, title: str) -> str:
 
 
 def _view(subject: Subject, plot_id: str, most_points: int) -> str:
-    # No name can end the script element once it has no "<".
     from semigen._report.plot import figure  # Plotly would slow the start of every command.
 
+    # No name can end the script element once it has no "<".
     data = figure(subject, most_points).to_json().replace("<", "\\u003c")
     return (
         f"<p>The model has {subject.model.num_points3D():,} points. {html.escape(subject.note)} "
