@@ -52,14 +52,14 @@ void SolveWithHeldIntrinsics(const PairSource& source, const AdjustmentRequest& 
   LastRound last = SolveNetwork(source, request.locations, held, network);
   if (is_clear) return;
   FreeIntrinsics(kFocusSigma, network, &last.linearization);
-  if (intrinsics->WouldStay(NormalEquations(*network, std::move(last.linearization), {}, size),
+  if (intrinsics->WouldStay(NormalEquations(*network, std::move(last.linearization), size),
                             undecided))
     return;
 
   HoldAs(undecided, network);
   last = SolveNetwork(source, request.locations,
                       {kFocusSigma, request.is_draft, {}, /*is_resumed=*/true}, network);
-  intrinsics->Update(NormalEquations(*network, std::move(last.linearization), {}, size));
+  intrinsics->Update(NormalEquations(*network, std::move(last.linearization), size));
   std::vector<Lens> decided = undecided;
   intrinsics->HoldUndetermined(ValuesOf(network->lenses), &decided);
   HoldAs(decided, network);

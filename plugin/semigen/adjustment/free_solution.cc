@@ -25,7 +25,7 @@ FreeSolution::FreeSolution(const PairSource& source, const std::vector<PairCompa
   unconverged = last.unconverged;
   zoom_spread = ZoomSpread(network);
   const auto links = request.is_draft ? std::vector<std::array<int, 3>>() : ImagesOfLinks(network);
-  intrinsics.Update(equations.emplace(network, std::move(last.linearization), links, size));
+  intrinsics.Update(equations.emplace(network, std::move(last.linearization), size, links));
 
   for (std::size_t k = 0; k < given_lenses.size(); ++k)
     given_lenses[k].unknowns = network.lenses[k].unknowns;

@@ -109,7 +109,7 @@ Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& reques
 std::vector<Intrinsics::Evidence> Intrinsics::Measure(const PairSource& source, double size,
                                                       Network* network) const {
   const NormalEquations equations(
-      *network, Linearize(source, request_.locations, {kFocusSigma}, network), {}, size);
+      *network, Linearize(source, request_.locations, {kFocusSigma}, network), size);
   std::vector<Evidence> found(network->lenses.size());
   const bool has_turns = HasTurns(*network, source.options);
   for (int k = 0; k < static_cast<int>(found.size()); ++k)

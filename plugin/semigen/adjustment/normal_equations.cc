@@ -19,8 +19,8 @@ void AddTo(const BlockMatrix& more, BlockMatrix* normal) {
 
 }  // namespace
 
-NormalEquations::NormalEquations(const Network& network, Linearization linearization,
-                                 const std::vector<std::array<int, 3>>& triples, double size)
+NormalEquations::NormalEquations(const Network& network, Linearization linearization, double size,
+ const std::vector<std::array<int, 3>>& triples)
     : network_(network),
       unknowns_(std::move(linearization.unknowns)),
       residuals_(std::move(linearization.others)),
@@ -87,30 +87,61 @@ void NormalEquations::AddWeakPriors(double size) {
   add(network_.to_priors, weak);
 }
 
-const Covariance& NormalEquations::all() const {
-  return all_ ? *all_ : all_.emplace(Invert(Trust::kPositions));
+std::vector<SinglePrior> NormalEquations::PriorsOf(Trust trust) const {
+  std::vector<SinglePrior> priors;
+  for (const Lens& lens : network_.lenses) {
+    const int first = unknowns_.FirstBlockOf(lens.values.data());
+    if (trust == Trust::kFocalPriors) priors.push_back({first, 0, Square(lens.unknowns[0].sigma)});
+    for (int j = 0; j < lens.values.size() && trust == Trust::kHeldIntrinsics; ++j) {
+      if (lens.unknowns[j].held_at)
+        priors.push_back({first + j / kBlockSize, j % kBlockSize, Square(kHeldSigma)});
+    }
+  }
+  return priors;
 }
 
 BlockMatrix NormalEquations::Information(Trust trust) const {
   BlockMatrix normal = of_matches_;
   if (trust >= Trust::kPlanes) AddTo(of_planes_, &normal);
   if (trust >= Trust::kPositions) AddTo(of_positions_, &normal);
-  for (const Lens& lens : network_.lenses) {
-    const int first = unknowns_.FirstBlockOf(lens.values.data());
-    if (trust >= Trust::kFocalPriors)
-      normal.at({first, first})(0, 0) += 1 / Square(lens.unknowns[0].sigma);
-    for (int j = 0; j < lens.values.size() && trust == Trust::kHeldIntrinsics; ++j) {
-      const int block = first + j / kBlockSize;
-      if (lens.unknowns[j].held_at)
-        normal.at({block, block})(j % kBlockSize, j % kBlockSize) += 1 / Square(kHeldSigma);
-    }
+  for (const Trust level : {Trust::kFocalPriors, Trust::kHeldIntrinsics}) {
+    if (trust < level) break;
+    for (const auto& [block, index, variance] : PriorsOf(level))
+      normal.at({block, block})(index, index) += 1 / variance;
   }
   return normal;
 }
 
-Covariance NormalEquations::Invert(Trust trust, const std::vector<int>& held) const {
-  BlockMatrix normal = Information(trust);
-  for (const int frame : held)
+Trust NormalEquations::LevelOfAll() const {
+  if (Adds(Trust::kPositions)) return Trust::kPositions;
+  return Adds(Trust::kPlanes) ? Trust::kPlanes : Trust::kFocalPriors;
+}
+
+const Covariance& NormalEquations::ByMatches() const {
+  return by_matches_ ? *by_matches_ : by_matches_.emplace(of_matches_, network_.num_threads);
+}
+
+// Most scenes have neither planes nor positions, and few lenses. Then one factor serves all levels.
+Covariance NormalEquations::InvertAnew(Trust trust) const {
+  if (trust == Trust::kFocalPriors && network_.lenses.size() <= kBlockSize)
+    return ByMatches().With(PriorsOf(trust));
+  if (trust == Trust::kHeldIntrinsics && all().CanTake(PriorsOf(trust).size()))
+    return all().With(PriorsOf(trust));
+  return Covariance(Information(trust), network_.num_threads);
+}
+
+const Covariance& NormalEquations::all() const {
+  return all_ ? *all_ : all_.emplace(InvertAnew(LevelOfAll()));
+}
+
+Covariance NormalEquations::Invert(Trust trust) const {
+  if (trust == Trust::kMatches) return ByMatches();
+  return trust >= LevelOfAll() && trust <= Trust::kPositions ? all() : InvertAnew(trust);
+}
+
+Covariance NormalEquations::InvertWithHeld(const std::vector<int>& frames) const {
+  BlockMatrix normal = Information(Trust::kHeldIntrinsics);
+  for (const int frame : frames)
     normal.at({frame, frame}).diagonal().array() += 1 / Square(kHeldSigma);
   return Covariance(normal, network_.num_threads);
 }

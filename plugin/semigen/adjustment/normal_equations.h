@@ -18,15 +18,19 @@ enum class Trust { kMatches, kFocalPriors, kPlanes, kPositions, kHeldIntrinsics 
 
 class NormalEquations {
  public:
-  // The covariances will also cover the joint blocks of `triples`, which are of images.
-  NormalEquations(const Network& network, Linearization linearization,
-                  const std::vector<std::array<int, 3>>& triples, double size);
+  // The joint covariances of `triples`, which are of images, will be the quickest to read.
+  NormalEquations(const Network& network, Linearization linearization, double size,
+                  const std::vector<std::array<int, 3>>& triples = {});
 
   // With all the evidence, as Trust::kPositions. A frame's block has the frame's number.
   const Covariance& all() const;
-  BlockMatrix Information(Trust trust) const;
-  // `held` are frames that are taken to be exact.
-  Covariance Invert(Trust trust, const std::vector<int>& held = {}) const;
+  // Frees the memory of that, once its copies are gone.
+  void ForgetAll() const { all_.reset(); }
+  // The first level that has all the evidence.
+  Trust LevelOfAll() const;
+  Covariance Invert(Trust trust) const;
+  // With all trust, and with these frames taken to be exact.
+  Covariance InvertWithHeld(const std::vector<int>& frames) const;
   // Whether this level adds anything to the one before.
   bool Adds(Trust trust) const;
 
@@ -52,6 +56,11 @@ class NormalEquations {
   BlockMatrix Sum(const Measurements& measurements,
                   std::vector<BlockVector>* gradient = nullptr) const;
   void AddWeakPriors(double size);
+  // Those that this level adds.
+  std::vector<SinglePrior> PriorsOf(Trust trust) const;
+  BlockMatrix Information(Trust trust) const;
+  const Covariance& ByMatches() const;
+  Covariance InvertAnew(Trust trust) const;
 
   const Network& network_;
   Unknowns unknowns_;
@@ -62,6 +71,7 @@ class NormalEquations {
   BlockMatrix of_planes_;
   BlockMatrix of_positions_;
   std::vector<BlockVector> gradient_;  // Of all three.
+  mutable std::optional<Covariance> by_matches_;
   mutable std::optional<Covariance> all_;
 };
 

@@ -72,8 +72,11 @@ Reliability::Reliability(const NormalEquations& equations, const Covariance& cov
     : equations_(equations),
       least_share_(1 - 1 / least_growth),
       groups_(FindSuspects(equations, covariance, least_share_)),
-      covariance_(CoverGroups(equations, groups_)) {
-  if (!groups_.empty()) covariance_.Complete();
+      covariance_(covariance) {
+  std::vector<std::vector<int>> joint;
+  joint.reserve(groups_.size());
+  for (const auto& [pair, blocks] : groups_) joint.push_back(blocks);
+  covariance_.Complete(joint);
 }
 
 // The sum of the eigenvalues bounds the largest, and needs no joint covariance.
@@ -96,13 +99,6 @@ Reliability::Groups Reliability::FindSuspects(const NormalEquations& equations,
     if (!blocks[pair].empty()) groups[pair] = std::move(blocks[pair]);
   }
   return groups;
-}
-
-Covariance Reliability::CoverGroups(const NormalEquations& equations, const Groups& groups) {
-  if (groups.empty()) return Covariance({});
-  BlockMatrix normal = equations.Information(Trust::kMatches);
-  for (const auto& [pair, blocks] : groups) CoverJointly(blocks, &normal);
-  return Covariance(normal, equations.network().num_threads);
 }
 
 std::vector<int> Reliability::Suspects() const {

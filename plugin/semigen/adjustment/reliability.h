@@ -40,12 +40,11 @@ class Reliability {
 
   static Groups FindSuspects(const NormalEquations& equations, const Covariance& covariance,
                              double least_share);
-  static Covariance CoverGroups(const NormalEquations& equations, const Groups& groups);
 
   const NormalEquations& equations_;
   double least_share_;
   Groups groups_;
-  Covariance covariance_;  // With the joint blocks of each group.
+  Covariance covariance_;
 };
 
 }  // namespace semigen::internal

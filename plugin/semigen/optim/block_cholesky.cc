@@ -47,7 +47,7 @@ void FinishColumn(BlockCholesky::Column* column) {
 }  // namespace
 
 BlockCholesky::BlockCholesky(const BlockMatrix& pattern)
-    : place_(OrderBlocks(pattern)), columns_(place_.size()), rows_(place_.size()) {
+    : place_(OrderBlocks(pattern)), columns_(place_.size()), sources_(NumPanels()) {
   for (const auto& [at, block] : pattern) {
     const auto [column, row] = std::minmax(place_[at.first], place_[at.second]);
     columns_[column].rows.push_back(row);
@@ -56,12 +56,14 @@ BlockCholesky::BlockCholesky(const BlockMatrix& pattern)
     std::sort(rows.begin(), rows.end());
     rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
     rows.shrink_to_fit();
-    blocks.resize(rows.size());
     const auto count = static_cast<int>(rows.size());
     num_blocks_ += count;
     num_products_ += count * (count + 1) / 2.0;
     if (count == 1) continue;
-    for (int i = 1; i < count; ++i) rows_[rows[i]].push_back({rows[0], i});
+    for (int i = 1; i < count; ++i) {
+      if (rows[i] / kPanelWidth != rows[i - 1] / kPanelWidth)
+        sources_[rows[i] / kPanelWidth].push_back({rows[0], i});
+    }
     std::vector<int>& filled = columns_[rows[1]].rows;
     filled.insert(filled.end(), rows.begin() + 1, rows.end());
   }
@@ -71,7 +73,7 @@ bool BlockCholesky::HasRoomFor(const BlockMatrix& matrix) const {
   return std::all_of(matrix.begin(), matrix.end(), [this](const auto& entry) {
     if (entry.first.first >= static_cast<int>(place_.size())) return false;
     const auto [column, row] = std::minmax(place_[entry.first.first], place_[entry.first.second]);
-    return std::binary_search(columns_[column].rows.begin(), columns_[column].rows.end(), row);
+    return columns_[column].Has(row);
   });
 }
 
@@ -87,9 +89,10 @@ int BlockCholesky::UsefulThreads(int num_threads) const {
   return static_cast<int>(std::min<double>(num_threads, 1 + num_products_ / kProductsPerThread));
 }
 
-void BlockCholesky::Load(const BlockMatrix& matrix, const std::vector<BlockVector>& added) {
-  for (Column& column : columns_)
-    std::fill(column.blocks.begin(), column.blocks.end(), PaddedBlock());
+void BlockCholesky::Load(const BlockMatrix& matrix, const std::vector<BlockVector>& added, int num_threads) {
+  ParallelFor(num_threads, columns_.size(), [&](std::size_t j) {
+    columns_[j].blocks.assign(columns_[j].rows.size(), PaddedBlock());
+  });
   for (const auto& [at, block] : matrix) {
     const auto [column, row] = std::minmax(place_[at.first], place_[at.second]);
     auto entry = columns_[column].blocks[columns_[column].IndexOf(row)].block();
@@ -102,28 +105,35 @@ void BlockCholesky::Load(const BlockMatrix& matrix, const std::vector<BlockVecto
   }
 }
 
-void BlockCholesky::SubtractEarlier(const RowEntry& earlier, Column* column) const {
-  const Column& source = columns_[earlier.column];
+void BlockCholesky::SubtractFromPanel(const Source& from, int end) {
+  const Column& source = columns_[from.column];
   WithFastestProducts([&](auto products) SEMIGEN_IN_LOOP {
-    const PaddedBlock& right = source.blocks[earlier.index];
-    for (std::size_t i = earlier.index, at = 0; i < source.rows.size(); ++i) {
-      while (column->rows[at] != source.rows[i]) ++at;
-      products.SubtractTransposed(source.blocks[i], right, &column->blocks[at]);
+    for (std::size_t k = from.index; k < source.rows.size() && source.rows[k] < end; ++k) {
+      Column& target = columns_[source.rows[k]];
+      for (std::size_t i = k, at = 0; i < source.rows.size(); ++i) {
+        while (target.rows[at] != source.rows[i]) ++at;
+        products.SubtractTransposed(source.blocks[i], source.blocks[k], &target.blocks[at]);
+      }
     }
   });
 }
 
-// One thread makes each column, from those to its left in their order.
+// One thread makes each panel, from the columns to its left in their order.
 void BlockCholesky::Factorize(const BlockMatrix& matrix, const std::vector<BlockVector>& added,
                               int num_threads) {
-  Load(matrix, added);
-  Pipeline pipeline(columns_.size());
-  pipeline.Run(UsefulThreads(num_threads), [&](std::size_t j) {
-    for (const RowEntry& earlier : rows_[j]) {
-      pipeline.WaitFor(earlier.column);
-      SubtractEarlier(earlier, &columns_[j]);
+  Load(matrix, added, UsefulThreads(num_threads));
+  Pipeline pipeline(NumPanels());
+  pipeline.Run(UsefulThreads(num_threads), [&](std::size_t panel) {
+    const int first = static_cast<int>(panel) * kPanelWidth;
+    const int end = std::min(first + kPanelWidth, static_cast<int>(columns_.size()));
+    for (const Source& source : sources_[panel]) {
+      pipeline.WaitFor(source.column / kPanelWidth);
+      SubtractFromPanel(source, end);
     }
-    FinishColumn(&columns_[j]);
+    for (int column = first; column < end; ++column) {
+      FinishColumn(&columns_[column]);
+      SubtractFromPanel({column, 1}, end);
+    }
   });
 }
 

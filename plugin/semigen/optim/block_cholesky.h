@@ -22,7 +22,12 @@ class BlockCholesky {
     std::size_t IndexOf(int row) const {
       return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin();
     }
+    bool Has(int row) const { return std::binary_search(rows.begin(), rows.end(), row); }
   };
+
+  // So many neighbouring columns, a panel, are made together. They stay in the cache, and each
+  // column that they need is fetched from memory once for all of them.
+  static constexpr int kPanelWidth = 4;
 
   // For matrices with the entries of `pattern`, whose diagonal must be complete.
   explicit BlockCholesky(const BlockMatrix& pattern);
@@ -45,18 +50,20 @@ class BlockCholesky {
   int PlaceOf(int block) const { return place_[block]; }
 
  private:
-  // A column that has a block in some row, and the index of that block.
-  struct RowEntry {
+  // A column that has blocks in the rows of some panel, and the index of the first.
+  struct Source {
     int column;
     int index;
   };
 
-  void Load(const BlockMatrix& matrix, const std::vector<BlockVector>& added);
-  void SubtractEarlier(const RowEntry& earlier, Column* column) const;
+  std::size_t NumPanels() const { return (place_.size() + kPanelWidth - 1) / kPanelWidth; }
+  void Load(const BlockMatrix& matrix, const std::vector<BlockVector>& added, int num_threads);
+  // The panel ends before the column `end`.
+  void SubtractFromPanel(const Source& from, int end);
 
   std::vector<int> place_;
   std::vector<Column> columns_;
-  std::vector<std::vector<RowEntry>> rows_;  // Left of the diagonal.
+  std::vector<std::vector<Source>> sources_;  // Left of each panel.
   double num_blocks_ = 0;
   double num_products_ = 0;
 };

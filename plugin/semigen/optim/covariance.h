@@ -1,51 +1,70 @@
-// The inverse of a sparse normal matrix, where the matrix has entries. Internal.
+// The covariance of a least-squares solution, with and without priors on single unknowns. Internal.
 //
-// With N = L L', U = L diag(L)^-1 and the rows i and k below column j of L,
+// Let C be the inverse of a normal matrix, E pick some unknowns, and V be the variances of priors on
+// those. With the priors, the covariance is
 //
-//     Z_ij = -(the sum of Z_ik U_kj),    Z_jj = (L_jj L_jj')^-1 - (the sum of U_kj' Z_kj)
+//     C - R R',    R = C E (V + E' C E)^(-1/2)
 //
-// (Takahashi, Fagan and Chen, 1973). That costs about twice the factorization. Ceres' own
-// covariance solves once for each column, and needs SuiteSparse to do it fast.
+// (Woodbury's identity). So a few priors, such as those on a shared lens, need no new factor.
 
 #pragma once
 
 #include <Eigen/Core>
+#include <memory>
 #include <vector>
 
-#include "semigen/optim/block_cholesky.h"
+#include "semigen/optim/selected_inverse.h"
 
 namespace semigen::internal {
 
-// It finds the inverse's columns when they are first read. Those of a shared lens cost little.
+struct SinglePrior {
+  int block;
+  int index;
+  double variance;
+};
+
+// Copies share the inverse, which is found as far as it is read.
 class Covariance {
  public:
   // The diagonal of `normal` is complete. Throws std::runtime_error if it is not finite.
-  explicit Covariance(const BlockMatrix& normal, int num_threads = 1);
+  explicit Covariance(const BlockMatrix& normal, int num_threads = 1)
+      : inverse_(std::make_shared<SelectedInverse>(normal, num_threads)) {}
 
-  std::size_t size() const { return factor_.columns().size(); }  // In blocks.
+  std::size_t size() const { return inverse_->size(); }  // In blocks.
 
-  // Finds them all. Only then may several threads read at once.
-  void Complete() const { InvertFrom(0); }
+  // Whether `With` takes less time for so many priors than a new covariance does.
+  bool CanTake(std::size_t num_priors) const;
+  Covariance With(const std::vector<SinglePrior>& priors) const;
 
-  // For two blocks that have an entry with each other.
+  // Lets the blocks of each group be read together, and several threads read at once.
+  void Complete(const std::vector<std::vector<int>>& groups = {}) const {
+    inverse_->Complete(groups);
+  }
+
+  // For two blocks that have an entry with each other, or a group in common.
   Block At(int row, int column) const;
-  // The joint covariance of blocks that all have entries with each other.
+  // The joint covariance of blocks that all have.
   Eigen::MatrixXd Of(const std::vector<int>& blocks) const;
 
-  // The whole inverse, times a vector or some columns.
+  // The whole covariance, times a vector or some columns.
   template <typename Part>
   std::vector<Part> Times(const std::vector<Part>& columns) const {
-    return factor_.Solve(columns);
+    std::vector<Part> product = inverse_->factor().Solve(columns);
+    for (const std::vector<Block>& reduction : reductions_) {
+      Part along = Part::Zero();
+      for (std::size_t k = 0; k < columns.size(); ++k)
+        along += reduction[k].transpose().lazyProduct(columns[k]);
+      for (std::size_t k = 0; k < columns.size(); ++k) product[k] -= reduction[k].lazyProduct(along);
+    }
+    return product;
   }
 
  private:
-  void InvertFrom(std::size_t first) const;
+  // For as many priors as a block has columns, or fewer.
+  void Reduce(const SinglePrior* priors, int count);
 
-  BlockCholesky factor_;
-  int num_threads_;
-  // As the factor's blocks. Those of the last so many columns are known.
-  mutable std::vector<std::vector<PaddedBlock>> inverse_;
-  mutable std::size_t num_inverted_ = 0;
+  std::shared_ptr<SelectedInverse> inverse_;
+  std::vector<std::vector<Block>> reductions_;  // The columns of R, a block's width at a time.
 };
 
 }  // namespace semigen::internal

@@ -147,20 +147,21 @@ Attachment Adjust(const PairSource& source, const PosedImages& model, const Surr
   for (const ImageId image : near.held)
     freedom.fixed_frames.push_back(network.images[network.index_of.at(image)].frame);
   LastRound last = SolveNetwork(source, {}, freedom, &network);
-  std::vector<std::array<int, 3>> triples;
-  triples.reserve(crossings.size());
-  for (const auto& [before, reference, image] : crossings)
-    triples.push_back({before, reference, image});
-  const Covariance covariance = NormalEquations(network, std::move(last.linearization), triples, 1)
-                                    .Invert(Trust::kHeldIntrinsics, freedom.fixed_frames);
+  const Covariance covariance = NormalEquations(network, std::move(last.linearization), 1)
+                                    .InvertWithHeld(freedom.fixed_frames);
 
   const Bounds bounds(network, network.Views(), 1);
   const std::vector<double> depths = MedianDepths(network);
   Attachment firmest;
   const Crossing* anchor = crossings.data();
-  for (const Crossing& crossing : crossings) {
-    const auto [rotation_rad, center, baseline] =
-        bounds.Across(covariance, {crossing.before, crossing.reference, crossing.image});
+  std::vector<std::array<int, 3>> triples;
+  triples.reserve(crossings.size());
+  for (const auto& [before, reference, image] : crossings)
+    triples.push_back({before, reference, image});
+  const std::vector<Bounds::Link> links = bounds.Across(covariance, triples);
+  for (std::size_t k = 0; k < crossings.size(); ++k) {
+    const Crossing& crossing = crossings[k];
+    const auto [rotation_rad, center, baseline] = links[k];
     const Attachment one{{},
                          center / UnitOfCenterError(baseline, depths[crossing.reference]),
                          rotation_rad / kRadPerDeg};

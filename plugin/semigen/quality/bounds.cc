@@ -5,6 +5,8 @@
 #include <cmath>
 #include <optional>
 
+#include "semigen/util/parallel.h"
+
 namespace semigen::internal {
 namespace {
 
@@ -58,7 +60,7 @@ double LargestSigma(const Eigen::Matrix3d& covariance) {
 
 Bounds::Bounds(const Network& optimum, const std::vector<View>& model, double size,
                double variance_factor)
-    : variance_factor_(variance_factor) {
+    : num_threads_(optimum.num_threads), variance_factor_(variance_factor) {
   limits_ << Eigen::Vector3d::Constant(kMaxRotationErrorRad),
       Eigen::Vector3d::Constant(kMaxCenterError * size);
   for (int image = 0; image < static_cast<int>(optimum.images.size()); ++image) {
@@ -114,7 +116,7 @@ Aligned Bounds::AlignOn(const Covariance& covariance, const std::vector<bool>& s
     const Gauge gauge = GaugeOf(i);
     const Gauge& own = views_[i].by_frame;
     const PoseSpread shared = own * with_gauge[frames_[i]] * gauge.transpose();
-    const PoseSpread noise = own * Block(covariance.Of({frames_[i]})) * own.transpose() - shared -
+    const PoseSpread noise = own * covariance.At(frames_[i], frames_[i]) * own.transpose() - shared -
                              shared.transpose() + gauge * of_gauge * gauge.transpose();
     const PoseError left = (displacements_[i] - gauge * moved) / kSigmasFor95;
     aligned.spreads.push_back(Enclose(variance_factor_ * noise, left));
@@ -195,7 +197,20 @@ double Bounds::ScaleSigma(const Covariance& covariance, std::vector<bool> set) c
   return std::sqrt(std::abs(variance));
 }
 
-Bounds::Link Bounds::Across(const Covariance& covariance, const std::array<int, 3>& images) const {
+std::vector<Bounds::Link> Bounds::Across(const Covariance& covariance,
+                                         const std::vector<std::array<int, 3>>& triples) const {
+  std::vector<std::vector<int>> groups;
+  groups.reserve(triples.size());
+  for (const auto& [a, middle, b] : triples)
+    groups.push_back({frames_[a], frames_[middle], frames_[b]});
+  covariance.Complete(groups);
+  std::vector<Link> links(triples.size());
+  ParallelFor(num_threads_, links.size(),
+              [&](std::size_t k) { links[k] = LinkOf(covariance, triples[k]); });
+  return links;
+}
+
+Bounds::Link Bounds::LinkOf(const Covariance& covariance, const std::array<int, 3>& images) const {
   const auto [a, middle, b] = images;
   const Eigen::Vector3d known = views_[a].center - views_[middle].center;
   const Eigen::Vector3d baseline = views_[b].center - views_[middle].center;

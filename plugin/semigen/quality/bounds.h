@@ -70,7 +70,8 @@ class Bounds {
     double center;
     double baseline;  // From the middle image to b.
   };
-  Link Across(const Covariance& covariance, const std::array<int, 3>& images) const;
+  std::vector<Link> Across(const Covariance& covariance,
+                           const std::vector<std::array<int, 3>>& triples) const;
 
   // The standard deviation of the scale of a set of images, over that of all the others.
   double ScaleSigma(const Covariance& covariance, std::vector<bool> set) const;
@@ -87,6 +88,9 @@ class Bounds {
                   const std::vector<bool>& set) const;
   Aligned AlignOn(const Covariance& covariance, const std::vector<bool>& set) const;
 
+  Link LinkOf(const Covariance& covariance, const std::array<int, 3>& images) const;
+
+  int num_threads_;
   std::vector<View> views_;
   std::vector<int> frames_;
   std::vector<PoseError> displacements_;

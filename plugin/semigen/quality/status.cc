@@ -1,61 +1,20 @@
 #include "semigen/quality/status.h"
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
-#include <set>
+#include <mutex>
 
-#include "semigen/adjustment/links.h"
 #include "semigen/adjustment/reliability.h"
 #include "semigen/quality/link_limits.h"
+#include "semigen/quality/rigid_parts.h"
 #include "semigen/util/disjoint_sets.h"
+#include "semigen/util/parallel.h"
 
 namespace semigen::internal {
 namespace {
 
 using Flags = std::vector<bool>;
-
-// For each image, the largest set that links within `slack` times the limits for registering an
-// image join it to. The sets are numbered by their size.
-// Two pairs belong together if each fixes the other's far end. A very short baseline passes no
-// scale on, so its far end only hangs on the other pair.
-std::vector<int> FindRigidParts(const Network& network, const Covariance& covariance,
-                                const Bounds& bounds, const std::vector<double>& depths,
-                                const EstimatorOptions& options, double slack) {
-  DisjointSets sets(network.pairs.size());
-  std::vector<std::pair<int, int>> members;  // A pair, and an image that it fixes.
-  for (int pair = 0; pair < static_cast<int>(network.pairs.size()); ++pair) {
-    for (const int image : network.pairs[pair].images) members.emplace_back(pair, image);
-  }
-  ForEachLink(network, [&](int middle, int first, int second) {
-    bool is_mutual = true;
-    for (const auto& [known, other] : {std::pair(first, second), std::pair(second, first)}) {
-      const int image = network.pairs[other].OtherEnd(middle);
-      const auto [rotation, center, baseline] =
-          bounds.Across(covariance, {network.pairs[known].OtherEnd(middle), middle, image});
-      const bool is_turned = !(rotation <= slack * options.max_rotation_sigma_deg * kRadPerDeg);
-      is_mutual &= !is_turned && center <= slack * options.max_center_sigma * baseline;
-      if (!is_turned &&
-          center <= slack * options.max_center_sigma * UnitOfCenterError(baseline, depths[middle]))
-        members.emplace_back(known, image);
-    }
-    if (is_mutual) sets.Join(first, second);
-  });
-  std::map<std::size_t, std::set<int>> frames;
-  for (const auto& [pair, image] : members)
-    frames[sets.Find(pair)].insert(network.images[image].frame);
-  std::vector<const std::set<int>*> by_size;
-  by_size.reserve(frames.size());
-  for (const auto& [root, part] : frames) by_size.push_back(&part);
-  std::stable_sort(by_size.begin(), by_size.end(),
-                   [](auto* a, auto* b) { return a->size() > b->size(); });
-  std::vector<int> of_frame(network.frames.size(), -1);
-  for (int part = static_cast<int>(by_size.size()); part-- > 0;) {
-    for (const int frame : *by_size[part]) of_frame[frame] = part;
-  }
-  std::vector<int> parts;
-  for (const Network::Image& image : network.images) parts.push_back(of_frame[image.frame]);
-  return parts;
-}
 
 // For each image outside `inside`, the pair with the most inliers by which its side is entered.
 std::vector<std::vector<ImageId>> FindLinks(const Network& network, const Flags& inside) {
@@ -122,15 +81,21 @@ Flags FindConfirmedImages(const FreeSolution& solution, const Bounds& bounds,
   if (Count(candidates) < kLeastConfirmed) return Flags(candidates.size(), false);
   const Reliability reliability(*solution.equations, covariance,
                                 std::max(1 / Square(largest_excess), kNegligibleGrowth));
-  for (const int pair : reliability.Suspects()) {
-    const std::vector<Block> loss = reliability.LossWithout(pair);
-    if (loss.empty()) continue;
+  const std::vector<int> suspects = reliability.Suspects();
+  std::mutex mutex;
+  std::atomic<bool> is_hopeless = false;
+  ParallelFor(solution.network.num_threads, suspects.size(), [&](std::size_t k) {
+    if (is_hopeless) return;
+    const std::vector<Block> loss = reliability.LossWithout(suspects[k]);
+    if (loss.empty()) return;
     const std::vector<double> excess =
-        bounds.ExcessWithLoss(by_matches, loss, EndsOf(solution.network, pair));
+        bounds.ExcessWithLoss(by_matches, loss, EndsOf(solution.network, suspects[k]));
+    const std::lock_guard lock(mutex);
     for (std::size_t i = 0; i < candidates.size(); ++i)
       candidates[i] = candidates[i] && excess[i] <= 1;
-    if (Count(candidates) < kLeastConfirmed) return Flags(candidates.size(), false);
-  }
+    is_hopeless = Count(candidates) < kLeastConfirmed;
+  });
+  if (is_hopeless) return Flags(candidates.size(), false);
   return candidates;
 }
 
@@ -170,13 +135,14 @@ void FindCauses(const FreeSolution& solution, const Bounds& bounds, const Aligne
       if ((*statuses)[i].cause == Cause::kDrift && main.excess[i] <= 1) open.push_back(i);
     }
     if (open.empty() || !solution.equations->Adds(trust)) continue;
-    const Covariance covariance = solution.equations->Invert(trust);
-    const Aligned found = trust == Trust::kPositions ? main : bounds.Align(covariance, main.set);
+    const NormalEquations& equations = *solution.equations;
+    const Aligned found =
+        trust == equations.LevelOfAll() ? main : bounds.Align(equations.Invert(trust), main.set);
     if (2 * Count(found.set) <= Count(main.set)) continue;
     for (const std::size_t i : open) {
       if (found.excess[i] <= 1) (*statuses)[i].cause = cause;
     }
-    if (trust == Trust::kMatches) Verify(solution, bounds, covariance, found, statuses);
+    if (trust == Trust::kMatches) Verify(solution, bounds, equations.Invert(trust), found, statuses);
   }
   for (std::size_t i = 0; i < statuses->size(); ++i) {
     if ((*statuses)[i].cause == Cause::kDrift && granted.excess[i] <= 1)
@@ -207,8 +173,8 @@ Flags FindTiedToFixedImages(const PairSource& source, const FreeSolution& soluti
   }
   if (frames.empty()) return tied;
   const std::vector<int> parts =
-      FindRigidParts(network, solution.equations->Invert(Trust::kHeldIntrinsics, frames), bounds,
-                     solution.depths, source.options, kLooseLimit);
+      Links(network, solution.equations->InvertWithHeld(frames), bounds, solution.depths)
+          .FindRigidParts(source.options, kLooseLimit);
   for (std::size_t i = 0; i < tied.size(); ++i) tied[i] = parts[i] == 0 && !is_fixed(i);
   return tied;
 }
@@ -238,22 +204,34 @@ void NameWeakLinks(const Network& network, std::vector<ImageStatus>* statuses) {
   }
 }
 
+// What all the evidence says, and then with every assumption granted too.
+struct Readings {
+  Readings(const FreeSolution& solution, const Bounds& bounds, const EstimatorOptions& options) {
+    const Network& network = solution.network;
+    const NormalEquations& equations = *solution.equations;
+    const Covariance with_held = equations.Invert(Trust::kHeldIntrinsics);
+    const Links links(network, with_held, bounds, solution.depths);
+    parts = links.FindRigidParts(options, kLooseLimit);
+    firm_parts = links.FindRigidParts(options, kFirmLimit);
+    Flags in_largest_part(parts.size());
+    for (std::size_t i = 0; i < parts.size(); ++i) in_largest_part[i] = parts[i] == 0;
+    main = bounds.Align(equations.all(), in_largest_part);
+    granted = Bounds(network, network.Views(), solution.size, equations.misfit().of_bounds)
+                  .Align(with_held, in_largest_part);
+    equations.ForgetAll();
+  }
+
+  std::vector<int> parts;
+  std::vector<int> firm_parts;
+  Aligned main;
+  Aligned granted;
+};
+
 std::vector<ImageStatus> ReadStatuses(const PairSource& source, const FreeSolution& solution) {
   const Network& network = solution.network;
-  const NormalEquations& equations = *solution.equations;
-  const Bounds bounds(network, solution.given_views, solution.size, equations.misfit().of_bounds);
-  const Covariance with_held = equations.Invert(Trust::kHeldIntrinsics);
-  const std::vector<int> parts =
-      FindRigidParts(network, with_held, bounds, solution.depths, source.options, kLooseLimit);
-  const std::vector<int> firm_parts =
-      FindRigidParts(network, with_held, bounds, solution.depths, source.options, kFirmLimit);
-  Flags in_largest_part(parts.size());
-  for (std::size_t i = 0; i < parts.size(); ++i) in_largest_part[i] = parts[i] == 0;
-  // With all the evidence, and then with every assumption granted too.
-  const Aligned main = bounds.Align(equations.all(), in_largest_part);
-  const Aligned granted =
-      Bounds(network, network.Views(), solution.size, equations.misfit().of_bounds)
-          .Align(with_held, in_largest_part);
+  const Bounds bounds(network, solution.given_views, solution.size,
+                      solution.equations->misfit().of_bounds);
+  const auto [parts, firm_parts, main, granted] = Readings(solution, bounds, source.options);
   const Flags tied = FindTiedImages(parts, granted);
   const Flags tied_to_fixed = FindTiedToFixedImages(source, solution, bounds);
 
