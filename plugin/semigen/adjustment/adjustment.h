@@ -16,7 +16,8 @@ namespace semigen::internal {
 struct CameraStatus {
   std::vector<double> sigmas;  // Of each parameter, in its own units.
   double focal_sigma = 0;      // As a fraction.
-  bool is_held = false;  // Whether the focal length is where it started, for want of evidence.
+  bool is_held = false;   // Whether the focal length is where it started, for want of evidence.
+  bool is_loose = false;  // Whether the focal length is, as NormalEquations::FocalRelief has it.
   // Of the lens's unknowns, if that leaves none of them in doubt.
   Eigen::MatrixXd decisive_covariance = {};
 };
@@ -27,7 +28,7 @@ struct AdjustmentRequest {
   CameraParams start = {};
   std::set<CameraId> guessed = {};  // Their focal lengths are not worth keeping.
   bool is_draft = false;  // For a model that still grows: with fewer tracks, and less exactly.
-  std::map<CameraId, CameraStatus> earlier = {};  // What a draft found when the model was smaller.
+  std::map<CameraId, CameraStatus> earlier = {};  // What the last draft found.
 };
 
 struct Adjustment {

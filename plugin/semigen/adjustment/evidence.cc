@@ -53,13 +53,13 @@ void AddTracks(const PairSource& source, std::vector<Network::Track> tracks, Net
       keypoint = static_cast<int>(wanted[image].size()) - 1;
     }
   }
-  for (std::size_t i = 0; i < wanted.size(); ++i) {
+  ParallelFor(network->num_threads, wanted.size(), [&](std::size_t i) {
     Network::Image& image = network->images[i];
-    if (wanted[i].empty()) continue;
-    for (const auto& pixel : source.database.Pixels(image.id, wanted[i])) {
+    if (wanted[i].empty()) return;
+    image.keypoints.reserve(wanted[i].size());
+    for (const auto& pixel : source.database.Pixels(image.id, wanted[i]))
       image.keypoints.emplace_back().pixel = pixel;
-    }
-  }
+  });
   network->is_unprojected = false;
   network->Unproject(source.database);
   const std::vector<View> views = network->Views();
@@ -69,7 +69,7 @@ void AddTracks(const PairSource& source, std::vector<Network::Track> tracks, Net
   for (Network::Track& track : tracks) {
     if (track.exists) network->tracks.push_back(std::move(track));
   }
-  SetWorthOfKeypoints(network);
+  MarkKeypointsOfTracks(network);
 }
 
 // The matches that no track has. Where tracks have most of a pair's, a third image would have seen
@@ -103,19 +103,25 @@ void TakeBetterOptima(const PairSource& source, const PosedImages& model,
     candidates.at(pair)->own_pose = pose;
 }
 
+struct SampledMatch {
+  std::array<Eigen::Vector2d, 2> pixels;
+  bool is_in_track;
+};
+using Sample = std::vector<SampledMatch>;
+
 // Every pair ranks the small patches of an image in the same order. So the samples of an image's
 // pairs lie at the same places, where their depths can be compared.
-void AddSample(const PairSource& source, const Matches& matches, std::size_t budget,
-               const Tracks& tracks, Network::Pair* pair, Network* network) {
-  if (matches.empty()) return;
+Sample DrawSample(const PairSource& source, const Network& network, const Network::Pair& pair,
+                  const Matches& matches, std::size_t budget, const Tracks& tracks) {
+  if (matches.empty()) return {};
   std::array<std::vector<Eigen::Vector2d>, 2> pixels;
   std::vector<std::array<std::uint64_t, 3>> ranked(matches.size(), {~0ULL, 0, 0});
   for (const int side : {0, 1}) {
-    const Network::Image& image = network->images[pair->images[side]];
+    const Network::Image& image = network.images[pair.images[side]];
     std::vector<KeypointIndex> keypoints;
     for (const auto& match : matches) keypoints.push_back(match[side]);
     pixels[side] = source.database.Pixels(image.id, keypoints);
-    const double patch_px = kSamePlaceRad * network->lenses[image.lens].camera.HalfDiagonal();
+    const double patch_px = kSamePlaceRad * network.lenses[image.lens].camera.HalfDiagonal();
     for (std::size_t i = 0; i < matches.size(); ++i) {
       const Eigen::Vector2d patch = (pixels[side][i] / patch_px).array().floor();
       const std::uint64_t rank = Mix(std::hash<double>()(1e5 * patch.x() + patch.y()));
@@ -124,20 +130,40 @@ void AddSample(const PairSource& source, const Matches& matches, std::size_t bud
   }
   const auto end = ranked.begin() + static_cast<std::ptrdiff_t>(std::min(budget, ranked.size()));
   std::partial_sort(ranked.begin(), end, ranked.end());
+  Sample sample;
   for (auto one = ranked.begin(); one != end; ++one) {
     const std::size_t i = (*one)[2];
-    Network::Pair::Match match{{}, !pair->own_pose && tracks.Has(pair->images[0], matches[i][0])};
-    for (const int side : {0, 1}) {
-      std::vector<Keypoint>& keypoints = network->images[pair->images[side]].keypoints;
-      match.keypoints[side] = static_cast<int>(keypoints.size());
-      keypoints.emplace_back().pixel = pixels[side][i];
-    }
-    pair->matches.push_back(match);
+    sample.push_back({{pixels[0][i], pixels[1][i]},
+                      !pair.own_pose && tracks.Has(pair.images[0], matches[i][0])});
   }
+  return sample;
+}
+
+// `samples` are by pair.
+void AddSamples(const std::vector<Sample>& samples, Network* network) {
+  for (std::size_t p = 0; p < samples.size(); ++p) {
+    for (const SampledMatch& one : samples[p])
+      network->pairs[p].matches.push_back({{}, one.is_in_track});
+  }
+  ParallelFor(network->num_threads, network->images.size(), [&](std::size_t image) {
+    std::vector<Keypoint>& keypoints = network->images[image].keypoints;
+    std::size_t count = keypoints.size();
+    for (const int p : network->pairs_of[image]) count += samples[p].size();
+    keypoints.reserve(count);
+    for (const int p : network->pairs_of[image]) {
+      Network::Pair& pair = network->pairs[p];
+      const int side = pair.images[0] == static_cast<int>(image) ? 0 : 1;
+      for (std::size_t k = 0; k < samples[p].size(); ++k) {
+        pair.matches[k].keypoints[side] = static_cast<int>(keypoints.size());
+        keypoints.emplace_back().pixel = samples[p][k].pixels[side];
+      }
+    }
+  });
 }
 
 void DropOutliers(double max_error_px, Network* network) {
-  for (Network::Pair& pair : network->pairs) {
+  ParallelFor(network->num_threads, network->pairs.size(), [&](std::size_t p) {
+    Network::Pair& pair = network->pairs[p];
     pair.at = pair.own_pose.value_or(network->SecondFromFirst(pair));
     pair.at.translation.normalize();
     const auto is_outlier = [&](const Network::Pair::Match& match) {
@@ -145,7 +171,7 @@ void DropOutliers(double max_error_px, Network* network) {
     };
     pair.matches.erase(std::remove_if(pair.matches.begin(), pair.matches.end(), is_outlier),
                        pair.matches.end());
-  }
+  });
 }
 
 }  // namespace
@@ -160,29 +186,31 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
   AddTracks(source, std::move(chosen), network);
 
   std::vector<Matches> in_two_views(matches.size());
+  std::vector<char> thinned(matches.size());
   ParallelFor(network->num_threads, matches.size(), [&](std::size_t p) {
     const Network::Pair& pair = network->pairs[p];
     in_two_views[p] = pair.own_pose ? matches[p] : TwoViewMatches(pair, matches[p], tracks);
+    thinned[p] = static_cast<char>(in_two_views[p].empty() &&
+                                   (is_draft || IsInLongTracks(pair, matches[p], tracks)));
   });
   TakeBetterOptima(source, model, comparisons, in_two_views, network);
-  std::vector<bool> is_thinned(matches.size());
-  for (std::size_t p = 0; p < matches.size(); ++p) {
-    is_thinned[p] = in_two_views[p].empty() &&
-                    (is_draft || IsInLongTracks(network->pairs[p], matches[p], tracks));
-  }
+  const std::vector<bool> is_thinned(thinned.begin(), thinned.end());
   const std::vector<OpenScale> open = FindOpenScales(*network, is_thinned);
   std::set<int> with_depths;
   for (const OpenScale& scale : open) {
     with_depths.insert(scale.pair);
     with_depths.insert(scale.anchors.begin(), scale.anchors.end());
   }
-  for (int p = 0; p < static_cast<int>(matches.size()); ++p) {
-    Network::Pair& pair = network->pairs[p];
-    const Matches& usable = with_depths.count(p) > 0 ? matches[p] : in_two_views[p];
+  std::vector<Sample> samples(matches.size());
+  ParallelFor(network->num_threads, matches.size(), [&](std::size_t p) {
+    const Network::Pair& pair = network->pairs[p];
+    const bool has_depths = with_depths.count(static_cast<int>(p)) > 0;
     const std::size_t share =
         kMatchesPerImage / network->FewerPairsOf(pair.images[0], pair.images[1]);
-    AddSample(source, usable, std::max(share, kLeastMatchesPerPair), tracks, &pair, network);
-  }
+    samples[p] = DrawSample(source, *network, pair, has_depths ? matches[p] : in_two_views[p],
+                            std::max(share, kLeastMatchesPerPair), tracks);
+  });
+  AddSamples(samples, network);
   network->is_unprojected = false;
   network->Unproject(source.database);
   DropOutliers(source.options.max_error_px, network);

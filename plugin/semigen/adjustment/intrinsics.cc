@@ -82,10 +82,13 @@ bool HasTurns(const Network& network, const EstimatorOptions& options) {
 Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& request, double size,
                        Network* network)
     : request_(request) {
+  const bool has_turns = HasTurns(*network, source.options);
   for (const Lens& lens : network->lenses) {
     const auto earlier = request.earlier.find(lens.camera.id);
-    if (earlier != request.earlier.end() && earlier->second.decisive_covariance.size() > 0)
-      evidence_.push_back({earlier->second.decisive_covariance, INFINITY});
+    if (earlier == request.earlier.end()) continue;
+    const CameraStatus& known = earlier->second;
+    if (known.decisive_covariance.size() > 0 && known.is_loose != has_turns)
+      evidence_.push_back({known.decisive_covariance, has_turns ? INFINITY : 0});
   }
   if (evidence_.size() < network->lenses.size()) evidence_ = Measure(source, size, network);
   // A focal length that is far too long hides the relief. So a close case is also seen from its
@@ -159,8 +162,8 @@ std::map<CameraId, CameraStatus> Intrinsics::Describe(const std::vector<Lens>& l
     Eigen::MatrixXd covariance = evidence_[k].covariance;
     if (evidence_[k].IsLoose()) covariance(0, 0) = Square(lenses[k].unknowns[0].sigma);
     CameraStatus& status = cameras[lenses[k].camera.id] = StatusOf(lenses[k], covariance);
-    if (evidence_[k].is_decisive && !evidence_[k].IsLoose())
-      status.decisive_covariance = covariance;
+    status.is_loose = evidence_[k].IsLoose();
+    if (evidence_[k].is_decisive) status.decisive_covariance = evidence_[k].covariance;
   }
   return cameras;
 }

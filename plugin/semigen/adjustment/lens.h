@@ -29,6 +29,7 @@ struct Keypoint {
   // In a track: the share of an independent keypoint that it is worth, and the factor on its error.
   float worth = 0;
   float weight = 0;
+  int track = -1;
 
   // a.
   Eigen::Vector3d Axis() const {

@@ -16,7 +16,7 @@ class Noise {
   Noise(int dimension, int num_fitted) : dimension_(dimension), num_fitted_(num_fitted) {}
 
   // Measures again, on the lengths of each group's errors, and returns each group's sigma.
-  std::vector<double> Measure(const std::vector<std::vector<double>>& lengths_px);
+  std::vector<double> Measure(const std::vector<std::vector<double>>& lengths_px, int num_threads);
 
   // How many independent keypoints or matches all of them are worth. The caller sets it.
   double worth = 0;

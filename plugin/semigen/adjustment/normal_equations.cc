@@ -2,7 +2,6 @@
 
 #include <Eigen/LU>
 #include <algorithm>
-#include <numeric>
 
 #include "semigen/adjustment/prior_residuals.h"
 #include "semigen/adjustment/track_residual.h"
@@ -10,17 +9,9 @@
 #include "semigen/util/statistics.h"
 
 namespace semigen::internal {
-namespace {
-
-void AddTo(const BlockMatrix& more, BlockMatrix* normal) {
-  for (const auto& [at, block] : more)
-    normal->try_emplace(at, Block::Zero()).first->second += block;
-}
-
-}  // namespace
 
 NormalEquations::NormalEquations(const Network& network, Linearization linearization, double size,
- const std::vector<std::array<int, 3>>& triples)
+                                 const std::vector<std::array<int, 3>>& triples)
     : network_(network),
       unknowns_(std::move(linearization.unknowns)),
       residuals_(std::move(linearization.others)),
@@ -50,11 +41,15 @@ NormalEquations::NormalEquations(const Network& network, Linearization lineariza
   of_matches_ = Sum(matches, &gradient_);
   of_planes_ = Sum(planes, &gradient_);
   of_positions_ = Sum(positions, &gradient_);
+  std::vector<std::vector<int>> groups;
+  groups.reserve(triples.size());
+  for (const auto& [a, b, c] : triples)
+    groups.push_back({network.images[a].frame, network.images[b].frame, network.images[c].frame});
+  for (const FrameVector& frame : network.frames) groups.push_back(unknowns_.BlocksOf(frame));
+  for (const Lens& lens : network.lenses) groups.push_back(unknowns_.BlocksOf(lens.values));
+  groups.push_back(unknowns_.BlocksOf(network.to_priors));
+  CoverJointly(groups, &of_matches_);
   AddWeakPriors(size);
-  for (const auto& [a, b, c] : triples) {
-    CoverJointly({network.images[a].frame, network.images[b].frame, network.images[c].frame},
-                 &of_matches_);
-  }
 }
 
 BlockMatrix NormalEquations::Sum(const Measurements& measurements,
@@ -75,10 +70,8 @@ BlockMatrix NormalEquations::Sum(const Measurements& measurements,
 // frames together, and so also fixes the gauge.
 void NormalEquations::AddWeakPriors(double size) {
   const auto add = [this](const auto& values, const FrameVector& information) {
-    std::vector<int> blocks(NumBlocksFor(values.size()));
-    std::iota(blocks.begin(), blocks.end(), unknowns_.FirstBlockOf(values.data()));
-    CoverJointly(blocks, &of_matches_);
-    for (const int block : blocks) of_matches_.at({block, block}).diagonal() += information;
+    for (const int block : unknowns_.BlocksOf(values))
+      of_matches_.at({block, block}).diagonal() += information;
   };
   FrameVector weak = FrameVector::Constant(1 / static_cast<double>(network_.frames.size()));
   weak.segment<3>(3) /= Square(size);
@@ -101,9 +94,10 @@ std::vector<SinglePrior> NormalEquations::PriorsOf(Trust trust) const {
 }
 
 BlockMatrix NormalEquations::Information(Trust trust) const {
-  BlockMatrix normal = of_matches_;
-  if (trust >= Trust::kPlanes) AddTo(of_planes_, &normal);
-  if (trust >= Trust::kPositions) AddTo(of_positions_, &normal);
+  BlockMatrix assumed;
+  if (trust >= Trust::kPlanes) assumed = of_planes_;
+  if (trust >= Trust::kPositions) assumed = SumOf(assumed, of_positions_);
+  BlockMatrix normal = SumOf(of_matches_, assumed);
   for (const Trust level : {Trust::kFocalPriors, Trust::kHeldIntrinsics}) {
     if (trust < level) break;
     for (const auto& [block, index, variance] : PriorsOf(level))
@@ -153,9 +147,7 @@ bool NormalEquations::Adds(Trust trust) const {
 
 Eigen::MatrixXd NormalEquations::OfLens(int lens) const {
   const Eigen::VectorXd& values = network_.lenses[lens].values;
-  std::vector<int> blocks(NumBlocksFor(values.size()));
-  std::iota(blocks.begin(), blocks.end(), unknowns_.FirstBlockOf(values.data()));
-  return all().Of(blocks).topLeftCorner(values.size(), values.size());
+  return all().Of(unknowns_.BlocksOf(values)).topLeftCorner(values.size(), values.size());
 }
 
 std::vector<Eigen::VectorXd> NormalEquations::OptimaOfLenses() const {

@@ -181,7 +181,8 @@ Residual LinearInPairs(ResidualKind kind, Network* network, std::vector<PairRows
 }
 
 void FitPairs(double max_error_px, Network* network) {
-  for (Network::Pair& pair : network->pairs) {
+  ParallelFor(network->num_threads, network->pairs.size(), [&](std::size_t p) {
+    Network::Pair& pair = network->pairs[p];
     pair.at = network->SecondFromFirst(pair);
     if (pair.at.translation.isZero(0)) pair.matches.clear();  // It has no epipolar lines.
     pair.at.translation.normalize();
@@ -199,7 +200,7 @@ void FitPairs(double max_error_px, Network* network) {
             -epipolar.error / epipolar.slope * (side == 0 ? epipolar.by_first : epipolar.by_second);
       }
     }
-  }
+  });
 }
 
 void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
@@ -210,7 +211,8 @@ void AddPairResiduals(Network* network, std::vector<Residual>* residuals) {
     // A pair that the network misses is no noisier for that.
     own_errors_px[p] = Lengths(ErrorsAtOptimum(rows.leftCols<6>(), errors_px));
   });
-  const std::vector<double> sigmas_px = network->match_noise.Measure(own_errors_px);
+  const std::vector<double> sigmas_px =
+      network->match_noise.Measure(own_errors_px, network->num_threads);
   network->match_noise.worth = 0;
   for (const std::vector<double>& of_pair : own_errors_px) {
     const auto count = static_cast<double>(of_pair.size());

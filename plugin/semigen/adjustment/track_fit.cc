@@ -4,7 +4,9 @@
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <unordered_map>
+#include <utility>
 
 #include "semigen/adjustment/reprojection.h"
 #include "semigen/noise/pair_noise.h"
@@ -64,21 +66,33 @@ bool TriangulateTrack(const Network& network, const std::vector<View>& views, do
 }
 
 // Each keypoint counts as half a match, of its pair with the image before it in the track.
-void SetWorthOfKeypoints(Network* network) {
-  const auto for_each = [network](auto visit) {
-    for (const Network::Track& track : network->tracks) {
-      int before = track.elements.back()[0];
-      for (const auto& [image, index] : track.elements) {
-        visit(std::min(image, before) * network->images.size() + std::max(image, before),
-              &network->images[image].keypoints[index]);
-        before = image;
-      }
+void MarkKeypointsOfTracks(Network* network) {
+  std::vector<std::vector<int>> befores(network->images.size());  // By image and keypoint.
+  for (std::size_t i = 0; i < befores.size(); ++i)
+    befores[i].resize(network->images[i].keypoints.size(), -1);
+  ParallelFor(network->num_threads, network->tracks.size(), [&](std::size_t t) {
+    int before = network->tracks[t].elements.back()[0];
+    for (const auto& [image, index] : network->tracks[t].elements) {
+      network->images[image].keypoints[index].track = static_cast<int>(t);
+      befores[image][index] = std::exchange(before, image);
     }
+  });
+  std::vector<std::unordered_map<int, int>> counts(befores.size());
+  ParallelFor(network->num_threads, befores.size(), [&](std::size_t image) {
+    for (const int before : befores[image]) ++counts[image][before];
+  });
+  const auto count_of = [&](int image, int before) {
+    const auto found = counts[image].find(before);
+    return found == counts[image].end() ? 0 : found->second;
   };
-  std::unordered_map<std::size_t, double> matches_of_pair;
-  for_each([&](std::size_t pair, Keypoint* /*keypoint*/) { matches_of_pair[pair] += 0.5; });
-  for_each([&](std::size_t pair, Keypoint* keypoint) {
-    keypoint->worth = static_cast<float>(WorthOfEach(matches_of_pair.at(pair)));
+  ParallelFor(network->num_threads, befores.size(), [&](std::size_t i) {
+    const int image = static_cast<int>(i);
+    for (std::size_t k = 0; k < befores[image].size(); ++k) {
+      const int other = befores[image][k];
+      if (other < 0) continue;
+      const double matches = (count_of(image, other) + count_of(other, image)) / 2.0;
+      network->images[image].keypoints[k].worth = static_cast<float>(WorthOfEach(matches));
+    }
   });
 }
 
@@ -112,31 +126,35 @@ void FitTracks(Network* network) {
 }
 
 void WeighTracks(Network* network) {
-  const auto for_each = [network](auto visit) {
-    for (const Network::Track& track : network->tracks) {
-      if (!track.exists) continue;
-      const double unbiased = Unbiased(track);
-      for (const auto& [image, index] : track.elements) {
-        Keypoint& keypoint = network->images[image].keypoints[index];
-        visit(image, unbiased * keypoint.to_fitted.norm(), &keypoint);
-      }
-    }
-  };
-  for (Network::Track& track : network->tracks) {
+  std::vector<double> unbiased(network->tracks.size());  // Zero where the track does not exist.
+  ParallelFor(network->num_threads, unbiased.size(), [&](std::size_t t) {
+    Network::Track& track = network->tracks[t];
     for (const auto& [image, index] : track.elements)
       track.exists &= network->images[image].keypoints[index].bearing.Exists();
-  }
+    if (track.exists) unbiased[t] = Unbiased(track);
+  });
+  const auto is_used = [&](const Keypoint& one) {
+    return one.track >= 0 && unbiased[one.track] > 0;
+  };
   std::vector<std::vector<double>> errors_px(network->images.size());
-  for_each([&](int image, double error_px, Keypoint* /*keypoint*/) {
-    errors_px[image].push_back(error_px);
+  ParallelFor(network->num_threads, errors_px.size(), [&](std::size_t image) {
+    for (const Keypoint& one : network->images[image].keypoints) {
+      if (is_used(one)) errors_px[image].push_back(unbiased[one.track] * one.to_fitted.norm());
+    }
   });
-  const std::vector<double> sigmas_px = network->track_noise.Measure(errors_px);
-  network->track_noise.worth = 0;
-  for_each([&](int image, double error_px, Keypoint* keypoint) {
-    const double share = keypoint->worth * CauchyWeight(error_px, sigmas_px[image]);
-    keypoint->weight = static_cast<float>(std::sqrt(share) / sigmas_px[image]);
-    network->track_noise.worth += keypoint->worth;
+  const std::vector<double> sigmas_px =
+      network->track_noise.Measure(errors_px, network->num_threads);
+  std::vector<double> worths(errors_px.size(), 0);
+  ParallelFor(network->num_threads, errors_px.size(), [&](std::size_t image) {
+    auto error_px = errors_px[image].begin();
+    for (Keypoint& one : network->images[image].keypoints) {
+      if (!is_used(one)) continue;
+      const double share = one.worth * CauchyWeight(*error_px++, sigmas_px[image]);
+      one.weight = static_cast<float>(std::sqrt(share) / sigmas_px[image]);
+      worths[image] += one.worth;
+    }
   });
+  network->track_noise.worth = std::accumulate(worths.begin(), worths.end(), 0.0);
 }
 
 }  // namespace semigen::internal

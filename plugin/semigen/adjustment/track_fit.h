@@ -12,8 +12,8 @@ namespace semigen::internal {
 bool TriangulateTrack(const Network& network, const std::vector<View>& views, double max_error_px,
                       Network::Track* track);
 
-// Sets `worth` of the tracks' keypoints.
-void SetWorthOfKeypoints(Network* network);
+// Sets `track` and `worth` of the tracks' keypoints.
+void MarkKeypointsOfTracks(Network* network);
 
 // Sets `to_fitted` of the tracks' keypoints, and `exists` of the tracks.
 void FitTracks(Network* network);

@@ -263,8 +263,7 @@ class TrackBatch : public Batch {
     BatchImage& own = images_.emplace_back(BatchImage{index, {}});
     own.own_blocks.push_back(
         pattern_.Take(unknowns.FirstBlockOf(network_.frames[image.frame].data())));
-    for (int k = 0; k < NumBlocksFor(lens.size()); ++k)
-      own.own_blocks.push_back(pattern_.Take(unknowns.FirstBlockOf(lens.data()) + k));
+    for (const int block : unknowns.BlocksOf(lens)) own.own_blocks.push_back(pattern_.Take(block));
   }
 
   const Network& network_;

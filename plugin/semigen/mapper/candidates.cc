@@ -1,5 +1,6 @@
 #include "semigen/mapper/candidates.h"
 
+#include <algorithm>
 #include <tuple>
 
 #include "semigen/view_graph/conflicts.h"
@@ -72,6 +73,28 @@ std::optional<ImageId> Candidates::Next(const Filter& is_allowed) const {
     best_rank = rank;
   }
   return best;
+}
+
+std::vector<ImageId> Candidates::After(ImageId next, int least_matches, std::size_t most,
+                                       const Filter& is_allowed) const {
+  std::map<ImageId, double> weights;
+  for (const ImageId image : open_) {
+    const State& state = states_.at(image);
+    if (IsUntried(state) && is_allowed(image)) weights[image] = state.weight;
+  }
+  std::vector<ImageId> order;
+  for (ImageId last = next; order.size() < most; order.push_back(last)) {
+    weights.erase(last);
+    for (const Neighbor& neighbor : graph_[last].neighbors) {
+      const auto found = weights.find(neighbor.image);
+      if (found != weights.end()) found->second += graph_.WeightOf(last, neighbor.image).weight;
+    }
+    const auto is_lighter = [](const auto& a, const auto& b) { return a.second < b.second; };
+    const auto best = std::max_element(weights.begin(), weights.end(), is_lighter);
+    if (best == weights.end() || states_.at(best->first).num_matches < least_matches) break;
+    last = best->first;
+  }
+  return order;
 }
 
 std::optional<ImageId> Candidates::NextRefused(const Filter& is_allowed) {

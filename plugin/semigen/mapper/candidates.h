@@ -6,6 +6,7 @@
 #include <optional>
 #include <set>
 #include <utility>
+#include <vector>
 
 #include "semigen/estimators/problem.h"
 #include "semigen/view_graph/view_graph.h"
@@ -30,6 +31,10 @@ class Candidates {
   // The image whose pairs to the model weigh most, among those that have gained matches since their
   // last try. If there is none, then the best of those that wait.
   std::optional<ImageId> Next(const Filter& is_allowed) const;
+  // Up to `most` images that would come after `next`, if each before them were registered. They end
+  // before the first that has fewer than `least_matches` to the model as it is.
+  std::vector<ImageId> After(ImageId next, int least_matches, std::size_t most,
+                             const Filter& is_allowed) const;
   // The next refused image that has not been given here with the matches that it has now.
   std::optional<ImageId> NextRefused(const Filter& is_allowed);
   // Whether it has been told to wait, and has gained nothing since.

@@ -158,6 +158,21 @@ Attempt EstimateImage(const Scene& scene, const Model& model, const Query& query
   return attempt;
 }
 
+Attempt EstimatePlainly(const Scene& scene, const Model& model, const Query& query) {
+  Attempt attempt{query.image, {}, {}};
+  if (model.FrameObstacle(query.image) != nullptr) return attempt;
+  try {
+    const Result& result = attempt.result = Propose(scene, model, query, scene.options);
+    if (result.Accepted() && !IsCloseCall(result, scene.options) && !Vote(scene, query, result) &&
+        !RestsOnAGuess(scene, model, query)) {
+      attempt.record = {PlacedBy::kEstimator, PlacementOf(query, result)};
+    }
+  } catch (const std::exception& error) {
+    attempt.record = LeftOut(kError, error.what());
+  }
+  return attempt;
+}
+
 void AddImage(const Scene& scene, const Attempt& attempt, Model* model) {
   const Result& result = attempt.result;
   std::string line =

@@ -20,6 +20,9 @@ struct Attempt {
 };
 
 Attempt EstimateImage(const Scene& scene, const Model& model, const Query& query);
+// Accepts only what needs no second look. That one changes what the scene knows of its pairs, so
+// only these may run side by side.
+Attempt EstimatePlainly(const Scene& scene, const Model& model, const Query& query);
 
 // Puts an accepted attempt into the model, and into the log.
 void AddImage(const Scene& scene, const Attempt& attempt, Model* model);

@@ -148,9 +148,11 @@ ModelRecord Summarize(const Scene& scene, const FinishedModel& finished) {
   std::stable_sort(record.rejected_pairs.begin(), record.rejected_pairs.end(),
                    [](const auto& a, const auto& b) { return a.num_matches > b.num_matches; });
 
-  // Only the last adjustment knows which intrinsics it has held.
-  std::map<CameraId, CameraStatus> statuses = model.cameras;
-  if (check) statuses.insert(check->cameras.begin(), check->cameras.end());
+  // The check has the latest covariance, and only the last adjustment knows what it has held.
+  std::map<CameraId, CameraStatus> statuses;
+  if (check) statuses = check->cameras;
+  for (const auto& [id, status] : model.cameras)
+    statuses.try_emplace(id, status).first->second.is_held = status.is_held;
   for (const auto& [id, camera] : scene.graph.cameras()) {
     if (camera.focal_indices.empty()) continue;
     CameraRecord& one = record.cameras[id];

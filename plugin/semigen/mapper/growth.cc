@@ -12,6 +12,7 @@ Growth::Growth(Scene* scene, std::vector<const Model*> others, bool shares_image
       model_(*model),
       shares_images_(shares_images),
       gatherer_(*scene, *model),
+      lookahead_(*scene, *model, &gatherer_),
       candidates_(scene->graph),
       joiner_(*scene, std::move(others), /*may_rest_on_one_pair=*/shares_images),
       num_unadjusted_(model->size()) {
@@ -42,10 +43,13 @@ void Growth::GrowWithoutAdjustment(const OnStep& on_step) {
 }
 
 bool Growth::RegisterNextImage() {
-  while (const auto image = candidates_.Next([this](ImageId id) { return MayRegister(id); })) {
+  const auto is_allowed = [this](ImageId id) { return MayRegister(id); };
+  while (const auto image = candidates_.Next(is_allowed)) {
     const bool has_waited = candidates_.HasWaited(*image);
     const bool is_known = has_waited && waiting_ && waiting_->image == *image;
-    Attempt attempt = is_known ? *waiting_ : Estimate(*image, model_.References(*image));
+    Attempt attempt =
+        is_known ? *waiting_
+                 : lookahead_.Estimate(*image, candidates_, is_allowed, NumUntilAdjustment());
     const Result& result = attempt.result;
     if (!attempt.Accepted()) {
       scene_.log.info(scene_.graph.Label(*image) + " refused (" + attempt.record.reason +
@@ -64,8 +68,9 @@ bool Growth::RegisterNextImage() {
   return false;
 }
 
-Attempt Growth::Estimate(ImageId image, const std::vector<ImageId>& references) {
-  return EstimateImage(scene_, model_, gatherer_.Gather(image, references));
+// Once a third of the model is new, so that all adjustments together cost three of the last.
+std::size_t Growth::NumUntilAdjustment() const {
+  return (model_.size() - std::min(model_.size(), 3 * num_unadjusted_) + 1) / 2;
 }
 
 void Growth::AdjustAndRepair(const std::vector<ImageId>& newcomers) {
@@ -80,6 +85,7 @@ void Growth::AdjustAndRepair(const std::vector<ImageId>& newcomers) {
            ((!is_bent_ && CloseALoop(comparisons)) || ResolveAConflict(comparisons, newcomers)));
   waiting_.reset();
   gatherer_.Forget();
+  lookahead_.Forget();
   candidates_.GrantRetries();
 }
 
@@ -157,7 +163,7 @@ bool Growth::BridgeAGap() {
     }
     const auto ends = scene_.graph.Groups(model_.References(*image));
     for (std::size_t k = 0; ends.size() > 1 && k < 2; ++k) {
-      const Attempt attempt = Estimate(*image, ends[k]);
+      const Attempt attempt = EstimateImage(scene_, model_, gatherer_.Gather(*image, ends[k]));
       if (!attempt.Accepted()) continue;
       AddImage(scene_, attempt, &model_);
       Count(*image, 1);

@@ -9,6 +9,7 @@
 #include "semigen/mapper/candidates.h"
 #include "semigen/mapper/estimation.h"
 #include "semigen/mapper/joining.h"
+#include "semigen/mapper/lookahead.h"
 
 namespace semigen::internal {
 
@@ -35,15 +36,14 @@ class Growth {
 
  private:
   bool RegisterNextImage();
-  Attempt Estimate(ImageId image, const std::vector<ImageId>& references);
   bool JoinModels(bool is_stuck);
   void TakeOver(const Model& part);
   // An image that meets the model at both ends of a loop fits no one pose, and is refused. This
   // registers it from one end alone, so that the gap shows as a pair and can be tested.
   bool BridgeAGap();
 
-  // Once a third of the model is new, so that all adjustments together cost three of the last.
-  bool IsAdjustmentDue() const { return 3 * num_unadjusted_ >= model_.size(); }
+  std::size_t NumUntilAdjustment() const;
+  bool IsAdjustmentDue() const { return NumUntilAdjustment() == 0; }
   // Adjusts the whole model, closes its loops, and takes out what its pairs then contradict.
   // `newcomers` give way where nothing else decides.
   void AdjustAndRepair(const std::vector<ImageId>& newcomers = {});
@@ -59,6 +59,7 @@ class Growth {
   Model& model_;
   const bool shares_images_;
   Gatherer gatherer_;
+  Lookahead lookahead_;
   Candidates candidates_;
   Joiner joiner_;
 

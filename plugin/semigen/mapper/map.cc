@@ -13,6 +13,7 @@
 #include "semigen/mapper/no_model.h"
 #include "semigen/quality/conventions.h"
 #include "semigen/util/text.h"
+#include "semigen/util/thread_pool.h"
 
 namespace semigen::internal {
 
@@ -238,6 +239,7 @@ class Run {
 
 Mapping Map(const Database& database, const RegistrationOptions& options,
             const MapperSettings& settings, const Job& job) {
+  const ThreadPool pool;
   const bool continues_one = job.seeds.size() == 1 && job.seeds[0].origin == Seed::Origin::kInput;
   Scene scene(database, options, settings, job.observer.log,
               continues_one ? job.seeds[0].images.poses : Poses());

@@ -175,7 +175,7 @@ void Model::TakeCameras(const CameraParams& better) {
 AdjustmentRequest Model::Request(Effort effort) const {
   AdjustmentRequest request{scene_->locations, start};
   request.is_draft = effort == Effort::kDraft;
-  if (request.is_draft) request.earlier = cameras;
+  request.earlier = cameras;
   for (const auto& [camera, values] : params) {
     const bool is_own = request.start.emplace(camera, scene_->StartingParams(camera)).second;
     if (is_own && IsGuess(camera)) request.guessed.insert(camera);

@@ -26,6 +26,7 @@ class BatchPattern {
   const std::vector<int>& blocks() const { return blocks_; }
   // By own numbers, with the larger one first.
   const std::vector<std::pair<int, int>>& entries() const { return entries_; }
+  // Negative for two blocks that do not meet.
   int IndexOf(int larger, int smaller) const { return indices_[PlaceOf(larger, smaller)]; }
 
  private:

@@ -89,11 +89,13 @@ int BlockCholesky::UsefulThreads(int num_threads) const {
   return static_cast<int>(std::min<double>(num_threads, 1 + num_products_ / kProductsPerThread));
 }
 
-void BlockCholesky::Load(const BlockMatrix& matrix, const std::vector<BlockVector>& added, int num_threads) {
+void BlockCholesky::Load(const BlockMatrix& matrix, const std::vector<BlockVector>& added,
+                         int num_threads) {
   ParallelFor(num_threads, columns_.size(), [&](std::size_t j) {
     columns_[j].blocks.assign(columns_[j].rows.size(), PaddedBlock());
   });
-  for (const auto& [at, block] : matrix) {
+  ParallelFor(num_threads, matrix.size(), [&](std::size_t k) {
+    const auto& [at, block] = *matrix.nth(k);
     const auto [column, row] = std::minmax(place_[at.first], place_[at.second]);
     auto entry = columns_[column].blocks[columns_[column].IndexOf(row)].block();
     if (row == place_[at.first]) {
@@ -102,7 +104,7 @@ void BlockCholesky::Load(const BlockMatrix& matrix, const std::vector<BlockVecto
       entry = block.transpose();
     }
     if (row == column) entry.diagonal() += added[at.first];
-  }
+  });
 }
 
 void BlockCholesky::SubtractFromPanel(const Source& from, int end) {

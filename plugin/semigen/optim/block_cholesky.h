@@ -8,7 +8,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "semigen/optim/blocks.h"
+#include "semigen/optim/block_matrix.h"
 
 namespace semigen::internal {
 

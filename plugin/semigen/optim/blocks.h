@@ -4,10 +4,7 @@
 
 #include <Eigen/Core>
 #include <cstring>
-#include <map>
 #include <type_traits>
-#include <utility>
-#include <vector>
 
 #include "semigen/util/instruction_sets.h"
 
@@ -16,18 +13,6 @@ namespace semigen::internal {
 inline constexpr int kBlockSize = 7;  // The unknowns of one frame.
 using Block = Eigen::Matrix<double, kBlockSize, kBlockSize>;
 using BlockVector = Eigen::Matrix<double, kBlockSize, 1>;
-
-// A symmetric matrix by row and column, on and below the diagonal.
-using BlockMatrix = std::map<std::pair<int, int>, Block>;
-
-// Gives these blocks entries with each other, which are zero if they are new.
-inline void CoverJointly(const std::vector<int>& blocks, BlockMatrix* matrix) {
-  for (const int row : blocks) {
-    for (const int column : blocks) {
-      if (row >= column) matrix->try_emplace({row, column}, Block::Zero());
-    }
-  }
-}
 
 // With a last row of zeros, each column fills whole vector registers.
 inline constexpr int kPaddedSize = 8;

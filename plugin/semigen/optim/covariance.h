@@ -1,7 +1,7 @@
 // The covariance of a least-squares solution, with and without priors on single unknowns. Internal.
 //
-// Let C be the inverse of a normal matrix, E pick some unknowns, and V be the variances of priors on
-// those. With the priors, the covariance is
+// Let C be the inverse of a normal matrix, E pick some unknowns, and V be the variances of priors
+// on those. With the priors, the covariance is
 //
 //     C - R R',    R = C E (V + E' C E)^(-1/2)
 //
@@ -54,7 +54,8 @@ class Covariance {
       Part along = Part::Zero();
       for (std::size_t k = 0; k < columns.size(); ++k)
         along += reduction[k].transpose().lazyProduct(columns[k]);
-      for (std::size_t k = 0; k < columns.size(); ++k) product[k] -= reduction[k].lazyProduct(along);
+      for (std::size_t k = 0; k < columns.size(); ++k)
+        product[k] -= reduction[k].lazyProduct(along);
     }
     return product;
   }

@@ -23,11 +23,9 @@ struct Step {
 class Descent {
  public:
   Descent(const Batches& batches, const Unknowns& unknowns, LinearSolver* solver)
-      : system_(batches, solver->num_threads()),
+      : system_(batches, solver->num_threads(), &unknowns),
         solver_(*solver),
-        gradient_(unknowns.num_blocks()) {
-    system_.Cover(unknowns);
-  }
+        gradient_(unknowns.num_blocks()) {}
 
   double Cost() const { return system_.Cost(); }
   double Linearize() {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numeric>
 #include <utility>
 
@@ -15,27 +16,76 @@ double TotalCost(const std::vector<double>& costs) {
   return std::isfinite(total) ? total : INFINITY;
 }
 
-}  // namespace
-
-NormalSystem::NormalSystem(Batches batches, int num_threads)
-    : batches_(std::move(batches)),
-      num_threads_(std::min(num_threads, static_cast<int>(batches_.size()) / 2)) {
-  for (const auto& batch : batches_) {
-    const std::vector<int>& blocks = batch->pattern().blocks();
-    std::vector<Block*>& targets = targets_.emplace_back();
-    for (const auto& [first, second] : batch->pattern().entries()) {
-      const auto [column, row] = std::minmax(blocks[first], blocks[second]);
-      targets.push_back(&normal_.try_emplace({row, column}, Block::Zero()).first->second);
+// A batch's entries by the numbers of all unknowns, sorted, and the batch's own index for each.
+struct SortedEntries {
+  SortedEntries() = default;
+  explicit SortedEntries(const BatchPattern& pattern) {
+    const std::vector<int>& blocks = pattern.blocks();
+    std::vector<int> order(blocks.size());
+    std::iota(order.begin(), order.end(), 0);
+    std::sort(order.begin(), order.end(), [&](int a, int b) { return blocks[a] < blocks[b]; });
+    entries.reserve(pattern.entries().size());
+    indices.reserve(pattern.entries().size());
+    for (std::size_t i = 0; i < order.size(); ++i) {
+      for (std::size_t k = 0; k <= i; ++k) {
+        const auto [smaller, larger] = std::minmax(order[i], order[k]);
+        const int index = pattern.IndexOf(larger, smaller);
+        if (index < 0) continue;
+        entries.emplace_back(blocks[order[i]], blocks[order[k]]);
+        indices.push_back(index);
+      }
     }
   }
+
+  std::vector<Entry> entries;
+  std::vector<int> indices;
+};
+
+// Merges the lists two by two, as merge sort does.
+std::vector<Entry> UnionOf(std::vector<std::vector<Entry>> lists, int num_threads) {
+  while (lists.size() > 1) {
+    if (lists.size() % 2 == 1) lists.emplace_back();
+    std::vector<std::vector<Entry>> merged(lists.size() / 2);
+    ParallelFor(num_threads, merged.size(), [&](std::size_t k) {
+      const std::vector<Entry>& first = lists[2 * k];
+      const std::vector<Entry>& second = lists[2 * k + 1];
+      merged[k].reserve(first.size() + second.size());
+      std::set_union(first.begin(), first.end(), second.begin(), second.end(),
+                     std::back_inserter(merged[k]));
+    });
+    lists = std::move(merged);
+  }
+  return std::move(lists.at(0));
 }
 
-void NormalSystem::Cover(const Unknowns& unknowns) {
-  is_held_.resize(unknowns.num_blocks());
-  for (int block = 0; block < unknowns.num_blocks(); ++block) {
-    normal_.try_emplace({block, block}, Block::Zero());
-    is_held_[block] = unknowns.IsHeld(block);
+}  // namespace
+
+NormalSystem::NormalSystem(Batches batches, int num_threads, const Unknowns* unknowns)
+    : batches_(std::move(batches)),
+      num_threads_(std::min(num_threads, static_cast<int>(batches_.size()) / 2)),
+      targets_(batches_.size()) {
+  std::vector<SortedEntries> sorted(batches_.size());
+  std::vector<std::vector<Entry>> lists(batches_.size() + 1);
+  ParallelFor(num_threads_, batches_.size(), [&](std::size_t i) {
+    sorted[i] = SortedEntries(batches_[i]->pattern());
+    lists[i] = sorted[i].entries;
+  });
+  for (int block = 0; unknowns != nullptr && block < unknowns->num_blocks(); ++block) {
+    lists.back().emplace_back(block, block);
+    is_held_.push_back(unknowns->IsHeld(block));
   }
+  const std::vector<Entry> all = UnionOf(std::move(lists), num_threads_);
+  normal_ = ZerosAt(all);
+  ParallelFor(num_threads_, batches_.size(), [&](std::size_t i) {
+    const auto& [entries, indices] = sorted[i];
+    targets_[i].resize(entries.size());
+    auto found = all.begin();
+    for (std::size_t k = 0; k < entries.size(); ++k) {
+      if (found->first != entries[k].first) found = std::lower_bound(found, all.end(), entries[k]);
+      while (*found != entries[k]) ++found;
+      targets_[i][indices[k]] = &normal_.nth(found - all.begin())->second;
+    }
+  });
 }
 
 double NormalSystem::Cost() const {
@@ -47,7 +97,10 @@ double NormalSystem::Cost() const {
 
 // The batches are summed side by side, and merged in their order.
 double NormalSystem::Linearize(std::vector<BlockVector>* gradient) {
-  for (auto& [at, block] : normal_) block.setZero();
+  if (std::exchange(has_sums_, true)) {
+    ParallelFor(num_threads_, normal_.size(),
+                [this](std::size_t k) { normal_.nth(k)->second.setZero(); });
+  }
   std::vector<double> costs(batches_.size());
   Pipeline pipeline(batches_.size());
   pipeline.Run(num_threads_, [&](std::size_t i) {

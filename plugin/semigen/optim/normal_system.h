@@ -4,17 +4,17 @@
 
 #include <vector>
 
+#include "semigen/optim/block_matrix.h"
 #include "semigen/optim/residual.h"
 
 namespace semigen::internal {
 
 class NormalSystem {
  public:
-  NormalSystem(Batches batches, int num_threads);
+  // Each block of `unknowns`, if they are given, gets an entry on the diagonal, and the held ones
+  // get no information.
+  NormalSystem(Batches batches, int num_threads, const Unknowns* unknowns = nullptr);
   NormalSystem(const NormalSystem&) = delete;
-
-  // Gives each block an entry on the diagonal, and leaves the held ones without any information.
-  void Cover(const Unknowns& unknowns);
 
   // Both return the cost at the unknowns' present values, which is infinite if a residual does not
   // exist. The second also sets the matrix, and adds to the gradient unless that is null.
@@ -32,6 +32,7 @@ class NormalSystem {
   BlockMatrix normal_;
   std::vector<std::vector<Block*>> targets_;  // For each entry of each batch.
   std::vector<bool> is_held_;
+  bool has_sums_ = false;
 };
 
 }  // namespace semigen::internal

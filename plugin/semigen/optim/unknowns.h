@@ -2,6 +2,7 @@
 
 #pragma once
 
+#include <numeric>
 #include <unordered_map>
 #include <vector>
 
@@ -23,6 +24,12 @@ class Unknowns {
 
   int num_blocks() const { return static_cast<int>(blocks_.size()); }
   int FirstBlockOf(const double* values) const { return first_block_.at(values); }
+  template <typename Vector>
+  std::vector<int> BlocksOf(const Vector& values) const {
+    std::vector<int> blocks(NumBlocksFor(values.size()));
+    std::iota(blocks.begin(), blocks.end(), FirstBlockOf(values.data()));
+    return blocks;
+  }
 
   void Hold(int block) { blocks_[block].is_held = true; }
   bool IsHeld(int block) const { return blocks_[block].is_held; }

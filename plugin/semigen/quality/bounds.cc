@@ -116,8 +116,8 @@ Aligned Bounds::AlignOn(const Covariance& covariance, const std::vector<bool>& s
     const Gauge gauge = GaugeOf(i);
     const Gauge& own = views_[i].by_frame;
     const PoseSpread shared = own * with_gauge[frames_[i]] * gauge.transpose();
-    const PoseSpread noise = own * covariance.At(frames_[i], frames_[i]) * own.transpose() - shared -
-                             shared.transpose() + gauge * of_gauge * gauge.transpose();
+    const PoseSpread noise = own * covariance.At(frames_[i], frames_[i]) * own.transpose() -
+                             shared - shared.transpose() + gauge * of_gauge * gauge.transpose();
     const PoseError left = (displacements_[i] - gauge * moved) / kSigmasFor95;
     aligned.spreads.push_back(Enclose(variance_factor_ * noise, left));
     aligned.excess.push_back(ExcessOf(aligned.spreads.back()));

@@ -9,6 +9,7 @@
 #include "semigen/quality/confirmation.h"
 #include "semigen/quality/conventions.h"
 #include "semigen/util/text.h"
+#include "semigen/util/thread_pool.h"
 #include "semigen/view_graph/calibration.h"
 #include "semigen/view_graph/disputes.h"
 #include "semigen/view_graph/pair_weights.h"
@@ -325,6 +326,7 @@ Check Judge(const CleanGraph& pairs, const EstimatorOptions& options, const Pose
 
 Check Judge(const Database& database, const EstimatorOptions& options, const PosedImages& model,
             const Locations& locations, bool rests_on_priors) {
+  const ThreadPool pool;
   const CleanGraph pairs(database, model.poses,
                          PositionsOf(rests_on_priors ? locations : Locations()),
                          options.max_error_px);

@@ -142,7 +142,8 @@ void FindCauses(const FreeSolution& solution, const Bounds& bounds, const Aligne
     for (const std::size_t i : open) {
       if (found.excess[i] <= 1) (*statuses)[i].cause = cause;
     }
-    if (trust == Trust::kMatches) Verify(solution, bounds, equations.Invert(trust), found, statuses);
+    if (trust == Trust::kMatches)
+      Verify(solution, bounds, equations.Invert(trust), found, statuses);
   }
   for (std::size_t i = 0; i < statuses->size(); ++i) {
     if ((*statuses)[i].cause == Cause::kDrift && granted.excess[i] <= 1)

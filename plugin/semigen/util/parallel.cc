@@ -3,11 +3,12 @@
 #include <algorithm>
 #include <atomic>
 #include <exception>
-#include <future>
 #include <mutex>
 #include <thread>
 #include <utility>
 #include <vector>
+
+#include "semigen/util/thread_pool.h"
 
 namespace semigen::internal {
 namespace {
@@ -20,6 +21,10 @@ struct Abandoned {};
 void ParallelFor(int num_threads, std::size_t count, const std::function<void(std::size_t)>& step) {
   thread_local bool is_in_step = false;
   const std::size_t wanted = is_in_step ? 1 : std::max(num_threads, 1);
+  if (count <= 1 || is_in_step) {
+    for (std::size_t i = 0; i < count; ++i) step(i);
+    return;
+  }
   // Neighbouring steps write to neighbouring memory, and are best left to one thread.
   const std::size_t batch = count / (32 * wanted) + 1;
   std::atomic<std::size_t> next = 0;
@@ -39,21 +44,18 @@ void ParallelFor(int num_threads, std::size_t count, const std::function<void(st
     }
     is_in_step = was_in_step;
   };
-  std::vector<std::future<void>> helpers;
-  for (std::size_t k = 1; k < std::min(wanted, count); ++k)
-    helpers.push_back(std::async(std::launch::async, work));
-  work();
-  for (const std::future<void>& helper : helpers) helper.wait();
+  ThreadPool::Share(std::min(wanted, count) - 1, work);
   if (failure.second) std::rethrow_exception(failure.second);
 }
 
 void Pipeline::Run(int num_threads, const std::function<void(std::size_t)>& step) {
   std::atomic<std::size_t> next = 0;
-  ParallelFor(num_threads, std::max(num_threads, 1), [&](std::size_t /*thread*/) {
+  const std::size_t num_takers = std::min<std::size_t>(std::max(num_threads, 1), is_done_.size());
+  ParallelFor(num_threads, num_takers, [&](std::size_t /*thread*/) {
     try {
       for (std::size_t i = 0; (i = next++) < is_done_.size();) {
         step(i);
-        is_done_[i].store(true, std::memory_order_release);
+        Release(i);
       }
     } catch (const Abandoned&) {
       return;  // The thread that has failed says why.

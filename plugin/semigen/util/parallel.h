@@ -21,6 +21,8 @@ class Pipeline {
   void Run(int num_threads, const std::function<void(std::size_t)>& step);
   // From within a later step.
   void WaitFor(std::size_t step) const;
+  // From within a step: the rest of it need not be waited for.
+  void Release(std::size_t step) { is_done_[step].store(true, std::memory_order_release); }
 
  private:
   std::vector<std::atomic<bool>> is_done_;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <deque>
 
+#include "semigen/util/parallel.h"
 #include "semigen/util/statistics.h"
 #include "semigen/view_graph/relative_pose.h"
 
@@ -54,29 +55,24 @@ class Curve {
         params_(params),
         varied_(varied),
         scale_px_(max_error_px / 4) {
-    for (const PairSample& pair : pairs) {
-      Span& span = spans_.emplace_back();
-      span.size = pair.size();
-      num_matches_ += static_cast<double>(pair.size());
+    for (const PairSample& sample : pairs) {
+      Pair& pair = pairs_.emplace_back(Pair{&sample, Random(pairs_.size())});
+      num_matches_ += static_cast<double>(sample.size());
       for (const int side : {0, 1}) {
-        span.cameras[side] = graph[side == 0 ? pair.first : pair.second].info.camera;
-        std::vector<Eigen::Vector2d>& pixels = pixels_[span.cameras[side]];
-        span.starts[side] = pixels.size();
-        pixels.insert(pixels.end(), pair.pixels[side].begin(), pair.pixels[side].end());
-      }
-    }
-    for (const auto& [camera, pixels] : pixels_) {
-      if (varied.count(camera) > 0) {
-        may_bend_ |= graph.Camera(camera).DistortionIsFree();
-      } else {
-        bearings_[camera] = database.Bearings(camera, params.at(camera), pixels);
+        const CameraId camera = graph[side == 0 ? sample.first : sample.second].info.camera;
+        pair.cameras[side] = camera;
+        if (varied.count(camera) > 0) {
+          may_bend_ |= graph.Camera(camera).DistortionIsFree();
+        } else {
+          pair.bearings[side] = database.Bearings(camera, params.at(camera), sample.pixels[side]);
+        }
       }
     }
   }
 
   double Rise() const {
     return kSharedRise + kChanceRise / num_matches_ +
-           kPairRise / static_cast<double>(spans_.size());
+           kPairRise / static_cast<double>(pairs_.size());
   }
 
   Params ParamsAt(CameraId id, double log_scale, double bend) const {
@@ -91,29 +87,18 @@ class Curve {
 
   // With the poses refined from those of `near`, or from fresh samples where those fit better.
   Point Evaluate(double log_scale, double bend, const Point& near, int num_samples) {
-    for (const auto& [camera, pixels] : pixels_) {
-      if (varied_.count(camera) == 0) continue;
-      bearings_[camera] = database_.Bearings(camera, ParamsAt(camera, log_scale, bend), pixels);
-    }
+    CameraParams params;
+    for (const CameraId camera : varied_) params[camera] = ParamsAt(camera, log_scale, bend);
     Point point{log_scale, bend, 0, near.poses};
-    point.poses.resize(spans_.size(), {Eigen::Matrix3d::Identity(), Eigen::Vector3d::UnitX()});
+    point.poses.resize(pairs_.size(), {Eigen::Matrix3d::Identity(), Eigen::Vector3d::UnitX()});
+    std::vector<PairFit> fits(pairs_.size());
+    ParallelFor(database_.NumThreads(), pairs_.size(), [&](std::size_t i) {
+      fits[i] = FitPair(params, num_samples, &pairs_[i], &point.poses[i]);
+    });
     double sum = 0;
-    for (std::size_t i = 0; i < spans_.size(); ++i) {
-      const Span& span = spans_[i];
-      const std::vector<BearingMatch> matches =
-          Zip(bearings_[span.cameras[0]].data() + span.starts[0],
-              bearings_[span.cameras[1]].data() + span.starts[1], span.size);
-      RelativeFit fit = RefineRelativePose(matches, point.poses[i], scale_px_, 12);
-      const Pose sampled = SampleRelativePose(matches, fit.pose, scale_px_, num_samples, &random_);
-      if (sampled.rotation != fit.pose.rotation) {
-        fit = RefineRelativePose(matches, sampled, scale_px_, 12);
-      }
-      point.poses[i] = fit.pose;
-      for (const double error : EpipolarErrors(matches, fit.pose)) {
-        point.match_costs.push_back(std::log1p(Square(error / scale_px_)));
-      }
-      // A match that has lost its ray costs as much as an outlier.
-      sum += fit.cost + 3 * static_cast<double>(span.size - matches.size());
+    for (const auto& [cost, match_costs] : fits) {
+      sum += cost;
+      point.match_costs.insert(point.match_costs.end(), match_costs.begin(), match_costs.end());
     }
     // Exact matches must not make every other value look absurd.
     constexpr double kLeastCost = 0.01;
@@ -148,11 +133,42 @@ class Curve {
   }
 
  private:
-  struct Span {
-    std::array<CameraId, 2> cameras;
-    std::array<std::size_t, 2> starts;
-    std::size_t size;
+  struct Pair {
+    const PairSample* sample;
+    Random random;
+    std::array<CameraId, 2> cameras = {};
+    std::array<std::vector<Bearing>, 2> bearings = {};
   };
+  struct PairFit {
+    double cost = 0;
+    std::vector<double> match_costs;
+  };
+
+  // `params` are those of the varied cameras.
+  PairFit FitPair(const CameraParams& params, int num_samples, Pair* pair, Pose* pose) const {
+    for (const int side : {0, 1}) {
+      const auto found = params.find(pair->cameras[side]);
+      if (found == params.end()) continue;
+      pair->bearings[side] =
+          database_.Bearings(found->first, found->second, pair->sample->pixels[side]);
+    }
+    const std::size_t size = pair->sample->size();
+    const std::vector<BearingMatch> matches =
+        Zip(pair->bearings[0].data(), pair->bearings[1].data(), size);
+    RelativeFit fit = RefineRelativePose(matches, *pose, scale_px_, 12);
+    if (num_samples > 0) {
+      const Pose sampled =
+          SampleRelativePose(matches, fit.pose, scale_px_, num_samples, &pair->random);
+      if (sampled.rotation != fit.pose.rotation)
+        fit = RefineRelativePose(matches, sampled, scale_px_, 12);
+    }
+    *pose = fit.pose;
+    // A match that has lost its ray costs as much as an outlier.
+    PairFit found{fit.cost + 3 * static_cast<double>(size - matches.size()),
+                  EpipolarErrors(matches, fit.pose)};
+    for (double& cost : found.match_costs) cost = std::log1p(Square(cost / scale_px_));
+    return found;
+  }
 
   const Database& database_;
   const ViewGraph& graph_;
@@ -161,10 +177,7 @@ class Curve {
   double scale_px_;
   bool may_bend_ = false;
   double num_matches_ = 0;
-  std::vector<Span> spans_;
-  std::map<CameraId, std::vector<Eigen::Vector2d>> pixels_;
-  std::map<CameraId, std::vector<Bearing>> bearings_;
-  Random random_{0};
+  std::vector<Pair> pairs_;
 };
 
 // From the given focal length outwards, towards wider angles first.

@@ -92,11 +92,27 @@ std::set<ImageId> FindImagesWithRivals(const PairSource& source, const PosedImag
     return frames.emplace(source.graph[image].info.frame, frames.size()).first->second;
   };
   DisjointSets sets(model.poses.size());
-  for (const PairComparison& one : comparisons) {
-    const std::size_t first = frame_of(one.pair.first);
-    const std::size_t second = frame_of(one.pair.second);
-    if (one.fit != Fit::kFits || sets.Find(first) == sets.Find(second)) continue;
-    if (!HasRival(source, model, one.pair)) sets.Join(first, second);
+  // Each round tests the pairs that would join the sets, if none of them had a rival.
+  std::vector<bool> is_tested(comparisons.size(), false);
+  while (true) {
+    DisjointSets hoped = sets;
+    std::vector<PairId> pairs;
+    for (std::size_t i = 0; i < comparisons.size(); ++i) {
+      const PairId& pair = comparisons[i].pair;
+      const std::size_t first = hoped.Find(frame_of(pair.first));
+      const std::size_t second = hoped.Find(frame_of(pair.second));
+      if (comparisons[i].fit != Fit::kFits || is_tested[i] || first == second) continue;
+      hoped.Join(first, second);
+      is_tested[i] = true;
+      pairs.push_back(pair);
+    }
+    if (pairs.empty()) break;
+    std::mutex mutex;
+    ParallelFor(source.database.NumThreads(), pairs.size(), [&](std::size_t i) {
+      if (HasRival(source, model, pairs[i])) return;
+      const std::lock_guard lock(mutex);
+      sets.Join(frame_of(pairs[i].first), frame_of(pairs[i].second));
+    });
   }
   std::size_t largest = 0;
   for (std::size_t frame = 0; frame < model.poses.size(); ++frame) {

@@ -1,7 +1,9 @@
 #include "semigen/view_graph/static_matches.h"
 
 #include <map>
+#include <mutex>
 
+#include "semigen/util/parallel.h"
 #include "semigen/view_graph/pair_sample.h"
 
 namespace semigen::internal {
@@ -45,15 +47,30 @@ bool StaticMatches::Contains(const Eigen::Vector2d& first, const Eigen::Vector2d
 
 void MovingMatches::Clean(const Poses& given, double max_error_px, ViewGraph* graph) {
   excluded_ = {all_, *graph, max_error_px};
-  if (!all_.Find(*graph, excluded_.still_pairs(), given, max_error_px)) return;
-  *graph = ViewGraph(all_);
-  excluded_ = {all_, *graph, max_error_px};
+  if (all_.Find(*graph, excluded_.still_pairs(), given, max_error_px)) {
+    *graph = ViewGraph(all_);
+    excluded_ = {all_, *graph, max_error_px};
+  }
+  if (excluded_.empty()) return;
+  const std::vector<ImagePair> pairs = graph->Pairs();
+  std::mutex mutex;
+  ParallelFor(NumThreads(), pairs.size(), [&](std::size_t i) {
+    const auto [first, second, num_matches] = pairs[i];
+    const auto matches = all_.Matches(first, second);
+    if (WithoutStatic(first, second, matches).size() == matches.size()) return;
+    const std::lock_guard lock(mutex);
+    with_static_.emplace(first, second);
+  });
 }
 
 std::vector<std::array<KeypointIndex, 2>> MovingMatches::Matches(ImageId first,
                                                                  ImageId second) const {
-  std::vector<std::array<KeypointIndex, 2>> matches = all_.Matches(first, second);
-  if (excluded_.empty()) return matches;
+  if (with_static_.count(std::minmax(first, second)) == 0) return all_.Matches(first, second);
+  return WithoutStatic(first, second, all_.Matches(first, second));
+}
+
+std::vector<std::array<KeypointIndex, 2>> MovingMatches::WithoutStatic(
+    ImageId first, ImageId second, std::vector<std::array<KeypointIndex, 2>> matches) const {
   std::array<std::vector<Eigen::Vector2d>, 2> pixels;
   std::vector<KeypointIndex> keypoints(matches.size());
   for (const int side : {0, 1}) {

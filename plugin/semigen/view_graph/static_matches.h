@@ -46,9 +46,13 @@ class MovingMatches : public DatabaseView {
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
 
  private:
+  std::vector<std::array<KeypointIndex, 2>> WithoutStatic(
+      ImageId first, ImageId second, std::vector<std::array<KeypointIndex, 2>> matches) const;
+
   RayTables rays_;
   Standstills all_;
   StaticMatches excluded_;
+  std::set<PairId> with_static_;
 };
 
 }  // namespace semigen::internal

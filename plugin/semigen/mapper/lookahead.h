@@ -1,0 +1,36 @@
+// Estimates the next images side by side, where the model has matches to spare. Internal.
+//
+// An image whose matches fill a query needs no more references. So its pose is sought before its
+// turn, and serves if it fits the heaviest pair that the image has by then. The order of the images
+// stays the same, and nothing depends on the number of threads.
+#pragma once
+
+#include <map>
+#include <optional>
+
+#include "semigen/mapper/candidates.h"
+#include "semigen/mapper/estimation.h"
+
+namespace semigen::internal {
+
+class Lookahead {
+ public:
+  Lookahead(const Scene& scene, const Model& model, Gatherer* gatherer)
+      : scene_(scene), model_(model), gatherer_(*gatherer) {}
+
+  // Of `image`, whose turn it is among `candidates`. The model is adjusted after `room` images.
+  Attempt Estimate(ImageId image, const Candidates& candidates,
+                   const Candidates::Filter& is_allowed, std::size_t room);
+  // For when images have moved or left.
+  void Forget() { ahead_.clear(); }
+
+ private:
+  std::optional<Attempt> Take(ImageId image);
+
+  const Scene& scene_;
+  const Model& model_;
+  Gatherer& gatherer_;
+  std::map<ImageId, Attempt> ahead_;
+};
+
+}  // namespace semigen::internal
