@@ -112,8 +112,8 @@ class ImageCells {
 };
 
 // Photos that overlap are some steps apart at most, where a step is the usual distance from a photo
-// to its nearest partner.
-void WeighByDistance(const std::map<ImageId, Eigen::Vector3d>& positions,
+// to its nearest partner. Each component has its own.
+void WeighByDistance(const ViewGraph& graph, const std::map<ImageId, Eigen::Vector3d>& positions,
                      std::map<PairId, PairWeight>* weights) {
   constexpr double kUsualSteps = 4;
   std::map<PairId, double> distances;
@@ -127,11 +127,14 @@ void WeighByDistance(const std::map<ImageId, Eigen::Vector3d>& positions,
         nearest[image] = distance;
     }
   }
-  std::vector<double> steps;
-  steps.reserve(nearest.size());
-  for (const auto& [image, distance] : nearest) steps.push_back(distance);
-  const double reach = kUsualSteps * Median(steps);
+  if (nearest.empty()) return;
+  const std::map<ImageId, int> components = graph.Components();
+  std::map<int, std::vector<double>> steps;
+  for (const auto& [image, distance] : nearest) steps[components.at(image)].push_back(distance);
+  std::map<int, double> reaches;
+  for (auto& [component, own] : steps) reaches[component] = kUsualSteps * Median(std::move(own));
   for (const auto& [pair, distance] : distances) {
+    const double reach = reaches[components.at(pair.first)];
     if (distance > reach) weights->at(pair).merit.value *= std::pow(reach / distance, 4);
   }
 }
@@ -205,7 +208,7 @@ void WeighPairs(const Database& database, const std::map<ImageId, Eigen::Vector3
                 ViewGraph* graph) {
   std::map<PairId, PairWeight> weights;
   for (const auto& [pair, merit] : MeasureMerits(database, *graph)) weights[pair].merit = merit;
-  WeighByDistance(positions, &weights);
+  WeighByDistance(*graph, positions, &weights);
   FindBottlenecks(&weights);
   for (auto& [pair, one] : weights) {
     const double merit = one.merit.value;

@@ -16,14 +16,14 @@ constexpr std::size_t kMinImages = 3;
 }  // namespace
 
 StaticMatches::StaticMatches(const Database& database, const ViewGraph& graph, double max_error_px)
-    : max_shift_px_(max_error_px / 2) {
+    : max_shift_px_(max_error_px / 2), components_(graph.Components()) {
   std::map<Cell, std::set<ImageId>> images;
   for (const ImagePair& pair : graph.Pairs()) {
     const PairSample sample = SamplePair(database, pair.first, pair.second);
     std::size_t num_still = 0;
     for (std::size_t i = 0; i < sample.size(); ++i) {
       num_still += (sample.pixels[0][i] - sample.pixels[1][i]).norm() < max_error_px ? 1 : 0;
-      if (const auto cell = CellOf(sample.pixels[0][i], sample.pixels[1][i])) {
+      if (const auto cell = CellOf(pair.first, sample.pixels[0][i], sample.pixels[1][i])) {
         images[*cell].insert({pair.first, pair.second});
       }
     }
@@ -34,14 +34,17 @@ StaticMatches::StaticMatches(const Database& database, const ViewGraph& graph, d
   }
 }
 
-std::optional<StaticMatches::Cell> StaticMatches::CellOf(const Eigen::Vector2d& first,
+std::optional<StaticMatches::Cell> StaticMatches::CellOf(ImageId image,
+                                                         const Eigen::Vector2d& first,
                                                          const Eigen::Vector2d& second) const {
   if (!((first - second).norm() < max_shift_px_ && first.norm() < 1e9)) return std::nullopt;
-  return Cell(static_cast<int>(first.x() / kCellPx), static_cast<int>(first.y() / kCellPx));
+  return Cell{components_.at(image), static_cast<int>(first.x() / kCellPx),
+              static_cast<int>(first.y() / kCellPx)};
 }
 
-bool StaticMatches::Contains(const Eigen::Vector2d& first, const Eigen::Vector2d& second) const {
-  const auto cell = CellOf(first, second);
+bool StaticMatches::Contains(ImageId image, const Eigen::Vector2d& first,
+                             const Eigen::Vector2d& second) const {
+  const auto cell = CellOf(image, first, second);
   return cell && cells_.count(*cell) > 0;
 }
 
@@ -79,7 +82,7 @@ std::vector<std::array<KeypointIndex, 2>> MovingMatches::WithoutStatic(
   }
   std::size_t kept = 0;
   for (std::size_t i = 0; i < matches.size(); ++i) {
-    if (!excluded_.Contains(pixels[0][i], pixels[1][i])) matches[kept++] = matches[i];
+    if (!excluded_.Contains(first, pixels[0][i], pixels[1][i])) matches[kept++] = matches[i];
   }
   matches.resize(kept);
   return matches;

@@ -3,6 +3,8 @@
 
 #pragma once
 
+#include <array>
+#include <map>
 #include <set>
 #include <utility>
 #include <vector>
@@ -21,14 +23,16 @@ class StaticMatches {
   bool empty() const { return cells_.empty(); }
   // The pairs that have next to no other matches.
   const std::vector<PairId>& still_pairs() const { return still_pairs_; }
-  bool Contains(const Eigen::Vector2d& first, const Eigen::Vector2d& second) const;
+  bool Contains(ImageId image, const Eigen::Vector2d& first, const Eigen::Vector2d& second) const;
 
  private:
-  using Cell = std::pair<int, int>;
+  using Cell = std::array<int, 3>;  // The component of the view graph, a column and a row.
   // Nothing for a match that moves.
-  std::optional<Cell> CellOf(const Eigen::Vector2d& first, const Eigen::Vector2d& second) const;
+  std::optional<Cell> CellOf(ImageId image, const Eigen::Vector2d& first,
+                             const Eigen::Vector2d& second) const;
 
   double max_shift_px_ = 0;
+  std::map<ImageId, int> components_;
   std::set<Cell> cells_;
   std::vector<PairId> still_pairs_;
 };

@@ -79,6 +79,19 @@ std::vector<std::vector<ImageId>> ViewGraph::Groups(const std::vector<ImageId>& 
   return groups;
 }
 
+std::map<ImageId, int> ViewGraph::Components() const {
+  std::vector<ImageId> all;
+  all.reserve(nodes_.size());
+  for (const auto& [image, node] : nodes_) all.push_back(image);
+  std::map<ImageId, int> components;
+  int number = 0;
+  for (const std::vector<ImageId>& group : Groups(all)) {
+    for (const ImageId image : group) components[image] = number;
+    ++number;
+  }
+  return components;
+}
+
 std::string ViewGraph::Label(ImageId image) const {
   return "#" + std::to_string(image) + " " + nodes_.at(image).info.name;
 }

@@ -72,6 +72,10 @@ class ViewGraph {
   // The sets of `images` that pairs among them join, in the order of their first members.
   std::vector<std::vector<ImageId>> Groups(const std::vector<ImageId>& images) const;
 
+  // For each image, the number of its connected component. What is found for the pairs of one does
+  // not depend on the others, so a model can be checked without them.
+  std::map<ImageId, int> Components() const;
+
   // Such as "#3 door.jpg", for the log.
   std::string Label(ImageId image) const;
 

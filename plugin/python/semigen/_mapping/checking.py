@@ -3,7 +3,8 @@
 import copy
 import itertools
 import json
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
 from semigen._io.provenance import Finding
 from semigen._io.reading import read_model
-from semigen._mapping.pairs import Pairs, keypoints_in
+from semigen._mapping.pairs import Pair, Pairs, keypoints_in, pairs_of
 
 
 @dataclass(frozen=True)
@@ -52,26 +53,48 @@ def to_check(found: dict[str, Any]) -> Check:
     return Check(found["verdict"], found["summary"], findings, statuses)
 
 
+class _Components:
+    """Of a database's pairs. The core needs only those that a model has images of."""
+
+    def __init__(self, cache: pycolmap.DatabaseCache) -> None:
+        self._pairs: dict[int, list[Pair]] = defaultdict(list)
+        for pair in pairs_of(cache):
+            for image in pair[:2]:
+                self._pairs[image].append(pair)
+
+    def around(self, posed: Iterable[int]) -> tuple[set[int], list[Pair]]:
+        """Their images and pairs."""
+        images = set(posed)
+        queue = list(images)
+        for image in queue:
+            new = {other for pair in self._pairs[image] for other in pair[:2]} - images
+            images |= new
+            queue += new
+        return images, [pair for image in queue for pair in self._pairs[image] if pair[0] == image]
+
+
 class _ModelPairs(Pairs):
-    """All the pairs of a database, as a mapper sees them, but with a model's cameras."""
+    """The pairs around a model, as a mapper sees them, but with the model's cameras."""
 
     def __init__(
         self,
         database: pycolmap.Database,
         cache: pycolmap.DatabaseCache,
+        components: _Components,
         posed: dict[int, pycolmap.Image],
     ) -> None:
+        ids, self._pairs = components.around(posed)
+        images = {image_id: cache.image(image_id) for image_id in ids}
         cameras: dict[int, pycolmap.Camera] = {}
         in_model: dict[int, int] = {}  # The model's camera, by the database's.
         for image_id, image in posed.items():
-            stored = cache.camera(cache.image(image_id).camera_id)
+            stored = cache.camera(images[image_id].camera_id)
             in_model[stored.camera_id] = image.camera_id
             camera = cameras[image.camera_id] = copy.copy(camera_of(image))
             camera.has_prior_focal_length = stored.has_prior_focal_length
         free_ids = itertools.count(max(cameras, default=0) + 1)
-        for camera_id, camera in cache.cameras.items():
-            if camera_id not in in_model:
-                cameras[in_model.setdefault(camera_id, next(free_ids))] = camera
+        for camera_id in sorted({image.camera_id for image in images.values()} - in_model.keys()):
+            cameras[in_model.setdefault(camera_id, next(free_ids))] = cache.camera(camera_id)
         options = pycolmap.IncrementalMapperOptions()
         super().__init__(keypoints_in(database), cache, cameras, options)
         self._images = [
@@ -85,17 +108,22 @@ class _ModelPairs(Pairs):
                 fixed=False,
                 cam_from_rig=None,
             )
-            for image_id, image in cache.images.items()
+            for image_id, image in images.items()
         ]
 
     def images(self) -> list[_core.ImageInfo]:
         return self._images
 
+    def verified_pairs(self) -> list[Pair]:
+        return self._pairs
+
 
 def _by_database_id(
-    model: pycolmap.Reconstruction, cache: pycolmap.DatabaseCache, folder: Path
+    model: pycolmap.Reconstruction,
+    cache: pycolmap.DatabaseCache,
+    stored: dict[str, pycolmap.Image],
+    folder: Path,
 ) -> dict[int, pycolmap.Image]:
-    stored = {image.name: image for image in cache.images.values()}
     posed = {}
     for image in posed_images(model):
         if image.name not in stored:
@@ -123,12 +151,14 @@ def describe(
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
         priors = read_priors(database_path)
+        by_name = {image.name: image for image in cache.images.values()}
+        components = _Components(cache)
         for folder in folders:
             model = read_model(folder)
-            posed = _by_database_id(model, cache, folder)
+            posed = _by_database_id(model, cache, by_name, folder)
             found: dict[str, Any] = json.loads(
                 _core.check(
-                    _core.Database(_ModelPairs(database, cache, posed)),
+                    _core.Database(_ModelPairs(database, cache, components, posed)),
                     {image_id: image.name for image_id, image in posed.items()},
                     {image_id: one.cam_from_world().matrix() for image_id, one in posed.items()},
                     {one.camera_id: camera_of(one).params.tolist() for one in posed.values()},

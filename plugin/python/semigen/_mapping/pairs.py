@@ -18,6 +18,14 @@ from semigen._base.threads import count_threads
 Keypoints = Callable[[int], NDArray[np.floating]]
 """Gives all the pixels of an image."""
 
+Pair = tuple[int, int, int]
+"""Two images, and the number of their matches."""
+
+
+def pairs_of(cache: pycolmap.DatabaseCache) -> list[Pair]:
+    counts = cache.correspondence_graph.num_matches_between_all_images()
+    return [(*pycolmap.pair_id_to_image_pair(pair), count) for pair, count in counts.items()]
+
 
 def keypoints_in(database: pycolmap.Database) -> Keypoints:
     return lambda image: database.read_keypoints(image)[:, :2]
@@ -36,6 +44,7 @@ class Pairs:
         self._cameras = cameras
         self._options = options
         self._keypoints = keypoints
+        self._cache = cache
         self._graph = cache.correspondence_graph
 
     def cameras(self) -> list[_core.CameraInfo]:
@@ -60,9 +69,8 @@ class Pairs:
     def num_threads(self) -> int:
         return count_threads(self._options.num_threads)
 
-    def verified_pairs(self) -> list[tuple[int, int, int]]:
-        counts = self._graph.num_matches_between_all_images()
-        return [(*pycolmap.pair_id_to_image_pair(pair), count) for pair, count in counts.items()]
+    def verified_pairs(self) -> list[Pair]:
+        return pairs_of(self._cache)
 
     def matches(self, first: int, second: int) -> NDArray[np.uint32]:
         return self._graph.extract_matches_between_images(first, second)
