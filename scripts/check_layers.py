@@ -45,6 +45,7 @@ PYTHON = [
     "_cluster",
     "_report",
     "_workflows",
+    "_public",
     "__init__",
     "_cli",
 ]

@@ -34,6 +34,9 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   set_source_files_properties(${kernels} PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
 endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # In units so large, GCC stops inlining Eigen's small products. That costs a tenth of a run.
+  target_compile_options(semigen PRIVATE --param=inline-unit-growth=400
+                         --param=max-inline-insns-single=300 --param=large-function-growth=400)
   # GCC warns falsely about the edge iterator of Boost's directed graphs.
   set_source_files_properties(view_graph/conflicts.cc PROPERTIES COMPILE_OPTIONS
                                                                  -Wno-maybe-uninitialized)

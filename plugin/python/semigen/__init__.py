@@ -7,54 +7,27 @@ are internal.
 # If pycolmap loads the system's zlib first, that binds to a second copy inside pycolmap, and
 # Pillow then crashes as it writes a PNG.
 import zlib as _zlib  # noqa: F401
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
 
-from semigen import _core, solvers
-from semigen._base.errors import InputError
-from semigen._base.options import Options
-from semigen._estimation.pose import Reference, Result, estimate_pose
-from semigen._estimation.similarity import (
-    CrossPair,
-    PosedImage,
-    SimilarityResult,
-    estimate_similarity,
-)
-from semigen._io.provenance import Finding
-from semigen._mapping.checking import Check
-from semigen._mapping.own_loop import (
-    Registration,
-    finish_reconstruction,
-    register_initial_image_pair,
-    register_next_image,
-)
-from semigen._workflows.public_judging import check, write_report
-from semigen._workflows.public_localization import Localization, localize
-from semigen._workflows.public_mapping import incremental_mapping, merge, register
-from semigen._workflows.public_reconstruction import reconstruct
+from semigen import _core
 
 __version__ = _core.VERSION
-__all__ = [
-    "Check",
-    "CrossPair",
-    "Finding",
-    "InputError",
-    "Localization",
-    "Options",
-    "PosedImage",
-    "Reference",
-    "Registration",
-    "Result",
-    "SimilarityResult",
-    "check",
-    "estimate_pose",
-    "estimate_similarity",
-    "finish_reconstruction",
-    "incremental_mapping",
-    "localize",
-    "merge",
-    "reconstruct",
-    "register",
-    "register_initial_image_pair",
-    "register_next_image",
-    "solvers",
-    "write_report",
-]
+
+# The public names are loaded on first use. The command needs few of them, and must configure
+# numpy before that is loaded.
+if TYPE_CHECKING:
+    from semigen._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "solvers":  # The other public modules import it.
+            return _import_module("semigen.solvers")
+        if name == "__all__" or not name.startswith("_"):
+            public = _import_module("semigen._public")
+            if name in ("__all__", *public.__all__):
+                return getattr(public, name)
+        raise AttributeError(f"module 'semigen' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__getattr__("__all__")})

@@ -14,8 +14,9 @@ namespace semigen::internal {
 
 namespace {
 
-// A query takes the same share of each reference's matches with a 3D point, and of those without,
-// but of neither fewer than this.
+// A query has a sample of about this many matches. It takes the same share of each reference's
+// matches with a 3D point, and of those without, but of neither fewer than the second number.
+constexpr double kSampledMatches = 1500;
 constexpr double kLeastSampled = 60;
 // Planes are sought for this many references, unless 3D points alone can give a firm pose.
 constexpr std::size_t kReferencesWithPlanes = 4;

@@ -13,9 +13,6 @@
 
 namespace semigen::internal {
 
-// A query has a sample of about this many matches.
-inline constexpr int kSampledMatches = 1500;
-
 struct Query {
   ImageId image = 0;
   Params params;  // Of its camera, as its rays were made with.

@@ -10,11 +10,12 @@ namespace semigen::internal {
 
 Attempt Lookahead::Estimate(ImageId image, const Candidates& candidates,
                             const Candidates::Filter& is_allowed, std::size_t room) {
+  constexpr int kSpareMatches = 4 * kFirmInliers;
   constexpr std::size_t kMostImages = 16;
   if (std::optional<Attempt> known = Take(image)) return *std::move(known);
   std::vector<ImageId> batch = {image};
   for (const ImageId later : candidates.After(
-           image, kSampledMatches, std::clamp<std::size_t>(room, 1, kMostImages) - 1, is_allowed)) {
+           image, kSpareMatches, std::clamp<std::size_t>(room, 1, kMostImages) - 1, is_allowed)) {
     if (ahead_.count(later) == 0 && model_.FocalOf(later) == Focal::kKnown) batch.push_back(later);
   }
   std::vector<Attempt> attempts(batch.size());

@@ -1,8 +1,8 @@
 // Estimates the next images side by side, where the model has matches to spare. Internal.
 //
-// An image whose matches fill a query needs no more references. So its pose is sought before its
-// turn, and serves if it fits the heaviest pair that the image has by then. The order of the images
-// stays the same, and nothing depends on the number of threads.
+// An image with several times the matches of a firm pose needs no more. So its pose is sought
+// before its turn, and serves if it fits the heaviest pair that the image has by then. The order of
+// the images stays the same, and nothing depends on the number of threads.
 #pragma once
 
 #include <map>

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <iterator>
+#include <memory>
+#include <mutex>
 #include <numeric>
 #include <utility>
 
@@ -10,6 +12,8 @@
 
 namespace semigen::internal {
 namespace {
+
+constexpr std::size_t kMostSpare = 4;
 
 double TotalCost(const std::vector<double>& costs) {
   const double total = std::accumulate(costs.begin(), costs.end(), 0.0);
@@ -95,20 +99,32 @@ double NormalSystem::Cost() const {
   return TotalCost(costs);
 }
 
-// The batches are summed side by side, and merged in their order.
+// The batches are summed side by side, and merged in their order. A thread that is ahead leaves its
+// sums to the one that it would have to wait for.
 double NormalSystem::Linearize(std::vector<BlockVector>* gradient) {
   if (std::exchange(has_sums_, true)) {
     ParallelFor(num_threads_, normal_.size(),
                 [this](std::size_t k) { normal_.nth(k)->second.setZero(); });
   }
   std::vector<double> costs(batches_.size());
-  Pipeline pipeline(batches_.size());
-  pipeline.Run(num_threads_, [&](std::size_t i) {
-    thread_local BatchSums sums;
-    sums.Reset(batches_[i]->pattern());
-    costs[i] = batches_[i]->Evaluate(&sums);
-    if (i > 0) pipeline.WaitFor(i - 1);
-    Merge(i, sums, gradient);
+  std::vector<std::unique_ptr<BatchSums>> unmerged(batches_.size() + 1);
+  std::size_t num_merged = 0;
+  std::mutex mutex;
+  Pipeline(batches_.size()).Run(num_threads_, [&](std::size_t i) {
+    thread_local std::vector<std::unique_ptr<BatchSums>> spare;
+    if (spare.empty()) spare.push_back(std::make_unique<BatchSums>());
+    spare.back()->Reset(batches_[i]->pattern());
+    costs[i] = batches_[i]->Evaluate(spare.back().get());
+    std::unique_lock lock(mutex);
+    unmerged[i] = std::move(spare.back());
+    spare.pop_back();
+    for (; num_merged == i && unmerged[i]; num_merged = ++i) {
+      lock.unlock();
+      Merge(i, *unmerged[i], gradient);
+      lock.lock();
+      if (spare.size() < kMostSpare) spare.push_back(std::move(unmerged[i]));
+      unmerged[i].reset();
+    }
   });
   return TotalCost(costs);
 }

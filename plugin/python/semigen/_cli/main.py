@@ -3,23 +3,24 @@
 import argparse
 import signal
 import sys
+from importlib import import_module
 
 from semigen import __version__
 from semigen._base.errors import InputError
-from semigen._cli import check, demo, localize, mapper, merge, reconstruct, report
 from semigen._cli.flags import Parser
 from semigen._cli.project_file import with_project_file
 from semigen._workflows.console import prepare_streams
 
+# Each has a module of its name, with `declare` and `run`. Only the one that is called is loaded.
 _COMMANDS = {
-    "reconstruct": (reconstruct.declare, reconstruct.run, "from photos to a model and a report"),
-    "mapper": (mapper.declare_mapper, mapper.run_mapping, "a drop-in for `colmap mapper`"),
-    "register": (mapper.declare_register, mapper.run_register, "add images to a model that stays"),
-    "merge": (merge.declare, merge.run, "join models from any mapper, which need share no image"),
-    "check": (check.declare, check.run, "whether a model from any mapper can be trusted"),
-    "localize": (localize.declare, localize.run, "place queries among posed images"),
-    "report": (report.declare, report.run, "an HTML page about a model"),
-    "demo": (demo.declare, demo.run, "stock COLMAP beside ours, on a rendered flight"),
+    "reconstruct": "from photos to a model and a report",
+    "mapper": "a drop-in for `colmap mapper`",
+    "register": "add images to a model that stays",
+    "merge": "join models from any mapper, which need share no image",
+    "check": "whether a model from any mapper can be trusted",
+    "localize": "place queries among posed images",
+    "report": "an HTML page about a model",
+    "demo": "stock COLMAP beside ours, on a rendered flight",
 }
 
 
@@ -27,14 +28,15 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     parser = Parser(prog="semigen", description="Registers the images that COLMAP drops.")
     parser.add_argument("--version", action="version", version=f"semigen {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for name, (declare, run, summary) in _COMMANDS.items():
+    for name, summary in _COMMANDS.items():
         command = commands.add_parser(
             name, help=summary, description=summary, usage="%(prog)s [--flag value ...]"
         )
-        declare(command)
-        command.add_argument("--project_path", help="a project.ini to take flags from")
-        command.set_defaults(run=run)
         if arguments[:1] == [name]:
+            module = import_module(f"semigen._cli.{name}")
+            module.declare(command)
+            command.add_argument("--project_path", help="a project.ini to take flags from")
+            command.set_defaults(run=module.run)
             arguments = [name, *with_project_file(arguments[1:], command)]
     return parser.parse_args(arguments)
 

@@ -1,4 +1,4 @@
-"""`semigen mapper` and `semigen register`."""
+"""`semigen mapper`, and what other commands share with it."""
 
 import argparse
 import dataclasses
@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from semigen._base.errors import InputError
 from semigen._cli import flags, output_database, parts, rematch
 from semigen._cli.outputs import inputs_of
 from semigen._io.database import read_image_names
@@ -27,7 +26,7 @@ _MOST_CAMERAS_NAMED = 3
 _MOST_JOINS_NAMED = 10
 
 
-def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
+def declare_shared(parser: argparse.ArgumentParser, needs_input: bool) -> None:
     add = parser.add_argument
     add("--database_path", type=Path, required=True, help="features and matches; left unchanged")
     add("--image_path", type=Path, help="the photos, for colours and for --rematch")
@@ -46,25 +45,14 @@ def _declare(parser: argparse.ArgumentParser, needs_input: bool) -> None:
     flags.add_mapper_flags(parser)
 
 
-def declare_mapper(parser: argparse.ArgumentParser) -> None:
-    _declare(parser, needs_input=False)
+def declare(parser: argparse.ArgumentParser) -> None:
+    declare_shared(parser, needs_input=False)
     parts.declare(parser, "images")
 
 
-def declare_register(parser: argparse.ArgumentParser) -> None:
-    _declare(parser, needs_input=True)
-
-
-def run_mapping(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> None:
     with results_for(args, args.input_path) as results:
-        _run(args, results, register_only=False)
-
-
-def run_register(args: argparse.Namespace) -> None:
-    if args.input_path is None:
-        raise InputError("--input_path is empty")
-    with results_for(args, args.input_path) as results:
-        _run(args, results, register_only=True)
+        run_into(args, results, register_only=False)
 
 
 @contextmanager
@@ -102,7 +90,7 @@ def job_of(args: argparse.Namespace, results: Results) -> Job:
     )
 
 
-def _run(args: argparse.Namespace, results: Results, register_only: bool) -> None:
+def run_into(args: argparse.Namespace, results: Results, register_only: bool) -> None:
     job = job_of(args, results)
     names = read_image_names(job.database)
     if args.image_list_path:

@@ -130,7 +130,9 @@ class Host:
     def commit(self, mapped: _core.MappedModel) -> Model:
         model = self._edited(mapped)
         self._restore_fixed_frames(model)
-        if images := mapped.edit.images_with_new_points:
+        if mapped.seed is None and not self._colored:
+            self._color_all(model)
+        elif images := mapped.edit.images_with_new_points:
             self._color(model, images)
         model.update_point_3d_errors()
         return model
@@ -142,6 +144,10 @@ class Host:
         for rig in (rig for rig in self._fixed.rigs.values() if model.exists_rig(rig.rig_id)):
             for sensor, pose in rig.non_ref_sensors.items():
                 model.rig(rig.rig_id).set_sensor_from_rig(sensor, pose)
+
+    def _color_all(self, model: Model) -> None:
+        if self._options.extract_colors:
+            model.extract_colors_for_all_images(self._options.image_path, self._options.num_threads)
 
     def _color(self, model: Model, images: list[int]) -> None:
         copy_colors(model, self._colored)

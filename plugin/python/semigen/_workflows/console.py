@@ -9,10 +9,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
+from datetime import timedelta
 from pathlib import Path
 
 import pycolmap
-from tqdm import tqdm
 
 _SECONDS_BETWEEN_LINES = 10
 # COLMAP logs "[3/40]" for a file or an image, and "[2/4, 1/4]" for a block of pairs.
@@ -105,6 +105,8 @@ class Progress:
         self._most = 0
         self._bar = None
         if not _is_library.get() and sys.stdout.isatty():
+            from tqdm import tqdm  # It is slow to load.
+
             layout = "{desc}: {percentage:3.0f}% |{bar}| {n}/{total} [{elapsed}{postfix}]"
             self._bar = tqdm(
                 desc=title, total=total, file=sys.stdout, leave=False, bar_format=layout
@@ -138,7 +140,7 @@ class Progress:
         if not 0 < done < self._total:
             return "finishing" if done else "starting"
         seconds = (time.monotonic() - self._started) * (self._total - done) / done
-        return f"about {tqdm.format_interval(seconds)} left"
+        return f"about {timedelta(seconds=round(seconds))} left"
 
 
 @contextmanager
