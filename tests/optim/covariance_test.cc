@@ -18,14 +18,14 @@ BlockMatrix RandomNormal(int seed, int num_edges) {
     return Block::NullaryExpr([&] { return random.Uniform() - 0.5; }).eval();
   };
   BlockMatrix normal;
-  for (int i = 0; i < kBlocks; ++i) normal[{i, i}] = 0.01 * Block::Identity();
+  for (int i = 0; i < kBlocks; ++i) normal.emplace(Entry(i, i), 0.01 * Block::Identity());
   for (int edge = 0; edge < num_edges; ++edge) {
     const auto [column, row] = std::minmax({random.Index(kBlocks), random.Index(kBlocks)});
     if (row == column) continue;
     const Block a = draw();
     const Block b = draw();
-    normal[{row, row}] += a.transpose() * a;
-    normal[{column, column}] += b.transpose() * b;
+    normal.at({row, row}) += a.transpose() * a;
+    normal.at({column, column}) += b.transpose() * b;
     normal.try_emplace({row, column}, Block::Zero()).first->second += a.transpose() * b;
   }
   return normal;
@@ -69,7 +69,7 @@ TEST(Covariance, TakesPriorsAsIfTheMatrixHadThem) {
   for (int k = 0; k < kBlockSize + 3; ++k) {
     const auto [block, index, variance] =
         priors.emplace_back(SinglePrior{k / 2, k % 5, std::pow(0.2, k)});
-    normal[{block, block}](index, index) += 1 / variance;
+    normal.at({block, block})(index, index) += 1 / variance;
   }
   ExpectInverseOf(normal, before.With(priors));
   ExpectInverseOf(RandomNormal(1, 2 * kBlocks), before);

@@ -195,6 +195,19 @@ def test_one_outlier_fix_is_sound(tmp_path, write_fixes):
     assert semigen.check(database, model).findings == []
 
 
+def test_other_components_of_the_database_do_not_matter(tmp_path):
+    capture = street(12)
+    del capture.matches[5, 6]
+    model = tmp_path / "model"
+    model.mkdir()
+    capture.model(range(6)).write(model)
+    among_others = semigen.check(capture.write(tmp_path / "both.db"), model)
+    capture.matches = {pair: found for pair, found in capture.matches.items() if max(pair) < 6}
+    assert among_others == semigen.check(capture.write(tmp_path / "alone.db"), model)
+    assert among_others.sound
+    assert len(among_others.statuses) == 6
+
+
 def test_output_has_every_model_of_a_folder(tmp_path):
     database = street().write(tmp_path / "database.db")
     folders = [

@@ -120,6 +120,17 @@ def test_a_model_starts_though_all_pairs_were_tried_in_vain(model, tmp_path, cap
     assert pycolmap.calibrate_view_graph(saved)
 
 
+def test_one_missing_image_is_matched_with_no_more_partners_than_it_needs(tmp_path, capfd):
+    room = Room()
+    room.write(tmp_path / "given.db", verified=[1, 2, 4, 5])
+    saved = rematch(capfd, tmp_path)
+    with pycolmap.Database.open(saved) as db:
+        pairs = [(3, other) for other in (1, 2, 4, 5)]
+        pairs = [pair for pair in pairs if len(db.read_two_view_geometry(*pair).inlier_matches)]
+    assert len(pairs) == 2
+    room.assert_true(saved, pairs)
+
+
 def test_an_earlier_model_in_the_output_does_not_keep_one_from_starting(tmp_path, capfd):
     Room().write(tmp_path / "given.db")
     rematch(capfd, tmp_path).unlink()
@@ -128,7 +139,8 @@ def test_an_earlier_model_in_the_output_does_not_keep_one_from_starting(tmp_path
 
 @pytest.mark.parametrize("model", CAMERAS)
 def test_pooled_pairs_are_true_and_suit_colmap(model, tmp_path, capfd, monkeypatch):
-    monkeypatch.setattr(Search, "try_finer_pairs", lambda *_: 0)
+    for step in ("try_likeliest_pairs", "try_finer_pairs"):
+        monkeypatch.setattr(Search, step, lambda *_: 0)
     room = Room(model)
     room.write(tmp_path / "given.db", verified=[1, 2, 4, 5])
     saved = rematch(capfd, tmp_path)

@@ -2,10 +2,13 @@
 
 #include <gtest/gtest.h>
 
+#include <set>
 #include <stdexcept>
 #include <string>
 #include <thread>
 #include <vector>
+
+#include "semigen/util/thread_pool.h"
 
 namespace semigen::internal {
 namespace {
@@ -15,6 +18,21 @@ TEST(ParallelFor, VisitsEachIndexOnce) {
     std::vector<int> visits(20, 0);
     ParallelFor(num_threads, visits.size(), [&](std::size_t i) { ++visits[i]; });
     EXPECT_EQ(visits, std::vector<int>(20, 1));
+  }
+}
+
+TEST(ParallelFor, TakesAsManyThreadsFromAPoolAsEachLoopMayHave) {
+  const ThreadPool pool;
+  for (int loop = 0; loop < 200; ++loop) {
+    const int num_threads = 4 - loop % 4;
+    std::vector<std::thread::id> takers(64);
+    ParallelFor(num_threads, takers.size(), [&](std::size_t i) {
+      takers[i] = std::this_thread::get_id();
+      std::this_thread::yield();
+    });
+    const std::set<std::thread::id> distinct(takers.begin(), takers.end());
+    EXPECT_EQ(distinct.count({}), 0U);
+    EXPECT_LE(static_cast<int>(distinct.size()), num_threads);
   }
 }
 

@@ -23,7 +23,7 @@ from semigen._base.threads import count_threads
 from semigen._io.database import read_image_names
 from semigen._io.extended_database import ExtendedDatabase, extended_copy
 from semigen._io.models import PROJECT, holds_model, numbered_models
-from semigen._io.provenance import read_report
+from semigen._io.provenance import Entry, read_report
 from semigen._io.pruned_database import write_pruned
 from semigen._io.reading import read_model
 from semigen._io.results import Results
@@ -80,8 +80,16 @@ class _Step(enum.Enum):
     """Each is taken once those before it add no image."""
 
     NEW_PAIRS = enum.auto()
+    LIKELIEST_PAIRS = enum.auto()
     FINER_PAIRS = enum.auto()
     POOLING = enum.auto()
+
+
+def _rests_on_a_plane(image: Entry) -> bool:
+    """An image that a plane placed may since have gained neighbours that determine it."""
+    reason = image.get("status_reason")
+    is_determined = image.get("status") == "verified" or reason in ("margin", "single_pair")
+    return bool(image.get("plane_only")) and not is_determined
 
 
 class _State:
@@ -92,7 +100,7 @@ class _State:
         report = read_report(self.folders[0]) if self.folders else None
         images = report.images if report else []
         self.registered = {image["name"] for image in images if image["registered"]}
-        self.on_plane = {image["name"] for image in images if image.get("plane_only")}
+        self.on_plane = {image["name"] for image in images if _rests_on_a_plane(image)}
         self.is_suspect = bool(report and report.check and report.check.verdict == "suspect")
 
 
@@ -151,6 +159,8 @@ class _Rounds:
         left_out = [image for name, image in self._ids.items() if name not in state.registered]
         # A model that lacks most of the images is as cheap to make again, and then better.
         afresh = run.command == "mapper" and 2 * len(left_out) > len(self._ids)
+        if afresh and step is _Step.LIKELIEST_PAIRS:  # Those serve to hang an image on a model.
+            return False
         pools = step is _Step.POOLING
         if pools:
             num_pairs = self._search.try_pooling(left_out)
@@ -159,7 +169,11 @@ class _Rounds:
             on_plane = [self._ids[name] for name in sorted(state.on_plane)] if is_first else []
             pool = set(self._ids.values()) - set([] if afresh else left_out)
             search = self._search
-            attempt = search.try_new_pairs if step is _Step.NEW_PAIRS else search.try_finer_pairs
+            attempt = {
+                _Step.NEW_PAIRS: search.try_new_pairs,
+                _Step.LIKELIEST_PAIRS: search.try_likeliest_pairs,
+                _Step.FINER_PAIRS: search.try_finer_pairs,
+            }[step]
             num_pairs = attempt(left_out + on_plane, pool)
         if num_pairs == 0:
             return False

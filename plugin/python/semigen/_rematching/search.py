@@ -19,6 +19,7 @@ from semigen._rematching.pooling import View, confirmed_pairs
 from semigen._rematching.two_views import seeds_of, verify
 
 # These bound the work for each image, over all rounds.
+_PARTNERS_FOR_A_SCALE = 2
 _PARTNERS_IN_A_ROUND = 6
 _MOST_PARTNERS = 14
 _POOLED_REFERENCES = 3
@@ -74,6 +75,11 @@ class Search:
         """
         images = list(filter(self._features.has_plain, images))
         return self._try_pairs(images, pool, Grade.PLAIN, _PARTNERS_IN_A_ROUND)
+
+    def try_likeliest_pairs(self, images: list[int], pool: set[int]) -> int:
+        """Match each image for the first time by finer features, with as few as give it a scale."""
+        new = [image for image in images if not self._matched[Grade.FINE][image]]
+        return self._try_pairs(new, pool, Grade.FINE, _PARTNERS_FOR_A_SCALE) if pool else 0
 
     def try_finer_pairs(self, images: list[int], pool: set[int]) -> int:
         """Match each image with its likeliest of `pool`, tried or not, by finer features."""
