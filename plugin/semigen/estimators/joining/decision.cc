@@ -149,6 +149,17 @@ class SimilarityTest {
  private:
   static constexpr const char* kOnePair = "one pair across the gap does not fix the two scales";
 
+  double BaselineOf(const SimilarityFit& fit, int pair) const {
+    return Link(fit.similarity(), gap_[pair].centers).baseline.norm();
+  }
+
+  // The best pair often has the shortest baseline, which says little about the width of the gap.
+  double MeanBaseline(const SimilarityFit& fit) const {
+    double sum = 0;
+    for (const int pair : fit.pairs()) sum += BaselineOf(fit, pair);
+    return sum / static_cast<double>(fit.pairs().size());
+  }
+
   // Whether these depths fix the distance and the scale.
   bool Measure(const SimilarityFit& fit, const DepthsInUse& depths, double max_sigma) {
     if (fit.pairs().empty()) return false;
@@ -156,14 +167,7 @@ class SimilarityTest {
     result_.rotation_sigma_deg = LargestSigma(covariance.topLeftCorner<3, 3>()) / kRadPerDeg;
     result_.center_sigma = LargestSigma(covariance.block<3, 3>(3, 3));
     result_.scale_sigma = std::sqrt(covariance(6, 6));
-    // The best pair often has the shortest baseline, which says little about the width of the gap.
-    const auto baseline = [&](int pair) {
-      return Link(fit.similarity(), gap_[pair].centers).baseline.norm();
-    };
-    double mean = 0;
-    for (const int pair : fit.pairs())
-      mean += baseline(pair) / static_cast<double>(fit.pairs().size());
-    const double share = std::min(1.0, baseline(fit.pairs()[0]) / mean);
+    const double share = std::min(1.0, BaselineOf(fit, fit.pairs()[0]) / MeanBaseline(fit));
     return share * result_.center_sigma <= max_sigma && result_.scale_sigma <= max_sigma;
   }
 
@@ -195,7 +199,7 @@ class SimilarityTest {
     const double reach = (gap_[other.fit.pairs()[0]].centers[0] - here.centers[0]).norm();
     const Similarity& a = best.fit.similarity();
     const Similarity& b = other.fit.similarity();
-    if (IsSameSimilarity(a, b, here, reach)) return false;
+    if (IsSameSimilarity(a, b, here, std::max(reach, MeanBaseline(best.fit)))) return false;
     const double against = other.Exclusive(best);
     return best.Exclusive(other) < kDecisiveRatio * against + kMinExclusive &&
            (against >= kMinExclusive || AngleBetweenRad(a.rotation, b.rotation) > kMinTiedTurnRad);
