@@ -77,6 +77,7 @@ std::optional<ImageId> Candidates::Next(const Filter& is_allowed) const {
 
 std::vector<ImageId> Candidates::After(ImageId next, int least_matches, std::size_t most,
                                        const Filter& is_allowed) const {
+  if (most == 0) return {};
   std::map<ImageId, double> weights;
   for (const ImageId image : open_) {
     const State& state = states_.at(image);

@@ -26,16 +26,16 @@ constexpr double kMinTriangulationRad = 1.5 * kRadPerDeg;
 // By the query's keypoint alone. So one that is matched in several references is taken in all.
 bool IsSampled(KeypointIndex keypoint, double share) { return Random(keypoint).Uniform() < share; }
 
-// The keypoints of the query that see a 3D point.
-int CountWithPoints(const Problem& problem) {
-  std::set<std::int64_t> keypoints;
-  for (const Match& match : problem.matches) {
-    if (match.point) keypoints.insert(match.query_keypoint);
-  }
-  return static_cast<int>(keypoints.size());
-}
-
 }  // namespace
+
+bool HasFirmPoints(const Query& query) {
+  std::set<std::int64_t> keypoints;
+  for (const Match& match : query.problem.matches) {
+    if (match.point) keypoints.insert(match.query_keypoint);
+    if (static_cast<int>(keypoints.size()) >= kFirmInliers) return true;
+  }
+  return false;
+}
 
 std::vector<KeypointIndex> SideOf(const std::vector<std::array<KeypointIndex, 2>>& matches,
                                   int side, std::size_t stride) {
@@ -183,7 +183,7 @@ Query Gatherer::Gather(ImageId image, const std::vector<ImageId>& references) {
       query.keypoints.push_back(sample[k][0]);
     }
   }
-  if (CountWithPoints(query.problem) >= kFirmInliers) return query;
+  if (HasFirmPoints(query)) return query;
   for (std::size_t r = 0; r < std::min(references.size(), kReferencesWithPlanes); ++r)
     query.problem.references[r].points = AllPoints(references[r]);
   return query;

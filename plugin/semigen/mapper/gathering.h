@@ -21,6 +21,9 @@ struct Query {
   std::vector<KeypointIndex> keypoints;  // The query's, one for each match.
 };
 
+// Whether so many of its keypoints see a 3D point that those alone can give a firm pose.
+bool HasFirmPoints(const Query& query);
+
 class Gatherer {
  public:
   Gatherer(const Scene& scene, const Model& model) : scene_(scene), model_(model) {}

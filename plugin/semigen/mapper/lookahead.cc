@@ -14,8 +14,8 @@ Attempt Lookahead::Estimate(ImageId image, const Candidates& candidates,
   constexpr std::size_t kMostImages = 16;
   if (std::optional<Attempt> known = Take(image)) return *std::move(known);
   std::vector<ImageId> batch = {image};
-  for (const ImageId later : candidates.After(
-           image, kSpareMatches, std::clamp<std::size_t>(room, 1, kMostImages) - 1, is_allowed)) {
+  const std::size_t most = has_points_ ? std::clamp<std::size_t>(room, 1, kMostImages) - 1 : 0;
+  for (const ImageId later : candidates.After(image, kSpareMatches, most, is_allowed)) {
     if (ahead_.count(later) == 0 && model_.FocalOf(later) == Focal::kKnown) batch.push_back(later);
   }
   std::vector<Attempt> attempts(batch.size());
@@ -25,7 +25,12 @@ Attempt Lookahead::Estimate(ImageId image, const Candidates& candidates,
     if (k > 0) pipeline.WaitFor(k - 1);
     const Query query = gatherer_.Gather(batch[k], model_.References(batch[k]));
     pipeline.Release(k);
-    attempts[k] = (k == 0 ? EstimateImage : EstimatePlainly)(scene_, model_, query);
+    if (k == 0) {
+      has_points_ = HasFirmPoints(query);
+      attempts[k] = EstimateImage(scene_, model_, query);
+    } else if (HasFirmPoints(query)) {
+      attempts[k] = EstimatePlainly(scene_, model_, query);
+    }
   });
   for (std::size_t k = 1; k < batch.size(); ++k) ahead_[batch[k]] = std::move(attempts[k]);
   return std::move(attempts[0]);

@@ -1,8 +1,9 @@
 // Estimates the next images side by side, where the model has matches to spare. Internal.
 //
-// An image with several times the matches of a firm pose needs no more. So its pose is sought
-// before its turn, and serves if it fits the heaviest pair that the image has by then. The order of
-// the images stays the same, and nothing depends on the number of threads.
+// An image with several times the matches of a firm pose, and enough 3D points for one, needs no
+// more references. So its pose is sought before its turn, and serves if it fits the heaviest pair
+// that the image has by then. The order of the images stays the same, and nothing depends on the
+// number of threads.
 #pragma once
 
 #include <map>
@@ -31,6 +32,7 @@ class Lookahead {
   const Model& model_;
   Gatherer& gatherer_;
   std::map<ImageId, Attempt> ahead_;
+  bool has_points_ = true;  // If the last image had too few, so would the next ones.
 };
 
 }  // namespace semigen::internal
