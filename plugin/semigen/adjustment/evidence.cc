@@ -112,7 +112,8 @@ using Sample = std::vector<SampledMatch>;
 // Every pair ranks the small patches of an image in the same order. So the samples of an image's
 // pairs lie at the same places, where their depths can be compared.
 Sample DrawSample(const PairSource& source, const Network& network, const Network::Pair& pair,
-                  const Matches& matches, std::size_t budget, const Tracks& tracks) {
+                  const Matches& matches, std::size_t budget, const Tracks& tracks,
+                  bool is_joined) {
   if (matches.empty()) return {};
   std::array<std::vector<Eigen::Vector2d>, 2> pixels;
   std::vector<std::array<std::uint64_t, 3>> ranked(matches.size(), {~0ULL, 0, 0});
@@ -133,8 +134,8 @@ Sample DrawSample(const PairSource& source, const Network& network, const Networ
   Sample sample;
   for (auto one = ranked.begin(); one != end; ++one) {
     const std::size_t i = (*one)[2];
-    sample.push_back({{pixels[0][i], pixels[1][i]},
-                      !pair.own_pose && tracks.Has(pair.images[0], matches[i][0])});
+    sample.push_back(
+        {{pixels[0][i], pixels[1][i]}, is_joined && tracks.Has(pair.images[0], matches[i][0])});
   }
   return sample;
 }
@@ -193,6 +194,8 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
     thinned[p] = static_cast<char>(in_two_views[p].empty() &&
                                    (is_draft || IsInLongTracks(pair, matches[p], tracks)));
   });
+  std::vector<bool> is_joined;  // Into the tracks, which stay if the pair takes another optimum.
+  for (const Network::Pair& pair : network->pairs) is_joined.push_back(!pair.own_pose);
   TakeBetterOptima(source, model, comparisons, in_two_views, network);
   const std::vector<bool> is_thinned(thinned.begin(), thinned.end());
   const std::vector<OpenScale> open = FindOpenScales(*network, is_thinned);
@@ -208,7 +211,7 @@ void GatherEvidence(const PairSource& source, const PosedImages& model,
     const std::size_t share =
         kMatchesPerImage / network->FewerPairsOf(pair.images[0], pair.images[1]);
     samples[p] = DrawSample(source, *network, pair, has_depths ? matches[p] : in_two_views[p],
-                            std::max(share, kLeastMatchesPerPair), tracks);
+                            std::max(share, kLeastMatchesPerPair), tracks, is_joined[p]);
   });
   AddSamples(samples, network);
   network->is_unprojected = false;
