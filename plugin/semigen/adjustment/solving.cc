@@ -23,7 +23,14 @@ constexpr int kMaxRounds = 8;
 constexpr double kConvergedRad = 0.2 * kRadPerDeg;
 constexpr double kDraftConvergedRad = 1 * kRadPerDeg;
 
-// A pair that the model misses first gets a round in which to close the gap.
+// A pair that the model misses, or a surface that two pairs put at different depths.
+bool HasGaps(const Network& network) {
+  const auto is_missed = [](const Network::Pair& pair) { return pair.own_pose.has_value(); };
+  return std::any_of(network.pairs.begin(), network.pairs.end(), is_missed) ||
+         !FindScaleSteps(network).empty();
+}
+
+// The usual loss would let go of those. So they first get a round in which to close.
 Batches BatchesOf(const Linearization& linearization, bool closes_gaps) {
   static const ceres::HuberLoss closing(5);
   std::vector<const Residual*> others;
@@ -31,7 +38,8 @@ Batches BatchesOf(const Linearization& linearization, bool closes_gaps) {
     for (const Residual& residual : *residuals) others.push_back(&residual);
   }
   Batches batches = InBatches(others, linearization.unknowns, [&](ResidualKind kind) {
-    return kind == ResidualKind::kPair && closes_gaps ? &closing : LossOfKind(kind);
+    const bool may_gape = kind == ResidualKind::kPair || kind == ResidualKind::kSharedSurface;
+    return may_gape && closes_gaps ? &closing : LossOfKind(kind);
   });
   batches.insert(batches.end(), linearization.tracks.begin(), linearization.tracks.end());
   return batches;
@@ -158,9 +166,7 @@ const ceres::LossFunction* LossOfKind(ResidualKind kind) {
 LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
                        Network* network) {
   LinearSolver solver(network->num_threads);
-  const bool has_gaps =
-      !freedom.is_resumed && std::any_of(network->pairs.begin(), network->pairs.end(),
-                                         [](const Network::Pair& pair) { return pair.own_pose; });
+  const bool has_gaps = !freedom.is_resumed && HasGaps(*network);
   Relaxation relaxation(network);
   for (int round = 1;; ++round) {
     Linearization linearization = Linearize(source, locations, freedom, network);
