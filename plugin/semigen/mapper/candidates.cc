@@ -109,6 +109,9 @@ std::optional<ImageId> Candidates::NextRefused(const Filter& is_allowed) {
 
 void Candidates::Refuse(ImageId image) {
   State& state = states_.at(image);
+  // New references have not been adjusted yet, so they are worth one more retry.
+  if (state.tried_with >= 0 && state.num_matches > state.tried_with)
+    state.retries = std::min(state.retries, kMaxRepeats - 1);
   state.tried_with = state.num_matches;
   state.waiting.reset();
 }
