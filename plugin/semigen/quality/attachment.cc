@@ -20,6 +20,7 @@ constexpr std::size_t kPartnersOfEach = 3;
 
 struct Surroundings {
   PosedImages images;
+  std::set<ImageId> references;
   // The references' partners stand for the rest of the model, which they are tied to.
   std::set<ImageId> held;
 };
@@ -44,13 +45,13 @@ std::set<ImageId> FindReferences(const ViewGraph& graph, const PosedImages& mode
 }
 
 Surroundings Surround(const ViewGraph& graph, const PosedImages& model, const PosedImages& added) {
-  Surroundings near{added, {}};
+  Surroundings near{added, FindReferences(graph, model, added), {}};
   const auto take = [&](ImageId image, bool is_held) {
     near.images.poses[image] = model.poses.at(image);
     near.images.params[graph[image].info.camera] = model.params.at(graph[image].info.camera);
     if (is_held || graph[image].info.fixed) near.held.insert(image);
   };
-  const std::set<ImageId> references = FindReferences(graph, model, added);
+  const std::set<ImageId>& references = near.references;
   for (const auto& [image, pose] : added.poses) {
     if (model.poses.count(image) > 0) take(image, /*is_held=*/references.count(image) == 0);
   }
@@ -68,6 +69,17 @@ Surroundings Surround(const ViewGraph& graph, const PosedImages& model, const Po
     }
   }
   return near;
+}
+
+// A pair of two held images says nothing of the others, unless it gives a reference its depths.
+std::vector<PairComparison> CompareTellingPairs(const PairSource& source,
+                                                const Surroundings& near) {
+  const auto matters = [&](ImageId image) {
+    return near.held.count(image) == 0 || near.references.count(image) > 0;
+  };
+  return ComparePairs(source, near.images, [&](const PairId& pair) {
+    return matters(pair.first) || matters(pair.second);
+  });
 }
 
 // A pair from a reference to a new image. `before` is the reference's best partner in the model,
@@ -199,7 +211,7 @@ Attachment MeasureAttachment(const PairSource& source, const PosedImages& model,
                              const PosedImages& added) {
   Surroundings near = Surround(source.graph, model, added);
   Attachment first =
-      Adjust(source, model, near, ComparePairs(source, near.images), /*is_draft=*/true);
+      Adjust(source, model, near, CompareTellingPairs(source, near), /*is_draft=*/true);
   if (first.poses.empty() || first.OverLimits(source.options) <= 1) return first;
 
   // The evidence was chosen at the proposed poses, so it is chosen again. And a weak link leaves
@@ -209,7 +221,7 @@ Attachment MeasureAttachment(const PairSource& source, const PosedImages& model,
     for (const auto& [image, pose] : found.poses) near.images.poses[image] = pose;
   };
   adopt(first);
-  std::vector<PairComparison> comparisons = ComparePairs(source, near.images);
+  std::vector<PairComparison> comparisons = CompareTellingPairs(source, near);
   const std::vector<PairId> closing = TakeAsNear(model, &comparisons);
   if (closing.empty() && first.OverLimits(source.options) > kLooseLimit) return first;
   Attachment second = Adjust(source, model, near, comparisons, /*is_draft=*/false);

@@ -157,11 +157,13 @@ PairComparison ComparePair(const PairSource& source, const PosedImages& model, c
   return Compare(source, model, pair, source.RaysOf(pair, model.params));
 }
 
-std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model) {
+std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model,
+                                         const std::function<bool(const PairId&)>& is_wanted) {
   std::vector<ImagePair> pairs;
   for (const auto& [image, pose] : model.poses) {
     for (const auto& [other, num_matches] : source.graph[image].neighbors) {
-      if (image < other && model.poses.count(other) > 0)
+      if (image < other && model.poses.count(other) > 0 &&
+          (!is_wanted || is_wanted({image, other})))
         pairs.push_back({image, other, num_matches});
     }
   }

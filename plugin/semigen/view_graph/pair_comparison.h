@@ -6,6 +6,7 @@
 
 #pragma once
 
+#include <functional>
 #include <map>
 #include <vector>
 
@@ -48,8 +49,9 @@ Pose RelativePose(const PosedImages& model, const PairId& pair);
 
 PairComparison ComparePair(const PairSource& source, const PosedImages& model, const PairId& pair);
 
-// Every pair of the graph among the model's images.
-std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model);
+// Every pair of the graph among the model's images, or those of them that are wanted.
+std::vector<PairComparison> ComparePairs(const PairSource& source, const PosedImages& model,
+                                         const std::function<bool(const PairId&)>& is_wanted = {});
 
 inline constexpr double kWeightOfFrame = 1e9;
 // A pair agrees if it fits or is near. The images of a frame hold together whatever.
