@@ -5,6 +5,7 @@ know which code made a run: after a change, name another file, or pass --again.
 """
 
 import argparse
+import itertools
 import json
 import shlex
 import shutil
@@ -12,6 +13,7 @@ import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import mapping_cases
@@ -53,6 +55,7 @@ def arguments():
     add("--flags", default="", help="more flags for hooked and semigen, as --flags='--NAME VALUE'")
     tables = ["placed", "statuses", "seconds"]
     add("--tables", nargs="+", choices=mapping_table.TABLES, default=tables)
+    add("--picture", type=Path, help="plot the CPU time against the number of images")
     mode = parser.add_mutually_exclusive_group().add_argument
     mode("--again", action="store_true", help="repeat the runs that the results already have")
     mode("--no_runs", action="store_true", help="only print what the results already have")
@@ -150,6 +153,20 @@ def measure_all(runs, args):
         pool.shutdown(cancel_futures=True)
 
 
+def plot(records, args):
+    from time_plot import plot_times
+
+    times, wrong = {column: {} for column in args.columns}, []
+    labels = {run["images"]: f"{run['images']}\n{run['case'].split(':')[0]}" for run in records}
+    for column, size in itertools.product(args.columns, labels):
+        runs = [run for run in records if (run["column"], run["images"]) == (column, size)]
+        if runs:
+            times[column][size] = median(run["cpu_seconds"] for run in runs)
+            if median(run["placed"] for run in runs) < 0.95 * size:
+                wrong.append((column, size))
+    plot_times(times, labels, "images", args.picture, wrong)
+
+
 def main():
     pycolmap.logging.minloglevel = int(pycolmap.logging.ERROR)
     args = arguments()
@@ -165,6 +182,8 @@ def main():
     records = [record for run, record in read_results(args.results).items() if run in runs]
     tables = (mapping_table.markdown(t, records, args.cases, args.columns) for t in args.tables)
     print(*tables, sep="\n\n")
+    if args.picture:
+        plot(records, args)
 
 
 if __name__ == "__main__":

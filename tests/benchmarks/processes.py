@@ -27,13 +27,15 @@ def _own_peak(pid):
     return 1024 * int(found[1]) if found else 0
 
 
-def execute(command, output=subprocess.DEVNULL, time_limit=math.inf):
+def execute(command, output=subprocess.DEVNULL, time_limit=math.inf, with_siblings=False):
+    """`with_siblings` adds the memory of all that this process has started, such as workers."""
     start, peak = time.monotonic(), 0
     process = psutil.Popen(command, env=os.environ | ONE_THREAD, stdout=output, stderr=output)
     while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(one.memory_info().rss for one in family), _own_peak(process.pid))
+            counted = psutil.Process().children(recursive=True) if with_siblings else family
+            peak = max(peak, sum(one.memory_info().rss for one in counted), _own_peak(process.pid))
             for one in family if time.monotonic() - start > time_limit else []:
                 one.kill()
         time.sleep(0.1)
