@@ -25,7 +25,7 @@ from scenes import Scene
 
 from semigen import _core
 from semigen._base.model_parts import posed_images
-from semigen._mapping.checking import _ModelPairs
+from semigen._mapping.checking import _Components, _ModelPairs
 
 # The medians of chi-square with five degrees of freedom, and with one.
 MEDIAN_OF_PAIR, MEDIAN_OF_LINK = 4.351, 0.455
@@ -96,7 +96,7 @@ def print_held_out(by_scene):
 def pair_errors(scene, model):
     cache = pycolmap.DatabaseCache.create(scene.database, pycolmap.DatabaseCacheOptions())
     posed = {scene.ids[image.name]: image for image in posed_images(model)}
-    source = _ModelPairs(scene.database, cache, posed)
+    source = _ModelPairs(scene.database, cache, _Components(cache), posed)
     pair_ids, _ = scene.database.read_two_view_geometry_num_inliers()
     pairs = [
         pair for pair in map(pycolmap.pair_id_to_image_pair, pair_ids) if set(pair) <= set(posed)
