@@ -107,7 +107,8 @@ void BindJob(nb::module_& module) {
       .def_rw("max_num_models", &MapperSettings::max_num_models)
       .def_rw("max_model_overlap", &MapperSettings::max_model_overlap)
       .def_rw("snapshot_frames_freq", &MapperSettings::snapshot_frames_freq)
-      .def_rw("points", &MapperSettings::points);
+      .def_rw("points", &MapperSettings::points)
+      .def_rw("may_split_cameras", &MapperSettings::may_split_cameras, nb::arg().none());
   nb::class_<SeedingOptions>(module, "SeedingOptions")
       .def(nb::init<int, int, int, bool>(), nb::arg("min_model_size"), nb::arg("init_num_trials"),
            nb::arg("abs_pose_min_num_inliers"), nb::arg("structure_less_registration_only"))
@@ -156,7 +157,15 @@ void BindResults(nb::module_& module) {
       .def_prop_ro("after_edit",
                    [](const MappedModel& one) { return SimilarityMatrix(one.after_edit); })
       .def_ro("record", &MappedModel::record);
+  nb::class_<CameraSetup>(module, "CameraSetup")
+      .def_ro("cameras", &CameraSetup::cameras)
+      .def_prop_ro("camera_of", [](const CameraSetup& setup) {
+        std::map<ImageId, CameraId> cameras;
+        for (const auto& [id, image] : setup.images) cameras[id] = image.camera;
+        return cameras;
+      });
   nb::class_<Mapping>(module, "Mapping")
+      .def_ro("cameras", &Mapping::cameras)
       .def_ro("models", &Mapping::models)
       .def_prop_ro("why_no_model",
                    [](const Mapping& mapping) {

@@ -93,13 +93,14 @@ class PythonDatabase : public internal::Database, private PythonObject {
   }
 
   std::vector<Eigen::Vector3d> Unproject(
-      CameraId camera, const Params& params,
+      const CameraInfo& camera, const Params& params,
       const std::vector<Eigen::Vector2d>& pixels) const override {
-    return ToVectors<3>(CallAlone<Rows<double, 3>>("unproject", camera, params, ToRows<2>(pixels)));
+    return ToVectors<3>(CallAlone<Rows<double, 3>>("unproject", camera.model, camera.width,
+                                                   camera.height, params, ToRows<2>(pixels)));
   }
 
-  bool IsPlausible(CameraId camera, const Params& params) const override {
-    return CallAlone<bool>("is_plausible", camera, params);
+  bool IsPlausible(const CameraInfo& camera, const Params& params) const override {
+    return CallAlone<bool>("is_plausible", camera.model, camera.width, camera.height, params);
   }
 
   int NumThreads() const override { return num_threads_; }

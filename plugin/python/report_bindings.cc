@@ -10,6 +10,7 @@
 #include "semigen/registration/options.h"
 #include "semigen/report/report.h"
 #include "semigen/util/statistics.h"
+#include "semigen/view_graph/wide_lens.h"
 
 namespace semigen::python {
 namespace {
@@ -72,11 +73,18 @@ void BindReport(nb::module_& module) {
   });
 
   nb::class_<CameraInfo>(module, "CameraInfo")
-      .def(nb::init<CameraId, int, int, Params, std::vector<int>, std::vector<int>, bool, bool,
-                    bool>(),
+      .def(nb::init<CameraId, int, int, Params, std::vector<int>, std::vector<int>, bool,
+                    std::string, bool, bool, bool, bool, bool>(),
            nb::arg("id"), nb::arg("width"), nb::arg("height"), nb::arg("params"),
            nb::arg("focal_indices"), nb::arg("distortion_indices"), nb::arg("has_focal_prior"),
-           nb::arg("may_refine_focal"), nb::arg("may_refine_distortion"));
+           nb::arg("model"), nb::arg("is_mounted"), nb::arg("may_refine_focal"),
+           nb::arg("may_refine_distortion"), nb::arg("may_refine_principal_point"),
+           nb::arg("may_refine_mount"))
+      .def_ro("width", &CameraInfo::width)
+      .def_ro("height", &CameraInfo::height)
+      .def_ro("params", &CameraInfo::params)
+      .def_ro("has_focal_prior", &CameraInfo::has_focal_prior)
+      .def_ro("model", &CameraInfo::model);
 
   nb::class_<ImageInfo>(module, "ImageInfo")
       .def(
@@ -139,6 +147,12 @@ void BindReport(nb::module_& module) {
   module.def("set_unused_photos", internal::SetUnusedPhotos);
   module.def("check", CheckModel);
   module.def("measure_pairs", MeasurePairs);
+  module.def(
+      "find_lenses_to_verify_with",
+      [](const PythonDatabase& database, bool tries_pinholes, double max_error_px) {
+        return internal::FindLensesToVerifyWith(database, tries_pinholes, max_error_px);
+      },
+      nb::call_guard<nb::gil_scoped_release>());
   module.def("interpret_priors", internal::InterpretPriors);
   module.def("log_chance", internal::LogChance);
 }

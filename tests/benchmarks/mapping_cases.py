@@ -6,6 +6,8 @@ pairwise  gives each match two keypoints of its own, so that no track spans thre
 chain     keeps only the pairs that are neighbours by name, and then is pairwise
 focalX    multiplies the focal lengths by X, and marks them as known
 nofocal   puts COLMAP's guess in place of the focal lengths, and marks them as unknown
+radial    leaves only the focal length of the calibration, as SIMPLE_RADIAL
+opencv    does the same, as OPENCV
 """
 
 import re
@@ -104,6 +106,17 @@ def _focal(db, factor):
         )
 
 
+def _uncalibrate(db, model):
+    cameras = db.execute("SELECT camera_id, width, height, params FROM cameras")
+    for camera, width, height, blob in cameras.fetchall():
+        focal = np.frombuffer(blob, np.float64)[0]
+        bare = pycolmap.Camera.create_from_model_name(camera, model, focal, width, height)
+        db.execute(
+            "UPDATE cameras SET model = ?, params = ? WHERE camera_id = ?",
+            (int(bare.model), bare.params.tobytes(), camera),
+        )
+
+
 def _edit(step):
     if found := re.fullmatch(r"every([1-9]\d*)", step):
         return partial(_every, stride=int(found[1]))
@@ -114,6 +127,8 @@ def _edit(step):
         "pairwise": _pairwise,
         "chain": _chain,
         "nofocal": partial(_focal, factor=None),
+        "radial": partial(_uncalibrate, model="SIMPLE_RADIAL"),
+        "opencv": partial(_uncalibrate, model="OPENCV"),
     }
     if step not in plain:
         raise ValueError(f"'{step}' is not a step of a case")

@@ -14,7 +14,6 @@ from tiny_photos import HEIGHT, WIDTH, pixels, save, write_photos
 from semigen._base.errors import InputError
 from semigen._matching.headers import maker_without_focal
 from semigen._matching.photos import list_photos
-from semigen._matching.shared_focal import Pair, with_one_focal
 from semigen._workflows import masks
 
 ELEMENT = b"<GPano:ProjectionType>equirectangular</GPano:ProjectionType>"
@@ -30,18 +29,21 @@ def project(tmp_path):
     return Project(tmp_path)
 
 
+def inside_a_sphere(center, rays, detail):
+    """The grey values of a textured one of radius 2."""
+    rng = np.random.default_rng(0)
+    waves, phases = rng.normal(0, detail, (3, 60)), rng.uniform(0, 7, 60)
+    along = rays @ center
+    points = center + rays * (np.sqrt(along**2 + 4 - center @ center) - along)[:, None]
+    return np.clip(128 + 10 * np.sin(points @ waves + phases).sum(axis=1), 0, 255).astype(np.uint8)
+
+
 def write_panoramas(folder, xmps):
-    """From inside a textured sphere of radius 2."""
     camera = pycolmap.Camera.create_from_model_name(1, "EQUIRECTANGULAR", 1, 400, 200)
     rays = camera.cam_ray_from_img(np.mgrid[:400, :200].T.reshape(-1, 2) + 0.5)
-    rng = np.random.default_rng(0)
-    waves, phases = rng.normal(0, 7, (3, 60)), rng.uniform(0, 7, 60)
     folder.mkdir(parents=True, exist_ok=True)
     for index, (center, xmp) in enumerate(zip(CENTERS, xmps, strict=False)):
-        along = rays @ center
-        points = center + rays * (np.sqrt(along**2 + 4 - center @ center) - along)[:, None]
-        grey = np.clip(128 + 10 * np.sin(points @ waves + phases).sum(axis=1), 0, 255)
-        image = Image.fromarray(grey.reshape(200, 400).astype(np.uint8))
+        image = Image.fromarray(inside_a_sphere(center, rays, 7).reshape(200, 400))
         image.save(folder / f"{index}.jpg", quality=95, xmp=xmp)
 
 
@@ -89,15 +91,21 @@ def test_frames_share_a_camera_also_with_later_ones_unless_a_flag_says_otherwise
     assert project.query("SELECT COUNT(*) FROM cameras") == [(4,)]
 
 
-def test_frames_that_zoom_get_their_own_cameras_back(project):
-    write_photos(project.photos, NAMES)
-    project(*QUICK)
-    for index in (1, 2, 3):
-        box = (WIDTH / 8, HEIGHT / 8, WIDTH * 7 / 8, HEIGHT * 7 / 8)
-        zoomed = Image.fromarray(pixels(index)).resize((WIDTH, HEIGHT), box=box)
-        zoomed.save(project.photos / f"zoomed {index}.png")
-    assert "speak against one focal length" in project(*QUICK)
-    assert project.query("SELECT COUNT(DISTINCT camera_id) FROM images") == [(6,)]
+def test_frames_of_two_lenses_get_two_cameras_unless_a_flag_says_one(project):
+    rng = np.random.default_rng(0)
+    for index in range(6):
+        focal = (240, 300)[index % 2]
+        camera = pycolmap.Camera.create_from_model_name(1, "SIMPLE_PINHOLE", focal, 320, 240)
+        rays = camera.cam_ray_from_img(np.mgrid[:320, :240].T.reshape(-1, 2) + 0.5)
+        turn = pycolmap.Rotation3d(rng.normal(0, 0.1, 3))
+        grey = inside_a_sphere(rng.uniform(-0.35, 0.35, 3), turn * rays, 20)
+        save(project.photos / f"{index}.png", grey.reshape(240, 320))
+    assert "is really two, and is split" in project(*QUICK)
+    model = pycolmap.Reconstruction(project.space / "sparse" / "0")
+    focals = {image.name: image.camera.focal_length for image in model.images.values()}
+    assert (model.num_cameras(), len(focals)) == (2, 6)
+    assert focals["1.png"] / focals["0.png"] == pytest.approx(1.25, rel=0.02)
+    assert "split" not in project.run(*QUICK, "--ImageReader.single_camera", 1).stdout
 
 
 @pytest.mark.colmap
@@ -119,21 +127,6 @@ def test_a_released_workspace_keeps_its_cameras(project):
     (project.space / "stages.json").write_text(json.dumps(stages))
     assert project(*QUICK).count("there already") == 3
     assert project.query("SELECT COUNT(*) FROM cameras") == [(3,)]
-
-
-@pytest.mark.parametrize(
-    ("focals", "expected"),
-    [([900] * 8, range(8)), ([900] * 7 + [1400], range(7)), ([900, 1400] * 4, [])],
-)
-def test_pairs_tell_which_images_have_one_focal_length(focals, expected):
-    rng = np.random.default_rng(0)
-    inverses = [np.linalg.inv([[f, 0, 400], [0, f, 300], [0, 0, 1]]) for f in focals]
-    pairs = []
-    for a, b in zip(*np.triu_indices(8, 1), strict=True):
-        pose = pycolmap.Rigid3d(pycolmap.Rotation3d(rng.normal(0, 0.1, 3)), np.array([1, 0, 0.1]))
-        essential = pycolmap.essential_matrix_from_pose(pose)
-        pairs.append(Pair((a, b), 200, inverses[b].T @ essential @ inverses[a]))
-    assert with_one_focal(set(range(8)), pairs, 800, 600) == set(expected)
 
 
 def test_a_focal_length_in_exif_keeps_a_photo_apart(tmp_path):

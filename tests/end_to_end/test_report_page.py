@@ -25,6 +25,7 @@ MARKUP = ["<img src=x onerror=document.title='ran'>.jpg", "</script><b>&amp;.jpg
 SOUND = {"verdict": "sound", "summary": "sound: 2 of its 2 pairs agree with it", "findings": []}
 CAMERA = {"camera_id": 7, "prior_focal_length": 1020, "focal_length": 1000, "uncertainty": 0.004}
 CONTRADICTED = CAMERA | {
+    "camera_id": 7,
     "prior_focal_length": 1500,
     "from_pairs": {"focal_length": 990, "uncertainty": 0.02, "contradicts_prior": True},
 }
@@ -152,7 +153,8 @@ def test_page_shows_every_model_with_its_verdict(tmp_path):
     assert (page.count('class="plot"'), page.count("* plotly.js v")) == (2, 1)
     for trace in ("Pair that agrees", "Pair that disagrees (1)", "Named in a finding (1)"):
         assert page.count(trace) == 1
-    assert "<td>1500 px</td><td>990 px ± 2.0%</td><td>1000 px</td><td>± 0.4%</td>" in page
+    assert "<td>1500 px</td><td>990 px ± 2.0%</td>" in page
+    assert "<td>PINHOLE</td><td>fx 1000.0 ± 4.0, " in page.replace("\N{NO-BREAK SPACE}", " ")
     assert page.count("<td>no registered neighbor</td>") == 1
     assert "<h1>4 of 7 images placed</h1>" in page_of(tmp_path / "0")
 

@@ -2,6 +2,9 @@
 
 #include <gtest/gtest.h>
 
+#include "semigen/optim/linear_model.h"
+#include "semigen/optim/normal_system.h"
+
 #include <Eigen/Core>
 #include <cmath>
 #include <memory>
@@ -103,12 +106,17 @@ TEST(LeastSquares, LeavesAConstantBlock) {
   EXPECT_LT(costs.after, costs.before / 5);
 }
 
-TEST(LeastSquares, OneStepPromisesAllOfACostThatCanReachZero) {
+TEST(LinearModel, PromisesAllOfACostThatCanReachZeroAndNothingIfAllIsHeld) {
   ToyNetwork toy;
   for (std::size_t k = 0; k < toy.values.size(); ++k) toy.values[k] = 0.99 * toy.truth[k];
-  LinearSolver solver(1);
-  const Costs costs = PromiseOfOneStep(toy.InBatches(), toy.unknowns, &solver);
-  EXPECT_LT(std::abs(costs.after), 1e-5 * costs.before);
+  const double cost = NormalSystem(toy.InBatches(), 1).Cost();
+  LinearModel linear(toy.InBatches(), toy.unknowns, 1);
+  const auto fall_under = [&](double information) {
+    const std::size_t size = toy.unknowns.num_blocks();
+    return linear.Solve(std::vector<BlockVector>(size, BlockVector::Constant(information))).fall;
+  };
+  EXPECT_NEAR(fall_under(1e-9), cost, 1e-5 * cost);
+  EXPECT_LT(fall_under(1e14), 1e-5 * cost);
   EXPECT_TRUE(toy.values[1] == 0.99 * toy.truth[1]);
 }
 

@@ -110,11 +110,17 @@ def test_a_camera_of_another_kind_and_size_is_converted(capfd, capture, tmp_path
     np.testing.assert_allclose(model.camera(1).params, capture.camera.params)
 
 
-@pytest.mark.parametrize(
-    ("name", "height", "cause"),
-    [("OPENCV_FISHEYE", 900, "camera_model OPENCV_FISHEYE"), ("PINHOLE", 800, "another shape")],
-)
-def test_a_camera_that_cannot_be_converted_is_named(capfd, capture, tmp_path, name, height, cause):
-    camera = make_camera(name)
-    camera.height = height
-    assert cause in error_of(extend(capfd, capture, tmp_path, seen_by(capture, camera)))
+def test_a_camera_that_the_databases_cannot_express_is_kept(capfd, tmp_path):
+    capture = zigzag(7, camera=make_camera("OPENCV_FISHEYE")).match_pairs(reach=2)
+    capture.stated_cameras = [make_camera()] * 7
+    done = extend(capfd, capture, tmp_path, capture.model(range(6)))
+    assert done.returncode == 0, done.stderr
+    model = pycolmap.Reconstruction(tmp_path / "out")
+    assert_right(capture, model)
+    assert model.camera(1).model_name == "OPENCV_FISHEYE"
+
+
+def test_a_camera_of_another_shape_is_named(capfd, capture, tmp_path):
+    camera = make_camera()
+    camera.height = 800
+    assert "another shape" in error_of(extend(capfd, capture, tmp_path, seen_by(capture, camera)))

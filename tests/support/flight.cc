@@ -175,7 +175,7 @@ void Flight::ReverseMatches() {
 std::vector<CameraInfo> Flight::Cameras() const {
   std::vector<CameraInfo> cameras;
   for (CameraId id = 0; id < NumCameras(); ++id)
-    cameras.push_back({id, 1600, 1200, stated, {0}, {1}, true});
+    cameras.push_back({id, 1600, 1200, stated, {0}, {1}, true, "", /*is_mounted=*/id > 0});
   return cameras;
 }
 
@@ -216,7 +216,7 @@ std::vector<Eigen::Vector2d> Flight::Pixels(ImageId image,
   return pixels;
 }
 
-std::vector<Eigen::Vector3d> Flight::Unproject(CameraId /*camera*/, const Params& values,
+std::vector<Eigen::Vector3d> Flight::Unproject(const CameraInfo& /*camera*/, const Params& values,
                                                const std::vector<Eigen::Vector2d>& pixels) const {
   std::vector<Eigen::Vector3d> rays;
   rays.reserve(pixels.size());

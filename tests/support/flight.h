@@ -48,9 +48,9 @@ class Flight : public Database {
   std::vector<std::array<KeypointIndex, 2>> Matches(ImageId first, ImageId second) const override;
   std::vector<Eigen::Vector2d> Pixels(ImageId image,
                                       const std::vector<KeypointIndex>& keypoints) const override;
-  std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& values,
+  std::vector<Eigen::Vector3d> Unproject(const CameraInfo& camera, const Params& values,
                                          const std::vector<Eigen::Vector2d>& pixels) const override;
-  bool IsPlausible(CameraId /*camera*/, const Params& values) const override {
+  bool IsPlausible(const CameraInfo& /*camera*/, const Params& values) const override {
     return values[0] > 100 && std::abs(values[1]) < 1;
   }
   int NumThreads() const override { return num_threads; }

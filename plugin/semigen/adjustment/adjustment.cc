@@ -79,6 +79,11 @@ Adjustment AdjustModel(const PairSource& source, const std::vector<PairCompariso
   Intrinsics intrinsics(source, request, whole.size, &network);
   SolveWithHeldIntrinsics(source, request, whole.size, &intrinsics, &network);
   Adjustment found{network.ToModel(), intrinsics.Describe(network.lenses)};
+  for (const auto& [camera, motion] : network.ToMountMotions()) {
+    const auto before = request.moved.find(camera);
+    found.remounted[camera] =
+        before == request.moved.end() ? motion : motion * before->second.Inverse();
+  }
   found.is_strained = LargestLogStep(network, /*with_gaps=*/true) > step_before + std::log(2.0);
   for (const auto& [image, leader] : whole.leaders)
     found.model.poses[image] = RelativePose(model, {leader, image}) * found.model.poses.at(leader);
@@ -99,7 +104,8 @@ PosedImages AdjustToCameras(const PairSource& source, const PosedImages& model,
 
 std::map<CameraId, CameraStatus> MeasureCameras(const PairSource& source, const PosedImages& model,
                                                 const AdjustmentRequest& request) {
-  return FreeSolution(source, ComparePairs(source, model), model, request).Cameras();
+  return FreeSolution(source, {source, ComparePairs(source, model), model, request}, request)
+      .Cameras();
 }
 
 std::set<CameraId> FindRunawayCameras(const PairSource& source, const PosedImages& model,
@@ -109,7 +115,7 @@ std::set<CameraId> FindRunawayCameras(const PairSource& source, const PosedImage
     return lens.values.lpNorm<Eigen::Infinity>() > kHarmfulLogFocal;
   };
   if (std::none_of(lenses.begin(), lenses.end(), is_far_from_start)) return {};
-  const FreeSolution free(source, ComparePairs(source, model), model, request);
+  const FreeSolution free(source, {source, ComparePairs(source, model), model, request}, request);
   std::set<CameraId> cameras;
   for (const Lens& lens : free.given_lenses) {
     if (HasRunAway(lens)) cameras.insert(lens.camera.id);

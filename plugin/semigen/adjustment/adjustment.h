@@ -26,7 +26,8 @@ struct AdjustmentRequest {
   Locations locations = {};
   // What the cameras keep unless the evidence says otherwise. By default, the model's own.
   CameraParams start = {};
-  std::set<CameraId> guessed = {};  // Their focal lengths are not worth keeping.
+  std::map<CameraId, Pose> moved = {};  // How far a rig's cameras are from their start.
+  std::set<CameraId> guessed = {};      // Their focal lengths are not worth keeping.
   bool is_draft = false;  // For a model that still grows: with fewer tracks, and less exactly.
   std::map<CameraId, CameraStatus> earlier = {};  // What the last draft found.
 };
@@ -34,6 +35,8 @@ struct AdjustmentRequest {
 struct Adjustment {
   PosedImages model;
   std::map<CameraId, CameraStatus> cameras;
+  // For a rig's cameras: each as it is now, from itself as it was before.
+  std::map<CameraId, Pose> remounted = {};
   // Whether it has forced two pairs of some image to different scales.
   bool is_strained = false;
 };

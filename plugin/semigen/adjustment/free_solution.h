@@ -16,8 +16,7 @@ namespace semigen::internal {
 
 struct FreeSolution : ModelNetwork {
   // `request` must outlive this.
-  FreeSolution(const PairSource& source, const std::vector<PairComparison>& comparisons,
-               const PosedImages& model, const AdjustmentRequest& request);
+  FreeSolution(const PairSource& source, ModelNetwork model, const AdjustmentRequest& request);
   FreeSolution(const FreeSolution&) = delete;
 
   std::map<CameraId, CameraStatus> Cameras() const { return intrinsics.Describe(given_lenses); }
@@ -28,9 +27,8 @@ struct FreeSolution : ModelNetwork {
   std::vector<ScaleStep> scale_steps;
 
   Intrinsics intrinsics;
-  std::optional<NormalEquations> equations;  // Always there, once this is made.
-  std::set<ImageId> unconverged;             // Those that still moved when the rounds ran out.
-  double zoom_spread = 0;  // How far the images of one camera differ in their focal lengths.
+  std::optional<NormalEquations> equations;
+  std::set<ImageId> unconverged;  // Those that still moved when the rounds ran out.
 };
 
 }  // namespace semigen::internal

@@ -15,10 +15,16 @@ struct Decision {
   double largest_pull = 0;  // On an unknown that was held in doubt, in its standard deviations.
 };
 
-// An intrinsic is refined if the evidence knows it as well as a calibration does, or rules out
+// As well as a calibration does. A principal point is free only because the user has asked for it,
+// and there it is enough that the evidence says as much as the prior.
+bool IsKnownWell(const Lens::Unknown& unknown, double sigma) {
+  if (unknown.kind == Lens::Kind::kPrincipalPoint) return sigma <= unknown.sigma / M_SQRT2;
+  return sigma <= std::min(kCalibrated, unknown.sigma / 4);
+}
+
+// An intrinsic is refined if the evidence knows it well, or rules out
 // where it started. Holding one may determine another, so the least certain goes first.
 Decision HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_guess, Lens* lens) {
-  const CameraInfo& camera = lens->camera;
   const auto hold = [&](int j, double value) {
     lens->unknowns[j].held_at = value;
     const Eigen::VectorXd gain = covariance.col(j) / covariance(j, j);
@@ -27,10 +33,8 @@ Decision HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_gu
   };
   for (int j = 0; j < mean.size(); ++j) {
     const Lens::Unknown& unknown = lens->unknowns[j];
-    const bool is_free = unknown.kind == Lens::Kind::kDistortion
-                             ? camera.DistortionIsFree()
-                             : unknown.kind <= Lens::Kind::kAspect && camera.FocalIsFree();
-    if (!is_free || unknown.held_at) hold(j, unknown.held_at.value_or(lens->values[j]));
+    if (!lens->MayRefine(unknown) || unknown.held_at)
+      hold(j, unknown.held_at.value_or(lens->values[j]));
   }
   Decision decision;
   while (true) {
@@ -39,7 +43,7 @@ Decision HoldInLens(Eigen::VectorXd mean, Eigen::MatrixXd covariance, bool is_gu
     for (int j = 0; j < mean.size(); ++j) {
       const Lens::Unknown& unknown = lens->unknowns[j];
       const double sigma = std::sqrt(covariance(j, j));
-      if (unknown.held_at || sigma <= std::min(kCalibrated, unknown.sigma / 4)) continue;
+      if (unknown.held_at || IsKnownWell(unknown, sigma)) continue;
       decision.is_clear = false;
       if (unknown.kind == Lens::Kind::kFocal && is_guess) continue;
       if (std::abs(mean[j]) > 3 * sigma || !(sigma > vaguest)) continue;
@@ -87,7 +91,7 @@ Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& reques
     const auto earlier = request.earlier.find(lens.camera.id);
     if (earlier == request.earlier.end()) continue;
     const CameraStatus& known = earlier->second;
-    if (known.decisive_covariance.size() > 0 && known.is_loose != has_turns)
+    if (known.decisive_covariance.rows() == lens.values.size() && known.is_loose != has_turns)
       evidence_.push_back({known.decisive_covariance, has_turns ? INFINITY : 0});
   }
   if (evidence_.size() < network->lenses.size()) evidence_ = Measure(source, size, network);

@@ -30,6 +30,7 @@ struct Keypoint {
   float worth = 0;
   float weight = 0;
   int track = -1;
+  float inverse_distance = 0;  // Of its point, where the lens needs it.
 
   // a.
   Eigen::Vector3d Axis() const {
@@ -41,17 +42,40 @@ struct Keypoint {
 };
 
 struct Lens {
-  // kMisfit is the radial distortion that the camera model has no parameter for.
-  enum class Kind { kFocal, kAspect, kPrincipalPoint, kDistortion, kMisfit };
+  // The camera model has parameters for the first four. The next two are its pose in a rig. The
+  // rest are warps of the image: kMisfit is the radial distortion that every camera is allowed
+  // beyond its model, and the others are there only for a score test.
+  enum class Kind {
+    kFocal,
+    kAspect,
+    kPrincipalPoint,
+    kDistortion,
+    kMountTurn,
+    kMountShift,
+    kMisfit,
+    kAbsentAspect,
+    kAbsentRadial,
+    kAbsentTangential,
+    kShutter,
+  };
   struct Unknown {
     Kind kind;
-    double sigma;  // Of its prior, which is centred on `start`.
-    int index = 0;
-    double unit = 1;  // Of the parameter at that index.
+    double sigma;     // Of its prior, which is centred on `start`.
+    int index = 0;    // Of its parameter, its axis, or its radial term.
+    double unit = 1;  // Of that parameter, or of a shift.
     std::optional<double> held_at = {};
   };
 
   Lens(const Database& database, const CameraInfo& info, Params start_params);
+
+  // Adds an unknown, with the value 0.
+  void Add(const Unknown& unknown);
+  // Adds those of the pose in its rig, which has moved by `moved` since the start.
+  void Mount(double baseline, const Pose& moved);
+  bool IsMounted() const;
+  // The camera at `values` from the camera at the start.
+  Pose MountMotion() const;
+  bool MayRefine(const Unknown& unknown) const;
 
   Params ParamsAt(const Eigen::VectorXd& at) const;
   Eigen::VectorXd ValuesOf(const Params& params) const;
@@ -69,11 +93,14 @@ struct Lens {
   std::vector<Unknown> unknowns;  // The focal length first, and the misfit last.
   Eigen::VectorXd values;
   Eigen::VectorXd linearized_at;
+  Pose mounted_at;  // The motion that the network's images of it have.
 
  private:
   Eigen::Vector2d PrincipalPoint() const;
   // The shifts of a pixel for a unit of zoom and of misfit.
   Eigen::Matrix2d Warps(const Eigen::Vector2d& pixel) const;
+  // A keypoint's shift for a unit of any unknown but a distortion or the misfit.
+  Eigen::Vector2d ShiftBy(int index, const Eigen::Vector2d& radius, const Keypoint& keypoint) const;
   Eigen::Vector2d Unwarped(const Eigen::Vector2d& pixel, double zoom) const;
 };
 

@@ -44,7 +44,7 @@ Network BuildNetwork(const PairSource& source, const std::vector<PairComparison>
                      PosedImages model, const std::map<ImageId, ImageId>& leaders,
                      const AdjustmentRequest& request) {
   for (const auto& [image, leader] : leaders) model.poses.erase(image);
-  Network network(source, model, request.start);
+  Network network(source, model, request.start, request.moved);
   GatherEvidence(source, model, comparisons, request.is_draft, &network);
   return network;
 }

@@ -7,6 +7,28 @@
 #include "semigen/util/parallel.h"
 
 namespace semigen::internal {
+namespace {
+
+// For each lens that is mounted beside another, the distance to the furthest of those.
+std::map<int, double> FindBaselines(const Network& network) {
+  std::vector<std::vector<const Network::Image*>> members(network.frames.size());
+  for (const Network::Image& image : network.images) members[image.frame].push_back(&image);
+  std::map<int, double> baselines;
+  for (const Network::Image& image : network.images) {
+    if (!network.lenses[image.lens].camera.is_mounted) continue;
+    for (const Network::Image* other : members[image.frame]) {
+      if (other->lens == image.lens) continue;
+      const double distance = (other->center - image.center).norm();
+      constexpr double kRounding = 1e-9;
+      baselines[image.lens] = std::max(baselines[image.lens], distance > kRounding ? distance : 0);
+    }
+  }
+  return baselines;
+}
+
+Pose Scaled(const Pose& pose, double scale) { return {pose.rotation, scale * pose.translation}; }
+
+}  // namespace
 
 // The turn is Cayley's: the quaternion (1, turn / 2).
 View Network::Image::At(const double* unknowns) const {
@@ -21,7 +43,8 @@ View Network::Image::At(const double* unknowns) const {
   return view;
 }
 
-Network::Network(const PairSource& source, const PosedImages& model, const CameraParams& start)
+Network::Network(const PairSource& source, const PosedImages& model, const CameraParams& start,
+                 const MountMotions& moved)
     : num_threads(source.database.NumThreads()) {
   for (const auto& [id, pose] : model.poses) {
     middle += pose.Center() / static_cast<double>(model.poses.size());
@@ -47,7 +70,25 @@ Network::Network(const PairSource& source, const PosedImages& model, const Camer
     if (is_new_frame) frames.emplace_back(FrameVector::Zero());
     images.back().frame = images[first->second].frame;
     images.back().lever = center - images[first->second].center;
+    if (info.fixed) lenses[lens->second].camera.may_refine_mount = false;
   }
+  for (const auto& [lens, baseline] : FindBaselines(*this)) {
+    const auto motion = moved.find(lenses[lens].camera.id);
+    lenses[lens].Mount(baseline, motion == moved.end() ? Pose() : Scaled(motion->second, 1 / unit));
+  }
+}
+
+void Network::Remount() {
+  for (Image& image : images) {
+    const Lens& lens = lenses[image.lens];
+    if (!lens.IsMounted()) continue;
+    const Pose step = lens.MountMotion() * lens.mounted_at.Inverse();
+    const Eigen::Vector3d shift = image.world_from_cam * step.Center();
+    image.center += shift;
+    image.lever += shift;
+    image.world_from_cam *= step.rotation.transpose();
+  }
+  for (Lens& lens : lenses) lens.mounted_at = lens.MountMotion();
 }
 
 std::vector<View> Network::Views() const {
@@ -82,9 +123,20 @@ PosedImages Network::ToModel() const {
     const View view = ViewOf(index);
     model.poses[id] =
         Pose::FromCenter(view.world_from_cam.transpose(), middle + unit * view.center);
+    if (const Lens& lens = lenses[images[index].lens]; lens.IsMounted())
+      model.poses[id] =
+          Scaled(lens.MountMotion() * lens.mounted_at.Inverse(), unit) * model.poses[id];
   }
   for (const Lens& lens : lenses) model.params[lens.camera.id] = lens.ParamsAt(lens.values);
   return model;
+}
+
+MountMotions Network::ToMountMotions() const {
+  MountMotions motions;
+  for (const Lens& lens : lenses) {
+    if (lens.IsMounted()) motions[lens.camera.id] = Scaled(lens.MountMotion(), unit);
+  }
+  return motions;
 }
 
 Unknowns UnknownsOf(Network* network) {

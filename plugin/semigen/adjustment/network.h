@@ -28,6 +28,9 @@ struct View {
   Eigen::Matrix<double, 6, kBlockSize> by_frame;
 };
 
+// For cameras of a rig: each as it is now, from itself as it was at the start.
+using MountMotions = std::map<CameraId, Pose>;
+
 struct Network {
   struct Image {
     ImageId id;
@@ -87,7 +90,8 @@ struct Network {
   };
 
   // The intrinsics' priors are centred on `start`, or on the model for a camera that it lacks.
-  Network(const PairSource& source, const PosedImages& model, const CameraParams& start);
+  Network(const PairSource& source, const PosedImages& model, const CameraParams& start,
+          const MountMotions& moved = {});
 
   View ViewOf(int image) const { return images[image].At(frames[images[image].frame].data()); }
   std::vector<View> Views() const;
@@ -103,8 +107,11 @@ struct Network {
   BearingMatch RaysOf(const Pair& pair, const Pair::Match& match) const;
   // Gives the keypoints the bearings of their own pixels, unless they have those.
   void Unproject(const Database& database);
-  // In the model's own coordinates.
+  // Moves the images of a rig's cameras to where their lenses have them.
+  void Remount();
+  // Both in the model's own coordinates.
   PosedImages ToModel() const;
+  MountMotions ToMountMotions() const;
 
   int num_threads;
   bool is_unprojected = false;  // To be reset by whoever adds or linearizes keypoints.

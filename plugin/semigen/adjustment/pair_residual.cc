@@ -147,6 +147,20 @@ Linearized LinearizeMatches(const Network& network, const Network::Pair& pair) {
   return {rows.topRows(count), errors_px.head(count)};
 }
 
+// Only a camera that moves in its rig needs them.
+void SetInverseDistances(const Network::Pair& pair, const std::vector<BearingMatch>& rays,
+                         double baseline, Network* network) {
+  for (const int side : {0, 1}) {
+    Network::Image& image = network->images[pair.images[side]];
+    if (!network->lenses[image.lens].IsMounted()) continue;
+    for (std::size_t i = 0; i < rays.size(); ++i) {
+      const std::optional<Eigen::Vector2d> depths = DepthsOf(rays[i], pair.at);
+      image.keypoints[pair.matches[i].keypoints[side]].inverse_distance =
+          depths ? static_cast<float>(1 / (baseline * (*depths)[side])) : 0;
+    }
+  }
+}
+
 // The few rows that have the cost of all. `normal` is of the state, and then of the constant.
 Residual Reduce(const Eigen::MatrixXd& normal, const Network::Pair& pair, Network* network) {
   const Eigen::Index size = normal.rows() - 1;
@@ -185,6 +199,7 @@ void FitPairs(double max_error_px, Network* network) {
     Network::Pair& pair = network->pairs[p];
     pair.at = network->SecondFromFirst(pair);
     if (pair.at.translation.isZero(0)) pair.matches.clear();  // It has no epipolar lines.
+    const double baseline = pair.at.translation.norm();
     pair.at.translation.normalize();
     std::vector<BearingMatch> rays;
     for (const auto& match : pair.matches) rays.push_back(network->RaysOf(pair, match));
@@ -200,6 +215,7 @@ void FitPairs(double max_error_px, Network* network) {
             -epipolar.error / epipolar.slope * (side == 0 ? epipolar.by_first : epipolar.by_second);
       }
     }
+    SetInverseDistances(pair, rays, baseline, network);
   });
 }
 

@@ -40,6 +40,16 @@ class PositionCost : public ceres::SizedCostFunction<3, kBlockSize, kBlockSize> 
   Eigen::Matrix3d weight_;
 };
 
+// After cropping, or in a rig that was measured by hand, the start is not just a little off.
+ResidualKind KindOfPrior(const Lens& lens, const Lens::Unknown& unknown, bool is_held) {
+  using Kind = Lens::Kind;
+  if (unknown.kind == Kind::kFocal) return ResidualKind::kFocalPrior;
+  const bool is_doubtful =
+      unknown.kind == Kind::kPrincipalPoint || unknown.kind == Kind::kMountTurn;
+  return is_doubtful && lens.MayRefine(unknown) && !is_held ? ResidualKind::kDoubtfulPrior
+                                                            : ResidualKind::kPrior;
+}
+
 Residual PriorOn(ResidualKind kind, double* block, int size, int index, double mean, double sigma) {
   const Eigen::VectorXd unit = Eigen::VectorXd::Unit(size, index);
   return {
@@ -84,20 +94,14 @@ std::vector<Residual> IntrinsicsResiduals(double zoom_sigma, bool holds, Network
     for (int j = 0; j < size; ++j) {
       const Lens::Unknown& unknown = lens.unknowns[j];
       const std::optional<double> held_at = holds ? unknown.held_at : std::nullopt;
-      residuals.push_back(PriorOn(
-          unknown.kind == Lens::Kind::kFocal ? ResidualKind::kFocalPrior : ResidualKind::kPrior,
-          lens.values.data(), size, j, held_at.value_or(0), held_at ? kHeldSigma : unknown.sigma));
+      residuals.push_back(PriorOn(KindOfPrior(lens, unknown, held_at.has_value()),
+                                  lens.values.data(), size, j, held_at.value_or(0),
+                                  held_at ? kHeldSigma : unknown.sigma));
     }
   }
   for (FrameVector& frame : network->frames)
     residuals.push_back(PriorOn(ResidualKind::kPrior, frame.data(), kBlockSize, 6, 0, zoom_sigma));
   return residuals;
-}
-
-double ZoomSpread(const Network& network) {
-  double squares = 0;
-  for (const FrameVector& frame : network.frames) squares += Square(frame[6]);
-  return std::sqrt(squares / static_cast<double>(network.frames.size()));
 }
 
 }  // namespace semigen::internal

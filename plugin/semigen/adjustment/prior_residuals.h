@@ -20,7 +20,4 @@ void AddPositionResiduals(const Locations& locations, Network* network,
 // For the lenses, and for the zoom of each frame. `holds` says whether `held_at` counts.
 std::vector<Residual> IntrinsicsResiduals(double zoom_sigma, bool holds, Network* network);
 
-// The root mean square of the frames' zooms.
-double ZoomSpread(const Network& network);
-
 }  // namespace semigen::internal

@@ -12,7 +12,6 @@
 #include "semigen/adjustment/track_fit.h"
 #include "semigen/adjustment/track_residual.h"
 #include "semigen/optim/least_squares.h"
-#include "semigen/optim/normal_system.h"
 #include "semigen/util/parallel.h"
 
 namespace semigen::internal {
@@ -28,21 +27,6 @@ bool HasGaps(const Network& network) {
   const auto is_missed = [](const Network::Pair& pair) { return pair.own_pose.has_value(); };
   return std::any_of(network.pairs.begin(), network.pairs.end(), is_missed) ||
          !FindScaleSteps(network).empty();
-}
-
-// The usual loss would let go of those. So they first get a round in which to close.
-Batches BatchesOf(const Linearization& linearization, bool closes_gaps) {
-  static const ceres::HuberLoss closing(5);
-  std::vector<const Residual*> others;
-  for (const auto* residuals : {&linearization.others, &linearization.of_intrinsics}) {
-    for (const Residual& residual : *residuals) others.push_back(&residual);
-  }
-  Batches batches = InBatches(others, linearization.unknowns, [&](ResidualKind kind) {
-    const bool may_gape = kind == ResidualKind::kPair || kind == ResidualKind::kSharedSurface;
-    return may_gape && closes_gaps ? &closing : LossOfKind(kind);
-  });
-  batches.insert(batches.end(), linearization.tracks.begin(), linearization.tracks.end());
-  return batches;
 }
 
 // Visits the values of the unknowns, those of the lenses first.
@@ -125,8 +109,23 @@ std::set<ImageId> FindMovingImages(const Network& network, double most_turn_rad)
 
 }  // namespace
 
+Batches BatchesOf(const Linearization& linearization, bool closes_gaps) {
+  static const ceres::HuberLoss closing(5);
+  std::vector<const Residual*> others;
+  for (const auto* residuals : {&linearization.others, &linearization.of_intrinsics}) {
+    for (const Residual& residual : *residuals) others.push_back(&residual);
+  }
+  Batches batches = InBatches(others, linearization.unknowns, [&](ResidualKind kind) {
+    const bool may_gape = kind == ResidualKind::kPair || kind == ResidualKind::kSharedSurface;
+    return may_gape && closes_gaps ? &closing : LossOfKind(kind);
+  });
+  batches.insert(batches.end(), linearization.tracks.begin(), linearization.tracks.end());
+  return batches;
+}
+
 Linearization Linearize(const PairSource& source, const Locations& locations,
                         const Freedom& freedom, Network* network) {
+  network->Remount();
   network->Unproject(source.database);
   network->is_unprojected = false;
   FitTracks(network);
@@ -152,14 +151,14 @@ void FreeIntrinsics(double zoom_sigma, Network* network, Linearization* lineariz
   linearization->of_intrinsics = IntrinsicsResiduals(zoom_sigma, /*holds=*/false, network);
 }
 
-// Keypoints have their loss in their weights. A pair, a surface or a position may be plainly wrong,
-// and is then let go.
+// Keypoints have their loss in their weights. A pair, a surface or some priors may be plainly
+// wrong, and is then let go.
 const ceres::LossFunction* LossOfKind(ResidualKind kind) {
   static const ceres::CauchyLoss of_pairs(5);
   static const ceres::CauchyLoss of_others(3);
   if (kind == ResidualKind::kPair) return &of_pairs;
   const bool may_be_wrong = kind == ResidualKind::kSharedSurface || kind == ResidualKind::kPlane ||
-                            kind == ResidualKind::kPosition;
+                            kind == ResidualKind::kPosition || kind == ResidualKind::kDoubtfulPrior;
   return may_be_wrong ? &of_others : nullptr;
 }
 
@@ -182,37 +181,6 @@ LastRound SolveNetwork(const PairSource& source, const Locations& locations, con
         moving.empty() && lens_change < kCalibrated && !closes_gaps && !has_old_weights;
     if (has_converged || round == kMaxRounds) return {std::move(linearization), std::move(moving)};
   }
-}
-
-bool TryZoom(Network* network, Linearization* linearization) {
-  // By chance, each frame's zoom gains half a unit. Where the focal length is loose, as on a
-  // straight drive, it gains up to five from the errors of a real lens.
-  const auto is_loose = [](const Lens& lens) { return lens.unknowns[0].held_at.has_value(); };
-  const double per_frame =
-      std::all_of(network->lenses.begin(), network->lenses.end(), is_loose) ? 15 : 3;
-  const auto is_telling = [&](double cost, double fall) {
-    return fall > cost / 3 && fall > per_frame * static_cast<double>(network->frames.size());
-  };
-  const Unknowns& unknowns = linearization->unknowns;
-  const std::vector<double> start = unknowns.Values();
-  std::vector<Residual> priors = IntrinsicsResiduals(kFreeZoomSigma, /*holds=*/true, network);
-  std::swap(priors, linearization->of_intrinsics);
-  // The gaps that a zoom leaves must close. But only many pairs show a zoom, and so the verdict is
-  // by the usual loss, which lets a single one go.
-  const Batches closing = BatchesOf(*linearization, /*closes_gaps=*/true);
-  LinearSolver solver(network->num_threads);
-  // Later steps may gain as much again as the first promises.
-  const Costs promised = PromiseOfOneStep(closing, unknowns, &solver);
-  if (is_telling(promised.before, 2 * (promised.before - promised.after))) {
-    const NormalSystem usual(BatchesOf(*linearization, /*closes_gaps=*/false),
-                             network->num_threads);
-    const double before = usual.Cost();
-    Minimize(closing, unknowns, &solver);
-    if (is_telling(before, before - usual.Cost())) return true;
-  }
-  std::swap(priors, linearization->of_intrinsics);
-  unknowns.Restore(start);
-  return false;
 }
 
 }  // namespace semigen::internal

@@ -14,9 +14,8 @@
 
 namespace semigen::internal {
 
-// What focusing does to the focal length of a lens that does not zoom, and what zooming does.
+// What focusing does to the focal length of a lens that does not zoom.
 inline constexpr double kFocusSigma = 0.001;
-inline constexpr double kFreeZoomSigma = 0.1;
 
 struct Freedom {
   double zoom_sigma;
@@ -38,16 +37,16 @@ Linearization Linearize(const PairSource& source, const Locations& locations,
 // Replaces the priors on the intrinsics with ones that hold none of them.
 void FreeIntrinsics(double zoom_sigma, Network* network, Linearization* linearization);
 
+// The usual loss would let go of a pair that the model misses, or of a surface that two pairs put
+// at different depths. One that `closes_gaps` does not.
+Batches BatchesOf(const Linearization& linearization, bool closes_gaps);
+
 struct LastRound {
   Linearization linearization;
   std::set<ImageId> unconverged;  // The images that still moved, if the rounds ran out.
 };
 LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
                        Network* network);
-
-// For a solved network: whether it fits far better if each frame may zoom as it likes. It is then
-// left at that solution, and otherwise as it was.
-bool TryZoom(Network* network, Linearization* linearization);
 
 // Null is the square.
 const ceres::LossFunction* LossOfKind(ResidualKind kind);

@@ -119,8 +119,10 @@ void FitTracks(Network* network) {
     const Eigen::Vector3d step = -normal.inverse() * gradient;
     for (std::size_t i = 0; i < seen.size(); ++i) {
       const auto [image, index] = track.elements[i];
-      network->images[image].keypoints[index].to_fitted =
-          seen[i].shift + seen[i].by_point.transpose() * step;
+      Keypoint& keypoint = network->images[image].keypoints[index];
+      keypoint.to_fitted = seen[i].shift + seen[i].by_point.transpose() * step;
+      keypoint.inverse_distance =
+          static_cast<float>(point.inverse_depth / seen[i].direction.norm());
     }
   });
 }

@@ -2,13 +2,14 @@
 add_subdirectory(../../.. core EXCLUDE_FROM_ALL)
 find_package(SQLite3 REQUIRED)
 
-add_library(semigen_colmap STATIC commands.cc database.cc editing.cc flags.cc hook.cc host.cc
-                                  mapper_command.cc output.cc position_priors.cc registration.cc)
+add_library(semigen_colmap STATIC camera_changes.cc commands.cc database.cc editing.cc flags.cc hook.cc
+                                  host.cc mapper_command.cc output.cc position_priors.cc registration.cc)
 # A program links only the units that it calls, and one with a loop of its own has no pipeline.
 set_target_properties(semigen_colmap PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 set_source_files_properties(database.cc editing.cc flags.cc position_priors.cc registration.cc
                             PROPERTIES UNITY_GROUP steps)
-set_source_files_properties(hook.cc host.cc mapper_command.cc output.cc PROPERTIES UNITY_GROUP pipeline)
+set_source_files_properties(camera_changes.cc hook.cc host.cc mapper_command.cc output.cc
+                            PROPERTIES UNITY_GROUP pipeline)
 target_compile_features(semigen_colmap PRIVATE cxx_std_17)
 string(REGEX MATCH "([0-9]+)\\.([0-9]+)\\.?([0-9]*)" version "${COLMAP_VERSION}")
 math(EXPR version "${CMAKE_MATCH_1} * 10000 + ${CMAKE_MATCH_2} * 100 + 0${CMAKE_MATCH_3}")

@@ -12,6 +12,7 @@
 
 #include "colmap/controllers/option_manager.h"
 #include "colmap/util/logging.h"
+#include "semigen/colmap/camera_changes.h"
 #include "semigen/colmap/editing.h"
 #include "semigen/colmap/host.h"
 #include "semigen/colmap/output.h"
@@ -69,8 +70,10 @@ struct Inputs {
     if (!cache) throw std::invalid_argument(database_path + " has no verified pairs");
     for (const fs::path& folder : folders) {
       models.emplace_back(std::make_shared<colmap::Reconstruction>())->Read(folder.string());
-      RequireTheDatabasesImages(*models.back(), folder);
+      cache = WithCamerasOf(cache, *models.back());
     }
+    for (std::size_t i = 0; i < models.size(); ++i)
+      RequireTheDatabasesImages(*models[i], folders[i]);
   }
 
   void RequireTheDatabasesImages(const colmap::Reconstruction& model,
@@ -98,7 +101,7 @@ struct Inputs {
   ColmapDatabase OpenDatabase(const ColmapOptions& options) const {
     colmap::Reconstruction loaded;
     loaded.Load(*cache);
-    return {*cache, options.Mapper(), loaded};
+    return {*cache, options.Mapper(), loaded, {}, RefinedBy(options)};
   }
 
   std::shared_ptr<const colmap::DatabaseCache> cache;

@@ -8,8 +8,9 @@ namespace semigen::internal {
 
 ColmapDatabase::ColmapDatabase(const colmap::DatabaseCache& cache,
                                const ColmapMapper::Options& options,
-                               const colmap::Reconstruction& loaded, const std::set<ImageId>& fixed)
-    : cache_(cache), options_(options) {
+                               const colmap::Reconstruction& loaded, const std::set<ImageId>& fixed,
+                               const Refined& refined)
+    : cache_(cache), options_(options), refined_(refined), mounted_(MountedCameras(loaded)) {
   for (const auto& [id, camera] : loaded.Cameras()) {
     // An input model's camera counts where it is of another kind than the database's.
     const bool is_stated = cache.ExistsCamera(id) && cache.Camera(id).model_id == camera.model_id;
@@ -21,10 +22,15 @@ ColmapDatabase::ColmapDatabase(const colmap::DatabaseCache& cache,
   }
 }
 
-colmap::Camera ColmapDatabase::CameraWith(CameraId camera, const Params& params) const {
-  colmap::Camera changed = cameras_.at(camera);
-  changed.params = params;
-  return changed;
+colmap::Camera ToColmap(const CameraInfo& camera, const Params& params) {
+  colmap::Camera made;
+  made.camera_id = camera.id;
+  made.model_id = colmap::CameraModelNameToId(camera.model);
+  made.width = camera.width;
+  made.height = camera.height;
+  made.params = params;
+  made.has_prior_focal_length = camera.has_focal_prior;
+  return made;
 }
 
 std::vector<CameraInfo> ColmapDatabase::Cameras() const {
@@ -39,9 +45,14 @@ std::vector<CameraInfo> ColmapDatabase::Cameras() const {
     for (const std::size_t i : camera.FocalLengthIdxs()) info.focal_indices.push_back(i);
     for (const std::size_t i : camera.ExtraParamsIdxs()) info.distortion_indices.push_back(i);
     info.has_focal_prior = camera.has_prior_focal_length;
+    info.model = camera.ModelName();
+    info.is_mounted = mounted_.count(id) > 0;
     const bool is_free = constant.count(id) == 0;
     info.may_refine_focal = is_free && options_.abs_pose_refine_focal_length;
     info.may_refine_distortion = is_free && options_.abs_pose_refine_extra_params;
+    info.may_refine_principal_point = is_free && refined_.principal_point;
+    info.may_refine_mount = info.is_mounted && refined_.sensor_from_rig &&
+                            ConstantRigs(options_).count(mounted_.at(id)) == 0;
   }
   return cameras;
 }
@@ -74,16 +85,17 @@ std::vector<Eigen::Vector2d> ColmapDatabase::Pixels(
 }
 
 std::vector<Eigen::Vector3d> ColmapDatabase::Unproject(
-    CameraId id, const Params& params, const std::vector<Eigen::Vector2d>& pixels) const {
-  const colmap::Camera camera = CameraWith(id, params);
+    const CameraInfo& info, const Params& params,
+    const std::vector<Eigen::Vector2d>& pixels) const {
+  const colmap::Camera camera = ToColmap(info, params);
   std::vector<Eigen::Vector3d> rays;
   rays.reserve(pixels.size());
   for (const Eigen::Vector2d& pixel : pixels) rays.push_back(RayOf(camera, pixel));
   return rays;
 }
 
-bool ColmapDatabase::IsPlausible(CameraId camera, const Params& params) const {
-  return !CameraWith(camera, params)
+bool ColmapDatabase::IsPlausible(const CameraInfo& camera, const Params& params) const {
+  return !ToColmap(camera, params)
               .HasBogusParams(options_.min_focal_length_ratio, options_.max_focal_length_ratio,
                               options_.max_extra_param);
 }

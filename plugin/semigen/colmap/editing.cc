@@ -1,5 +1,7 @@
 #include "semigen/colmap/editing.h"
 
+#include <cmath>
+#include <limits>
 #include <utility>
 
 #include "colmap/util/logging.h"
@@ -118,8 +120,10 @@ Seed SeedFrom(const colmap::Reconstruction& model, Seed::Origin origin, std::str
 }
 
 void ApplyEdit(const ModelEdit& edit, const ColmapMapper::Options& options,
-               const colmap::IncrementalTriangulator::Options& triangulation,
-               ColmapMapper* mapper) {
+               colmap::IncrementalTriangulator::Options triangulation, ColmapMapper* mapper) {
+  // The core has judged the cameras. COLMAP would give an unusual one no points.
+  triangulation.min_focal_length_ratio = std::numeric_limits<double>::min();
+  triangulation.max_focal_length_ratio = triangulation.max_extra_param = INFINITY;
   Editor editor(options, mapper);
   editor.Deregister(edit.removed);
   editor.Place(edit.placed);

@@ -18,7 +18,7 @@ Seed SeedFrom(const colmap::Reconstruction& model, Seed::Origin origin, std::str
 
 // For a mapper that has begun its reconstruction.
 void ApplyEdit(const ModelEdit& edit, const ColmapMapper::Options& options,
-               const colmap::IncrementalTriangulator::Options& triangulation, ColmapMapper* mapper);
+               colmap::IncrementalTriangulator::Options triangulation, ColmapMapper* mapper);
 
 // To COLMAP's log, and with the names that the commands have in a hooked binary.
 Log ColmapLog();

@@ -7,6 +7,7 @@
 #include <stdexcept>
 #include <vector>
 
+#include "semigen/colmap/camera_changes.h"
 #include "semigen/colmap/commands.h"
 #include "semigen/colmap/editing.h"
 #include "semigen/colmap/host.h"
@@ -26,18 +27,14 @@ class PipelineRun {
       : controller_(*controller),
         options_(*controller->Options()),
         manager_(*controller->ReconstructionManager()),
-        has_input_(manager_.Size() > 0) {}
+        has_input_(manager_.Size() > 0),
+        cache_(controller->DatabaseCache()) {}
 
   void Run() {
     if (manager_.Size() > 1) throw std::invalid_argument("only one input model can be continued");
+    if (has_input_) cache_ = WithCamerasOf(cache_, *manager_.Get(0));
     const ColmapDatabase database = OpenDatabase();
-    for (const ImageInfo& image : database.Images()) {
-      if (image.cam_from_rig || has_input_) continue;
-      return ColmapLog().warn(
-          "a rig has cameras with no pose in the rig. Configure the rig first.");
-    }
-    MapperSettings settings =
-        SettingsOf(options_, *controller_.DatabaseCache(), DatabasePath(controller_));
+    MapperSettings settings = SettingsOf(options_, *cache_, DatabasePath(controller_));
     if (has_input_) {
       settings.max_num_models = 1;
     } else {
@@ -55,7 +52,8 @@ class PipelineRun {
     if (manager_.Size() == 0) manager_.Add();  // A callback may look at the latest model.
     const Mapping mapping = Map(database, options_.semi_generalized.options, settings, job);
     WarnIfUnfinished(mapping, IsOutOfTime(controller_));
-    ReplaceSeeds(seeds, mapping.models);
+    ReplaceSeeds(seeds, mapping.models,
+                 mapping.cameras ? WithChosenCameras(*cache_, *mapping.cameras) : cache_);
   }
 
  private:
@@ -66,8 +64,8 @@ class PipelineRun {
     for (const ImageId image : loaded.RegImageIds()) {
       if (FixesExisting(options_.Mapper())) fixed.insert(image);
     }
-    loaded.Load(*controller_.DatabaseCache());
-    return {*controller_.DatabaseCache(), options_.Mapper(), loaded, fixed};
+    loaded.Load(*cache_);
+    return {*cache_, options_.Mapper(), loaded, fixed, RefinedBy(options_)};
   }
 
   // In a pipeline of its own, since the caller takes each model that this one ends as final.
@@ -109,8 +107,8 @@ class PipelineRun {
     saved_seeds_.push_back(folder);
   }
 
-  void ReplaceSeeds(const std::vector<ModelPointer>& seeds,
-                    const std::vector<MappedModel>& models) {
+  void ReplaceSeeds(const std::vector<ModelPointer>& seeds, const std::vector<MappedModel>& models,
+                    const CachePointer& cache) {
     if (!has_input_ || models.empty()) manager_.Clear();
     for (const MappedModel& mapped : models) {
       const ModelPointer model = manager_.Get(has_input_ ? 0 : manager_.Add());
@@ -119,7 +117,7 @@ class PipelineRun {
       } else if (!has_input_) {
         *model = std::move(*seeds[*mapped.seed]);
       }
-      Commit(mapped, options_, ImagePath(controller_), controller_.DatabaseCache(), model);
+      Commit(mapped, options_, ImagePath(controller_), cache, model);
       options_.semi_generalized.journal->Store(KeyOf(*model), mapped.record);
       controller_.Callback(ColmapController::LAST_IMAGE_REG_CALLBACK);
     }
@@ -138,7 +136,7 @@ class PipelineRun {
   // Named by the time in milliseconds, as COLMAP's own are.
   void WriteSnapshot(const MappedModel& mapped) const {
     const auto model = std::make_shared<colmap::Reconstruction>();
-    Commit(mapped, options_, /*image_path=*/"", controller_.DatabaseCache(), model);
+    Commit(mapped, options_, /*image_path=*/"", cache_, model);
     const auto now = std::chrono::system_clock::now().time_since_epoch();
     const std::filesystem::path folder = std::filesystem::path(options_.snapshot_path) /
                                          std::to_string(now / std::chrono::milliseconds(1));
@@ -155,6 +153,7 @@ class PipelineRun {
   const ColmapOptions& options_;
   colmap::ReconstructionManager& manager_;
   const bool has_input_;
+  CachePointer cache_;
   std::vector<std::filesystem::path> saved_seeds_;
 };
 

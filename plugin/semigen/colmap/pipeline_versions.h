@@ -10,6 +10,7 @@
 #include "colmap/controllers/incremental_mapper.h"
 #endif
 #include "colmap/scene/database.h"
+#include "semigen/colmap/database.h"
 
 namespace semigen::internal {
 
@@ -20,6 +21,14 @@ using ColmapOptions = colmap::IncrementalPipelineOptions;
 using ColmapController = colmap::IncrementalMapperController;
 using ColmapOptions = colmap::IncrementalMapperOptions;
 #endif
+
+inline Refined RefinedBy(const ColmapOptions& options) {
+#if SEMIGEN_COLMAP_VERSION >= 31200
+  return {options.ba_refine_principal_point, options.ba_refine_sensor_from_rig};
+#else
+  return {options.ba_refine_principal_point};
+#endif
+}
 
 inline int SnapshotFrequency(const ColmapOptions& options) {
 #if SEMIGEN_COLMAP_VERSION >= 31200

@@ -25,16 +25,6 @@ MapperSettings PriorSettings(const ColmapMapper& mapper, const ColmapMapper::Opt
   return {InterpretPriors(PriorsIn(mapper.Cache())), UsesPriors(options)};
 }
 
-// With the limits beyond which COLMAP calls a camera bogus, and triangulates none of its images.
-void ApplyOwnEdit(const ModelEdit& edit, const ColmapMapper::Options& options,
-                  ColmapMapper* mapper) {
-  colmap::IncrementalTriangulator::Options triangulation;
-  triangulation.min_focal_length_ratio = options.min_focal_length_ratio;
-  triangulation.max_focal_length_ratio = options.max_focal_length_ratio;
-  triangulation.max_extra_param = options.max_extra_param;
-  ApplyEdit(edit, options, triangulation, mapper);
-}
-
 // All that a view graph depends on, beside the matches.
 auto GraphKey(const ColmapMapper& mapper, const RegistrationOptions& ours,
               const ColmapMapper::Options& options) {
@@ -99,7 +89,7 @@ InitialPair RegisterInitialImagePair(colmap::IncrementalMapper* mapper,
     throw std::invalid_argument("the model has registered images already");
   const auto start = internal::LoopOf(*mapper, options, mapper_options).Start(options);
   if (!start) return {};
-  internal::ApplyOwnEdit(start->edit, mapper_options, mapper);
+  internal::ApplyEdit(start->edit, mapper_options, {}, mapper);
   return {start->images.first, start->images.second};
 }
 
@@ -112,7 +102,7 @@ Registration RegisterNextImage(colmap::IncrementalMapper* mapper,
   };
   const internal::Step step = internal::LoopOf(*mapper, options, mapper_options)
                                   .Register(options, {read, internal::PointsIn(model)}, image_id);
-  internal::ApplyOwnEdit(step.edit, mapper_options, mapper);
+  internal::ApplyEdit(step.edit, mapper_options, {}, mapper);
   return {step.record.reason, step.record.detail};
 }
 
@@ -126,7 +116,7 @@ ModelCheck FinishReconstruction(colmap::IncrementalMapper* mapper,
   const MappedModel mapped =
       FinishOwnModel(database, options, PriorSettings(*mapper, mapper_options), ColmapLog(),
                      SeedFrom(model, Seed::Origin::kColmap), RecordsOf(*mapper));
-  ApplyOwnEdit(mapped.edit, mapper_options, mapper);
+  ApplyEdit(mapped.edit, mapper_options, {}, mapper);
   model.UpdatePoint3DErrors();
 
   const Check& check = mapped.record.check.value();

@@ -109,6 +109,15 @@ inline std::unordered_set<CameraId> ConstantCameras(
 #endif
 }
 
+inline std::unordered_set<std::uint32_t> ConstantRigs(
+    [[maybe_unused]] const ColmapMapper::Options& options) {
+#if SEMIGEN_COLMAP_VERSION >= 31300
+  return {options.constant_rigs.begin(), options.constant_rigs.end()};
+#else
+  return {};
+#endif
+}
+
 // Position priors.
 
 #if SEMIGEN_COLMAP_VERSION >= 31100
@@ -189,6 +198,17 @@ inline std::map<CameraId, Pose> ReadRigOf(const colmap::Image& image) {
   return poses;
 }
 
+// The rig of each camera that is not the reference of one.
+inline std::map<CameraId, std::uint32_t> MountedCameras(const colmap::Reconstruction& model) {
+  std::map<CameraId, std::uint32_t> mounted;
+  for (const auto& [id, rig] : model.Rigs()) {
+    for (const auto& [sensor, pose] : SensorsFromRig(rig)) {
+      if (sensor.type == colmap::SensorType::CAMERA) mounted[sensor.id] = id;
+    }
+  }
+  return mounted;
+}
+
 inline void SetCamFromRig(colmap::Reconstruction* model, ImageId id, const Pose& pose) {
   const colmap::Image& image = model->Image(id);
   image.FramePtr()->RigPtr()->SetSensorFromRig(image.CameraPtr()->SensorId(), ToRigid(pose));
@@ -233,6 +253,9 @@ inline const auto& ExistingFrames(const ColmapMapper& mapper) { return mapper.Ex
 
 inline std::optional<Pose> CamFromRig(const colmap::Image& /*image*/) { return Pose(); }
 inline std::map<CameraId, Pose> ReadRigOf(const colmap::Image& /*image*/) { return {}; }
+inline std::map<CameraId, std::uint32_t> MountedCameras(const colmap::Reconstruction& /*model*/) {
+  return {};
+}
 inline void SetCamFromRig(colmap::Reconstruction* /*model*/, ImageId /*id*/, const Pose& /*pose*/) {
 }
 

@@ -19,7 +19,8 @@ bool LosesAConflict(const std::vector<WeighedPair>& pairs) {
 ColmapsModel::ColmapsModel(const Scene& scene, const Seed& seed)
     : scene_(&scene), seed_(&seed), model_(scene, seed) {
   for (const auto& [camera, params] : model_.params) {
-    if (!scene.database.IsPlausible(camera, params) && params != scene.StartingParams(camera))
+    if (IsBeyondLimits(scene.database, scene.graph.Camera(camera), params) &&
+        params != scene.StartingParams(camera))
       implausible_.insert(camera);
   }
   bad_cameras_ = implausible_;

@@ -40,7 +40,8 @@ ImageRecord WhyItLeaves(const Scene& scene, const Check& check, ImageId image) {
   ImageRecord record = LeftOut(found.status == Status::kAssumed ? kNotVerified : kUndetermined,
                                std::string("it is ") + Explain(found.cause));
   const auto name_of = [&](ImageId id) { return scene.graph[id].info.name; };
-  record.advice = check.zoom_spread >= kHarmfulZoom ? kZoomAdvice : Advise(found, name_of);
+  record.advice = check.blames_camera ? "The likely cause is that " + check.findings[0].detail + "."
+                                      : Advise(found, name_of);
   return record;
 }
 
@@ -142,6 +143,7 @@ ModelRecord Summarize(const Scene& scene, const FinishedModel& finished) {
     if (one.agrees) rejected.erase(one.pair);
     if (!one.agrees && check && check->IsSound()) rejected.insert(one.pair);
   }
+  if (check && check->blames_camera) rejected.clear();  // True pairs disagree with it too.
   for (const auto& [first, second] : rejected)
     record.rejected_pairs.push_back(
         {first, second, scene.graph.WeightOf(first, second).num_matches});
@@ -156,12 +158,17 @@ ModelRecord Summarize(const Scene& scene, const FinishedModel& finished) {
   for (const auto& [id, camera] : scene.graph.cameras()) {
     if (camera.focal_indices.empty()) continue;
     CameraRecord& one = record.cameras[id];
+    one.model = camera.model;
     if (camera.has_focal_prior) one.prior = camera.Focal(camera.params);
     if (scene.survey) one.from_pairs = scene.survey->calibration.at(id);
     if (model.params.count(id) == 0 || statuses.count(id) == 0) continue;
     one.in_model = camera.Focal(model.params.at(id));
     one.params = model.params.at(id);
     one.status = statuses.at(id);
+  }
+  for (const auto& [image, pose] : model.poses) {
+    const auto camera = record.cameras.find(scene.graph[image].info.camera);
+    if (camera != record.cameras.end()) ++camera->second.num_images;
   }
   return record;
 }

@@ -49,7 +49,7 @@ std::vector<Ray> RaysAt(const Scene& scene, ImageId image, const Params& params,
                         const std::vector<KeypointIndex>& keypoints) {
   if (keypoints.empty()) return {};
   return MakeRays(scene.database.Pixels(image, keypoints), [&](const auto& pixels) {
-    return scene.database.Unproject(scene.graph[image].info.camera, params, pixels);
+    return scene.database.Unproject(scene.graph.CameraOf(image), params, pixels);
   });
 }
 

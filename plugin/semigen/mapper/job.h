@@ -13,6 +13,7 @@
 #include "semigen/estimators/similarity_problem.h"
 #include "semigen/mapper/records.h"
 #include "semigen/priors/priors.h"
+#include "semigen/view_graph/camera_setup.h"
 
 namespace semigen::internal {
 
@@ -34,6 +35,9 @@ struct MapperSettings {
   int max_model_overlap = 20;
   int snapshot_frames_freq = 0;
   PointSettings points = {};
+  // For a host that knows how sure it is of which images share one. By default, choose_camera_model
+  // says.
+  std::optional<bool> may_split_cameras = {};
 };
 
 // Rigs have the reconstruction's scale, and so belong with its poses.
@@ -132,6 +136,8 @@ struct Mapping {
   std::vector<MappedModel> models;  // The largest first.
   std::string why_no_model;         // If more is known than that no initial pair was found.
   bool is_cut_short = false;
+  // If they are not the database's. The host then edits empty reconstructions that have these.
+  std::optional<CameraSetup> cameras = {};
 };
 
 }  // namespace semigen::internal

@@ -25,6 +25,7 @@ Model::Model(const Scene& scene, const RiggedImages& images, PlacedBy placed_by)
   cam_from_rig.insert(scene.cam_from_rig.begin(), scene.cam_from_rig.end());
   for (const auto& [image, pose] : poses) records[image].placed_by = placed_by;
   if (placed_by == PlacedBy::kInput) start = params;
+  start_in_rig_ = placed_by == PlacedBy::kInput ? cam_from_rig : scene.cam_from_rig;
   CompleteStandstills();
 }
 
@@ -151,6 +152,8 @@ void Model::Adopt(const Adjustment& adjustment) {
   }
   params = adjustment.model.params;
   cameras = adjustment.cameras;
+  for (const auto& [camera, motion] : adjustment.remounted)
+    cam_from_rig[camera] = motion * cam_from_rig[camera];
   stored_points = nullptr;
   CompleteStandstills();
 }
@@ -172,8 +175,23 @@ void Model::TakeCameras(const CameraParams& better) {
   if (adjusted) Adopt({*adjusted, {}});
 }
 
+// The start has a scale of its own.
+std::map<CameraId, Pose> Model::MovedInRig() const {
+  double length = 0;
+  double start_length = 0;
+  for (const auto& [camera, pose] : start_in_rig_) {
+    length += cam_from_rig.at(camera).translation.norm();
+    start_length += pose.translation.norm();
+  }
+  const double scale = start_length > 0 ? length / start_length : 1;
+  std::map<CameraId, Pose> moved = cam_from_rig;
+  for (const auto& [camera, pose] : start_in_rig_)
+    moved[camera] = moved[camera] * Pose{pose.rotation, scale * pose.translation}.Inverse();
+  return moved;
+}
+
 AdjustmentRequest Model::Request(Effort effort) const {
-  AdjustmentRequest request{scene_->locations, start};
+  AdjustmentRequest request{scene_->locations, start, MovedInRig()};
   request.is_draft = effort == Effort::kDraft;
   request.earlier = cameras;
   for (const auto& [camera, values] : params) {

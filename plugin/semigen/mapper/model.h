@@ -71,9 +71,11 @@ class Model : public RiggedImages {
  private:
   // COLMAP and input models may have a part of one, or have it in several places.
   void CompleteStandstills();
+  std::map<CameraId, Pose> MovedInRig() const;
   AdjustmentRequest Request(Effort effort) const;
 
   const Scene* scene_;
+  std::map<CameraId, Pose> start_in_rig_;
 };
 
 }  // namespace semigen::internal

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "semigen/mapper/camera_choice.h"
+#include "semigen/quality/camera_findings.h"
 #include "semigen/quality/causes.h"
 #include "semigen/util/statistics.h"
 #include "semigen/util/text.h"
@@ -28,11 +30,9 @@ std::vector<std::string> DescribeLinks(const Scene& scene) {
   if (groups.size() > kMostGroups)
     lines.push_back(Format("There are %zu more such groups.", groups.size() - kMostGroups));
 
-  CameraParams params;
-  for (const auto& [id, camera] : graph.cameras()) params[id] = scene.StartingParams(id);
   const auto [first, second, num_matches] = graph.Pairs()[0];
   const TwoViewGeometry best = EstimateTwoViewGeometry(
-      UnprojectPair(scene.database, graph, params, {first, second}), scene.options);
+      UnprojectPair(scene.database, graph, scene.StartingParams(), {first, second}), scene.options);
   const bool lacks_parallax = !best.solutions.empty() && !best.has_direction;
   lines.push_back("The best pair, " + name_of(first) + " and " + name_of(second) +
                   Format(", has %d matches and %.1f degrees of parallax. ", num_matches,
@@ -54,9 +54,18 @@ bool AreAllFromOneSpot(const Scene& scene) {
 
 }  // namespace
 
+std::optional<Finding> FindCameraFault(const Scene& scene) {
+  if (std::optional<Finding> found = FindMisplacedKeypoints(scene.Pairs())) return found;
+  const std::map<CameraId, CameraInfo> fisheyes = FindFisheyesInSurvey(scene);
+  if (!fisheyes.empty()) return DescribeFisheyes(scene.graph, fisheyes);
+  return FindWrongRig(scene.Pairs(), scene.ImagesInRigs());
+}
+
 std::string ExplainNoModel(const Scene& scene, const std::string& last_loss) {
   std::string why;
-  if (!last_loss.empty()) {
+  if (const std::optional<Finding> fault = FindCameraFault(scene)) {
+    why = fault->detail + ".";
+  } else if (!last_loss.empty()) {
     why = "each image was taken out, the last because " + last_loss;
   } else if (AreAllFromOneSpot(scene)) {
     why = std::string("the photos were ") + Explain(Cause::kNoParallax) + ". " +

@@ -11,4 +11,7 @@ namespace semigen::internal {
 // linked, and what they lack. `last_loss` is why the last image was taken out of a model.
 std::string ExplainNoModel(const Scene& scene, const std::string& last_loss);
 
+// What the pairs alone show to be wrong with the cameras.
+std::optional<Finding> FindCameraFault(const Scene& scene);
+
 }  // namespace semigen::internal

@@ -30,9 +30,11 @@ class Sightlines {
         keypoints.push_back(graph.keypoints()[node].index);
       if (keypoints.empty()) return;
       Node node = graph.FirstNodeOf(i);
-      for (const Bearing& bearing :
-           scene.database.Bearings(scene.graph[image].info.camera, model.ParamsOf(image),
-                                   scene.database.Pixels(image, keypoints))) {
+      const CameraInfo& camera = scene.graph.CameraOf(image);
+      for (Bearing& bearing : scene.database.Bearings(camera, model.ParamsOf(image),
+                                                      scene.database.Pixels(image, keypoints))) {
+        // COLMAP projects no point behind a fisheye, and would take that for a gross error.
+        if (bearing.ray.z() <= 0 && !camera.focal_indices.empty()) bearing.ray.setConstant(NAN);
         lines_[node++] = {(pose.rotation.transpose() * bearing.ray).cast<float>(),
                           (bearing.ToPixels() * pose.rotation).cast<float>()};
       }

@@ -55,9 +55,13 @@ inline constexpr const char* kError = "error";
 
 using Records = std::map<ImageId, ImageRecord>;
 
-// What is known of a camera's focal length.
+// What is known of a camera.
 struct CameraRecord {
-  std::optional<double> prior;
+  std::string model;
+  std::size_t num_images = 0;  // In the model.
+  // The id and the model that its images have in the database, if cameras were chosen.
+  std::optional<std::pair<CameraId, std::string>> in_database;
+  std::optional<double> prior;  // This and the next two are of the focal length.
   std::optional<CameraEstimate> from_pairs;
   std::optional<double> in_model;
   std::optional<CameraStatus> status;

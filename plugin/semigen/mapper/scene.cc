@@ -41,6 +41,20 @@ const Params& Scene::StartingParams(CameraId camera) const {
   return survey ? survey->calibration.at(camera).params : graph.Camera(camera).params;
 }
 
+CameraParams Scene::StartingParams() const {
+  CameraParams params;
+  for (const auto& [id, camera] : graph.cameras()) params[id] = StartingParams(id);
+  return params;
+}
+
+PosedImages Scene::ImagesInRigs() const {
+  PosedImages images{{}, StartingParams()};
+  for (const auto& [image, node] : graph.nodes()) {
+    if (node.info.cam_from_rig) images.poses[image] = *node.info.cam_from_rig;
+  }
+  return images;
+}
+
 bool Scene::IsGuess(CameraId camera) const {
   const CameraInfo& info = graph.Camera(camera);
   const bool is_measured =

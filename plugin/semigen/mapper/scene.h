@@ -24,6 +24,9 @@ struct Scene {
 
   // The survey's if there is one, and else the database's.
   const Params& StartingParams(CameraId camera) const;
+  CameraParams StartingParams() const;
+  // With those, and with each frame at the origin.
+  PosedImages ImagesInRigs() const;
   // Whether neither a prior nor the pairs say what a camera's focal length is.
   bool IsGuess(CameraId camera) const;
 

@@ -4,6 +4,8 @@
 #include <map>
 #include <vector>
 
+#include "semigen/mapper/rig_estimation.h"
+
 namespace semigen::internal {
 namespace {
 
@@ -31,6 +33,7 @@ std::optional<SeedingOptions> PlanSeeding(const Database& database,
                                           const RegistrationOptions& options,
                                           SeedingOptions users) {
   if (options.poses_first || users.structure_less_registration_only) return std::nullopt;
+  if (LacksRigPoses(CameraSetup(database))) return std::nullopt;  // COLMAP would refuse.
   // COLMAP deletes a small model, and builds it again from each of its other pairs. As a seed it is
   // built once, and may still grow.
   constexpr int kLeastSeedSize = 3;

@@ -101,10 +101,4 @@ Costs Minimize(const Batches& batches, const Unknowns& unknowns, LinearSolver* s
   return costs;
 }
 
-Costs PromiseOfOneStep(const Batches& batches, const Unknowns& unknowns, LinearSolver* solver) {
-  Descent descent(batches, unknowns, solver);
-  const double cost = descent.Linearize();
-  return {cost, std::isfinite(cost) ? cost - descent.FindStep(kFirstDamping).promise : cost};
-}
-
 }  // namespace semigen::internal

@@ -20,7 +20,4 @@ struct Costs {
 // solver should serve all the calls on the same unknowns.
 Costs Minimize(const Batches& batches, const Unknowns& unknowns, LinearSolver* solver);
 
-// What the first of those steps would do, if all residuals were linear. Moves only points.
-Costs PromiseOfOneStep(const Batches& batches, const Unknowns& unknowns, LinearSolver* solver);
-
 }  // namespace semigen::internal

@@ -14,7 +14,16 @@
 
 namespace semigen::internal {
 
-enum class ResidualKind { kPair, kSharedSurface, kPlane, kPosition, kFocalPrior, kPrior, kDamping };
+enum class ResidualKind {
+  kPair,
+  kSharedSurface,
+  kPlane,
+  kPosition,
+  kFocalPrior,
+  kPrior,
+  kDoubtfulPrior,
+  kDamping
+};
 
 // The cost's residuals have unit variance.
 struct Residual {

@@ -42,6 +42,9 @@ Words WordsFor(Cause cause) {
     case Cause::kUnconverged:
       return {"unconverged", "in an adjustment that did not converge",
               "Check that the camera model fits the lens."};
+    case Cause::kCameraMisfit:
+      return {"camera_misfit", "bent by a camera that does not fit",
+              "Mend the camera as the check's first finding says."};
     case Cause::kLooseLink:
       return {"loose_link", "beyond a loose link", nullptr};
     case Cause::kDisplaced:

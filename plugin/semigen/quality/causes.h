@@ -20,9 +20,6 @@ const char* Explain(Cause cause);
 // What would help, as a sentence.
 std::string Advise(const ImageStatus& image, const std::function<std::string(ImageId)>& name_of);
 
-inline constexpr const char* kZoomAdvice =
-    "The camera seems to zoom, so give each image a focal length of its own.";
-
 // Such as "5 verified, 3 assumed (2 resting on a plane, 1 drifting), 0 undetermined".
 std::string CountStatuses(const std::map<ImageId, ImageStatus>& images);
 

@@ -18,6 +18,8 @@ std::string Summary(const Check& check) {
       Format("sound: %td of its %zu pairs agree with it", NumAgreeing(check), check.pairs.size());
   if (!check.findings.empty()) summary = "suspect: " + check.findings[0].detail;
   if (check.findings.size() > 1) summary += Format(" (and %zu more)", check.findings.size() - 1);
+  if (!check.IsSound() && check.slight_misfit)
+    summary += ". One cause may be that " + check.slight_misfit->detail;
   return summary + ". Images: " + CountStatuses(check.images);
 }
 

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "semigen/quality/score_test.h"
 #include "semigen/quality/status.h"
 #include "semigen/view_graph/standstills.h"
 
@@ -36,7 +37,11 @@ struct Check {
   std::map<ImageId, ImageStatus> images = {};
   std::map<CameraId, CameraStatus> cameras = {};
   double size_in_diameters = 1;  // Of the model, which the images' spreads are fractions of.
-  double zoom_spread = 0;        // How far the images of one camera differ in their focal lengths.
+  // What the cameras lack, also where that does no harm, and those that are really fisheyes.
+  CameraTest camera_test = {};
+  std::map<CameraId, CameraInfo> fisheyes = {};
+  bool blames_camera = false;                 // In its first finding.
+  std::optional<Finding> slight_misfit = {};  // One that does not bend the model.
 };
 
 std::ptrdiff_t NumAgreeing(const Check& check);

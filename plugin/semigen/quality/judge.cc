@@ -5,16 +5,17 @@
 #include <set>
 
 #include "semigen/adjustment/depth_residual.h"
+#include "semigen/quality/camera_findings.h"
 #include "semigen/quality/causes.h"
 #include "semigen/quality/confirmation.h"
 #include "semigen/quality/conventions.h"
 #include "semigen/util/text.h"
 #include "semigen/util/thread_pool.h"
-#include "semigen/view_graph/calibration.h"
 #include "semigen/view_graph/disputes.h"
 #include "semigen/view_graph/pair_weights.h"
 #include "semigen/view_graph/pure_rotation.h"
 #include "semigen/view_graph/rivals.h"
+#include "semigen/view_graph/wide_lens.h"
 
 namespace semigen::internal {
 namespace {
@@ -47,10 +48,10 @@ class Judgement {
     DoubtImagesWithRivals();
     DoubtImagesInDispute();
     ReportConflicts();
-    ReportZoom();
     ReportScaleSteps(scale_steps);
-    ReportIntrinsics();
+    ReportImplausibleCameras();
     ReportUndeterminedImages();
+    ReportCameras();
     ReportPositions();
     if (const auto lack = check_.IsSound() ? FindLackOfConfirmation(check_) : std::nullopt)
       check_.findings.push_back(*lack);
@@ -80,18 +81,20 @@ class Judgement {
 
   // Returns the steps in scale, which the same network shows.
   std::vector<ScaleStep> LabelByCovariance() {
-    const FreeSolution solution(source_, comparisons_, model_, request_);
+    ModelNetwork whole(source_, comparisons_, model_, request_);
+    check_.camera_test = TestCameras(source_, &whole);
+    FreeSolution solution(source_, std::move(whole), request_);
     check_.images = LabelImages(source_, solution);
     check_.cameras = solution.Cameras();
-    for (std::size_t k = 0; k < solution.given_lenses.size(); ++k) {
-      const CameraId camera = solution.given_lenses[k].camera.id;
-      const double doubt = std::abs(solution.network.lenses[k].values[0]) +
-                           2 * check_.cameras.at(camera).focal_sigma;
-      if (doubt < kHarmfulLogFocal) confirmed_cameras_.insert(camera);
-    }
     check_.size_in_diameters = solution.size;
-    check_.zoom_spread = solution.zoom_spread;
     DoubtUnconverged(solution.unconverged);
+    // Away from the optimum, the errors of the poses pass for noise, and hide a camera's.
+    const auto is_displaced = [](const auto& one) { return one.second.cause == Cause::kDisplaced; };
+    if (!check_.camera_test.misfit &&
+        std::any_of(check_.images.begin(), check_.images.end(), is_displaced)) {
+      solution.equations.reset();
+      check_.camera_test.misfit = TestCameras(source_, &solution).misfit;
+    }
     return solution.scale_steps;
   }
 
@@ -194,20 +197,6 @@ class Judgement {
     check_.findings.push_back(finding);
   }
 
-  void ReportZoom() {
-    if (check_.zoom_spread < kHarmfulZoom) return;
-    std::vector<ImageId> images;
-    for (const auto& [image, pose] : model_.poses) {
-      Unverify(image, Cause::kFocalPrior);
-      images.push_back(image);
-    }
-    check_.findings.push_back(
-        {"focal_length", images,
-         Format("the focal lengths of images that share a camera differ by %.0f%% or so, as if it "
-                "zoomed. Give each image a camera of its own",
-                100 * check_.zoom_spread)});
-  }
-
   void ReportScaleSteps(const std::vector<ScaleStep>& steps) {
     for (const auto& [from, middle, to, ratio] : steps) {
       // A pair that a far better path bypasses is more likely false than the model is.
@@ -226,31 +215,57 @@ class Judgement {
     }
   }
 
-  void ReportIntrinsics() {
-    const Database& database = source_.database;
-    std::set<CameraId> cameras;
+  void ReportImplausibleCameras() {
     for (const auto& [camera, params] : model_.params) {
-      if (!database.IsPlausible(camera, params)) {
-        const std::vector<ImageId> images = ImagesOf({camera});
-        check_.findings.push_back({"implausible_camera", images,
-                                   Format("camera %u has implausible parameters", camera), images});
-      } else if (!graph_.Camera(camera).focal_indices.empty()) {
-        cameras.insert(camera);
-      }
+      if (!IsBeyondLimits(source_.database, graph_.Camera(camera), params)) continue;
+      const std::vector<ImageId> images = ImagesOf({camera});
+      const std::string detail = Format(
+          "camera %u has implausible parameters. If they are right, put them in the database, or "
+          "raise --Mapper.max_focal_length_ratio or --Mapper.max_extra_param",
+          camera);
+      check_.findings.push_back({"implausible_camera", images, detail, images});
     }
-    if (std::all_of(cameras.begin(), cameras.end(),
-                    [this](CameraId id) { return confirmed_cameras_.count(id) > 0; }) &&
-        check_.IsSound())
-      return;
-    std::vector<PairId> pairs;
-    for (const PairComparison& one : comparisons_) pairs.push_back(one.pair);
-    const FocalFit fit = FitFocal(database, graph_, SampleForCalibration(database, pairs),
-                                  model_.params, cameras, source_.options.max_error_px);
-    if (!fit.contradicts || !std::isfinite(fit.sigma)) return;
-    if (std::abs(std::log(fit.scale)) < kHarmfulLogFocal) return;
-    check_.findings.push_back(
-        {"focal_length", ImagesOf(cameras),
-         Format("the pairs call for a focal length %.2f times the model's", fit.scale)});
+  }
+
+  void ReportCameras() {
+    if (const std::optional<Finding> fault = FindCameraFault()) return BlameCamera(*fault);
+    const std::optional<CameraMisfit>& misfit = check_.camera_test.misfit;
+    if (misfit) check_.slight_misfit = DescribeMisfit(graph_, model_, *misfit);
+  }
+
+  // The score test sees small faults well. A gross one leaves it few matches, which are not linear
+  // in the fault, and so the pairs are asked first.
+  std::optional<Finding> FindCameraFault() {
+    const std::optional<CameraMisfit>& misfit = check_.camera_test.misfit;
+    const bool is_bent = misfit && misfit->IsHarmful();
+    if (std::optional<Finding> found = FindWrongRig(source_, model_)) return found;
+    if (check_.IsSound() && !is_bent) return std::nullopt;
+    if (std::optional<Finding> found = FindMisplacedKeypoints(source_)) return found;
+    // The model's cameras may have run away to fit a wrong rig.
+    PosedImages as_stated = model_;
+    for (auto& [camera, params] : as_stated.params) params = graph_.Camera(camera).params;
+    if (std::optional<Finding> found = FindWrongRig(source_, as_stated)) return found;
+    check_.fisheyes =
+        FindFisheyes(source_.database, graph_, model_.params, source_.options.max_error_px);
+    if (!check_.fisheyes.empty()) return DescribeFisheyes(graph_, check_.fisheyes);
+    if (is_bent) return DescribeMisfit(graph_, model_, *misfit);
+    return std::nullopt;
+  }
+
+  // Under a wrong camera, true pairs disagree with each other as those of look-alikes do.
+  void BlameCamera(Finding fault) {
+    if (fault.images.empty()) {
+      for (const auto& [image, pose] : model_.poses) fault.images.push_back(image);
+    }
+    for (auto& [image, one] : check_.images) {
+      if (one.status == Status::kVerified || one.cause == Cause::kLookAlike)
+        one.Set(Status::kAssumed, Cause::kCameraMisfit);
+    }
+    std::vector<Finding>& findings = check_.findings;
+    const auto is_fold = [](const Finding& finding) { return finding.kind == "fold"; };
+    findings.erase(std::remove_if(findings.begin(), findings.end(), is_fold), findings.end());
+    findings.insert(findings.begin(), std::move(fault));
+    check_.blames_camera = true;
   }
 
   // A contradicted image has its finding already, and any earlier one explains a displaced image.
@@ -307,8 +322,6 @@ class Judgement {
   std::vector<PairComparison> comparisons_;
   std::vector<WeighedPair> weighed_;
   std::vector<Conflict> conflicts_;
-  // The adjustment has shown that their focal lengths do no harm, better than single pairs can.
-  std::set<CameraId> confirmed_cameras_;
   Check check_;
 };
 

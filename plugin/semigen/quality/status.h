@@ -26,6 +26,7 @@ enum class Cause {
   kRival,
   kLookAlike,
   kUnconverged,
+  kCameraMisfit,
   kLooseLink,
   kDisplaced,
   kContradicted,

@@ -16,6 +16,7 @@ struct RegistrationOptions {
   int random_seed = 0;
   bool verified_only = false;
   bool poses_first = false;
+  bool choose_camera_model = false;
 
   // Calls visit(name, member, help) for each option, so that no host lists them again.
   template <typename Visitor>
@@ -32,6 +33,8 @@ struct RegistrationOptions {
     visit("random_seed", &O::random_seed, "Seed of the sampling.");
     visit("verified_only", &O::verified_only, "Whether a model keeps only its verified images.");
     visit("poses_first", &O::poses_first, "Whether to place all images before any point is made.");
+    visit("choose_camera_model", &O::choose_camera_model,
+          "Whether to change a camera's model, or split the camera, where that fits better.");
   }
 };
 

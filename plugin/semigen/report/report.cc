@@ -99,17 +99,34 @@ Json DescribeImage(const Records& records, const ReportInput& input, ImageId id)
   return image;
 }
 
-Json DescribeCamera(CameraId id, const CameraRecord& record) {
+Json DescribeResiduals(const ResidualField& field) {
+  const auto rounded = [](double pixels) { return std::round(1000 * pixels) / 1000; };
+  Json json = {{"columns", ResidualField::kColumns}, {"rows", ResidualField::kRows}};
+  for (const auto& [mean_px, count] : field.cells) {
+    json["x"].push_back(rounded(mean_px.x()));
+    json["y"].push_back(rounded(mean_px.y()));
+    json["count"].push_back(count);
+  }
+  return json;
+}
+
+Json DescribeCamera(CameraId id, const CameraRecord& record, const std::optional<Check>& check) {
   const auto or_null = [](const std::optional<double>& value) {
     return value && std::isfinite(*value) ? Json(*value) : Json();
   };
   Json camera = {{"camera_id", id},
+                 {"model", record.model},
                  {"prior_focal_length", or_null(record.prior)},
                  {"focal_length", or_null(record.in_model)},
                  {"uncertainty", record.status ? or_null(record.status->focal_sigma) : Json()},
                  {"held", record.status && record.status->is_held}};
   if (!record.params.empty()) camera["params"] = record.params;
   if (record.status) camera["final_uncertainty"] = record.status->sigmas;
+  if (const auto& stated = record.in_database)
+    camera["in_database"] = {{"camera_id", stated->first}, {"model", stated->second}};
+  // One image has too few keypoints for a mean, and a camera for each would swamp the file.
+  if (check && record.num_images > 1 && check->camera_test.residuals.count(id) > 0)
+    camera["mean_residuals"] = DescribeResiduals(check->camera_test.residuals.at(id));
   if (const auto& estimate = record.from_pairs) {
     const bool says_something = estimate->contradicts || std::isfinite(estimate->sigma);
     camera["from_pairs"] = {{"focal_length", says_something ? Json(estimate->focal) : Json()},
@@ -160,12 +177,15 @@ Json CheckToJson(const Check& check, const std::map<ImageId, std::string>& names
         findings.back()["copies"][copy].push_back(names.at(image));
     }
   }
-  return {{"verdict", check.IsSound() ? "sound" : "suspect"},
-          {"summary", Summary(check)},
-          {"findings", findings},
-          {"num_pairs", check.pairs.size()},
-          {"num_agreeing_pairs", NumAgreeing(check)},
-          {"pairs", PairsToJson(check, names)}};
+  Json json = {{"verdict", check.IsSound() ? "sound" : "suspect"},
+               {"summary", Summary(check)},
+               {"findings", findings},
+               {"num_pairs", check.pairs.size()},
+               {"num_agreeing_pairs", NumAgreeing(check)},
+               {"pairs", PairsToJson(check, names)}};
+  if (const auto& misfit = check.slight_misfit)
+    json["slight_misfit"] = {{"kind", misfit->kind}, {"detail", misfit->detail}};
+  return json;
 }
 
 }  // namespace
@@ -241,7 +261,7 @@ std::string DescribeModel(const ModelRecord& stored, const ReportInput& input) {
   }
   report["cameras"] = Json::array();
   for (const auto& [id, record] : stored.cameras) {
-    report["cameras"].push_back(DescribeCamera(id, record));
+    report["cameras"].push_back(DescribeCamera(id, record, stored.check));
   }
   report["models"] = Json::array();
   for (const JoinRecord& join : stored.joins) report["models"].push_back(DescribeJoin(join, input));

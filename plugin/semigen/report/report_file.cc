@@ -25,14 +25,16 @@ constexpr const char* kReportFields = R"({
     "final_uncertainty": {"center": 0.5, "rotation_deg": 0.5, "center_covariance": [0.5]}}],
   "cameras": [{
     "camera_id!": 0, "prior_focal_length": 0.5, "focal_length": 0.5, "uncertainty": 0.5,
-    "held": true, "params": [0.5],
+    "held": true, "params": [0.5], "final_uncertainty": [0.5],
+    "in_database": {"camera_id!": 0, "model!": ""},
+    "mean_residuals": {"columns!": 0, "rows!": 0, "x!": [0.5], "y!": [0.5], "count!": [0]},
     "from_pairs": {"focal_length": 0.5, "uncertainty": 0.5, "contradicts_prior": true}}],
   "cut_short": true, "use_prior_position": true,
   "origin": {"latitude!": 0.5, "longitude!": 0.5, "altitude!": 0.5},
   "models": [{"joined!": true, "first_image!": ""}],
   "rejected_pairs": [{"images!": ["", ""], "num_matches!": 0}],
   "check": {
-    "verdict!": "", "summary!": "",
+    "verdict!": "", "summary!": "", "slight_misfit": {"detail!": ""},
     "findings": [{"kind!": "", "detail!": "", "images!": [""], "copies": [[""]]}],
     "pairs": [{"images!": ["", ""], "num_inliers!": 0, "agrees!": true, "error_deg": 0.5}]}})";
 

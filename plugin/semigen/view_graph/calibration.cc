@@ -81,12 +81,12 @@ class Calibrator {
   }
 
   double Vary(const std::set<CameraId>& cameras) {
-    const FocalFit fit =
-        FitFocal(database_, graph_, Samples(cameras), params_, cameras, max_error_px_);
+    const FocalFit fit = FitFocal(database_, graph_, Samples(cameras), params_,
+                                  graph_.Cameras(cameras), max_error_px_);
     for (const auto& [camera, params] : fit.params) {
       CameraEstimate& estimate = estimates_[camera];
       estimate = {params, fit.scale * graph_.Camera(camera).Focal(params_[camera]), fit.sigma,
-                  estimate.contradicts || fit.contradicts};
+                  estimate.contradicts || fit.contradicts, estimate.bend + fit.bend};
       params_[camera] = params;
     }
     return fit.sigma;

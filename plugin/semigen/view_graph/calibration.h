@@ -17,6 +17,7 @@ struct CameraEstimate {
   double sigma = kUnknownSigma;
   // Whether the pairs rule out the given focal length.
   bool contradicts = false;
+  double bend = 0;  // As FocalFit's.
 
   bool RulesOut(double other_focal) const {
     return std::abs(std::log(other_focal / focal)) > 3 * sigma;

@@ -8,6 +8,8 @@
 
 #include <cmath>
 #include <cstdint>
+#include <map>
+#include <string>
 #include <vector>
 
 namespace semigen::internal {
@@ -20,6 +22,7 @@ inline constexpr double kLeastPinholeCosine = 0.4;
 
 using CameraId = std::uint32_t;
 using Params = std::vector<double>;
+using CameraParams = std::map<CameraId, Params>;
 
 struct CameraInfo {
   CameraId id = 0;
@@ -29,9 +32,13 @@ struct CameraInfo {
   std::vector<int> focal_indices;
   std::vector<int> distortion_indices;
   bool has_focal_prior = false;
+  std::string model = {};   // COLMAP's name for it.
+  bool is_mounted = false;  // In a rig, of which it is not the reference.
   // False where the user holds them constant.
   bool may_refine_focal = true;
   bool may_refine_distortion = true;
+  bool may_refine_principal_point = false;
+  bool may_refine_mount = true;
 
   bool FocalIsFree() const { return may_refine_focal && !focal_indices.empty(); }
   bool DistortionIsFree() const { return may_refine_distortion && !distortion_indices.empty(); }

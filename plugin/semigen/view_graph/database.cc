@@ -4,7 +4,7 @@
 
 namespace semigen::internal {
 
-std::vector<Bearing> Database::Bearings(CameraId camera, const Params& params,
+std::vector<Bearing> Database::Bearings(const CameraInfo& camera, const Params& params,
                                         const std::vector<Eigen::Vector2d>& pixels) const {
   std::vector<Eigen::Vector2d> probes;
   probes.reserve(3 * pixels.size());

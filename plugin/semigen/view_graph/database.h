@@ -70,18 +70,27 @@ class Database {
                                                             ImageId second) const = 0;
   virtual std::vector<Eigen::Vector2d> Pixels(
       ImageId image, const std::vector<KeypointIndex>& keypoints) const = 0;
-  // Directions in the camera's frame. Not finite where a pixel has none.
+  // Directions in the camera's frame. Not finite where a pixel has none. The camera may have any of
+  // COLMAP's models, whatever the database says.
   virtual std::vector<Eigen::Vector3d> Unproject(
-      CameraId camera, const Params& params, const std::vector<Eigen::Vector2d>& pixels) const = 0;
+      const CameraInfo& camera, const Params& params,
+      const std::vector<Eigen::Vector2d>& pixels) const = 0;
   // The same with their derivatives, which by default are differences of those directions.
-  virtual std::vector<Bearing> Bearings(CameraId camera, const Params& params,
+  virtual std::vector<Bearing> Bearings(const CameraInfo& camera, const Params& params,
                                         const std::vector<Eigen::Vector2d>& pixels) const;
   // By COLMAP's limits on the focal length and the distortion.
-  virtual bool IsPlausible(CameraId camera, const Params& params) const = 0;
+  virtual bool IsPlausible(const CameraInfo& camera, const Params& params) const = 0;
 
   // How many threads the core may use. Each may make the calls above.
   virtual int NumThreads() const { return 1; }
 };
+
+// COLMAP's limits are for a camera that has run away. One that is given beyond them is just
+// unusual.
+inline bool IsBeyondLimits(const Database& database, const CameraInfo& camera,
+                           const Params& params) {
+  return !database.IsPlausible(camera, params) && database.IsPlausible(camera, camera.params);
+}
 
 // Passes on to another database the calls that a derived class does not change.
 class DatabaseView : public Database {
@@ -99,15 +108,15 @@ class DatabaseView : public Database {
     return source_->Pixels(image, keypoints);
   }
   std::vector<Eigen::Vector3d> Unproject(
-      CameraId camera, const Params& params,
+      const CameraInfo& camera, const Params& params,
       const std::vector<Eigen::Vector2d>& pixels) const override {
     return source_->Unproject(camera, params, pixels);
   }
-  std::vector<Bearing> Bearings(CameraId camera, const Params& params,
+  std::vector<Bearing> Bearings(const CameraInfo& camera, const Params& params,
                                 const std::vector<Eigen::Vector2d>& pixels) const override {
     return source_->Bearings(camera, params, pixels);
   }
-  bool IsPlausible(CameraId camera, const Params& params) const override {
+  bool IsPlausible(const CameraInfo& camera, const Params& params) const override {
     return source_->IsPlausible(camera, params);
   }
   int NumThreads() const override { return source_->NumThreads(); }

@@ -49,12 +49,9 @@ double Vertex(double before, double middle, double after, double reach) {
 class Curve {
  public:
   Curve(const Database& database, const ViewGraph& graph, const std::vector<PairSample>& pairs,
-        const CameraParams& params, const std::set<CameraId>& varied, double max_error_px)
-      : database_(database),
-        graph_(graph),
-        params_(params),
-        varied_(varied),
-        scale_px_(max_error_px / 4) {
+        const CameraParams& params, const std::map<CameraId, CameraInfo>& varied,
+        double max_error_px)
+      : database_(database), params_(params), varied_(varied), scale_px_(max_error_px / 4) {
     for (const PairSample& sample : pairs) {
       Pair& pair = pairs_.emplace_back(Pair{&sample, Random(pairs_.size())});
       num_matches_ += static_cast<double>(sample.size());
@@ -62,9 +59,10 @@ class Curve {
         const CameraId camera = graph[side == 0 ? sample.first : sample.second].info.camera;
         pair.cameras[side] = camera;
         if (varied.count(camera) > 0) {
-          may_bend_ |= graph.Camera(camera).DistortionIsFree();
+          may_bend_ |= varied.at(camera).DistortionIsFree();
         } else {
-          pair.bearings[side] = database.Bearings(camera, params.at(camera), sample.pixels[side]);
+          pair.bearings[side] =
+              database.Bearings(graph.Camera(camera), params.at(camera), sample.pixels[side]);
         }
       }
     }
@@ -76,7 +74,7 @@ class Curve {
   }
 
   Params ParamsAt(CameraId id, double log_scale, double bend) const {
-    const CameraInfo& camera = graph_.Camera(id);
+    const CameraInfo& camera = varied_.at(id);
     Params params = camera.WithFocalScaled(params_.at(id), std::exp(log_scale));
     if (camera.DistortionIsFree()) {
       params[camera.distortion_indices[0]] +=
@@ -88,7 +86,7 @@ class Curve {
   // With the poses refined from those of `near`, or from fresh samples where those fit better.
   Point Evaluate(double log_scale, double bend, const Point& near, int num_samples) {
     CameraParams params;
-    for (const CameraId camera : varied_) params[camera] = ParamsAt(camera, log_scale, bend);
+    for (const auto& [id, camera] : varied_) params[id] = ParamsAt(id, log_scale, bend);
     Point point{log_scale, bend, 0, near.poses};
     point.poses.resize(pairs_.size(), {Eigen::Matrix3d::Identity(), Eigen::Vector3d::UnitX()});
     std::vector<PairFit> fits(pairs_.size());
@@ -128,7 +126,7 @@ class Curve {
 
   // Of half the diagonal field of view, for a pinhole.
   double Tangent(double log_scale) const {
-    const CameraInfo& camera = graph_.Camera(*varied_.begin());
+    const CameraInfo& camera = varied_.begin()->second;
     return camera.HalfDiagonal() / camera.Focal(ParamsAt(camera.id, log_scale, 0));
   }
 
@@ -150,7 +148,7 @@ class Curve {
       const auto found = params.find(pair->cameras[side]);
       if (found == params.end()) continue;
       pair->bearings[side] =
-          database_.Bearings(found->first, found->second, pair->sample->pixels[side]);
+          database_.Bearings(varied_.at(found->first), found->second, pair->sample->pixels[side]);
     }
     const std::size_t size = pair->sample->size();
     const std::vector<BearingMatch> matches =
@@ -171,9 +169,8 @@ class Curve {
   }
 
   const Database& database_;
-  const ViewGraph& graph_;
   const CameraParams& params_;
-  const std::set<CameraId>& varied_;
+  const std::map<CameraId, CameraInfo>& varied_;
   double scale_px_;
   bool may_bend_ = false;
   double num_matches_ = 0;
@@ -242,7 +239,7 @@ double HalfWidth(const std::deque<Point>& points, const Point& best, double rise
 
 FocalFit FitFocal(const Database& database, const ViewGraph& graph,
                   const std::vector<PairSample>& pairs, const CameraParams& params,
-                  const std::set<CameraId>& varied, double max_error_px) {
+                  const std::map<CameraId, CameraInfo>& varied, double max_error_px) {
   FocalFit fit;
   if (pairs.empty() || varied.empty()) return fit;
   Curve curve(database, graph, pairs, params, varied, max_error_px);
@@ -272,6 +269,9 @@ FocalFit FitFocal(const Database& database, const ViewGraph& graph,
   }
   fit.sigma = HalfWidth(points, best, rise) / 3;
   fit.contradicts = given.cost > best.cost + rise;
+  fit.bend = best.bend;
+  fit.cost = best.cost;
+  fit.rise = rise;
   if (!std::isfinite(fit.sigma)) {
     const auto doubted = [rise](const Point& point) {
       return point.cost + rise * Square(point.log_scale / kUsualLogError);
@@ -283,15 +283,13 @@ FocalFit FitFocal(const Database& database, const ViewGraph& graph,
   fit.scale = std::exp(best.log_scale);
 
   // A guess is no better than any other value that the pairs allow.
-  const bool is_guess = std::none_of(varied.begin(), varied.end(), [&](CameraId camera) {
-    return graph.Camera(camera).has_focal_prior;
-  });
+  const bool is_guess = std::none_of(varied.begin(), varied.end(),
+                                     [](const auto& one) { return one.second.has_focal_prior; });
   const Point& chosen = fit.contradicts || (is_guess && std::isfinite(fit.sigma)) ? best : given;
   const bool is_bent =
       chosen.bend != 0 && curve.Evaluate(chosen.log_scale, 0, chosen, 0).cost > chosen.cost + rise;
-  for (const CameraId camera : varied) {
-    fit.params[camera] = curve.ParamsAt(camera, chosen.log_scale, is_bent ? chosen.bend : 0);
-  }
+  for (const auto& [id, camera] : varied)
+    fit.params[id] = curve.ParamsAt(id, chosen.log_scale, is_bent ? chosen.bend : 0);
   return fit;
 }
 

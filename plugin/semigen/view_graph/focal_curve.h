@@ -22,8 +22,6 @@ namespace semigen::internal {
 
 inline constexpr double kUnknownSigma = std::numeric_limits<double>::infinity();
 
-using CameraParams = std::map<CameraId, Params>;
-
 struct FocalFit {
   // The best focal length over the given one, and its standard deviation as a fraction.
   double scale = 1;
@@ -32,11 +30,17 @@ struct FocalFit {
   bool contradicts = false;
   // For the cameras that were varied: as given, but for what the pairs rule out.
   CameraParams params;
+  // At the best focal length: the share of its radius by which the distortion moves a corner of the
+  // image beyond what is given, the curve's value, and the rise that rules a value out.
+  double bend = 0;
+  double cost = 0;
+  double rise = 0;
 };
 
-// Scales the focal lengths of the cameras `varied` together. `params` has every camera of `pairs`.
+// Scales the focal lengths of the cameras `varied` together, which may have other models than in
+// the graph. `params` has every camera of `pairs`.
 FocalFit FitFocal(const Database& database, const ViewGraph& graph,
                   const std::vector<PairSample>& pairs, const CameraParams& params,
-                  const std::set<CameraId>& varied, double max_error_px);
+                  const std::map<CameraId, CameraInfo>& varied, double max_error_px);
 
 }  // namespace semigen::internal

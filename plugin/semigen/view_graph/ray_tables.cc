@@ -64,18 +64,18 @@ std::vector<Value> FindOrAsk(const std::vector<Eigen::Vector2d>& pixels, Find fi
 // The grid has one row of nodes beyond each edge of the image.
 class RayTables::Table {
  public:
-  Table(const RayTables& owner, CameraId camera, Params values, const Eigen::Vector2d& size,
-        int num_cells)
-      : params(std::move(values)),
-        step_(std::max(size.maxCoeff(), 1.0) / num_cells),
-        cells_((size.array() / step_).ceil().max(2).cast<int>()),
+  Table(const Database& source, const CameraInfo& camera, Params values, int num_cells)
+      : model(camera.model),
+        params(std::move(values)),
+        step_(std::max({camera.width, camera.height, 1}) / static_cast<double>(num_cells)),
+        cells_((Eigen::Array2d(camera.width, camera.height) / step_).ceil().max(2).cast<int>()),
         stride_(cells_.x() + 3) {
     std::vector<Eigen::Vector2d> pixels;
     for (int y = -1; y <= cells_.y() + 1; ++y) {
       for (int x = -1; x <= cells_.x() + 1; ++x) pixels.emplace_back(step_ * x, step_ * y);
     }
     nodes_.reserve(pixels.size());
-    for (const Eigen::Vector3d& ray : owner.DatabaseView::Unproject(camera, params, pixels))
+    for (const Eigen::Vector3d& ray : source.Unproject(camera, params, pixels))
       nodes_.emplace_back() << ray.normalized(), 0;
     // On the plane z = 1, only the distortion is left to interpolate.
     const auto is_pinhole_like = [](const Eigen::Vector4d& node) {
@@ -137,6 +137,7 @@ class RayTables::Table {
     return std::isfinite(shrink);
   }
 
+  const std::string model;
   const Params params;
   bool is_too_coarse = false;
 
@@ -171,29 +172,28 @@ class RayTables::Table {
 };
 
 // The images of a camera ask in turn for its parameters, and for a step along each of them.
-RayTables::RayTables(const Database& source) : DatabaseView(&source) {
+RayTables::RayTables(const Database& source) : DatabaseView(&exact_), exact_(source) {
   const std::vector<CameraInfo> cameras = source.Cameras();
   std::map<CameraId, std::size_t> counts;
   for (const ImageInfo& image : source.Images()) ++counts[image.camera];
   for (const CameraInfo& camera : cameras) {
-    cameras_[camera.id] = {{camera.width, camera.height},
-                           counts[camera.id] > 1,
+    cameras_[camera.id] = {counts[camera.id] > 1,
                            counts[camera.id] > 1 ? camera.params.size() + 2 : 1};
   }
 }
 
-std::shared_ptr<const RayTables::Table> RayTables::TableOf(CameraId id,
+std::shared_ptr<const RayTables::Table> RayTables::TableOf(const CameraInfo& info,
                                                            const Params& params) const {
-  Camera& camera = cameras_.at(id);
+  Camera& camera = cameras_.at(info.id);
   std::unique_lock lock(mutex_);
   for (const std::shared_ptr<const Table>& table : camera.recent) {
-    if (table->params == params) return table;
+    if (table->params == params && table->model == info.model) return table;
   }
   lock.unlock();
   constexpr int kCells = 24;  // Along the longer side.
-  auto table = std::make_shared<const Table>(*this, id, params, camera.size, kCells);
+  auto table = std::make_shared<const Table>(exact_, info, params, kCells);
   if (table->is_too_coarse && camera.is_shared)
-    table = std::make_shared<const Table>(*this, id, params, camera.size, 2 * kCells);
+    table = std::make_shared<const Table>(exact_, info, params, 2 * kCells);
   lock.lock();
   camera.recent.push_front(table);
   if (camera.recent.size() > camera.capacity) camera.recent.pop_back();
@@ -201,7 +201,8 @@ std::shared_ptr<const RayTables::Table> RayTables::TableOf(CameraId id,
 }
 
 std::vector<Eigen::Vector3d> RayTables::Unproject(
-    CameraId camera, const Params& params, const std::vector<Eigen::Vector2d>& pixels) const {
+    const CameraInfo& camera, const Params& params,
+    const std::vector<Eigen::Vector2d>& pixels) const {
   if (pixels.size() <= 1) return DatabaseView::Unproject(camera, params, pixels);
   const std::shared_ptr<const Table> table = TableOf(camera, params);
   return FindOrAsk<Eigen::Vector3d>(
@@ -209,7 +210,7 @@ std::vector<Eigen::Vector3d> RayTables::Unproject(
       [&](const auto& rest) { return DatabaseView::Unproject(camera, params, rest); });
 }
 
-std::vector<Bearing> RayTables::Bearings(CameraId camera, const Params& params,
+std::vector<Bearing> RayTables::Bearings(const CameraInfo& camera, const Params& params,
                                          const std::vector<Eigen::Vector2d>& pixels) const {
   if (pixels.size() <= 1) return DatabaseView::Bearings(camera, params, pixels);
   const std::shared_ptr<const Table> table = TableOf(camera, params);

@@ -10,7 +10,7 @@
 #include <memory>
 #include <mutex>
 
-#include "semigen/view_graph/database.h"
+#include "semigen/view_graph/fisheye.h"
 
 namespace semigen::internal {
 
@@ -20,23 +20,24 @@ class RayTables : public DatabaseView {
   static constexpr double kMaxErrorPx = 0.01;
 
   explicit RayTables(const Database& source);
+  RayTables(const RayTables&) = delete;
 
-  std::vector<Eigen::Vector3d> Unproject(CameraId camera, const Params& params,
+  std::vector<Eigen::Vector3d> Unproject(const CameraInfo& camera, const Params& params,
                                          const std::vector<Eigen::Vector2d>& pixels) const override;
-  std::vector<Bearing> Bearings(CameraId camera, const Params& params,
+  std::vector<Bearing> Bearings(const CameraInfo& camera, const Params& params,
                                 const std::vector<Eigen::Vector2d>& pixels) const override;
 
  private:
   class Table;
   struct Camera {
-    Eigen::Vector2d size;
     bool is_shared = false;  // By several images, so that a finer grid pays.
     std::size_t capacity = 1;
     std::deque<std::shared_ptr<const Table>> recent = {};  // The latest first.
   };
 
-  std::shared_ptr<const Table> TableOf(CameraId id, const Params& params) const;
+  std::shared_ptr<const Table> TableOf(const CameraInfo& info, const Params& params) const;
 
+  WholeFisheyes exact_;
   mutable std::mutex mutex_;
   mutable std::map<CameraId, Camera> cameras_;
 };

@@ -56,7 +56,7 @@ PairRays UnprojectPair(const Database& database, const ViewGraph& graph, const C
   if (sample.size() == 0) return {};
   const auto bearings = [&](ImageId image, int side) {
     const CameraId camera = graph[image].info.camera;
-    return database.Bearings(camera, params.at(camera), sample.pixels[side]);
+    return database.Bearings(graph.Camera(camera), params.at(camera), sample.pixels[side]);
   };
   return {Zip(bearings(pair.first, 0).data(), bearings(pair.second, 1).data(), sample.size()),
           sample.matches_per_sample};

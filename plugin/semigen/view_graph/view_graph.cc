@@ -51,6 +51,12 @@ const std::vector<ImageId>& ViewGraph::FrameOf(ImageId image) const {
   return frames_.at(nodes_.at(image).info.frame);
 }
 
+std::map<CameraId, CameraInfo> ViewGraph::Cameras(const std::set<CameraId>& ids) const {
+  std::map<CameraId, CameraInfo> cameras;
+  for (const CameraId id : ids) cameras[id] = Camera(id);
+  return cameras;
+}
+
 std::vector<ImagePair> ViewGraph::Pairs() const {
   std::vector<ImagePair> pairs;
   for (const auto& [image, node] : nodes_) {

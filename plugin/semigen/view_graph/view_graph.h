@@ -64,6 +64,7 @@ class ViewGraph {
   const std::vector<ImageId>& FrameOf(ImageId image) const;
   const std::map<CameraId, CameraInfo>& cameras() const { return cameras_; }
   const CameraInfo& Camera(CameraId camera) const { return cameras_.at(camera); }
+  std::map<CameraId, CameraInfo> Cameras(const std::set<CameraId>& ids) const;
   const CameraInfo& CameraOf(ImageId image) const { return Camera((*this)[image].info.camera); }
 
   // Each once, with the smaller id first. Those with the most matches come first.

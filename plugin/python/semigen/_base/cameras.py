@@ -7,9 +7,48 @@ from collections.abc import Callable
 import numpy as np
 import pycolmap
 
+from semigen import _core
 from semigen._base.arguments import of_type
 from semigen._base.arrays import Floats
 from semigen._base.errors import InputError
+
+
+def camera_info(
+    camera_id: int,
+    camera: pycolmap.Camera,
+    *,
+    is_mounted: bool = False,
+    may_refine_focal: bool = False,
+    may_refine_distortion: bool = False,
+    may_refine_principal_point: bool = False,
+    may_refine_mount: bool = False,
+) -> _core.CameraInfo:
+    return _core.CameraInfo(
+        id=camera_id,
+        width=camera.width,
+        height=camera.height,
+        params=camera.params.tolist(),
+        focal_indices=list(camera.focal_length_idxs()),
+        distortion_indices=list(camera.extra_params_idxs()),
+        has_focal_prior=camera.has_prior_focal_length,
+        model=camera.model_name,
+        is_mounted=is_mounted,
+        may_refine_focal=may_refine_focal,
+        may_refine_distortion=may_refine_distortion,
+        may_refine_principal_point=may_refine_principal_point,
+        may_refine_mount=may_refine_mount,
+    )
+
+
+def camera_with(model: str, width: int, height: int, params: list[float]) -> pycolmap.Camera:
+    camera = pycolmap.Camera()
+    camera.model = getattr(pycolmap.CameraModelId, model)
+    camera.width, camera.height, camera.params = width, height, params
+    return camera
+
+
+def unproject(model: str, width: int, height: int, params: list[float], pixels: Floats) -> Floats:
+    return np.asarray(camera_with(model, width, height, params).cam_ray_from_img(pixels))
 
 
 def with_focal_scaled(camera: pycolmap.Camera, focal_scale: float) -> pycolmap.Camera:
@@ -21,11 +60,19 @@ def with_focal_scaled(camera: pycolmap.Camera, focal_scale: float) -> pycolmap.C
 
 
 def unprojection(camera: pycolmap.Camera) -> Callable[[Floats, float], Floats]:
-    def unproject(pixels: Floats, focal_scale: float) -> Floats:
+    def rays_of(pixels: Floats, focal_scale: float) -> Floats:
         scaled = camera if focal_scale == 1 else with_focal_scaled(camera, focal_scale)
         return np.asarray(scaled.cam_ray_from_img(pixels))
 
-    return unproject
+    return rays_of
+
+
+def focal_of(camera: pycolmap.Camera, estimate_focal: bool | None) -> _core.Focal:
+    if estimate_focal is False or not camera.focal_length_idxs():
+        return _core.Focal.KNOWN
+    if estimate_focal or not camera.has_prior_focal_length:
+        return _core.Focal.UNKNOWN
+    return _core.Focal.PRIOR
 
 
 def has_usable_focal(camera: pycolmap.Camera) -> bool:

@@ -21,10 +21,14 @@ class Options:
     random_seed: int = _DEFAULT.random_seed
     verified_only: bool = _DEFAULT.verified_only
     poses_first: bool = True  # Only in a hooked binary does COLMAP go first by default.
+    choose_camera_model: bool | None = None  # Only `reconstruct` then chooses.
 
     def __post_init__(self) -> None:
         for name in ("allow_plane_only", "verified_only", "poses_first"):
             object.__setattr__(self, name, as_bool(getattr(self, name), f"SemiGeneralized.{name}"))
+        if self.choose_camera_model is not None:
+            chooses = as_bool(self.choose_camera_model, "SemiGeneralized.choose_camera_model")
+            object.__setattr__(self, "choose_camera_model", chooses)
         try:
             to_core(self).for_estimator()
         except ValueError as error:
@@ -39,6 +43,8 @@ def to_core(options: Options) -> _core.Options:
     core = _core.Options()
     for field in fields(options):
         value = getattr(options, field.name)
+        if value is None and field.default is None:
+            continue
         try:
             setattr(core, field.name, value)
         except TypeError:

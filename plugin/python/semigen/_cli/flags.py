@@ -67,8 +67,8 @@ def add_our_flags(parser: argparse.ArgumentParser, maps: bool) -> None:
     for field in dataclasses.fields(Options):
         description = getattr(_core.Options, field.name).__doc__
         flag = f"--SemiGeneralized.{field.name}"
-        if maps or field.name not in ("verified_only", "poses_first"):
-            add_flag(group, [flag], field.default, description)
+        if maps or field.name not in ("verified_only", "poses_first", "choose_camera_model"):
+            add_flag(group, [flag], False if field.default is None else field.default, description)
         else:  # It has no effect, but a mapper's project.ini has it and must serve here too.
             group.add_argument(flag, type=boolean, help=argparse.SUPPRESS)
 

@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from semigen import _core
 from semigen._base.arguments import as_bool, list_of, of_type
 from semigen._base.arrays import Floats, as_pose_matrix, as_rigid, as_rows
-from semigen._base.cameras import check_camera, unprojection, with_focal_scaled, with_usable_focal
+from semigen._base.cameras import (
+    check_camera,
+    focal_of,
+    unprojection,
+    with_focal_scaled,
+    with_usable_focal,
+)
 from semigen._base.errors import InputError
 from semigen._base.options import Options, or_default, to_core
 
@@ -121,12 +127,7 @@ def search(
     """The best pose, accepted or not, and the number of each reference's matches."""
     check_camera(camera, "the query's camera")
     problem, sizes = _make_problem(references)
-    if estimate_focal is False or not camera.focal_length_idxs():
-        focal = _core.Focal.KNOWN
-    elif estimate_focal or not camera.has_prior_focal_length:
-        focal = _core.Focal.UNKNOWN
-    else:
-        focal = _core.Focal.PRIOR
+    focal = focal_of(camera, estimate_focal)
     try:
         return problem.estimate(unprojection(camera), focal, options), sizes
     except ValueError as error:

@@ -71,12 +71,25 @@ def _check_tables(connection: sqlite3.Connection, path: Path) -> None:
             raise InputError(f"{path} is not a COLMAP database: it has no table of {table}")
 
 
+def _has_fisheye_without_prior(connection: sqlite3.Connection) -> bool:
+    models = pycolmap.CameraModelId.__members__.items()
+    fisheyes = {int(model) for name, model in models if "FISHEYE" in name}
+    guessed = connection.execute("SELECT model FROM cameras WHERE NOT prior_focal_length")
+    return any(model in fisheyes for (model,) in guessed)
+
+
 def _check(connection: sqlite3.Connection, path: Path, unused: tuple[str, ...]) -> None:
     needs_pairs = "matches" in unused
     _check_tables(connection, path)
     if not _has_rows(connection, "keypoints"):
         raise InputError(f"{path} has no keypoints. Run `colmap feature_extractor` first.")
     if needs_pairs and not _has_rows(connection, "two_view_geometries"):
+        if _has_rows(connection, "matches") and _has_fisheye_without_prior(connection):
+            raise InputError(
+                f"{path} has matches, but no verified pairs. COLMAP verifies none for a fisheye "
+                "without a focal length: give one by --ImageReader.camera_params, or let "
+                "`semigen reconstruct` find it."
+            )
         if _has_rows(connection, "matches"):
             raise InputError(
                 f"{path} has matches, but no verified pairs. Geometric verification is missing: "

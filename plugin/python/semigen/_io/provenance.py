@@ -46,11 +46,12 @@ class Check:
     summary: str
     findings: list[Finding] = field(default_factory=list)
     pairs: list[CheckedPair] = field(default_factory=list)
+    slight_misfit: str = ""
 
 
 @dataclass(frozen=True)
 class Camera:
-    """What is known of a camera's focal length: pixels, and uncertainties as fractions."""
+    """What is known of a camera. Focal lengths are pixels, and their uncertainties fractions."""
 
     camera_id: int
     prior: float | None
@@ -61,6 +62,11 @@ class Camera:
     uncertainty: float | None
     held: bool
     params: list[float] | None = None
+    sigmas: list[float | None] = field(default_factory=list)
+    """Of the parameters, in their own units."""
+    in_database: tuple[int, str] | None = None
+    """The id and the model that its images have there, if cameras were chosen."""
+    mean_residuals: Entry | None = None
 
     @property
     def is_far_from_prior(self) -> bool:
@@ -89,11 +95,13 @@ def _check(entry: Entry) -> Check:
         CheckedPair(tuple(one["images"]), one["num_inliers"], one["agrees"], one.get("error_deg"))
         for one in entry.get("pairs", [])
     ]
-    return Check(entry["verdict"], entry["summary"], findings, pairs)
+    misfit = entry.get("slight_misfit", {}).get("detail", "")
+    return Check(entry["verdict"], entry["summary"], findings, pairs, misfit)
 
 
 def _camera(entry: Entry) -> Camera:
     pairs, params = entry.get("from_pairs", {}), entry.get("params")
+    stated = entry.get("in_database")
     has_params = isinstance(params, list) and all(type(one) in (int, float) for one in params)
     return Camera(
         camera_id=entry["camera_id"],
@@ -105,6 +113,9 @@ def _camera(entry: Entry) -> Camera:
         uncertainty=entry.get("uncertainty"),
         held=entry.get("held", False),
         params=params if has_params else None,
+        sigmas=entry.get("final_uncertainty", []),
+        in_database=(stated["camera_id"], stated["model"]) if stated else None,
+        mean_residuals=entry.get("mean_residuals"),
     )
 
 

@@ -19,7 +19,7 @@ from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
 from semigen._io.provenance import Finding
 from semigen._io.reading import read_model
-from semigen._mapping.pairs import Pair, Pairs, keypoints_in, pairs_of
+from semigen._mapping.pairs import Pair, Pairs, Refined, keypoints_in, mounted_cameras, pairs_of
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class _Components:
 
 
 class _ModelPairs(Pairs):
-    """The pairs around a model, as a mapper sees them, but with the model's cameras."""
+    """The pairs around a model, as a mapper sees them, but with the model's kinds of camera."""
 
     def __init__(
         self,
@@ -92,11 +92,16 @@ class _ModelPairs(Pairs):
             in_model[stored.camera_id] = image.camera_id
             camera = cameras[image.camera_id] = copy.copy(camera_of(image))
             camera.has_prior_focal_length = stored.has_prior_focal_length
+            if camera.model == stored.model:
+                camera.params = stored.params
         free_ids = itertools.count(max(cameras, default=0) + 1)
         for camera_id in sorted({image.camera_id for image in images.values()} - in_model.keys()):
             cameras[in_model.setdefault(camera_id, next(free_ids))] = cache.camera(camera_id)
         options = pycolmap.IncrementalMapperOptions()
-        super().__init__(keypoints_in(database), cache, cameras, options)
+        frames = {image.frame_id: cache.frame(image.frame_id) for image in images.values()}
+        in_rigs = mounted_cameras(cache.rig(one.rig_id) for one in frames.values())
+        mounted = {in_model[camera]: rig for camera, rig in in_rigs.items() if camera in in_model}
+        super().__init__(keypoints_in(database), cache, cameras, mounted, options, Refined())
         self._images = [
             _core.ImageInfo(
                 id=image_id,

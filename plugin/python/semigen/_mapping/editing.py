@@ -4,6 +4,8 @@ plugin/semigen/mapper/job.h states the steps of an edit. Nothing is decided here
 """
 
 import copy
+import math
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -63,6 +65,11 @@ class Editor:
     mapper: pycolmap.IncrementalMapper
     options: pycolmap.IncrementalMapperOptions
     triangulation: pycolmap.IncrementalTriangulatorOptions
+
+    def __post_init__(self) -> None:
+        # The core has judged the cameras. COLMAP would give an unusual one no points.
+        self.triangulation.min_focal_length_ratio = sys.float_info.min
+        self.triangulation.max_focal_length_ratio = self.triangulation.max_extra_param = math.inf
 
     def apply(self, edit: _core.ModelEdit) -> None:
         self.deregister(edit.removed)

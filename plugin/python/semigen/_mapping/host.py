@@ -13,7 +13,7 @@ from semigen._io.models import write_whole
 from semigen._io.results import warn
 from semigen._mapping.editing import Editor, Model, Reader
 from semigen._mapping.observer import Observer
-from semigen._mapping.pairs import MapperPairs
+from semigen._mapping.pairs import MapperPairs, Refined
 from semigen._mapping.renumbering import copy_colors
 from semigen._mapping.stock import Stock, mapper_options
 
@@ -26,6 +26,7 @@ class Task:
     start_new: bool
     adjust: bool = True
     has_one_result: bool = False
+    may_split_cameras: bool | None = None
 
 
 MAP = Task(origin=_core.Origin.COLMAP, start_new=True)
@@ -41,11 +42,12 @@ class Host:
         self._stock = stock
         self._task = task
         self._seeds = [stock.renumbered(stored, folder) for folder, stored in inputs.items()]
-        stock.check(self._seeds)
+        stock.check(self._seeds, estimates_rigs=True)
         is_named = task.origin == _core.Origin.INPUT and not task.has_one_result
         self._names = [os.fsencode(folder.name) if is_named else b"" for folder in inputs]
         taken = zip(inputs.values(), self._seeds, strict=True)
-        self._colored = [stored for stored, seed in taken if seed.num_points3D() > 0]
+        has_colors = task.origin != _core.Origin.PART
+        self._colored = [stored for stored, seed in taken if has_colors and seed.num_points3D() > 0]
 
         self._options = copy.copy(stock.options)
         # The core adjusts to the priors, near the origin. COLMAP's solvers fail far from it.
@@ -55,8 +57,15 @@ class Host:
         self._fixed = copy.deepcopy(loaded) if self._options.fix_existing_frames else Model()
         loaded.load(stock.cache)
         fixed_frames = set(self._fixed.reg_frame_ids())
+        refined = Refined(
+            principal_point=self._options.ba_refine_principal_point,
+            sensor_from_rig=self._options.ba_refine_sensor_from_rig,
+            constant_rigs=self._options.constant_rigs,
+        )
         self._database = _core.Database(
-            MapperPairs(stock.keypoints, stock.cache, self._mapper_options, loaded, fixed_frames)
+            MapperPairs(
+                stock.keypoints, stock.cache, self._mapper_options, loaded, fixed_frames, refined
+            )
         )
 
     def map(
@@ -102,6 +111,7 @@ class Host:
         settings.max_num_models = options.max_num_models if has_several else 1
         settings.max_model_overlap = options.max_model_overlap
         settings.snapshot_frames_freq = options.snapshot_frames_freq
+        settings.may_split_cameras = self._task.may_split_cameras
         filters, triangulation = self._mapper_options, options.get_triangulation()
         settings.points = _core.PointSettings(
             max_error_px=filters.filter_max_reproj_error,

@@ -29,23 +29,22 @@ def _names(camera: pycolmap.Camera) -> list[str]:
     return [name.strip() for name in camera.params_info.split(",")]
 
 
-def expressed_as(given: pycolmap.Camera, stored: pycolmap.Camera, where: str) -> pycolmap.Camera:
-    """`given` with the camera model and the size of `stored`. `where` names it in an error."""
-    if kind_of(given) == kind_of(stored):
-        return given
-    problem = (
-        f"{where} has another camera ({kind_of(given)}) than in the database ({kind_of(stored)})"
-    )
-    # A resized photo has each side rounded to a whole pixel.
+def has_shape_of(given: pycolmap.Camera, stored: pycolmap.Camera) -> bool:
+    """A resized photo has each side rounded to a whole pixel."""
     skew = abs(given.width * stored.height - given.height * stored.width)
-    if skew > max(given.width, given.height, stored.width, stored.height):
-        raise InputError(
-            f"{problem}, and its photo has another shape, as after cropping, turning or "
-            "undistorting. Extract the features from the photos that the model was made of."
-        )
+    return skew <= max(given.width, given.height, stored.width, stored.height)
+
+
+def resized_as(given: pycolmap.Camera, stored: pycolmap.Camera) -> pycolmap.Camera:
     scaled = copy.copy(given)
-    scaled.rescale(stored.width, stored.height)
-    values = dict(zip(_names(scaled), scaled.params.tolist(), strict=True))
+    if (given.width, given.height) != (stored.width, stored.height):
+        scaled.rescale(stored.width, stored.height)
+    return scaled
+
+
+def _with_model_of(given: pycolmap.Camera, stored: pycolmap.Camera) -> pycolmap.Camera:
+    """By the names of the parameters."""
+    values = dict(zip(_names(given), given.params.tolist(), strict=True))
     for one, other in (("f", "fx"), ("f", "fy"), ("k", "k1")):
         if one in values:
             values[other] = values[one]
@@ -53,9 +52,30 @@ def expressed_as(given: pycolmap.Camera, stored: pycolmap.Camera, where: str) ->
     values["k"] = values.get("k1", 0.0)
     result = copy.copy(stored)
     result.params = [values.get(name, 0.0) for name in _names(stored)]
-    if not project_alike(scaled, result):
+    return result
+
+
+def can_express(stored: pycolmap.Camera, given: pycolmap.Camera) -> bool:
+    """Both are of one size."""
+    return project_alike(given, _with_model_of(given, stored))
+
+
+def expressed_as(given: pycolmap.Camera, stored: pycolmap.Camera, where: str) -> pycolmap.Camera:
+    """`given` with the camera model and the size of `stored`. `where` names it in an error."""
+    if kind_of(given) == kind_of(stored):
+        return given
+    problem = (
+        f"{where} has another camera ({kind_of(given)}) than in the database ({kind_of(stored)})"
+    )
+    if not has_shape_of(given, stored):
+        raise InputError(
+            f"{problem}, and its photo has another shape, as after cropping, turning or "
+            "undistorting. Extract the features from the photos that the model was made of."
+        )
+    scaled = resized_as(given, stored)
+    if not can_express(stored, scaled):
         raise InputError(
             f"{problem}, which cannot express it. Extract the features with "
             f"--ImageReader.camera_model {given.model_name}."
         )
-    return result
+    return _with_model_of(scaled, stored)

@@ -20,10 +20,10 @@ from semigen._io.priors import priors_in
 from semigen._mapping.checking import Check, to_check
 from semigen._mapping.editing import Editor, Reader
 from semigen._mapping.observer import Logger
-from semigen._mapping.pairs import MapperPairs
+from semigen._mapping.pairs import MapperPairs, Refined
 from semigen._mapping.writer import report_text
 
-# The limits beyond which COLMAP calls a camera bogus, and triangulates none of its images.
+# The limits beyond which COLMAP calls a camera bogus.
 _CAMERA_LIMITS = ("min_focal_length_ratio", "max_focal_length_ratio", "max_extra_param")
 
 
@@ -223,7 +223,10 @@ class _Call:
             return np.reshape([point.xy.tolist() for point in cache.image(image).points2D], (-1, 2))
 
         options = copy.copy(self.options)
-        return _core.Database(MapperPairs(keypoints, cache, options, self.model, fixed_frames))
+        refined = Refined(constant_rigs=options.constant_rigs)
+        return _core.Database(
+            MapperPairs(keypoints, cache, options, self.model, fixed_frames, refined)
+        )
 
     def _is_the_mappers(self, image: pycolmap.Image) -> bool:
         if not self.model.exists_image(image.image_id):
@@ -244,7 +247,6 @@ class _Call:
         return settings
 
     def editor(self) -> Editor:
-        limits = {name: getattr(self.options, name) for name in _CAMERA_LIMITS}
         # This drops the hidden use_prior_position, with which COLMAP would move the poses.
         options = pycolmap.IncrementalMapperOptions(self.options.todict())
-        return Editor(self._mapper, options, pycolmap.IncrementalTriangulatorOptions(**limits))
+        return Editor(self._mapper, options, pycolmap.IncrementalTriangulatorOptions())

@@ -3,8 +3,8 @@
 plugin/semigen/view_graph/database.h states what each method does.
 """
 
-import copy
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pycolmap
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from semigen import _core
 from semigen._base.arrays import Floats
+from semigen._base.cameras import camera_info, camera_with, unproject
 from semigen._base.model_parts import camera_of, rig_of
 from semigen._base.threads import count_threads
 
@@ -31,6 +32,21 @@ def keypoints_in(database: pycolmap.Database) -> Keypoints:
     return lambda image: database.read_keypoints(image)[:, :2]
 
 
+@dataclass(frozen=True)
+class Refined:
+    """What the bundle adjuster may refine, beyond what the mapper's options say."""
+
+    principal_point: bool = False
+    sensor_from_rig: bool = True
+    constant_rigs: Collection[int] = ()
+
+
+def mounted_cameras(rigs: Iterable[pycolmap.Rig]) -> dict[int, int]:
+    """The rig of each camera that is not the reference of one."""
+    camera = pycolmap.SensorType.CAMERA
+    return {one.id: rig.rig_id for rig in rigs for one in rig.non_ref_sensors if one.type == camera}
+
+
 class Pairs:
     """Lacks only `images`, which depend on the model."""
 
@@ -39,29 +55,32 @@ class Pairs:
         keypoints: Keypoints,
         cache: pycolmap.DatabaseCache,
         cameras: pycolmap.CameraMap | Mapping[int, pycolmap.Camera],
+        mounted: Mapping[int, int],
         options: pycolmap.IncrementalMapperOptions,
+        refined: Refined,
     ) -> None:
         self._cameras = cameras
+        self._mounted = mounted
+        self._refined = refined
         self._options = options
         self._keypoints = keypoints
         self._cache = cache
         self._graph = cache.correspondence_graph
 
     def cameras(self) -> list[_core.CameraInfo]:
-        options = self._options
+        options, refined = self._options, self._refined
         constant = options.constant_cameras
         return [
-            _core.CameraInfo(
-                id=camera_id,
-                width=camera.width,
-                height=camera.height,
-                params=camera.params.tolist(),
-                focal_indices=list(camera.focal_length_idxs()),
-                distortion_indices=list(camera.extra_params_idxs()),
-                has_focal_prior=camera.has_prior_focal_length,
+            camera_info(
+                camera_id,
+                camera,
+                is_mounted=camera_id in self._mounted,
                 may_refine_focal=options.abs_pose_refine_focal_length and camera_id not in constant,
                 may_refine_distortion=options.abs_pose_refine_extra_params
                 and camera_id not in constant,
+                may_refine_principal_point=refined.principal_point and camera_id not in constant,
+                may_refine_mount=refined.sensor_from_rig
+                and self._mounted.get(camera_id) not in refined.constant_rigs,
             )
             for camera_id, camera in self._cameras.items()
         ]
@@ -78,17 +97,14 @@ class Pairs:
     def pixels(self, image: int) -> NDArray[np.float32]:
         return np.ascontiguousarray(self._keypoints(image), np.float32).reshape(-1, 2)
 
-    def _camera_with(self, camera_id: int, params: list[float]) -> pycolmap.Camera:
-        camera = copy.copy(self._cameras[camera_id])
-        camera.params = params
-        return camera
+    def unproject(
+        self, model: str, width: int, height: int, params: list[float], pixels: Floats
+    ) -> Floats:
+        return unproject(model, width, height, params, pixels)
 
-    def unproject(self, camera: int, params: list[float], pixels: Floats) -> Floats:
-        return np.asarray(self._camera_with(camera, params).cam_ray_from_img(pixels))
-
-    def is_plausible(self, camera: int, params: list[float]) -> bool:
+    def is_plausible(self, model: str, width: int, height: int, params: list[float]) -> bool:
         options = self._options
-        return not self._camera_with(camera, params).has_bogus_params(
+        return not camera_with(model, width, height, params).has_bogus_params(
             options.min_focal_length_ratio, options.max_focal_length_ratio, options.max_extra_param
         )
 
@@ -115,10 +131,12 @@ class MapperPairs(Pairs):
         cache: pycolmap.DatabaseCache,
         options: pycolmap.IncrementalMapperOptions,
         loaded: pycolmap.Reconstruction,
-        fixed_frames: Collection[int] = (),
+        fixed_frames: Collection[int],
+        refined: Refined,
     ) -> None:
         """`loaded` has all the images of `cache`."""
-        super().__init__(keypoints, cache, cache.cameras, options)
+        mounted = mounted_cameras(loaded.rigs.values())
+        super().__init__(keypoints, cache, cache.cameras, mounted, options, refined)
         self._images = [
             _core.ImageInfo(
                 id=image_id,

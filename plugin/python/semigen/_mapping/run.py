@@ -1,6 +1,7 @@
 """From a database to models on disk."""
 
 import copy
+import dataclasses
 from pathlib import Path
 
 import pycolmap
@@ -12,6 +13,7 @@ from semigen._io.database import image_names, private_copy
 from semigen._io.priors import read_priors, replace_priors
 from semigen._io.reading import read_model
 from semigen._io.results import Results, warn
+from semigen._mapping.camera_changes import store_cameras_of, store_chosen_cameras
 from semigen._mapping.editing import Model
 from semigen._mapping.host import EXTEND, JOIN_PARTS, MAP, REGISTER, Host, Task
 from semigen._mapping.interrupts import deferred_interrupts
@@ -30,6 +32,7 @@ def run_mapper(
     input_path: Path | None = None,
     register_only: bool = False,
     project: str | None = None,
+    may_split_cameras: bool | None = None,
 ) -> list[Model]:
     """Return the models, the largest first. `project` is the text of their project.ini."""
     check_options(options)
@@ -40,6 +43,8 @@ def run_mapper(
     )
     inputs = {input_path: given} if input_path and given is not None else {}
     task = REGISTER if register_only else EXTEND if inputs else MAP
+    if may_split_cameras is not None and not inputs:
+        task = dataclasses.replace(task, may_split_cameras=may_split_cameras)
     return run_task(task, database_path, inputs, results, options, ours, callbacks, project)
 
 
@@ -102,6 +107,7 @@ def run_task(
                     "use_prior_position is set, but the database has no position priors"
                 )
         try:
+            store_cameras_of(database, inputs.values())
             if options.use_prior_position:
                 replace_priors(database, priors)
             stock = Stock(options, database, observer)
@@ -112,7 +118,12 @@ def run_task(
         if ours:
             stock.on_model = writer.add_seed
             host = Host(stock, task, inputs)
+            if task == JOIN_PARTS:
+                inputs.clear()  # The host has its copies, and a large scene needs the room.
             mapping = host.map(to_core(ours), priors, observer)
+            if mapping.cameras:
+                store_chosen_cameras(database, mapping.cameras)
+                host = Host(Stock(options, database, observer), task, {})
             models = [host.commit(mapped) for mapped in mapping.models]
             writer.replace_seeds(models, [mapped.record for mapped in mapping.models])
             results.why_no_model = mapping.why_no_model.decode(errors="replace")

@@ -74,13 +74,13 @@ class Stock:
         if self._observer.should_stop():
             raise _StopError
 
-    def check(self, inputs: list[Model]) -> None:
+    def check(self, inputs: list[Model], estimates_rigs: bool = False) -> None:
         options, cache = self.options, self.cache
         ids = [options.init_image_id1, options.init_image_id2]
         for image in ids:
             if image != -1 and (image < 0 or not cache.exists_image(image) or ids[0] == ids[1]):
                 raise InputError("Mapper.init_image_id1 and 2 must be two images that have pairs")
-        sources = [model.rigs for model in inputs] or [cache.rigs]
+        sources = [model.rigs for model in inputs] or ([] if estimates_rigs else [cache.rigs])
         for rig in (rig for rigs in sources for rig in rigs.values()):
             if not is_calibrated(rig):
                 raise InputError(f"rig {rig.rig_id} has cameras with no pose in the rig")

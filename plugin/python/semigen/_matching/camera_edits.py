@@ -1,9 +1,8 @@
 """Reads and changes the cameras of a database of our own, in SQL that suits every COLMAP."""
 
 import sqlite3
-import tempfile
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Collection
+from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,10 +10,9 @@ import numpy as np
 import pycolmap
 
 from semigen._io.database import read_only
-from semigen._matching.shared_focal import Pair
 
 _SPHERICAL = int(pycolmap.CameraModelId.EQUIRECTANGULAR)
-_PAIR_BASE = 2147483647
+PAIR_BASE = 2147483647
 
 
 class Photo(NamedTuple):
@@ -36,46 +34,11 @@ def read_photos(path: Path) -> list[Photo]:
         return [Photo(*row) for row in connection.execute(query, (_SPHERICAL,))]
 
 
-def read_fundamentals(path: Path) -> list[Pair]:
-    """Of the pairs that determine one, which those of a plane or a pure rotation do not."""
-    kinds = pycolmap.TwoViewGeometryConfiguration
-    with read_only(path) as connection:
-        rows = connection.execute(
-            "SELECT pair_id, rows, F FROM two_view_geometries "
-            "WHERE config IN (?, ?) AND length(F) = 72",
-            (int(kinds.CALIBRATED), int(kinds.UNCALIBRATED)),
-        )
-        pairs = [Pair(divmod(k, _PAIR_BASE), n, np.frombuffer(f).reshape(3, 3)) for k, n, f in rows]
-    return [pair for pair in pairs if np.isfinite(pair.fundamental).all()]
-
-
-def _pairs_of(connection: sqlite3.Connection, photos: Collection[Photo]) -> str:
+def pairs_of(connection: sqlite3.Connection, photos: Collection[Photo]) -> str:
     """The condition that a pair has one of these photos."""
     connection.execute("CREATE TEMP TABLE chosen (id INTEGER PRIMARY KEY)")
     connection.executemany("INSERT INTO chosen VALUES (?)", [(photo.image,) for photo in photos])
-    return " OR ".join(f"pair_id {sign} {_PAIR_BASE} IN chosen" for sign in "/%")
-
-
-@contextmanager
-def unverified(path: Path, photos: Collection[Photo]) -> Iterator[None]:
-    """Let a matcher verify their pairs again. Those that it does not visit are put back.
-
-    No connection stays open meanwhile: pycolmap's own SQLite would not see its locks.
-    """
-    with tempfile.TemporaryDirectory(prefix="semigen-") as scratch:
-        aside = ("ATTACH ? AS aside", (str(Path(scratch, "pairs.db")),))
-        table = "main.two_view_geometries"
-        with closing(sqlite3.connect(path)) as connection, connection:
-            connection.execute(*aside)
-            rows = f"FROM {table} WHERE rows > 0 AND ({_pairs_of(connection, photos)})"
-            connection.execute(f"CREATE TABLE aside.pairs AS SELECT * {rows}")
-            connection.execute(f"DELETE {rows}")
-        try:
-            yield
-        finally:
-            with closing(sqlite3.connect(path)) as connection, connection:
-                connection.execute(*aside)
-                connection.execute(f"INSERT OR IGNORE INTO {table} SELECT * FROM aside.pairs")
+    return " OR ".join(f"pair_id {sign} {PAIR_BASE} IN chosen" for sign in "/%")
 
 
 def make_spherical(path: Path, photos: Collection[Photo]) -> None:
@@ -86,32 +49,45 @@ def make_spherical(path: Path, photos: Collection[Photo]) -> None:
                 "UPDATE cameras SET model = ?, params = ? WHERE camera_id = ?",
                 (_SPHERICAL, np.array([photo.width, photo.height], float).tobytes(), photo.camera),
             )
-        either = _pairs_of(connection, photos)
+        either = pairs_of(connection, photos)
         for table in ("matches", "two_view_geometries"):
             connection.execute(f"DELETE FROM {table} WHERE {either}")
 
 
-def _copy_camera(connection: sqlite3.Connection, camera: int, has_rigs: bool) -> int:
+def _copy_camera(connection: sqlite3.Connection, camera: int, with_rigs: bool) -> int:
     columns = "model, width, height, params, prior_focal_length"
     copy = connection.execute(
         f"INSERT INTO cameras ({columns}) SELECT {columns} FROM cameras WHERE camera_id = ?",
         (camera,),
     ).lastrowid
     assert copy is not None
-    if has_rigs:
+    if with_rigs:
         connection.execute(
             "INSERT INTO rigs (ref_sensor_id, ref_sensor_type) VALUES (?, 0)", (copy,)
         )
     return copy
 
 
+def has_rigs(path: Path) -> bool:
+    """Whether it has the tables for them, which came with COLMAP 3.12."""
+    with read_only(path) as connection:
+        query = "SELECT 1 FROM sqlite_master WHERE name = 'frames'"
+        return connection.execute(query).fetchone() is not None
+
+
+def clear_rigs(path: Path) -> None:
+    with closing(sqlite3.connect(path)) as connection, connection:
+        for table in ("frame_data", "frames", "rig_sensors", "rigs"):
+            connection.execute(f"DELETE FROM {table}")
+
+
 def regroup(path: Path, groups: list[list[Photo]]) -> None:
-    """Give each group one camera of its own. Each camera must be a rig by itself."""
+    """Give each group one camera of its own. Each camera must be a rig by itself, or in none."""
+    with_rigs = has_rigs(path)
     with closing(sqlite3.connect(path)) as connection, connection:
         sql = connection.execute
-        has_rigs = bool(sql("SELECT 1 FROM sqlite_master WHERE name = 'frames'").fetchone())
         moves = ["UPDATE images SET camera_id = :camera WHERE image_id = :image"]
-        if has_rigs:
+        if with_rigs:
             moves += [
                 "UPDATE frame_data SET sensor_id = :camera "
                 "WHERE data_id = :image AND sensor_type = 0",
@@ -125,10 +101,10 @@ def regroup(path: Path, groups: list[list[Photo]]) -> None:
         for group in groups:
             camera = group[0].camera
             if camera in taken:
-                camera = _copy_camera(connection, camera, has_rigs)
+                camera = _copy_camera(connection, camera, with_rigs)
             taken.add(camera)
             for move in moves:
                 connection.executemany(move, [{"camera": camera, "image": p.image} for p in group])
         sql("DELETE FROM cameras WHERE camera_id NOT IN (SELECT camera_id FROM images)")
-        if has_rigs:
+        if with_rigs:
             sql("DELETE FROM rigs WHERE ref_sensor_id NOT IN (SELECT camera_id FROM cameras)")

@@ -53,20 +53,22 @@ class Search:
         self._pooled_with: dict[int, list[set[int]]] = {}
         self._model: pycolmap.Reconstruction | None = None
         self._posed: dict[int, pycolmap.Image] = {}
-        self._cameras: dict[int, pycolmap.Camera] = {}
+        self._cameras: dict[int, pycolmap.Camera] = {}  # The model's, by image.
+        self._shared_cameras: dict[int, pycolmap.Camera] = {}  # The same, by the database's.
 
     def set_model(self, model: pycolmap.Reconstruction | None) -> None:
         self._model = model
         self._posed = (
             {self._database.ids[one.name]: one for one in posed_images(model)} if model else {}
         )
-        self._cameras = {}
+        self._cameras, self._shared_cameras = {}, {}
         for image, posed in self._posed.items():
             camera = pycolmap.Camera(camera_of(posed).todict() | {"has_prior_focal_length": True})
-            self._cameras[self._database.camera_ids[image]] = camera
+            self._cameras[image] = self._shared_cameras[self._database.camera_ids[image]] = camera
 
     def _camera(self, image: int) -> pycolmap.Camera:
-        return self._cameras.get(self._database.camera_ids[image]) or self._database.camera(image)
+        shared = self._shared_cameras.get(self._database.camera_ids[image])
+        return self._cameras.get(image) or shared or self._database.camera(image)
 
     def try_new_pairs(self, images: list[int], pool: set[int]) -> int:
         """Match each image with some of `pool` that it was never matched with.

@@ -7,6 +7,7 @@ from pathlib import Path
 from semigen._io.files import write_text
 from semigen._io.provenance import Entry, Finding, counts_in
 from semigen._report import false_pairs, tables
+from semigen._report.cameras import cameras_section
 from semigen._report.gap_cards import gap_cards
 from semigen._report.gaps import find_gaps
 from semigen._report.graph_picture import graph_picture
@@ -65,6 +66,10 @@ section { border-top: 2px solid #bbb; margin-top: 2em; }
 .photos { display: flex; gap: .5em; }
 .photos figure { flex: 0 1 auto; min-width: 0; margin: 0; }
 .photos img { display: block; max-width: 100%; max-height: 220px; }
+.residuals { display: flex; flex-wrap: wrap; gap: 1em; }
+.residuals figure { margin: 0; color: #555; font-size: .87em; }
+.residuals svg { display: block; max-width: 100%; border: 1px solid #bbb; fill: #555; }
+.residuals path { stroke: #D55E00; stroke-width: 2; }
 .partial { border-color: #E69F00; background: #fff6e3; }
 .outcome.sound { border-color: #009E73; background: #eaf7f2; }
 .suspect { border-color: #B0003A; background: #fdeef1; }
@@ -148,7 +153,9 @@ def _evidence(subject: Subject, tag: str) -> list[str]:
             parts.append("<p>The other pairs outweigh these, so they are taken to be false.</p>")
         parts.append(tables.disagreeing_pairs(against))
     if cameras := [camera for camera in subject.cameras if camera.in_model is not None]:
-        parts += [f"<{tag}>Focal lengths</{tag}>", tables.cameras(cameras)]
+        parts += [f"<{tag}>Cameras</{tag}>", *cameras_section(cameras, subject.model)]
+        if misfit := subject.check.slight_misfit:
+            parts.append(f"<p>A misfit is too slight to bend the model: {_prose(misfit)}.</p>")
     ours = tables.placed_by_semigen(subject.entries.values())
     return [*parts, f"<{tag}>Placed by semigen</{tag}>", ours]
 

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable, Sequence
 
-from semigen._io.provenance import Camera, CheckedPair, Entry, RejectedPair, group_unverified
+from semigen._io.provenance import CheckedPair, Entry, RejectedPair, group_unverified
 
 _MOST_ROWS_UNFOLDED = 12
 _MOST_NAMES_UNFOLDED = 4
@@ -22,7 +22,7 @@ def table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return f"<table>\n{row('th', head)}{body}</table>" if rows else "<p>None.</p>"
 
 
-def _folded(head: Sequence[str], rows: Sequence[Sequence[object]], what: str) -> str:
+def folded(head: Sequence[str], rows: Sequence[Sequence[object]], what: str) -> str:
     if len(rows) <= _MOST_ROWS_UNFOLDED:
         return table(head, rows)
     return f"<details><summary>{len(rows):,} {what}</summary>{table(head, rows)}</details>"
@@ -42,7 +42,7 @@ def details(entry: Entry) -> list[object]:
 
 def placed_by_semigen(entries: Iterable[Entry]) -> str:
     head = ["Image", "Solver", "Inliers", "Distance from", "Uncertainty", "References"]
-    return _folded(head, [details(e) for e in entries if e.get("placed_by") == "semigen"], "images")
+    return folded(head, [details(e) for e in entries if e.get("placed_by") == "semigen"], "images")
 
 
 def _names(names: list[str]) -> str:
@@ -61,7 +61,7 @@ def not_verified(entries: Iterable[Entry]) -> str:
         for (status, reason, advice), names in groups.items()
     ]
     count = sum(map(len, groups.values()))
-    return _folded(
+    return folded(
         ["Images", "Status", "Why", "What would help"], rows, f"groups of {count:,} images in all"
     )
 
@@ -79,38 +79,9 @@ def disagreeing_pairs(pairs: Iterable[CheckedPair]) -> str:
         [*pair.images, pair.num_inliers, "" if pair.error_deg is None else f"{pair.error_deg:.0f}°"]
         for pair in pairs
     ]
-    return _folded(["Image", "Other image", "Matches", "Off by"], rows, "pairs")
+    return folded(["Image", "Other image", "Matches", "Off by"], rows, "pairs")
 
 
 def rejected_pairs(pairs: Iterable[RejectedPair]) -> str:
     rows = [[*pair.images, pair.num_matches] for pair in pairs]
-    return _folded(["Image", "Other image", "Matches"], rows, "pairs")
-
-
-def cameras(entries: Iterable[Camera]) -> str:
-    head = ["Camera", "Prior", "From the pairs", "In the model", "Uncertainty", "Remarks"]
-    return _folded(head, [_camera_row(camera) for camera in entries], "cameras")
-
-
-def _camera_row(camera: Camera) -> list[object]:
-    def pixels(focal: float | None, otherwise: str) -> str:
-        return otherwise if focal is None else f"{focal:.0f} px"
-
-    from_pairs = pixels(camera.from_pairs, "not determined")
-    if camera.from_pairs is not None and camera.pairs_uncertainty is not None:
-        from_pairs += f" ± {camera.pairs_uncertainty:.1%}"
-    remarks = []
-    if camera.contradicts_prior:
-        remarks.append("The pairs contradict the prior.")
-    if camera.is_far_from_prior and camera.prior and camera.in_model:
-        remarks.append(f"The model has {camera.in_model / camera.prior:.2f} times the prior.")
-    if camera.held:
-        remarks.append("It was held fixed at the end.")
-    return [
-        camera.camera_id,
-        pixels(camera.prior, "none"),
-        from_pairs,
-        pixels(camera.in_model, ""),
-        "not known" if camera.uncertainty is None else f"± {camera.uncertainty:.1%}",
-        " ".join(remarks),
-    ]
+    return folded(["Image", "Other image", "Matches"], rows, "pairs")

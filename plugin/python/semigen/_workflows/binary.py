@@ -51,6 +51,9 @@ class Binary:
                 line.append(f"--{flag}={text}")
         return line
 
+    def has_flag(self, command: str, flag: str) -> bool:
+        return f"--{flag}" in self._help(command).split()
+
     def check(self, command: str, settings: Settings) -> None:
         """Refuse, before any work, the flags that this binary lacks."""
         self._line(command, settings)
@@ -59,7 +62,10 @@ class Binary:
         ours: Settings = {f"{section}.num_threads": self._num_threads}
         if section != "Mapper" and "without CUDA" in self._help(command):
             ours[f"{section}.use_gpu"] = False
-        if subprocess.run(self._line(command, ours | settings), stdout=2, check=False).returncode:
+        self._execute(command, ours | settings)
+
+    def _execute(self, command: str, settings: Settings) -> None:
+        if subprocess.run(self._line(command, settings), stdout=2, check=False).returncode:
             problem = "failed, or made no model" if command == "mapper" else "failed"
             raise InputError(
                 f"{self._program} {command} {problem}. Its log is {place_of(self._log)}"
@@ -72,6 +78,9 @@ class Binary:
             paths = {"database_path": database, "image_path": folder}
             listed = {"image_list_path": listing.name}
             self._run("feature_extractor", "FeatureExtraction", paths | listed | settings)
+
+    def configure_rigs(self, database: Path, config: Path) -> None:
+        self._execute("rig_configurator", {"database_path": database, "rig_config_path": config})
 
     def match(self, database: Path, matcher: str, settings: Settings) -> None:
         ours: Settings = {"database_path": database}

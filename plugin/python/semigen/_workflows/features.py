@@ -61,3 +61,7 @@ class Pycolmap:
         match = getattr(pycolmap, f"match_{matcher}")
         with following(self._log, f"Matching ({matcher})", 1):
             match(database, options.matching, options.pairing[matcher], options.geometry, device)
+
+    def configure_rigs(self, database: Path, config: Path) -> None:
+        with pycolmap.Database.open(database) as opened:
+            pycolmap.apply_rig_config(pycolmap.read_rig_config(config), opened)

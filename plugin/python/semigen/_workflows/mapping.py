@@ -187,6 +187,7 @@ def map_with_progress(
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options | None,
     num_images: int,
+    may_split_cameras: bool | None = None,
 ) -> int:
     """Replace the models of `results`, and return the number of new ones."""
     with Progress("Registering images", num_images) as progress:
@@ -197,5 +198,6 @@ def map_with_progress(
             ours,
             callbacks=Callbacks(model_size=progress.show),
             project=project_text(database, options, ours, {}),
+            may_split_cameras=may_split_cameras,
         )
     return len(models)

@@ -62,5 +62,6 @@ def project_text(
     ]
     if ours is not None:
         lines.append("[SemiGeneralized]")
-        lines += [f"{k}={spelling.as_text(v)}" for k, v in dataclasses.asdict(ours).items()]
+        values = dataclasses.asdict(ours).items()
+        lines += [f"{k}={spelling.as_text(v)}" for k, v in values if v is not None]
     return "".join(line + "\n" for line in lines)

@@ -17,6 +17,7 @@ from semigen._workflows.feature_settings import EXTRACTION, MATCHING, PAIRING, S
 from semigen._workflows.public_arguments import (
     MapperOptions,
     ours_or_stock,
+    path_or_none,
 )
 from semigen._workflows.reconstruction import Job, build
 
@@ -31,6 +32,7 @@ def reconstruct(
     semi_generalized: Options | bool = True,
     rematch: bool = True,
     colmap: AnyPath | None = None,
+    rig_config_path: AnyPath | None = None,
 ) -> dict[int, pycolmap.Reconstruction]:
     """Extract features, match, map and write the report, as `semigen reconstruct` does.
 
@@ -53,18 +55,20 @@ def reconstruct(
         raise InputError(f"matcher cannot be {matcher!r}: use auto, {', '.join(PAIRING)}")
     settings = feature_settings.from_caller(flags, EXTRACTION + MATCHING)
     ours = ours_or_stock(semi_generalized)
+    rig_config = path_or_none(rig_config_path, "rig_config_path")
     job = Job(
         photos=as_path(image_path, "image_path"),
         workspace=as_path(workspace_path, "workspace_path"),
         choose_photos=choose if chosen else None,
         matcher=matcher,
         colmap=os.fsdecode(colmap) if colmap and as_path(colmap, "colmap") else None,
+        rig_config=rig_config,
         rematch=as_bool(rematch, "rematch"),
         flags=settings,
         options=options,
         ours=ours,
         mapper_flags=_changed(options, ours),
-        inputs=feature_settings.files_in(settings),
+        inputs=[*feature_settings.files_in(settings), *filter(None, [rig_config])],
     )
     with as_library():
         return dict(enumerate(map(read_model, build(job).models)))

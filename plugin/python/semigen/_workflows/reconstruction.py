@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pycolmap
@@ -14,8 +14,8 @@ from semigen._io.database_edits import clear_matches, sorting_as
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.results import Results
-from semigen._matching.camera_edits import unverified
 from semigen._matching.photos import in_natural_order, list_photos
+from semigen._matching.verification import find_fisheyes, verify_again
 from semigen._rematching.run import Run
 from semigen._report.page import write_page
 from semigen._report.pair_picture import PairSources
@@ -29,11 +29,14 @@ from semigen._workflows.features import Pycolmap
 from semigen._workflows.mapping import map_with_progress, no_model
 from semigen._workflows.outputs import check_outputs
 from semigen._workflows.rematching import run_rematching
+from semigen._workflows.rigs import RigConfig
 from semigen._workflows.stages import Sources, difference
 from semigen._workflows.workspace import Store, Workspace
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 MOST_FOR_EXHAUSTIVE = 150
+_RIGS = "rig_config_path"
+_CHOOSE = "SemiGeneralized.choose_camera_model"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +47,7 @@ class Job:
     """Takes the names of all the photos."""
     matcher: str
     colmap: str | None
+    rig_config: Path | None
     rematch: bool
     flags: Settings
     """Of extraction and matching."""
@@ -104,6 +108,7 @@ def _match(
     asked: str,
     settings: Settings,
     frames: Path | None,
+    chooses_cameras: bool,
 ) -> Store:
     """Give a store with these matches: this one if it has them, and otherwise a draft.
 
@@ -131,17 +136,18 @@ def _match(
     stages.matcher, stages.matching = matcher, wanted
     database = store.database
 
-    def match() -> None:
-        ordering = sorting_as(database, in_natural_order(names))
+    def match(path: Path) -> None:
+        ordering = sorting_as(path, in_natural_order(names))
         with ordering if matcher == "sequential" else nullcontext():
-            colmap.match(database, matcher, settings)
+            colmap.match(path, matcher, settings)
 
     with store.running("matches"):
-        match()
-        # COLMAP verifies two photos of one camera with one focal length, which is stricter.
-        if frames and (moved := shared_cameras.share(database, frames)):
-            with unverified(database, moved):
-                match()
+        match(database)
+        if frames:
+            shared_cameras.share(database, frames)
+        if fisheyes := find_fisheyes(database, tries_pinholes=chooses_cameras):
+            say("The pairs are verified again, under the fisheye lens that they show.")
+            verify_again(database, fisheyes, match)
     return store
 
 
@@ -160,13 +166,22 @@ def _choices(job: Job, names: list[str], extraction: Settings) -> dict[str, str]
     return {flag: "given" if is_given else "left out" for flag, is_given in given.items()}
 
 
+def _with_camera_choice(job: Job, extraction: Settings, rigs: RigConfig | None) -> Options | None:
+    """By default, the camera models are chosen unless the user has named one."""
+    if job.ours is None or job.ours.choose_camera_model is not None:
+        return job.ours
+    flags = {"ImageReader.camera_model", "ImageReader.camera_params"}
+    is_named = bool(extraction.keys() & flags or (rigs and rigs.names_a_model))
+    return replace(job.ours, choose_camera_model=not is_named)
+
+
 def build(job: Job) -> Built:
     with claimed(job.workspace):
         return _build(job)
 
 
 def _build(job: Job) -> Built:
-    options, ours = job.options, job.ours
+    options = job.options
     options.image_path = photos = job.photos
     extraction = feature_settings.extraction_settings(job.flags)
     if extraction.pop("ImageReader.existing_camera_id", -1) != -1:
@@ -178,6 +193,8 @@ def _build(job: Job) -> Built:
     asked = _asked_matcher(job.matcher, matching)
     mapping = job.mapper_flags
     names = _find_photos(job, extraction)
+    rigs = RigConfig(job.rig_config, names) if job.rig_config else None
+    ours = _with_camera_choice(job, extraction, rigs)
     space = Workspace(job.workspace)
     check_outputs(
         job.inputs, space.page, space.current.path, log=space.log, database=space.rematched
@@ -189,8 +206,10 @@ def _build(job: Job) -> Built:
     colmap.check(f"{'exhaustive' if asked == 'auto' else asked}_matcher", matching)
     if binary:
         binary.check("mapper", mapping)
+    if binary and rigs and not binary.has_flag("rig_configurator", "rig_config_path"):
+        raise InputError(f"--rig_config_path needs COLMAP 3.12 or later, and {job.colmap} is older")
 
-    sources = Sources.of(photos, names, extraction, job.colmap)
+    sources = Sources.of(photos, names, extraction | {_RIGS: job.rig_config}, job.colmap)
     sources.choices = _choices(job, names, extraction)
     with logging_to(space.log):
         store = space.choose(sources, photos)
@@ -204,6 +223,8 @@ def _build(job: Job) -> Built:
                     colmap, store.database, photos, names, extraction, space.log, share_cameras=True
                 )
                 panoramas.recognize(store.database, photos, names, extraction, {}, binary)
+                if rigs:
+                    rigs.apply(colmap, store.database)
         unused = unused_photos.explain(store.database, photos, names, extraction)
         unused_photos.tell(unused, len(names))
         if len(names) - len(unused) < 2:
@@ -211,8 +232,11 @@ def _build(job: Job) -> Built:
         masks.warn_of_sizes(store.database, names, extraction)
         panoramas.advise(store.database, photos, names, extraction)
 
-        frames = None if feature_settings.states_camera_mode(job.flags) else photos
-        store = _match(colmap, space, store, asked, matching, frames)
+        is_sharing_stated = bool(rigs) or feature_settings.states_camera_mode(job.flags)
+        frames = None if is_sharing_stated else photos
+        store = _match(
+            colmap, space, store, asked, matching, frames, bool(ours and ours.choose_camera_model)
+        )
         replaces = store is not space.current and space.current.database.exists()
         if replaces and not has_verified_pairs(store.database):
             raise InputError(f"no two photos in {photos} match. The earlier database is unchanged.")
@@ -232,11 +256,18 @@ def _build(job: Job) -> Built:
                 if may_start_later and not has_verified_pairs(store.database):
                     has_mapped = False
                 elif binary:
-                    _map_with_binary(binary, space, photos, mapping)
+                    chooses = (
+                        ours and ours.choose_camera_model and binary.has_flag("mapper", _CHOOSE)
+                    )
+                    choice = {_CHOOSE: True} if chooses else {}
+                    _map_with_binary(binary, space, photos, mapping | choice)
                     has_mapped = True
                 else:
+                    asked_for = job.ours.choose_camera_model if job.ours else None
+                    may_split = not is_sharing_stated if asked_for is None else asked_for
                     has_mapped = (
-                        map_with_progress(store.database, results, options, ours, count) > 0
+                        map_with_progress(store.database, results, options, ours, count, may_split)
+                        > 0
                     )
                 if has_mapped:
                     space.rematched.unlink(missing_ok=True)  # It went with the earlier models.

@@ -14,6 +14,10 @@ from semigen._workflows.feature_settings import Settings, decisive
 
 _VERSION = 2
 _ORDER = ("features", "matches", "models")
+_FILES = {
+    "ImageReader.camera_mask_path": "the camera mask",
+    "rig_config_path": "the rig configuration",
+}
 _SECTIONS_OF_VERSION_1 = {
     "max_num_features": "SiftExtraction",
     "max_image_size": "FeatureExtraction",
@@ -47,8 +51,8 @@ def _decisive(settings: Settings, program: str | None) -> dict[str, str]:
 def difference(old: dict[str, str], new: dict[str, str]) -> str | None:
     for flag in sorted(old.keys() | new.keys()):
         if old.get(flag) != new.get(flag):
-            if flag.endswith("camera_mask_path"):
-                return "the camera mask has changed"
+            if flag in _FILES:
+                return f"{_FILES[flag]} has changed"
             before, now = (values.get(flag, "the default") for values in (old, new))
             return f"--{flag} was {before}, and is now {now}"
     return None
@@ -70,8 +74,9 @@ class Sources:
     ) -> "Sources":
         settings = dict(settings)
         masks = settings.pop("ImageReader.mask_path", None)
-        if mask := settings.get("ImageReader.camera_mask_path"):
-            settings["ImageReader.camera_mask_path"] = _fingerprint(mask)
+        for flag in _FILES:
+            if path := settings.pop(flag, None):
+                settings[flag] = _fingerprint(path)
         paths = {name: mask_of(name, masks) for name in names if masks}
         return cls(
             _decisive(settings, program),
