@@ -67,5 +67,6 @@ void BindEstimator(nb::module_& module);
 void BindSimilarity(nb::module_& module);
 void BindReport(nb::module_& module);
 void BindMapper(nb::module_& module);
+void BindLocalization(nb::module_& module);
 
 }  // namespace semigen::python

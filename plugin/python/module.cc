@@ -9,4 +9,5 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
   semigen::python::BindSimilarity(module);
   semigen::python::BindReport(module);
   semigen::python::BindMapper(module);
+  semigen::python::BindLocalization(module);
 }

@@ -106,4 +106,7 @@ def _summarize(outcomes: dict[str, Outcome], path: Path) -> None:
             say(f"{name}: refused: {outcome.entry['reason']}")
     if any(len(name.split()) > 1 for name in placed):
         say("Some names hold spaces: split the poses' lines from the right, or read the JSON.")
+    num_verified = sum(outcomes[name].entry["status"] == "verified" for name in placed)
+    if placed:
+        say(f"Poses: {num_verified} verified, {len(placed) - num_verified} assumed")
     say(f"{len(placed)} of {len(outcomes)} queries placed: {path}, and its .json")

@@ -12,8 +12,9 @@ from semigen._base.options import Options
 from semigen._cluster.tasks import Cluster, Task
 from semigen._cluster.workers import Show, finished
 from semigen._io.database_parts import DatabaseParts
-from semigen._localization.localizer import Localizer, Partners, PosedReference, Queries
+from semigen._localization.localizer import Localizer, Partners, Queries
 from semigen._localization.outcomes import Outcome, outcome_of
+from semigen._localization.query import PosedReference
 
 _OUTCOMES = "outcomes.json"
 

@@ -4,21 +4,20 @@ import sqlite3
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pycolmap
 
-from semigen._base.arrays import Floats
+from semigen import _core
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options
 from semigen._base.threads import count_threads
-from semigen._estimation.pose import Reference, Result, estimate_pose
 from semigen._io.database import image_names
 from semigen._localization.descriptors import SIFT, kinds_in, match_and_verify, read_vectors
+from semigen._localization.query import Partner, PosedReference, Query, localize
 from semigen._matching.retrieval import most_similar
 
 Partners = dict[int, list[int]]  # A query's references, by the database's ids.
@@ -26,14 +25,6 @@ Queries = dict[str, pycolmap.Camera | None]
 
 _QUERIES_IN_MEMORY = 64
 _PAIRS_IN_A_BLOCK = 64  # COLMAP logs its progress once a block.
-
-
-@dataclass(frozen=True)
-class PosedReference:
-    name: str
-    camera: pycolmap.Camera
-    cam_from_world: pycolmap.Rigid3d
-    points: Floats
 
 
 def references_in(model: pycolmap.Reconstruction, database_path: Path) -> dict[int, PosedReference]:
@@ -165,10 +156,14 @@ class Localizer:
         )
 
     def _gather(
-        self, database: pycolmap.Database, query: int, partners: list[int]
-    ) -> list[Reference]:
+        self,
+        database: pycolmap.Database,
+        query: int,
+        stated: pycolmap.Camera | None,
+        partners: list[int],
+    ) -> Query:
         keypoints = database.read_keypoints(query)[:, :2]
-        references = []
+        found = []
         for partner in partners:
             if database.exists_two_view_geometry(query, partner):
                 geometry = database.read_two_view_geometry(query, partner)
@@ -186,18 +181,8 @@ class Localizer:
                     f"its matches to {image.name} lie beyond the keypoints of one of the two"
                 )
             pixels = np.hstack([keypoints[matches[:, 0]], theirs[matches[:, 1]]])
-            matches = matches[np.isfinite(pixels).all(axis=1)]
-            references.append(
-                Reference(
-                    image.camera,
-                    image.cam_from_world,
-                    keypoints[matches[:, 0]],
-                    theirs[matches[:, 1]],
-                    visible_points3D=image.points,
-                    query_point2D_idxs=matches[:, 0],
-                )
-            )
-        return references
+            found.append(Partner(image, theirs, matches[np.isfinite(pixels).all(axis=1)]))
+        return Query(stated or self._cameras[query], stated is not None, keypoints, found)
 
     def localize(
         self,
@@ -206,7 +191,7 @@ class Localizer:
         options: Options,
         estimate_focal: bool | None,
         num_threads: int,
-    ) -> Iterator[tuple[str, Result | InputError]]:
+    ) -> Iterator[tuple[str, _core.Localization | InputError]]:
         """A query with no camera of its own takes the database's. A bad query costs only itself."""
         names = list(queries)
         with (
@@ -217,16 +202,13 @@ class Localizer:
                 futures = {}
                 for name in names[start : start + _QUERIES_IN_MEMORY]:
                     query = self.ids[name]
-                    camera = queries[name] or self._cameras[query]
                     try:
-                        self._check_size(name, camera, query)
-                        references = self._gather(database, query, partners[query])
+                        gathered = self._gather(database, query, queries[name], partners[query])
+                        self._check_size(name, gathered.camera, query)
                     except InputError as error:
                         yield name, error
                         continue
-                    futures[name] = pool.submit(
-                        estimate_pose, camera, references, options, estimate_focal=estimate_focal
-                    )
+                    futures[name] = pool.submit(localize, gathered, options, estimate_focal)
                 for name, future in futures.items():
                     try:
                         yield name, future.result()

@@ -4,10 +4,9 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
+from semigen import _core
+from semigen._base.arrays import as_rigid
 from semigen._base.errors import InputError
-from semigen._estimation.pose import Result
 from semigen._io.files import write_text
 
 _VERSION = 1
@@ -20,20 +19,27 @@ class Outcome(NamedTuple):
     """For the file of poses. It is empty after a refusal."""
 
 
-def outcome_of(name: str, result: Result | InputError) -> Outcome:
-    if isinstance(result, InputError):
-        return Outcome({"name": name, "verdict": "error", "reason": str(result)}, "")
+def outcome_of(name: str, found: _core.Localization | InputError) -> Outcome:
+    if isinstance(found, InputError):
+        return Outcome({"name": name, "verdict": "error", "reason": str(found)}, "")
+    result = found.result
     entry: dict[str, object] = {"name": name, "verdict": result.verdict, "reason": result.reason}
-    if result.cam_from_world is None:
+    if result.verdict != "accepted":
         return Outcome(entry, "")
-    x, y, z, w = result.cam_from_world.rotation.quat
-    numbers = (w, x, y, z, *result.cam_from_world.translation)
+    pose = as_rigid(result.cam_from_world)
+    x, y, z, w = pose.rotation.quat
+    numbers = (w, x, y, z, *pose.translation)
     entry |= {
-        "camera_model": result.camera.model_name,
-        "camera_params": np.asarray(result.camera.params).tolist(),
-        "num_inliers": int(sum(mask.sum() for mask in result.inliers)),
+        "camera_model": found.camera.model,
+        "camera_params": found.camera.params,
+        "camera_from": found.camera_from,
+        "num_inliers": int(result.inliers.sum()),
         "distance_from": result.distance_from,
+        "status": found.status,
+        "bounds": {"center": found.center_bound, "rotation_deg": found.rotation_bound_deg},
     }
+    if found.status_reason:
+        entry["status_reason"] = found.status_reason
     return Outcome(entry, " ".join([name, *(repr(float(number)) for number in numbers)]) + "\n")
 
 

@@ -39,6 +39,11 @@ class Localization:
     camera_model: str | None
     camera_params: list[float] | None
     num_inliers: int
+    status: str | None = None
+    """Either "verified" or "assumed"."""
+    center_bound: float | None = None
+    """This and the next hold 95% of the errors. It is in the model's units."""
+    rotation_bound_deg: float | None = None
 
 
 def localize(
@@ -142,4 +147,7 @@ def _result(outcome: Outcome) -> Localization:
         camera_model=entry.get("camera_model"),
         camera_params=entry.get("camera_params"),
         num_inliers=entry.get("num_inliers", 0),
+        status=entry.get("status"),
+        center_bound=entry.get("bounds", {}).get("center"),
+        rotation_bound_deg=entry.get("bounds", {}).get("rotation_deg"),
     )
