@@ -25,7 +25,6 @@ MARKUP = ["<img src=x onerror=document.title='ran'>.jpg", "</script><b>&amp;.jpg
 SOUND = {"verdict": "sound", "summary": "sound: 2 of its 2 pairs agree with it", "findings": []}
 CAMERA = {"camera_id": 7, "prior_focal_length": 1020, "focal_length": 1000, "uncertainty": 0.004}
 CONTRADICTED = CAMERA | {
-    "camera_id": 7,
     "prior_focal_length": 1500,
     "from_pairs": {"focal_length": 990, "uncertainty": 0.02, "contradicts_prior": True},
 }
