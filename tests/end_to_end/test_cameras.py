@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pycolmap
 import pytest
-from captures import make_camera, stereo_capture, zigzag
+from captures import make_camera, zigzag
 from reconstructing import Project
 from running import SEMIGEN, error_of, run
 from tiny_photos import pixels, save
@@ -112,15 +112,16 @@ def test_the_page_has_the_parameters_and_the_residuals(command, tmp_path):
     assert "The mean residuals of camera 1" in page
 
 
-def test_a_rig_without_poses_is_estimated(command):
-    capture = stereo_capture(4)
-    database = command.write(capture)
-    sides = [{"image_prefix": "left/", "ref_sensor": True}, {"image_prefix": "right/"}]
-    config = pycolmap.RigConfig(cameras=[pycolmap.RigConfigCamera(side) for side in sides])
-    with pycolmap.Database.open(database) as opened:
-        pycolmap.apply_rig_config([config], opened)
-    model = command(database).model
-    assert (model.num_reg_frames(), model.num_reg_images()) == (4, 8)
+def test_a_merge_takes_the_camera_model_that_one_of_its_inputs_needs(tmp_path):
+    capture = tracked(make_camera("SIMPLE_RADIAL_FISHEYE"))
+    capture.stated_cameras = [make_camera("SIMPLE_RADIAL")] * COUNT
+    larger, smaller = capture.model(range(5)), capture.model(range(3, COUNT - 1))
+    larger.camera(7).model = pycolmap.CameraModelId.SIMPLE_RADIAL
+    larger.camera(7).params = [1000, 600, 450, -0.25]
+    database = capture.write(tmp_path / "database.db")
+    options = {"min_model_size": 3, "num_threads": 1, "extract_colors": False}
+    (model,) = semigen.merge(database, [larger, smaller], tmp_path / "out", options).values()
+    assert (model.num_reg_images(), model.camera(1).model_name) == (COUNT, "SIMPLE_RADIAL_FISHEYE")
     assert capture.errors(model).max() < 0.02
 
 

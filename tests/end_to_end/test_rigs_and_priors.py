@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 
 import numpy as np
+import pycolmap
 import pytest
 from captures import center_of, stereo_capture, stereo_flight, zigzag
 from running import SEMIGEN, run
@@ -17,18 +18,22 @@ def require(mapper, command):
         pytest.skip(f"this COLMAP has no {command}")
 
 
+def configure_rig(mapper, database, cameras):
+    require(mapper, "rig_configurator")
+    config = database.with_suffix(".json")
+    config.write_text(json.dumps([{"cameras": cameras}]))
+    flags = ["--database_path", database, "--rig_config_path", config]
+    assert run(mapper.program, "rig_configurator", *flags).returncode == 0
+
+
 def write_rig(mapper, path):
     """Each COLMAP writes a rig in the layout of its own version."""
     if mapper.program == SEMIGEN:
         return stereo_flight(6, path)
-    require(mapper, "rig_configurator")
     capture = stereo_capture(6)
     right = {"cam_from_rig_rotation": [1, 0, 0, 0], "cam_from_rig_translation": [0, -2, 0]}
     cameras = [{"image_prefix": "left/", "ref_sensor": True}, {"image_prefix": "right/"} | right]
-    config = path.with_suffix(".json")
-    config.write_text(json.dumps([{"cameras": cameras}]))
-    flags = ["--database_path", capture.write(path), "--rig_config_path", config]
-    assert run(mapper.program, "rig_configurator", *flags).returncode == 0
+    configure_rig(mapper, capture.write(path), cameras)
     return capture
 
 
@@ -69,6 +74,21 @@ def test_a_rig_is_whole_and_has_its_scale(mapper, tmp_path, poses_first):
     model = mapper(tmp_path / "rig.db", "--SemiGeneralized.poses_first", poses_first).model
     assert model.num_reg_images() == 12
     assert capture.step_scales(model) == pytest.approx(1, rel=0.02)
+
+
+def test_a_rig_without_poses_is_estimated(mapper, tmp_path):
+    capture = stereo_capture(4)
+    sides = [{"image_prefix": "left/", "ref_sensor": True}, {"image_prefix": "right/"}]
+    database = tmp_path / "rig.db"
+    if mapper.program == SEMIGEN:
+        config = pycolmap.RigConfig(cameras=[pycolmap.RigConfigCamera(side) for side in sides])
+        with pycolmap.Database.open(capture.write(database)) as opened:
+            pycolmap.apply_rig_config([config], opened)
+    else:
+        configure_rig(mapper, capture.write(database), sides)
+    model = mapper(database).model
+    assert (model.num_reg_frames(), model.num_reg_images()) == (4, 8)
+    assert capture.errors(model).max() < 0.02
 
 
 def test_a_rig_far_from_the_origin_lands_on_its_priors(mapper, tmp_path):

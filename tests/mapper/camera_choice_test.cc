@@ -66,6 +66,10 @@ TEST(CameraChoice, TakesTheSimplestModelThatFits) {
   Yard plain(Yard::Pinhole);
   plain.cameras[0] = Yard::Camera("OPENCV");
   EXPECT_EQ(WithChoice(plain).record().cameras.at(0).model, "SIMPLE_RADIAL");
+
+  Yard stated_well = squeezed;
+  stated_well.cameras[0] = Yard::Camera("OPENCV");
+  EXPECT_EQ(WithChoice(stated_well).record().cameras.at(0).model, "OPENCV");
 }
 
 TEST(CameraChoice, ACameraThatIsTwoIsNamedOrSplit) {
@@ -78,6 +82,36 @@ TEST(CameraChoice, ACameraThatIsTwoIsNamedOrSplit) {
   for (const auto& [id, image] : mapped.cameras.value_or(CameraSetup(yard)).images)
     EXPECT_NEAR(mapped.results[0].params.at(image.camera)[0], id < 5 ? 900 : 1008, 5);
   EXPECT_EQ(mapped.results[0].params.size(), 2U);
+}
+
+TEST(CameraChoice, OneImageWithAnotherLensIsNamedOrSplitOff) {
+  const Yard yard(
+      [](ImageId image, const Eigen::Vector3d& point) -> Eigen::Vector2d {
+        return Yard::Pinhole(image, point) * (image == 9 ? 1.15 : 1);
+      },
+      14);
+  const Check check = Mapped(yard).check();
+  EXPECT_EQ(check.slight_misfit.value().images, std::vector<ImageId>{9});
+  EXPECT_EQ(check.images.at(9).cause, Cause::kCameraMisfit);
+  EXPECT_EQ(check.images.at(8).status, Status::kVerified);
+  const Mapped mapped = WithChoice(yard);
+  ExpectRight(yard, mapped);
+  EXPECT_EQ(mapped.results[0].params.size(), 2U);
+}
+
+TEST(CameraChoice, AStopInTheSecondRunKeepsTheFirstRunsModel) {
+  const Yard yard([](ImageId image, const Eigen::Vector3d& point) -> Eigen::Vector2d {
+    return Yard::Pinhole(image, point) * (image < 5 ? 1 : 1.12);
+  });
+  int num_starts = 0;
+  Job job;
+  job.observer.on_initial_pair = [&] { ++num_starts; };
+  job.observer.should_stop = [&] { return num_starts > 1; };
+  RegistrationOptions options;
+  options.choose_camera_model = true;
+  const Mapped mapped(yard, job, {}, options);
+  EXPECT_TRUE(mapped.is_cut_short);
+  EXPECT_EQ(mapped.poses().size(), 8U);
 }
 
 TEST(CameraChoice, ACropIsNamedOrRefined) {
@@ -106,7 +140,7 @@ class StereoRig : public testing::Test {
  protected:
   void State(const std::optional<Pose>& right_from_left) {
     for (ImageInfo& image : yard_.images) {
-      if (image.camera == 1 || !right_from_left) image.cam_from_rig = right_from_left;
+      if (image.camera == 1) image.cam_from_rig = right_from_left;
     }
   }
 

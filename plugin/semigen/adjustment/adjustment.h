@@ -20,6 +20,7 @@ struct CameraStatus {
   bool is_loose = false;  // Whether the focal length is, as NormalEquations::FocalRelief has it.
   // Of the lens's unknowns, if that leaves none of them in doubt.
   Eigen::MatrixXd decisive_covariance = {};
+  double aspect_sigma = 0;  // Of the log of the ratio of two focal lengths.
 };
 
 struct AdjustmentRequest {

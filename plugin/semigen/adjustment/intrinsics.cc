@@ -167,6 +167,8 @@ std::map<CameraId, CameraStatus> Intrinsics::Describe(const std::vector<Lens>& l
     if (evidence_[k].IsLoose()) covariance(0, 0) = Square(lenses[k].unknowns[0].sigma);
     CameraStatus& status = cameras[lenses[k].camera.id] = StatusOf(lenses[k], covariance);
     status.is_loose = evidence_[k].IsLoose();
+    if (lenses[k].camera.focal_indices.size() == 2)
+      status.aspect_sigma = std::sqrt(covariance(1, 1));
     if (evidence_[k].is_decisive) status.decisive_covariance = evidence_[k].covariance;
   }
   return cameras;

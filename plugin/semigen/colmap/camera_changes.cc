@@ -42,6 +42,14 @@ void MoveToRig(const colmap::Image& /*image*/, std::uint32_t /*rig_id*/,
                colmap::DatabaseCache* /*cache*/) {}
 #endif
 
+// Whether it is the image's camera under another model, or a new one of the same size.
+bool IsChosenFor(const colmap::DatabaseCache& cache, ImageId id, const colmap::Camera& camera) {
+  const colmap::Camera& stated = cache.Camera(cache.Image(id).CameraId());
+  if (camera.width != stated.width || camera.height != stated.height) return false;
+  if (camera.camera_id == stated.camera_id) return camera.model_id != stated.model_id;
+  return !cache.ExistsCamera(camera.camera_id) && IsFrameByItself(cache, cache.Image(id));
+}
+
 // `rig` counts only if the image had another camera.
 void Assign(ImageId id, const colmap::Camera& camera, std::uint32_t rig,
             colmap::DatabaseCache* cache) {
@@ -66,22 +74,19 @@ CachePointer WithChosenCameras(const colmap::DatabaseCache& cache, const CameraS
   return changed;
 }
 
-CachePointer WithCamerasOf(const CachePointer& cache, const colmap::Reconstruction& model) {
+CachePointer WithCamerasOf(const CachePointer& cache,
+                           const std::vector<std::shared_ptr<colmap::Reconstruction>>& models) {
   std::shared_ptr<colmap::DatabaseCache> changed;
-  for (const ImageId id : model.RegImageIds()) {
-    if (!cache->ExistsImage(id)) continue;
-    const colmap::Image& image = model.Image(id);
-    const colmap::Camera& stated = cache->Camera(cache->Image(id).CameraId());
-    colmap::Camera camera = model.Camera(image.CameraId());
-    if (camera.width != stated.width || camera.height != stated.height) continue;
-    const bool is_remodeled =
-        camera.camera_id == stated.camera_id && camera.model_id != stated.model_id;
-    const bool is_split =
-        !cache->ExistsCamera(camera.camera_id) && IsFrameByItself(*cache, cache->Image(id));
-    if (!is_remodeled && !is_split) continue;
-    if (!changed) changed = std::make_shared<colmap::DatabaseCache>(*cache);
-    camera.has_prior_focal_length = stated.has_prior_focal_length;
-    Assign(id, camera, RigOf(image), changed.get());
+  for (const auto& model : models) {
+    for (const ImageId id : model->RegImageIds()) {
+      const colmap::Image& image = model->Image(id);
+      colmap::Camera camera = model->Camera(image.CameraId());
+      if (!cache->ExistsImage(id) || !IsChosenFor(*cache, id, camera)) continue;
+      if (!changed) changed = std::make_shared<colmap::DatabaseCache>(*cache);
+      camera.has_prior_focal_length =
+          cache->Camera(cache->Image(id).CameraId()).has_prior_focal_length;
+      Assign(id, camera, RigOf(image), changed.get());
+    }
   }
   return changed ? changed : cache;
 }

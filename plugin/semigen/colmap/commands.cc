@@ -70,8 +70,8 @@ struct Inputs {
     if (!cache) throw std::invalid_argument(database_path + " has no verified pairs");
     for (const fs::path& folder : folders) {
       models.emplace_back(std::make_shared<colmap::Reconstruction>())->Read(folder.string());
-      cache = WithCamerasOf(cache, *models.back());
     }
+    cache = WithCamerasOf(cache, models);
     for (std::size_t i = 0; i < models.size(); ++i)
       RequireTheDatabasesImages(*models[i], folders[i]);
   }

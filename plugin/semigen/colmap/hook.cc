@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <memory>
 #include <stdexcept>
+#include <utility>
 #include <vector>
 
 #include "semigen/colmap/camera_changes.h"
@@ -32,7 +33,7 @@ class PipelineRun {
 
   void Run() {
     if (manager_.Size() > 1) throw std::invalid_argument("only one input model can be continued");
-    if (has_input_) cache_ = WithCamerasOf(cache_, *manager_.Get(0));
+    if (has_input_) cache_ = WithCamerasOf(cache_, {manager_.Get(0)});
     const ColmapDatabase database = OpenDatabase();
     MapperSettings settings = SettingsOf(options_, *cache_, DatabasePath(controller_));
     if (has_input_) {
@@ -50,13 +51,22 @@ class PipelineRun {
           SeedFrom(*seeds.back(), has_input_ ? Seed::Origin::kInput : Seed::Origin::kColmap));
     }
     if (manager_.Size() == 0) manager_.Add();  // A callback may look at the latest model.
-    const Mapping mapping = Map(database, options_.semi_generalized.options, settings, job);
+    const Mapping mapping = Map(database, OwnOptions(), settings, job);
     WarnIfUnfinished(mapping, IsOutOfTime(controller_));
     ReplaceSeeds(seeds, mapping.models,
                  mapping.cameras ? WithChosenCameras(*cache_, *mapping.cameras) : cache_);
   }
 
  private:
+  // hierarchical_mapper merges its clusters by the cameras' ids, so none may choose for itself.
+  RegistrationOptions OwnOptions() const {
+    RegistrationOptions ours = options_.semi_generalized.options;
+    const bool is_cluster = !options_.image_names.empty() && MapperCommand::OutputPath().empty();
+    if (is_cluster && std::exchange(ours.choose_camera_model, false))
+      ColmapLog().warn("choose_camera_model has no effect on the clusters of a scene.");
+    return ours;
+  }
+
   ColmapDatabase OpenDatabase() const {
     colmap::Reconstruction loaded;
     if (has_input_) loaded = *manager_.Get(0);

@@ -181,13 +181,11 @@ auto& FixesExisting(Options&& options) {
 inline const auto& ExistingFrames(const ColmapMapper& mapper) { return mapper.ExistingFrameIds(); }
 
 inline std::optional<Pose> CamFromRig(const colmap::Image& image) {
-  Pose pose;
-  for (const auto& [sensor, sensor_from_rig] : SensorsFromRig(*image.FramePtr()->RigPtr())) {
-    if (sensor.type != colmap::SensorType::CAMERA) continue;
-    if (!sensor_from_rig) return std::nullopt;
-    if (sensor.id == image.CameraId()) pose = ToPose(*sensor_from_rig);
+  for (const auto& [sensor, pose] : SensorsFromRig(*image.FramePtr()->RigPtr())) {
+    if (sensor.type == colmap::SensorType::CAMERA && sensor.id == image.CameraId())
+      return pose ? std::optional(ToPose(*pose)) : std::nullopt;
   }
-  return pose;
+  return Pose();
 }
 
 inline std::map<CameraId, Pose> ReadRigOf(const colmap::Image& image) {

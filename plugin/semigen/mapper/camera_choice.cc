@@ -31,20 +31,29 @@ void TakeFisheyes(const std::map<CameraId, CameraInfo>& fisheyes, CameraProposal
   }
 }
 
-void GiveNewCamera(CameraInfo camera, const std::set<ImageId>& images, CameraSetup* setup) {
+// The images of a standstill go with the one that has their pairs.
+void GiveNewCamera(const ViewGraph& graph, CameraInfo camera, const std::set<ImageId>& images,
+                   CameraSetup* setup) {
   camera.id = setup->cameras.rbegin()->first + 1;
   setup->cameras[camera.id] = camera;
-  for (const ImageId image : images) setup->images.at(image).camera = camera.id;
+  for (const ImageId image : images) {
+    for (const ImageId member : graph.FrameOf(image)) setup->images.at(member).camera = camera.id;
+  }
 }
 
 // The images that are not in the model stay with the old camera.
 void Split(const ViewGraph& graph, const CameraMisfit& misfit, CameraId id,
            CameraProposal* proposal) {
   const std::set<ImageId> longer = FindSecondLens(graph, misfit, id);
-  std::map<ImageId, std::set<ImageId>> groups;  // By the first image.
+  const auto group_of = [&](ImageId image) -> std::int64_t {
+    if (!misfit.only_images.empty())
+      return misfit.only_images.count(image) > 0 ? std::int64_t{image} : -1;
+    return longer.empty() ? image : static_cast<ImageId>(longer.count(image));
+  };
+  std::map<std::int64_t, std::set<ImageId>> groups;
   for (const auto& [image, zoom] : misfit.zooms) {
     if (graph[image].info.camera != id) continue;
-    groups[longer.empty() ? image : longer.count(image)].insert(image);
+    groups[group_of(image)].insert(image);
   }
   if (groups.size() < 2) return;
   const auto is_smaller = [](const auto& a, const auto& b) {
@@ -61,11 +70,11 @@ void Split(const ViewGraph& graph, const CameraMisfit& misfit, CameraId id,
     if (key == staying->first) {
       proposal->setup.cameras.at(id) = own;
     } else {
-      GiveNewCamera(own, images, &proposal->setup);
+      GiveNewCamera(graph, own, images, &proposal->setup);
     }
   }
-  Note(longer.empty() ? Format("camera %u zooms, and each of its images gets its own", id)
-                      : Format("camera %u is really two, and is split", id),
+  Note(groups.size() == 2 ? Format("camera %u is really two, and is split", id)
+                          : Format("camera %u zooms, and is split into %zu", id, groups.size()),
        proposal);
 }
 
@@ -129,7 +138,8 @@ std::optional<CameraProposal> CameraChoice::FromModels(const Scene& scene, const
 void CameraChoice::Mend(const Scene& scene, const Check& check, CameraProposal* proposal) {
   if (may_change_models_) TakeFisheyes(check.fisheyes, proposal);
   const std::optional<CameraMisfit>& misfit = check.camera_test.misfit;
-  if (!proposal->why.empty() || !misfit || misfit->movement < kLeastMovement) return;
+  if (!proposal->why.empty() || !misfit) return;
+  if (misfit->movement < kLeastMovement && misfit->only_images.empty()) return;
   for (const CameraId id : misfit->cameras) {
     if (may_change_models_) MendLens(*misfit, id, proposal);
     if (misfit->candidates[0] == Candidate::kZoom && MaySplit(scene.graph.Camera(id)))
@@ -167,7 +177,7 @@ void CameraChoice::SeparateStrangers(const Scene& scene, const Mapping& mapping,
     const bool is_placed = largest.images.count(image) > 0 && largest.images.at(image).IsPlaced();
     if (is_placed || camera.has_focal_prior || !MaySplit(camera)) continue;
     if (!IsStranger(scene, params, image)) continue;
-    GiveNewCamera(camera, {image}, &proposal->setup);
+    GiveNewCamera(scene.graph, camera, {image}, &proposal->setup);
     ++count;
   }
   if (count > 0)
@@ -188,7 +198,9 @@ void CameraChoice::Simplify(const ModelRecord& record, CameraProposal* proposal)
              std::abs(found.params[index]) < 3 * found.status->sigmas[index];
     };
     if (terms->num_radial < 2 || !camera.FocalIsFree()) continue;
-    bool are_none = !terms->has_aspect || camera.params[0] == camera.params[1];
+    const double aspect = std::abs(std::log(found.params[0] / found.params[1]));
+    bool are_none = !terms->has_aspect || (camera.params[0] == camera.params[1] &&
+                                           aspect < 3 * found.status->aspect_sigma);
     for (std::size_t k = 1; k < camera.distortion_indices.size(); ++k) are_none &= is_none(k);
     if (!are_none) continue;
     camera = WithModel(camera, SimplestModelWith({terms->is_fisheye, false, 1, false}));

@@ -61,7 +61,8 @@ class Localizer {
 
   static bool IsUncalibrated(const CameraInfo& camera) {
     const auto is_zero = [&](int index) { return camera.params[index] == 0; };
-    return camera.DistortionIsFree() &&
+    const bool is_stated_pinhole = camera.distortion_indices.empty() && camera.has_focal_prior;
+    return camera.may_refine_distortion && !is_stated_pinhole &&
            std::all_of(camera.distortion_indices.begin(), camera.distortion_indices.end(), is_zero);
   }
 

@@ -24,7 +24,7 @@ struct Localization {
 };
 
 // Each pair of the database has the query in it, and no reference has the query's camera. That
-// counts as calibrated if it has a distortion, or may not get one.
+// counts as calibrated if it has a distortion, may not get one, or is a pinhole with a focal prior.
 // Throws std::invalid_argument as EstimatePose does.
 Localization Localize(const Database& database, ImageId query, Focal focal, const Poses& references,
                       const std::map<ImageId, std::vector<Eigen::Vector3d>>& points,

@@ -72,8 +72,9 @@ class CameraSearch {
     Outcome outcome = MapWith(setup);
     const std::optional<CameraProposal> proposal = outcome.proposal;
     const std::optional<Finding> wrong_rig = outcome.wrong_rig;
-    best_.mapping.is_cut_short |= outcome.mapping.is_cut_short && best_.mapping.models.empty();
-    if (WorthOf(outcome.mapping) >= WorthOf(best_.mapping)) {
+    if (outcome.mapping.is_cut_short && !best_.mapping.models.empty()) {
+      best_.mapping.is_cut_short = true;
+    } else if (WorthOf(outcome.mapping) >= WorthOf(best_.mapping)) {
       best_ = std::move(outcome);
     } else if (!proposal) {
       log_.warn("That run was no better, so the models of the one before stay.");
@@ -97,8 +98,10 @@ class CameraSearch {
       log_.warn("Mapping starts again, with the relative poses that were found for the rig.");
       return rigged;
     }
-    if (!outcome.mapping.models.empty()) outcome.mapping.why_no_model = kRigIsUnknown;
+    if (!outcome.mapping.models.empty() && !outcome.mapping.is_cut_short)
+      outcome.mapping.why_no_model = kRigIsUnknown;
     outcome.mapping.models.clear();
+    best_.mapping.is_cut_short = outcome.mapping.is_cut_short;
     if (best_.mapping.models.empty()) best_ = std::move(outcome);
     return std::nullopt;
   }
@@ -121,7 +124,8 @@ class CameraSearch {
     const Log log{log_.info, [&](const std::string& line) { outcome.warnings.push_back(line); }};
     const WithSetup database(database_, setup);
     Scene scene(database, options_, settings_, log);
-    const bool may_propose = choice_.MayPropose() && num_changes_ < kMaxChanges;
+    const bool may_propose =
+        choice_.MayPropose() && num_changes_ < kMaxChanges && !job_.observer.should_stop();
     if (may_propose) {
       scene.SurveyOnce();
       outcome.proposal = choice_.FromPairs(scene, setup);
@@ -129,9 +133,11 @@ class CameraSearch {
     }
     outcome.mapping = MapScene(&scene, job_);
     if (num_changes_ > 0) NoteCameras(setup, &outcome.mapping);
-    if (outcome.mapping.is_cut_short) return outcome;
+    if (outcome.mapping.is_cut_short || job_.observer.should_stop()) return outcome;
     if (may_propose) outcome.proposal = choice_.FromModels(scene, setup, outcome.mapping);
-    if (MayRefineRigs(setup)) outcome.wrong_rig = FindWrongRig(scene.Pairs(), scene.ImagesInRigs());
+    const bool is_whole = WorthOf(outcome.mapping) == static_cast<double>(setup.images.size());
+    if (!is_whole && MayRefineRigs(setup))
+      outcome.wrong_rig = FindWrongRig(scene.Pairs(), scene.ImagesInRigs());
     return outcome;
   }
 

@@ -26,6 +26,7 @@ Model::Model(const Scene& scene, const RiggedImages& images, PlacedBy placed_by)
   for (const auto& [image, pose] : poses) records[image].placed_by = placed_by;
   if (placed_by == PlacedBy::kInput) start = params;
   start_in_rig_ = placed_by == PlacedBy::kInput ? cam_from_rig : scene.cam_from_rig;
+  start_in_rig_.insert(cam_from_rig.begin(), cam_from_rig.end());
   CompleteStandstills();
 }
 
@@ -101,8 +102,13 @@ bool Model::IsInRig(ImageId image) const {
 }
 
 const char* Model::FrameObstacle(ImageId image) const {
-  if (!scene_->graph[image].info.cam_from_rig) return "its rig has cameras with no relative pose";
   const std::vector<ImageId>& frame = scene_->graph.FrameOf(image);
+  const auto lacks_pose = [this](ImageId member) {
+    const ImageInfo& info = scene_->graph[member].info;
+    return !info.cam_from_rig && cam_from_rig.count(info.camera) == 0;
+  };
+  if (std::any_of(frame.begin(), frame.end(), lacks_pose))
+    return "its rig has cameras with no relative pose";
   const auto unknown = [this](ImageId other) { return FocalOf(other) == Focal::kUnknown; };
   if (IsInRig(image) && std::any_of(frame.begin(), frame.end(), unknown))
     return "its rig has cameras with no focal length";

@@ -28,38 +28,44 @@ Pose MedianPose(const std::vector<Pose>& poses) {
   return median;
 }
 
-// By each rig's reference camera.
-std::map<CameraId, Mounts> MeasureRigs(const CameraSetup& given, const Poses& poses) {
+// Of all the rigs in a model, at its scale.
+Mounts MeasureMounts(const CameraSetup& given, const Poses& poses) {
   std::map<std::uint32_t, ImageId> references;
   for (const auto& [id, pose] : poses) {
     const ImageInfo& image = given.images.at(id);
     if (!given.cameras.at(image.camera).is_mounted) references[image.frame] = id;
   }
-  std::map<std::pair<CameraId, CameraId>, std::vector<Pose>> seen;
+  std::map<CameraId, std::vector<Pose>> seen;
   for (const auto& [id, pose] : poses) {
     const ImageInfo& image = given.images.at(id);
     const auto reference = references.find(image.frame);
     if (reference == references.end() || reference->second == id) continue;
-    seen[{given.images.at(reference->second).camera, image.camera}].push_back(
-        pose * poses.at(reference->second).Inverse());
+    seen[image.camera].push_back(pose * poses.at(reference->second).Inverse());
   }
-  std::map<CameraId, Mounts> rigs;
-  for (const auto& [cameras, all] : seen) rigs[cameras.first][cameras.second] = MedianPose(all);
-  return rigs;
+  Mounts mounts;
+  for (const auto& [camera, all] : seen) mounts[camera] = MedianPose(all);
+  return mounts;
 }
 
-void ScaleAsStated(const CameraSetup& given, Mounts* rig) {
-  std::map<CameraId, double> stated_lengths;
-  for (const auto& [id, image] : given.images)
-    stated_lengths[image.camera] = image.cam_from_rig.value_or(Pose()).translation.norm();
-  double stated = 0;
-  double measured = 0;
-  for (const auto& [camera, pose] : *rig) {
-    stated += stated_lengths.at(camera);
-    measured += pose.translation.norm();
+Mounts StatedMounts(const CameraSetup& given) {
+  Mounts stated;
+  for (const auto& [id, image] : given.images) {
+    if (image.cam_from_rig) stated[image.camera] = *image.cam_from_rig;
   }
-  for (auto& [camera, pose] : *rig)
-    pose.translation *= stated * measured > 0 ? stated / measured : 1;
+  return stated;
+}
+
+Mounts ScaledAs(const Mounts& stated, Mounts measured) {
+  double stated_length = 0;
+  double measured_length = 0;
+  for (const auto& [camera, pose] : measured) {
+    if (stated.count(camera) == 0) continue;
+    stated_length += stated.at(camera).translation.norm();
+    measured_length += pose.translation.norm();
+  }
+  const double scale = stated_length * measured_length > 0 ? stated_length / measured_length : 1;
+  for (auto& [camera, pose] : measured) pose.translation *= scale;
+  return measured;
 }
 
 }  // namespace
@@ -79,15 +85,11 @@ CameraSetup WithoutRigs(CameraSetup setup) {
 
 std::optional<CameraSetup> WithEstimatedRigs(CameraSetup setup, const CameraSetup& given,
                                              const Mapping& mapping) {
-  // Each model has a scale of its own, so all of a rig comes from one.
-  std::map<CameraId, Mounts> rigs;
+  const Mounts stated = StatedMounts(given);
+  // Where some are unknown, the others are not in doubt.
+  Mounts mounts = LacksRigPoses(given) ? stated : Mounts();
   for (const MappedModel& model : mapping.models)
-    rigs.merge(MeasureRigs(given, model.edit.placed.poses));
-  Mounts mounts;
-  for (auto& [reference, rig] : rigs) {
-    ScaleAsStated(given, &rig);
-    mounts.merge(rig);
-  }
+    mounts.merge(ScaledAs(stated, MeasureMounts(given, model.edit.placed.poses)));
   for (auto& [id, image] : setup.images) {
     image.frame = given.images.at(id).frame;
     if (!setup.cameras.at(image.camera).is_mounted) continue;

@@ -12,7 +12,7 @@ bool LacksRigPoses(const CameraSetup& setup);
 // Each image is a frame of its own.
 CameraSetup WithoutRigs(CameraSetup setup);
 
-// `setup` with the frames of `given` again. A rig keeps the size that `given` states for it.
+// `setup` with the frames of `given` again. The poses that `given` states set the scale.
 // Nothing if some camera is in no model beside its rig's reference.
 std::optional<CameraSetup> WithEstimatedRigs(CameraSetup setup, const CameraSetup& given,
                                              const Mapping& mapping);

@@ -20,7 +20,8 @@ Scene::Scene(const Database& source, const RegistrationOptions& flags,
       graph(all_pairs.graph) {
   for (const auto& [image, node] : graph.nodes()) {
     const std::optional<Pose>& pose = node.info.cam_from_rig;
-    if (pose && !(pose->rotation.isIdentity(0) && pose->translation.isZero(0)))
+    const bool is_identity = pose && pose->rotation.isIdentity(0) && pose->translation.isZero(0);
+    if (pose && (!is_identity || graph.CameraOf(image).is_mounted))
       cam_from_rig[node.info.camera] = *pose;
   }
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <string>
 
+#include "semigen/priors/priors.h"
 #include "semigen/util/text.h"
 #include "semigen/view_graph/camera_models.h"
 
@@ -13,13 +14,19 @@ namespace {
 constexpr const char* kOrChoose = ", or map with --SemiGeneralized.choose_camera_model 1";
 
 std::string UseModel(const char* model) {
-  if (model == nullptr) return "None of COLMAP's simpler models has it. Calibrate the camera";
+  if (model == nullptr) return "Calibrate the camera with one of COLMAP's richer models";
   return std::string("Extract the features with --ImageReader.camera_model ") + model + kOrChoose;
 }
 
 std::string DescribeZoom(const ViewGraph& graph, const CameraMisfit& misfit, CameraId camera) {
-  std::array<std::vector<double>, 2> zooms;
+  if (!misfit.only_images.empty()) {
+    const auto name_of = [&](ImageId image) { return graph[image].info.name; };
+    return Format("camera %u has another focal length in ", camera) +
+           ListNames({misfit.only_images.begin(), misfit.only_images.end()}, name_of) +
+           ". Give each such image a camera of its own" + kOrChoose;
+  }
   const std::set<ImageId> longer = FindSecondLens(graph, misfit, camera);
+  std::array<std::vector<double>, 2> zooms;
   for (const auto& [image, zoom] : misfit.zooms) {
     if (graph[image].info.camera == camera) zooms[longer.count(image)].push_back(zoom);
   }
@@ -41,7 +48,7 @@ std::string DescribeZoom(const ViewGraph& graph, const CameraMisfit& misfit, Cam
 
 Finding DescribeCalibration(const CameraInfo& camera, const Params& given, const Params& better) {
   const double ratio = camera.Focal(better) / camera.Focal(given);
-  if (std::abs(std::log(ratio)) > kHarmfulZoom) {
+  if (std::abs(std::log(ratio)) > kCalibrated || camera.distortion_indices.empty()) {
     return {"focal_length",
             {},
             Format("the matches call for a focal length %.2f times that of camera %u. Map it again "
@@ -61,10 +68,12 @@ Finding DescribeCandidate(const ViewGraph& graph, const PosedImages& model,
   const Params& given = model.params.at(camera.id);
   const Params& better = misfit.params.at(camera.id);
   const auto lacks = [&](const char* what) -> Finding {
+    const char* richer = ModelThatFits(camera, misfit);
     return {"camera_model",
             {},
             Format("the lens of camera %u has %s, which ", camera.id, what) + camera.model +
-                " cannot express. " + UseModel(ModelThatFits(camera, misfit))};
+                " cannot express. " +
+                UseModel(richer != nullptr && richer != camera.model ? richer : nullptr)};
   };
   switch (misfit.candidates[0]) {
     case Candidate::kMount:
@@ -88,7 +97,11 @@ Finding DescribeCandidate(const ViewGraph& graph, const PosedImages& model,
       return lacks("tangential distortion");
     case Candidate::kAspect:
       if (camera.focal_indices.size() == 1) return lacks("two focal lengths");
-      break;
+      return {"focal_length",
+              {},
+              Format("the two focal lengths of camera %u have the wrong ratio. Map it again with "
+                     "--Mapper.ba_refine_focal_length 1",
+                     camera.id)};
     case Candidate::kZoom:
       return {"focal_length", {}, DescribeZoom(graph, misfit, camera.id)};
     case Candidate::kShift:
@@ -164,7 +177,9 @@ Finding DescribeMisfit(const ViewGraph& graph, const PosedImages& model,
                        const CameraMisfit& misfit) {
   Finding finding = DescribeCandidate(graph, model, misfit);
   for (const auto& [image, pose] : model.poses) {
-    if (misfit.cameras.count(graph[image].info.camera) > 0) finding.images.push_back(image);
+    const bool is_at_fault = misfit.only_images.empty() || misfit.only_images.count(image) > 0;
+    if (is_at_fault && misfit.cameras.count(graph[image].info.camera) > 0)
+      finding.images.push_back(image);
   }
   return finding;
 }
@@ -205,7 +220,8 @@ std::optional<Finding> FindMisplacedKeypoints(const PairSource& source) {
   return std::nullopt;
 }
 
-std::optional<Finding> FindWrongRig(const PairSource& source, const PosedImages& model) {
+std::optional<Finding> FindWrongRig(const PairSource& source, const PosedImages& model,
+                                    bool is_inverted) {
   constexpr int kMostPairs = 20;
   const ViewGraph& graph = source.graph;
   int num_pairs = 0;
@@ -228,7 +244,7 @@ std::optional<Finding> FindWrongRig(const PairSource& source, const PosedImages&
       num_inverted += fit_of(RelativePose(model, pair).Inverse()) == Fit::kFits ? 1 : 0;
     }
   }
-  if (2 * num_wrong <= num_pairs) return std::nullopt;
+  if (2 * (is_inverted ? num_inverted : num_wrong) <= num_pairs) return std::nullopt;
   return Finding{"rig",
                  {},
                  2 * num_inverted > num_wrong

@@ -23,7 +23,9 @@ Finding DescribeMisfit(const ViewGraph& graph, const PosedImages& model,
 Finding DescribeFisheyes(const ViewGraph& graph, const std::map<CameraId, CameraInfo>& fisheyes);
 // Keypoints that were found in shrunken or turned copies of the photos.
 std::optional<Finding> FindMisplacedKeypoints(const PairSource& source);
-// A rig whose own pairs disagree with its relative poses. Only those count in `model`.
-std::optional<Finding> FindWrongRig(const PairSource& source, const PosedImages& model);
+// A rig whose own pairs disagree with its relative poses. Only those count in `model`. With
+// `is_inverted`, the pairs must also fit the inverse poses.
+std::optional<Finding> FindWrongRig(const PairSource& source, const PosedImages& model,
+                                    bool is_inverted = false);
 
 }  // namespace semigen::internal

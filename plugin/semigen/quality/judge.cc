@@ -230,7 +230,13 @@ class Judgement {
   void ReportCameras() {
     if (const std::optional<Finding> fault = FindCameraFault()) return BlameCamera(*fault);
     const std::optional<CameraMisfit>& misfit = check_.camera_test.misfit;
-    if (misfit) check_.slight_misfit = DescribeMisfit(graph_, model_, *misfit);
+    if (!misfit) return;
+    check_.slight_misfit = DescribeMisfit(graph_, model_, *misfit);
+    for (const ImageId image : misfit->only_images) {
+      for (const ImageId member : graph_.FrameOf(image)) {
+        if (model_.poses.count(member) > 0) Unverify(member, Cause::kCameraMisfit);
+      }
+    }
   }
 
   // The score test sees small faults well. A gross one leaves it few matches, which are not linear
@@ -241,10 +247,11 @@ class Judgement {
     if (std::optional<Finding> found = FindWrongRig(source_, model_)) return found;
     if (check_.IsSound() && !is_bent) return std::nullopt;
     if (std::optional<Finding> found = FindMisplacedKeypoints(source_)) return found;
-    // The model's cameras may have run away to fit a wrong rig.
+    // The model's cameras may have run away to fit an inverted rig.
     PosedImages as_stated = model_;
     for (auto& [camera, params] : as_stated.params) params = graph_.Camera(camera).params;
-    if (std::optional<Finding> found = FindWrongRig(source_, as_stated)) return found;
+    if (std::optional<Finding> found = FindWrongRig(source_, as_stated, /*is_inverted=*/true))
+      return found;
     check_.fisheyes =
         FindFisheyes(source_.database, graph_, model_.params, source_.options.max_error_px);
     if (!check_.fisheyes.empty()) return DescribeFisheyes(graph_, check_.fisheyes);

@@ -24,6 +24,9 @@ constexpr double kChanceOnce = 5;
 constexpr double kUsualShare = 0.1;
 // The share that neighbouring keypoints have in common there, from the change in view.
 constexpr double kUsualSmoothShare = 0.2;
+// Things that move in a real scene pass for a zoom of one image by up to 5%.
+constexpr double kUsualZoom = 0.06;
+constexpr double kNoRestraint = 1e-4;  // It still fixes the gauge.
 
 // The model's lenses, with the terms that their camera models lack.
 std::vector<Lens> WithAbsentTerms(std::vector<Lens> lenses) {
@@ -90,10 +93,23 @@ class Trial {
         noise_cost_((network_.track_noise.worth + network_.match_noise.worth) / 2) {}
 
   std::optional<CameraMisfit> Explain() {
-    Candidates needed = AllCandidates();
+    std::optional<CameraMisfit> misfit = ExplainBy(AllCandidates());
+    if (!is_per_image_) return misfit;
+    // The many unknowns of zooms and shifts would mimic a shutter, or drown it in chance.
+    std::optional<CameraMisfit> shutter = ExplainBy({Candidate::kShutter});
+    return shutter && (!misfit || shutter->share > misfit->share) ? shutter : misfit;
+  }
+
+ private:
+  struct Solution {
+    LinearModel::Step step;
+    int num_freed = 0;
+  };
+
+  std::optional<CameraMisfit> ExplainBy(Candidates needed) {
     const Solution none = Solve({});
     Solution best = Solve(needed);
-    if (!IsShown(best, none, kUsualShare * noise_cost_)) return std::nullopt;
+    if (!IsShown(best, none, kUsualShare * noise_cost_)) return FindOddImages(best);
 
     // A candidate goes if the others explain nearly all without it.
     const double least = kUsualShare * Gain(best, none);
@@ -114,16 +130,35 @@ class Trial {
     CameraMisfit misfit;
     for (const auto& [loss, candidate] : ranked) misfit.candidates.push_back(candidate);
     misfit.share = Gain(best, none) / noise_cost_;
-    misfit.movement = MeasureMovement(needed);
+    misfit.movement = MeasureMovement(needed, kChanceOnce + kUsualShare * noise_cost_);
+    // The turn during a readout is no loose unknown of the model, so it needs no restraint.
+    if (misfit.candidates[0] == Candidate::kShutter)
+      misfit.movement = std::max(misfit.movement, MeasureMovement({Candidate::kShutter}));
     ReadCameras(best, &misfit);
     return misfit;
   }
 
- private:
-  struct Solution {
-    LinearModel::Step step;
-    int num_freed = 0;
-  };
+  // One image with another lens hardly shows in the whole, and so each is also tested alone.
+  std::optional<CameraMisfit> FindOddImages(const Solution& all) const {
+    if (is_per_image_) return std::nullopt;
+    const double usual_fall =
+        kChanceOnce + kUsualShare * noise_cost_ / static_cast<double>(network_.frames.size());
+    CameraMisfit misfit{{Candidate::kZoom}, {}};
+    for (const Network::Image& image : network_.images) {
+      const double zoom = all.step.by_block[image.frame][6];
+      if (all.step.falls[image.frame] < usual_fall || std::abs(zoom) < kUsualZoom) continue;
+      misfit.only_images.insert(image.id);
+      misfit.cameras.insert(network_.lenses[image.lens].camera.id);
+    }
+    if (misfit.only_images.empty()) return std::nullopt;
+    for (const Lens& lens : network_.lenses)
+      misfit.params[lens.camera.id] = lens.ParamsAt(lens.values);
+    for (const Network::Image& image : network_.images) {
+      const bool is_odd = misfit.only_images.count(image.id) > 0;
+      misfit.zooms[image.id] = is_odd ? all.step.by_block[image.frame][6] : 0;
+    }
+    return misfit;
+  }
 
   Batches Measurements() {
     linearization_.of_intrinsics.clear();
@@ -169,7 +204,7 @@ class Trial {
 
   // It costs `restraint` to move all poses by their limits. That also fixes the gauge, as the
   // alignment of bounds.h does.
-  Solution Solve(const Candidates& freed, double restraint = 1e-4) {
+  Solution Solve(const Candidates& freed, double restraint = kNoRestraint) {
     const Unknowns& unknowns = linearization_.unknowns;
     std::vector<BlockVector> information(unknowns.num_blocks(),
                                          BlockVector::Constant(1 / Square(kHeldSigma)));
@@ -212,10 +247,9 @@ class Trial {
     return with.step.fall - without.step.fall > chance && Gain(with, without) > least_gain;
   }
 
-  // Along a loose focal length or a long chain, the poses would follow any small error far. So they
-  // move only as far as it explains more than the usual share.
-  double MeasureMovement(const Candidates& freed) {
-    const double restraint = kChanceOnce + kUsualShare * noise_cost_;
+  // Along a loose focal length or a long chain, the poses would follow any small error far. With a
+  // restraint they move only as far as it explains more than that cost.
+  double MeasureMovement(const Candidates& freed, double restraint = kNoRestraint) {
     const std::vector<BlockVector> before = Solve({}, restraint).step.by_block;
     const std::vector<BlockVector> after = Solve(freed, restraint).step.by_block;
     std::vector<double> movements;

@@ -48,6 +48,7 @@ struct CameraMisfit {
   CameraParams params = {};              // As one step would leave them.
   std::map<ImageId, double> zooms = {};  // The logs of factors on those focal lengths.
   double largest_mount_turn_rad = 0;
+  std::set<ImageId> only_images = {};  // If just these have another focal length than their camera.
 };
 
 struct CameraTest {

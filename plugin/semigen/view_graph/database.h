@@ -35,7 +35,7 @@ struct ImageInfo {
   std::uint32_t frame = 0;
   // True for an image of the input model that must not move.
   bool fixed = false;
-  // Nothing in a rig in which any camera's pose is unknown.
+  // Nothing if it is unknown.
   std::optional<Pose> cam_from_rig = Pose();
 };
 

@@ -1,5 +1,6 @@
 """Gives a private copy of a database the cameras that a model has."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
@@ -7,6 +8,7 @@ import pycolmap
 
 from semigen import _core
 from semigen._base.model_parts import posed_images
+from semigen._mapping.editing import Model
 from semigen._mapping.input_cameras import can_express, has_shape_of, project_alike, resized_as
 
 # A camera of a model, and the ids that its images have in the database.
@@ -62,7 +64,7 @@ def store_chosen_cameras(database: pycolmap.Database, setup: _core.CameraSetup) 
     _store(database, cameras, setup.camera_of)
 
 
-def _group(database: pycolmap.Database, model: pycolmap.Reconstruction) -> dict[int, list[_Group]]:
+def _group(database: pycolmap.Database, model: Model) -> dict[int, list[_Group]]:
     """By the database's camera, the largest group first."""
     stored = {image.name: image for image in database.read_all_images()}
     images: dict[tuple[int, int], list[int]] = defaultdict(list)
@@ -83,34 +85,56 @@ def _group(database: pycolmap.Database, model: pycolmap.Reconstruction) -> dict[
     return groups
 
 
-def store_cameras_of(
-    database: pycolmap.Database, models: Iterable[pycolmap.Reconstruction]
-) -> None:
-    """Where the database's cannot express them, or stand for several of them."""
-    in_rigs = {
-        sensor.id
-        for rig in database.read_all_rigs()
-        for sensor in (rig.sensor_ids() if rig.num_sensors() > 1 else [])
-    }
-    earlier: dict[int, list[pycolmap.Camera]] = defaultdict(list)
+def _with_prior_of(
+    stated: pycolmap.Camera, camera: pycolmap.Camera, number: int
+) -> pycolmap.Camera:
+    changed = copy.copy(camera)
+    changed.camera_id, changed.has_prior_focal_length = number, stated.has_prior_focal_length
+    return changed
+
+
+def _store_camera_models(database: pycolmap.Database, models: list[Model]) -> None:
+    """The largest model that needs another one decides."""
+    changed: dict[int, pycolmap.Camera] = {}
     for model in models:
-        cameras, moved = [], {}
-        next_id = max((camera.camera_id for camera in database.read_all_cameras()), default=0) + 1
-        for camera_id, groups in _group(database, model).items():
-            target = database.read_camera(camera_id)
-            for rank, (camera, images) in enumerate(groups):
-                camera.has_prior_focal_length = target.has_prior_focal_length
-                if rank == 0 and can_express(target, camera):
-                    earlier[camera_id].append(camera)
-                    continue
-                if rank == 0 and all(can_express(camera, other) for other in earlier[camera_id]):
-                    camera.camera_id = camera_id
-                elif camera_id in in_rigs:
-                    continue
-                else:
-                    camera.camera_id, next_id = next_id, next_id + 1
-                    moved |= dict.fromkeys(images, camera.camera_id)
-                earlier[camera.camera_id].append(camera)
-                cameras.append(camera)
-        if cameras:
-            _store(database, cameras, moved)
+        for number, ((camera, _), *_) in _group(database, model).items():
+            stated = database.read_camera(number)
+            if number not in changed and not can_express(stated, camera):
+                changed[number] = _with_prior_of(stated, camera, number)
+    if changed:
+        _store(database, changed.values(), {})
+
+
+def _store_splits(database: pycolmap.Database, model: Model) -> None:
+    rigs = [rig for rig in database.read_all_rigs() if rig.num_sensors() > 1]
+    in_rigs = {sensor.id for rig in rigs for sensor in rig.sensor_ids()}
+    last = max((camera.camera_id for camera in database.read_all_cameras()), default=0)
+    cameras: list[pycolmap.Camera] = []
+    moved: dict[int, int] = {}
+    for number, groups in _group(database, model).items():
+        for camera, images in () if number in in_rigs else groups[1:]:
+            new = last + 1 + len(cameras)
+            cameras.append(_with_prior_of(database.read_camera(number), camera, new))
+            moved |= dict.fromkeys(images, new)
+    if cameras:
+        _store(database, cameras, moved)
+
+
+def _conform(database: pycolmap.Database, model: Model) -> None:
+    """A camera that has lost to another model's takes that one, and the mapper adjusts to it."""
+    stored = {image.name: image.camera_id for image in database.read_all_images()}
+    numbers = {one.camera_id: stored[one.name] for one in posed_images(model) if one.name in stored}
+    for own, number in numbers.items():
+        camera, stated = model.camera(own), database.read_camera(number)
+        if has_shape_of(camera, stated) and not can_express(stated, resized_as(camera, stated)):
+            camera.model, camera.params = stated.model, resized_as(stated, camera).params.tolist()
+
+
+def store_cameras_of(database: pycolmap.Database, inputs: Iterable[Model]) -> None:
+    """Where the database's cannot express them, or stand for several of them."""
+    models = sorted(inputs, key=lambda model: -model.num_reg_images())
+    _store_camera_models(database, models)
+    for model in models:
+        _store_splits(database, model)
+    for model in models if len(models) > 1 else ():
+        _conform(database, model)

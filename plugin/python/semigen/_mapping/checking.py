@@ -93,7 +93,7 @@ class _ModelPairs(Pairs):
             camera = cameras[image.camera_id] = copy.copy(camera_of(image))
             camera.has_prior_focal_length = stored.has_prior_focal_length
             if camera.model == stored.model:
-                camera.params = stored.params
+                camera.params = stored.params.tolist()
         free_ids = itertools.count(max(cameras, default=0) + 1)
         for camera_id in sorted({image.camera_id for image in images.values()} - in_model.keys()):
             cameras[in_model.setdefault(camera_id, next(free_ids))] = cache.camera(camera_id)

@@ -116,10 +116,8 @@ def is_calibrated(rig: pycolmap.Rig) -> bool:
 
 
 def _cam_from_rig(image: pycolmap.Image) -> Floats | None:
-    rig = rig_of(image)
-    if not is_calibrated(rig):
-        return None
-    return (rig.non_ref_sensors.get(camera_of(image).sensor_id) or pycolmap.Rigid3d()).matrix()
+    pose = rig_of(image).non_ref_sensors.get(camera_of(image).sensor_id, pycolmap.Rigid3d())
+    return None if pose is None else pose.matrix()
 
 
 class MapperPairs(Pairs):

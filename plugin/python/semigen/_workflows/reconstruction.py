@@ -245,6 +245,9 @@ def _build(job: Job) -> Built:
         store = space.current
         edited = []
         inputs = mapping if job.rematch else mapping | {"rematch": False}
+        # The features are the same whether or not COLMAP's default model is named.
+        if ours and extraction.get("ImageReader.camera_model") == "SIMPLE_RADIAL":
+            inputs = inputs | {_CHOOSE: ours.choose_camera_model}
         if store.stages.is_finished("models", inputs) and holds_model(space.sparse / "0"):
             say("The models are there already.")
             edited = [model for model in numbered_models(space.sparse) if is_edited(model)]
@@ -263,8 +266,9 @@ def _build(job: Job) -> Built:
                     _map_with_binary(binary, space, photos, mapping | choice)
                     has_mapped = True
                 else:
-                    asked_for = job.ours.choose_camera_model if job.ours else None
-                    may_split = not is_sharing_stated if asked_for is None else asked_for
+                    may_split = not is_sharing_stated or bool(
+                        job.ours and job.ours.choose_camera_model
+                    )
                     has_mapped = (
                         map_with_progress(store.database, results, options, ours, count, may_split)
                         > 0
