@@ -7,7 +7,8 @@ target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC semigen Ceres::ceres)
 semigen_set_warnings(test_support)
 
-foreach(layer util geometry solvers noise estimators view_graph optim adjustment quality mapper report)
+foreach(layer util geometry solvers noise estimators view_graph optim priors adjustment quality mapper
+              report)
   file(GLOB sources CONFIGURE_DEPENDS ${layer}/*.cc)
   add_executable(${layer}_test ${sources})
   set_target_properties(${layer}_test PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

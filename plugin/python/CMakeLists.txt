@@ -2,8 +2,8 @@ find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module ${SK
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(_core NB_DOMAIN semigen NB_SUPPRESS_WARNINGS NOMINSIZE module.cc estimator_bindings.cc
-                    localization_bindings.cc mapper_bindings.cc report_bindings.cc similarity_bindings.cc
-                    solver_bindings.cc)
+                    localization_bindings.cc mapper_bindings.cc prior_bindings.cc report_bindings.cc
+                    similarity_bindings.cc solver_bindings.cc)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON)
 target_link_libraries(_core PRIVATE semigen)
 # pycolmap brings another version of Ceres into the process. Ours must not bind to its symbols.

@@ -65,6 +65,7 @@ inline std::vector<Ray> RaysOf(const std::vector<Eigen::Vector2d>& pixels,
 void BindSolvers(nb::module_& module);
 void BindEstimator(nb::module_& module);
 void BindSimilarity(nb::module_& module);
+void BindPriors(nb::module_& module);
 void BindReport(nb::module_& module);
 void BindMapper(nb::module_& module);
 void BindLocalization(nb::module_& module);

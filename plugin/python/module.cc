@@ -7,6 +7,7 @@ NB_MODULE(_core, module) {  // NOLINT(performance-unnecessary-value-param)
   semigen::python::BindSolvers(module);
   semigen::python::BindEstimator(module);
   semigen::python::BindSimilarity(module);
+  semigen::python::BindPriors(module);
   semigen::python::BindReport(module);
   semigen::python::BindMapper(module);
   semigen::python::BindLocalization(module);

@@ -16,7 +16,6 @@ namespace semigen::python {
 namespace {
 
 using internal::InputReports;
-using internal::PositionPrior;
 using Names = std::map<ImageId, std::string>;
 using PoseMatrices = std::map<ImageId, PoseMatrix>;
 using internal::UsablePriors;
@@ -32,12 +31,12 @@ nb::str Decode(const char* text) { return nb::steal<nb::str>(PyUnicode_DecodeFSD
 
 nb::bytes CheckModel(const PythonDatabase& database, const Names& names, const PoseMatrices& poses,
                      const internal::CameraParams& params, const UsablePriors& priors,
-                     const internal::RegistrationOptions& options,
+                     const internal::Control& control, const internal::RegistrationOptions& options,
                      const std::filesystem::path& folder) {
   const internal::PosedImages model{ToPoses(poses), params};
   std::optional<nb::gil_scoped_release> without_gil(std::in_place);
   const internal::Check check =
-      internal::Judge(database, internal::ToEstimatorOptions(options), model, priors.locations,
+      internal::Judge(database, internal::ToEstimatorOptions(options), model, {priors, control},
                       internal::MayRestOnPriors(folder));
   const std::string json = internal::DescribeCheck(check, model.poses, names);
   without_gil.reset();
@@ -97,24 +96,6 @@ void BindReport(nb::module_& module) {
           nb::arg("id"), nb::arg("name"), nb::arg("camera"), nb::arg("frame"), nb::arg("fixed"),
           nb::arg("cam_from_rig").none());
 
-  nb::class_<PositionPrior>(module, "PositionPrior")
-      .def("__init__", [](PositionPrior* self, const Eigen::Vector3d& position, int system,
-                          const Eigen::Matrix3d& covariance) {
-        new (self) PositionPrior{position, static_cast<PositionPrior::System>(system), covariance};
-      });
-
-  nb::class_<internal::Location>(module, "Location")
-      .def_ro("position", &internal::Location::position)
-      .def_ro("covariance", &internal::Location::covariance)
-      .def_ro("is_stated", &internal::Location::is_stated);
-
-  nb::class_<UsablePriors>(module, "UsablePriors")
-      .def_ro("locations", &UsablePriors::locations)
-      .def_ro("repeated", &UsablePriors::repeated)
-      .def("describe_unused", [](const UsablePriors& priors, const Names& names) {
-        return internal::DescribeUnused(priors, [&](ImageId image) { return names.at(image); });
-      });
-
   nb::class_<InputReports>(module, "InputReports")
       .def_rw("are_credited", &InputReports::are_credited)
       .def_prop_ro("warnings", [](const InputReports& inputs) {
@@ -153,7 +134,6 @@ void BindReport(nb::module_& module) {
         return internal::FindLensesToVerifyWith(database, tries_pinholes, max_error_px);
       },
       nb::call_guard<nb::gil_scoped_release>());
-  module.def("interpret_priors", internal::InterpretPriors);
   module.def("log_chance", internal::LogChance);
 }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <set>
 
+#include "semigen/adjustment/datum_residuals.h"
 #include "semigen/adjustment/evidence.h"
 #include "semigen/adjustment/solving.h"
 #include "semigen/optim/normal_system.h"
@@ -38,17 +39,25 @@ void ExpectExactDerivatives(const Flight& flight, const std::set<ResidualKind>& 
   Network network(scene.source, scene.model, {});
   GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), true,
                  &network);
-  Locations locations;
+  Datum datum{Similarity{3}};
+  datum.gravity_sigma_rad = 0.1;
+  datum.control_from_model = Similarity{2, flight.truth[0].rotation};
+  datum.scale = 2.1;
+  const Eigen::Vector3d ground = flight.truth[0].Center().cwiseProduct(Eigen::Vector3d(1, 1, 0));
+  datum.points = {
+      {0, Location::Of(ground, Eigen::Matrix3d::Identity()), ground, {{0, {500, 400}}}}};
   for (const auto& [id, pose] : scene.model.poses) {
-    locations[id] = Location::Of(3 * pose.Center(), Eigen::Matrix3d::Identity());
+    datum.locations[id] = Location::Of(3 * pose.Center(), Eigen::Matrix3d::Identity());
+    datum.gravity[id] = Eigen::Vector3d::UnitZ();
   }
-  const std::vector<Residual> residuals =
-      Linearize(scene.source, locations, {kFocusSigma}, &network).others;
+  AttachDatum(datum, &network);
+  const std::vector<Residual> residuals = Linearize(scene.source, {kFocusSigma}, &network).others;
   for (FrameVector& frame : network.frames) frame.array() += 1e-3;
-  network.to_priors.setConstant(0.1);
+  for (FrameVector& values : network.of_datum) values.setConstant(0.05);
   std::set<ResidualKind> seen;
   for (const auto& [kind, cost, blocks, sources] : residuals) {
-    if (!seen.insert(kind).second) continue;
+    const bool is_of_datum = kind == ResidualKind::kPosition || kind == ResidualKind::kControl;
+    if (!seen.insert(kind).second && !is_of_datum) continue;
     using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
     std::vector<Matrix> jacobians;
     std::vector<double*> pointers;
@@ -72,8 +81,8 @@ void ExpectExactDerivatives(const Flight& flight, const std::set<ResidualKind>& 
 }
 
 TEST(Residuals, HaveTheDerivativesOfTheirValues) {
-  ExpectExactDerivatives(Flight::Strip(4),
-                         {ResidualKind::kPair, ResidualKind::kPlane, ResidualKind::kPosition});
+  ExpectExactDerivatives(Flight::Strip(4), {ResidualKind::kPair, ResidualKind::kPlane,
+                                            ResidualKind::kPosition, ResidualKind::kControl});
 }
 
 // With its points fitted, the cost of exact tracks rises from their optimum as J'J says.
@@ -83,7 +92,7 @@ TEST(Tracks, HaveTheSlopeAndTheCurvatureOfTheirCost) {
   Network network(scene.source, scene.model, {});
   GatherEvidence(scene.source, scene.model, ComparePairs(scene.source, scene.model), false,
                  &network);
-  const Linearization made = Linearize(scene.source, {}, {kFocusSigma}, &network);
+  const Linearization made = Linearize(scene.source, {kFocusSigma}, &network);
   NormalSystem system(made.tracks, 1);
   std::vector<BlockVector> gradient(made.unknowns.num_blocks(), BlockVector::Zero());
   const double cost = system.Linearize(&gradient);

@@ -99,6 +99,15 @@ def test_a_rig_far_from_the_origin_lands_on_its_priors(mapper, tmp_path):
     assert np.abs(centers_in(model, capture) - positions).max() < 0.1
 
 
+def test_a_constant_rig_keeps_its_baseline_among_rough_priors(command, tmp_path):
+    capture = stereo_flight(6, tmp_path / "rig.db")
+    write_priors(tmp_path / "rig.db", [1.1 * center_of(pose) for pose in capture.poses], system=1)
+    for refines, scale in ((0, 1), (1, 1.1)):
+        flags = "--Mapper.use_prior_position", 1, "--Mapper.ba_refine_sensor_from_rig", refines
+        left, right, *_ = centers_in(command(tmp_path / "rig.db", *flags).model, capture)
+        assert np.linalg.norm(left - right) == pytest.approx(2 * scale, rel=0.005)
+
+
 def test_gps_gives_metres_and_an_origin_and_a_fix_of_zero_is_left_out(mapper):
     capture = zigzag(8).match_pairs(reach=2)
     truth = np.array([center_of(pose) for pose in capture.poses])

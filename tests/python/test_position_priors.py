@@ -6,12 +6,15 @@ from contextlib import closing
 
 import numpy as np
 import pycolmap
+import pyproj
 import pytest
 from captures import bumpy, center_of, flat, strip, zigzag
+from PIL import ExifTags, Image
 from running import error_of, run
 
 import semigen
 from semigen._io.priors import read_priors
+from semigen._workflows.flat_gps import add_gps_without_altitude
 
 USE_PRIORS = ("--Mapper.use_prior_position", 1)
 NO_PLANES = ("--SemiGeneralized.allow_plane_only", 0)
@@ -200,3 +203,36 @@ def test_an_outlier_fix_places_no_image(command, offset):
     outcome = command(capture, *USE_PRIORS, *NO_PLANES)
     assert not outcome.report[capture.names[8]]["registered"]
     assert outcome.model.num_reg_images() == 8
+
+
+def test_priors_of_an_undefined_system_are_cartesian_as_in_colmap(tmp_path):
+    capture = flight(flat)
+    capture.positions = expected = capture.positions / 2000 + [1.5, 0.5, 0.8]
+    priors = read_priors(write_with_priors(capture, tmp_path / "table.db", "UNDEFINED"))
+    assert np.array_equal([one.position for one in priors.locations.values()], expected)
+    assert "set their coordinate_system" in priors.describe_unused({})[0]
+
+
+def test_the_recorded_coordinate_system_leads_back_to_the_gps(command, tmp_path):
+    capture = zigzag(9).match_pairs(reach=2, count=100).locate(0.002)
+    capture.positions = fixes = in_degrees(METRES * capture.positions)
+    outcome = command(write_with_priors(capture, tmp_path / "gps.db", "WGS84"), *USE_PRIORS)
+    system = json.loads((outcome.folder / "semigen.json").read_text())["coordinate_system"]
+    center = outcome.model.find_image_with_name(capture.names[8]).projection_center()
+    to_gps = pyproj.Transformer.from_crs(system["crs"], "EPSG:4326")
+    latitude, longitude, height = to_gps.transform(*(center + system["offset"]))
+    assert (latitude, longitude) == pytest.approx(fixes[8, :2], abs=5e-6)
+    assert height == pytest.approx(fixes[8, 2], abs=0.5)
+
+
+def test_gps_without_an_altitude_is_read_from_the_photos(tmp_path):
+    capture = zigzag(3)
+    exif = Image.Exif()
+    exif[ExifTags.IFD.GPSInfo] = {1: "S", 2: (33, 30, 0), 3: "W", 4: (70, 15, 36)}
+    Image.new("L", (8, 8)).save(tmp_path / capture.names[1], exif=exif)
+    capture.positions = np.full((3, 3), np.nan)
+    database = write_with_priors(capture, tmp_path / "gps.db", "WGS84")
+    add_gps_without_altitude(database, tmp_path)
+    with pycolmap.Database.open(database) as opened:
+        assert opened.read_all_pose_priors()[1].position[:2] == pytest.approx([-33.5, -70.26])
+    assert [one.has_height for one in read_priors(database).locations.values()] == [False]

@@ -102,9 +102,10 @@ TEST(Judge, PriorsAreEvidenceOnlyForAModelThatRestsOnThem) {
   for (ImageId image = 0; image < 9; ++image)
     locations[image] =
         Location::Of(flight.truth[image].Center(), 1e-4 * Eigen::Matrix3d::Identity());
-  EXPECT_TRUE(Judge(flight, {}, flight.TrueModel(), locations, true).IsSound());
-  EXPECT_EQ(ImagesWith(Cause::kLooseLink, Judge(flight, {}, flight.TrueModel(), locations, false)),
-            std::vector<ImageId>({5, 6, 7, 8}));
+  EXPECT_TRUE(Judge(flight, {}, flight.TrueModel(), {{locations}}, true).IsSound());
+  EXPECT_EQ(
+      ImagesWith(Cause::kLooseLink, Judge(flight, {}, flight.TrueModel(), {{locations}}, false)),
+      std::vector<ImageId>({5, 6, 7, 8}));
 }
 
 TEST(Judge, AnInventedDistortionDoesNotHideThatPhotosAreFromOneSpot) {

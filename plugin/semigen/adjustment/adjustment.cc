@@ -49,7 +49,7 @@ void SolveWithHeldIntrinsics(const PairSource& source, const AdjustmentRequest& 
   const std::vector<double> start = UnknownsOf(network).Values();
   const std::vector<Lens> undecided = network->lenses;
   const bool is_clear = intrinsics->HoldUndetermined(ValuesOf(undecided), &network->lenses);
-  LastRound last = SolveNetwork(source, request.locations, held, network);
+  LastRound last = SolveNetwork(source, held, network);
   if (is_clear) return;
   FreeIntrinsics(kFocusSigma, network, &last.linearization);
   if (intrinsics->WouldStay(NormalEquations(*network, std::move(last.linearization), size),
@@ -57,8 +57,7 @@ void SolveWithHeldIntrinsics(const PairSource& source, const AdjustmentRequest& 
     return;
 
   HoldAs(undecided, network);
-  last = SolveNetwork(source, request.locations,
-                      {kFocusSigma, request.is_draft, {}, /*is_resumed=*/true}, network);
+  last = SolveNetwork(source, {kFocusSigma, request.is_draft, {}, /*is_resumed=*/true}, network);
   intrinsics->Update(NormalEquations(*network, std::move(last.linearization), size));
   std::vector<Lens> decided = undecided;
   intrinsics->HoldUndetermined(ValuesOf(network->lenses), &decided);
@@ -66,7 +65,7 @@ void SolveWithHeldIntrinsics(const PairSource& source, const AdjustmentRequest& 
   held.is_resumed = held.fixed_frames.empty() &&
                     std::none_of(network->lenses.begin(), network->lenses.end(), HasRunAway);
   if (!held.is_resumed) UnknownsOf(network).Restore(start);
-  SolveNetwork(source, request.locations, held, network);
+  SolveNetwork(source, held, network);
 }
 
 }  // namespace
@@ -98,7 +97,7 @@ PosedImages AdjustToCameras(const PairSource& source, const PosedImages& model,
     for (Lens::Unknown& unknown : lens.unknowns) unknown.held_at = 0;
   }
   GatherEvidence(source, model, ComparePairs(source, model), /*is_draft=*/true, &network);
-  SolveNetwork(source, {}, {kHeldSigma}, &network);
+  SolveNetwork(source, {kHeldSigma}, &network);
   return network.ToModel();
 }
 

@@ -8,7 +8,7 @@
 #include <set>
 #include <vector>
 
-#include "semigen/priors/positions.h"
+#include "semigen/priors/datum.h"
 #include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
@@ -24,7 +24,7 @@ struct CameraStatus {
 };
 
 struct AdjustmentRequest {
-  Locations locations = {};
+  Datum datum = {};
   // What the cameras keep unless the evidence says otherwise. By default, the model's own.
   CameraParams start = {};
   std::map<CameraId, Pose> moved = {};  // How far a rig's cameras are from their start.

@@ -15,8 +15,7 @@ FreeSolution::FreeSolution(const PairSource& source, ModelNetwork model,
       given_lenses(network.lenses),
       scale_steps(FindScaleSteps(network)),
       intrinsics(source, request, size, &network) {
-  LastRound last =
-      SolveNetwork(source, request.locations, {kFocusSigma, request.is_draft}, &network);
+  LastRound last = SolveNetwork(source, {kFocusSigma, request.is_draft}, &network);
   unconverged = last.unconverged;
   const auto links = request.is_draft ? std::vector<std::array<int, 3>>() : ImagesOfLinks(network);
   intrinsics.Update(equations.emplace(network, std::move(last.linearization), size, links));

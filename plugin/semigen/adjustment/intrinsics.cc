@@ -100,7 +100,7 @@ Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& reques
   const auto is_close = [](const Evidence& one) { return one.IsLoose() && 3 * one.relief > 1; };
   if (std::any_of(evidence_.begin(), evidence_.end(), is_close)) {
     Network trial = *network;
-    SolveNetwork(source, request.locations, {kFocusSigma, /*is_draft=*/true}, &trial);
+    SolveNetwork(source, {kFocusSigma, /*is_draft=*/true}, &trial);
     const std::vector<Evidence> there = Measure(source, size, &trial);
     for (std::size_t k = 0; k < there.size(); ++k) {
       if (is_close(evidence_[k])) evidence_[k].relief *= there[k].relief;
@@ -115,8 +115,7 @@ Intrinsics::Intrinsics(const PairSource& source, const AdjustmentRequest& reques
 
 std::vector<Intrinsics::Evidence> Intrinsics::Measure(const PairSource& source, double size,
                                                       Network* network) const {
-  const NormalEquations equations(
-      *network, Linearize(source, request_.locations, {kFocusSigma}, network), size);
+  const NormalEquations equations(*network, Linearize(source, {kFocusSigma}, network), size);
   std::vector<Evidence> found(network->lenses.size());
   const bool has_turns = HasTurns(*network, source.options);
   for (int k = 0; k < static_cast<int>(found.size()); ++k)

@@ -101,6 +101,8 @@ bool Lens::MayRefine(const Unknown& unknown) const {
     case Kind::kMountTurn:
     case Kind::kMountShift:
       return camera.may_refine_mount;
+    case Kind::kMisfit:
+      return may_refine_misfit;
     default:
       return false;
   }

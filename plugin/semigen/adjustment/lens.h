@@ -93,6 +93,9 @@ struct Lens {
   std::vector<Unknown> unknowns;  // The focal length first, and the misfit last.
   Eigen::VectorXd values;
   Eigen::VectorXd linearized_at;
+  // Forced onto control points, a model that its lens bends would break instead. The camera cannot
+  // store the misfit, but the poses are then right.
+  bool may_refine_misfit = false;
   Pose mounted_at;  // The motion that the network's images of it have.
 
  private:

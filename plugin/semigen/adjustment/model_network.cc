@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "semigen/adjustment/datum_residuals.h"
 #include "semigen/adjustment/evidence.h"
 #include "semigen/util/statistics.h"
 
@@ -46,6 +47,7 @@ Network BuildNetwork(const PairSource& source, const std::vector<PairComparison>
   for (const auto& [image, leader] : leaders) model.poses.erase(image);
   Network network(source, model, request.start, request.moved);
   GatherEvidence(source, model, comparisons, request.is_draft, &network);
+  AttachDatum(request.datum, &network);
   return network;
 }
 

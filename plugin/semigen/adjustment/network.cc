@@ -143,7 +143,7 @@ Unknowns UnknownsOf(Network* network) {
   Unknowns unknowns;
   for (FrameVector& frame : network->frames) unknowns.Add(frame.data(), frame.size());
   for (Lens& lens : network->lenses) unknowns.Add(lens.values.data(), lens.values.size());
-  unknowns.Add(network->to_priors.data(), network->to_priors.size());
+  for (FrameVector& values : network->of_datum) unknowns.Add(values.data(), values.size());
   for (Network::Track& track : network->tracks) unknowns.AddEliminated(track.xyw.data(), 3);
   return unknowns;
 }

@@ -13,6 +13,7 @@
 #include "semigen/adjustment/noise.h"
 #include "semigen/noise/pair_noise.h"
 #include "semigen/optim/unknowns.h"
+#include "semigen/priors/datum.h"
 #include "semigen/view_graph/pair_comparison.h"
 
 namespace semigen::internal {
@@ -89,6 +90,12 @@ struct Network {
     bool is_plane;  // The two pairs see different places, which are assumed to be coplanar.
   };
 
+  // It moves as a frame does, of which only the shift counts.
+  struct ControlPoint {
+    Image spot;
+    std::vector<std::array<int, 2>> marks = {};  // An image, and one of its keypoints.
+  };
+
   // The intrinsics' priors are centred on `start`, or on the model for a camera that it lacks.
   Network(const PairSource& source, const PosedImages& model, const CameraParams& start,
           const MountMotions& moved = {});
@@ -127,8 +134,12 @@ struct Network {
   std::vector<DepthTie> ties;
   Noise track_noise{2, 0};
   Noise match_noise{1, kPairUnknowns};
-  // As a frame's, with the log of a scale last: from the model to its position priors.
-  FrameVector to_priors = FrameVector::Zero();
+  Datum datum;
+  std::vector<ControlPoint> control_points;  // Those of `datum`.
+  // The moves of the two similarities, as a frame's with the log of a scale last, and then those of
+  // the control points. Without any, it has just the first.
+  enum : std::size_t { kToPriors, kToControl, kFirstControlPoint };
+  std::vector<FrameVector> of_datum = {FrameVector::Zero()};
 };
 
 // The frames first, so that each one's block has its number. They refer to the network.

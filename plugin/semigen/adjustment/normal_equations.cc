@@ -31,7 +31,8 @@ NormalEquations::NormalEquations(const Network& network, Linearization lineariza
     if (residual.kind == ResidualKind::kFocalPrior) continue;  // The solution may have held it.
     if (residual.kind == ResidualKind::kPlane) {
       planes.others.push_back(&residual);
-    } else if (residual.kind == ResidualKind::kPosition) {
+    } else if (residual.kind == ResidualKind::kPosition ||
+               residual.kind == ResidualKind::kControl) {
       positions.others.push_back(&residual);
     } else {
       matches.others.push_back(&residual);
@@ -47,7 +48,7 @@ NormalEquations::NormalEquations(const Network& network, Linearization lineariza
     groups.push_back({network.images[a].frame, network.images[b].frame, network.images[c].frame});
   for (const FrameVector& frame : network.frames) groups.push_back(unknowns_.BlocksOf(frame));
   for (const Lens& lens : network.lenses) groups.push_back(unknowns_.BlocksOf(lens.values));
-  groups.push_back(unknowns_.BlocksOf(network.to_priors));
+  for (const FrameVector& values : network.of_datum) groups.push_back(unknowns_.BlocksOf(values));
   CoverJointly(groups, &of_matches_);
   AddWeakPriors(size);
 }
@@ -77,7 +78,7 @@ void NormalEquations::AddWeakPriors(double size) {
   weak.segment<3>(3) /= Square(size);
   for (const FrameVector& frame : network_.frames) add(frame, weak);
   for (const Lens& lens : network_.lenses) add(lens.values, FrameVector::Ones());
-  add(network_.to_priors, weak);
+  for (const FrameVector& values : network_.of_datum) add(values, weak);
 }
 
 std::vector<SinglePrior> NormalEquations::PriorsOf(Trust trust) const {
@@ -143,6 +144,12 @@ Covariance NormalEquations::InvertWithHeld(const std::vector<int>& frames) const
 bool NormalEquations::Adds(Trust trust) const {
   if (trust == Trust::kPlanes) return !of_planes_.empty();
   return trust != Trust::kPositions || !of_positions_.empty();
+}
+
+std::vector<Block> NormalEquations::WithDatum(std::size_t index) const {
+  std::vector<Block> columns(unknowns_.num_blocks(), Block::Zero());
+  columns[BlockOfDatum(index)].setIdentity();
+  return all().Times(columns);
 }
 
 Eigen::MatrixXd NormalEquations::OfLens(int lens) const {

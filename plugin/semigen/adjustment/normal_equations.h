@@ -36,6 +36,11 @@ class NormalEquations {
 
   const Network& network() const { return network_; }
   const Misfit& misfit() const { return misfit_; }
+  // Both for an index into Network::of_datum. The second is each block's covariance with that one.
+  int BlockOfDatum(std::size_t index) const {
+    return unknowns_.FirstBlockOf(network_.of_datum[index].data());
+  }
+  std::vector<Block> WithDatum(std::size_t index) const;
   Eigen::MatrixXd OfLens(int lens) const;
   // The values of each lens after one step of Gauss and Newton, with all the evidence.
   std::vector<Eigen::VectorXd> OptimaOfLenses() const;

@@ -1,4 +1,4 @@
-// What is known apart from the matches: positions, and the intrinsics. Internal.
+// What is known of the intrinsics apart from the matches. Internal.
 
 #pragma once
 
@@ -6,16 +6,14 @@
 
 #include "semigen/adjustment/network.h"
 #include "semigen/optim/residual.h"
-#include "semigen/priors/positions.h"
 
 namespace semigen::internal {
 
 // The standard deviation that holds an unknown in place.
 inline constexpr double kHeldSigma = 1e-7;
 
-// The distance of each centre from its prior, under a similarity that is solved for too.
-void AddPositionResiduals(const Locations& locations, Network* network,
-                          std::vector<Residual>* residuals);
+// On one unknown of a block of `size`.
+Residual PriorOn(ResidualKind kind, double* block, int size, int index, double mean, double sigma);
 
 // For the lenses, and for the zoom of each frame. `holds` says whether `held_at` counts.
 std::vector<Residual> IntrinsicsResiduals(double zoom_sigma, bool holds, Network* network);

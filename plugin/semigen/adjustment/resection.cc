@@ -26,7 +26,7 @@ Resection Resect(const PairSource& source, const PosedImages& model, ImageId ima
     if (frame != query.frame) freedom.fixed_frames.push_back(frame);
   }
   GatherEvidence(source, model, ComparePairs(source, model), /*is_draft=*/false, &network);
-  LastRound last = SolveNetwork(source, {}, freedom, &network);
+  LastRound last = SolveNetwork(source, freedom, &network);
   const std::vector<int> lens_blocks = last.linearization.unknowns.BlocksOf(own.values);
   const Covariance covariance = NormalEquations(network, std::move(last.linearization), 1)
                                     .InvertWithHeld(freedom.fixed_frames);

@@ -6,6 +6,7 @@
 #include <array>
 #include <utility>
 
+#include "semigen/adjustment/datum_residuals.h"
 #include "semigen/adjustment/depth_residual.h"
 #include "semigen/adjustment/pair_residual.h"
 #include "semigen/adjustment/prior_residuals.h"
@@ -18,6 +19,7 @@ namespace semigen::internal {
 namespace {
 
 constexpr int kMaxRounds = 8;
+constexpr int kMaxStraighteningRounds = 40;
 // A pair that turns by more would weigh its matches differently.
 constexpr double kConvergedRad = 0.2 * kRadPerDeg;
 constexpr double kDraftConvergedRad = 1 * kRadPerDeg;
@@ -34,6 +36,7 @@ template <typename Visitor>
 void ForEachUnknown(Network* network, Visitor visit) {
   for (Lens& lens : network->lenses) std::for_each(lens.values.begin(), lens.values.end(), visit);
   for (FrameVector& frame : network->frames) std::for_each(frame.begin(), frame.end(), visit);
+  for (FrameVector& one : network->of_datum) std::for_each(one.begin(), one.end(), visit);
   for (Network::Track& one : network->tracks) std::for_each(one.xyw.begin(), one.xyw.end(), visit);
 }
 
@@ -77,14 +80,15 @@ class Relaxation {
 };
 
 // A pair that the solution takes beyond its rows is damped, and the solver starts again.
-void MinimizeWithinRows(bool closes_gaps, LinearSolver* solver, Network* network,
-                        Linearization* linearization) {
+Costs MinimizeWithinRows(bool closes_gaps, LinearSolver* solver, Network* network,
+                         Linearization* linearization) {
   constexpr int kMaxTries = 3;
   const std::vector<double> start = linearization->unknowns.Values();
   std::vector<Residual>& residuals = linearization->others;
   const std::size_t num_measured = residuals.size();
+  Costs costs{};
   for (int tries = 1;; ++tries) {
-    Minimize(BatchesOf(*linearization, closes_gaps), linearization->unknowns, solver);
+    costs = Minimize(BatchesOf(*linearization, closes_gaps), linearization->unknowns, solver);
     const std::size_t num_before = residuals.size();
     for (const Network::Pair& pair : network->pairs) {
       if (IsBeyondItsRows(*network, pair)) residuals.push_back(Damping(pair, network));
@@ -93,6 +97,16 @@ void MinimizeWithinRows(bool closes_gaps, LinearSolver* solver, Network* network
     linearization->unknowns.Restore(start);
   }
   residuals.resize(num_measured);
+  return costs;
+}
+
+void DifferentiateLenses(const Database& database, Network* network) {
+  for (Lens& lens : network->lenses) lens.linearized_at = lens.values;
+  ParallelFor(network->num_threads, network->images.size(), [&](std::size_t i) {
+    Network::Image& image = network->images[i];
+    image.by_camera = network->lenses[image.lens].Differentiate(
+        database, network->frames[image.frame][6], &image.keypoints);
+  });
 }
 
 // Those with a pair that has turned by enough to need another round.
@@ -123,26 +137,20 @@ Batches BatchesOf(const Linearization& linearization, bool closes_gaps) {
   return batches;
 }
 
-Linearization Linearize(const PairSource& source, const Locations& locations,
-                        const Freedom& freedom, Network* network) {
+Linearization Linearize(const PairSource& source, const Freedom& freedom, Network* network) {
   network->Remount();
   network->Unproject(source.database);
   network->is_unprojected = false;
   FitTracks(network);
   FitPairs(source.options.max_error_px, network);
-  for (Lens& lens : network->lenses) lens.linearized_at = lens.values;
-  ParallelFor(network->num_threads, network->images.size(), [&](std::size_t i) {
-    Network::Image& image = network->images[i];
-    image.by_camera = network->lenses[image.lens].Differentiate(
-        source.database, network->frames[image.frame][6], &image.keypoints);
-  });
+  DifferentiateLenses(source.database, network);
   WeighTracks(network);
   Linearization made{UnknownsOf(network), {}, {}, {}};
   for (const int frame : freedom.fixed_frames) made.unknowns.Hold(frame);
   made.tracks = TracksInBatches(network, made.unknowns);
   AddPairResiduals(network, &made.others);
   AddDepthResiduals(network, &made.others);
-  AddPositionResiduals(locations, network, &made.others);
+  if (freedom.has_datum) AddDatumResiduals(network, &made.others);
   made.of_intrinsics = IntrinsicsResiduals(freedom.zoom_sigma, /*holds=*/true, network);
   return made;
 }
@@ -162,25 +170,42 @@ const ceres::LossFunction* LossOfKind(ResidualKind kind) {
   return may_be_wrong ? &of_others : nullptr;
 }
 
-LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
-                       Network* network) {
+LastRound SolveNetwork(const PairSource& source, const Freedom& freedom, Network* network) {
   LinearSolver solver(network->num_threads);
   const bool has_gaps = !freedom.is_resumed && HasGaps(*network);
   Relaxation relaxation(network);
   for (int round = 1;; ++round) {
-    Linearization linearization = Linearize(source, locations, freedom, network);
+    Linearization linearization = Linearize(source, freedom, network);
     relaxation.Begin();
     const bool closes_gaps = has_gaps && round == 1;
-    MinimizeWithinRows(closes_gaps, &solver, network, &linearization);
+    const Costs costs = MinimizeWithinRows(closes_gaps, &solver, network, &linearization);
     for (Lens& lens : network->lenses) lens.values << lens.HeldValues();
     const double lens_change = relaxation.End();
     std::set<ImageId> moving =
         FindMovingImages(*network, freedom.is_draft ? kDraftConvergedRad : kConvergedRad);
     const bool has_old_weights = round == 1 && !freedom.is_draft;
+    // Control points straighten a long model by so little at each pair that none seems to move.
+    const bool is_straightening =
+        network->datum.control_from_model && costs.after < 0.98 * costs.before;
+    if (is_straightening && round < kMaxStraighteningRounds) continue;
     const bool has_converged =
         moving.empty() && lens_change < kCalibrated && !closes_gaps && !has_old_weights;
-    if (has_converged || round == kMaxRounds) return {std::move(linearization), std::move(moving)};
+    if (has_converged || round >= kMaxRounds) return {std::move(linearization), std::move(moving)};
   }
+}
+
+void SolveDatum(const Database& database, Network* network) {
+  constexpr int kRounds = 3;  // Each takes a few steps, and the loss needs many.
+  network->Unproject(database);
+  DifferentiateLenses(database, network);
+  Linearization linearization{UnknownsOf(network), {}, {}, {}};
+  Unknowns& unknowns = linearization.unknowns;
+  for (int block = 0; block < unknowns.FirstBlockOf(network->of_datum[0].data()); ++block)
+    unknowns.Hold(block);
+  AddDatumResiduals(network, &linearization.others);
+  LinearSolver solver(network->num_threads);
+  for (int round = 0; round < kRounds; ++round)
+    Minimize(BatchesOf(linearization, /*closes_gaps=*/false), unknowns, &solver);
 }
 
 }  // namespace semigen::internal

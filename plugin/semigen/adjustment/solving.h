@@ -10,7 +10,6 @@
 
 #include "semigen/adjustment/network.h"
 #include "semigen/optim/residual.h"
-#include "semigen/priors/positions.h"
 
 namespace semigen::internal {
 
@@ -22,6 +21,7 @@ struct Freedom {
   bool is_draft = false;  // A draft will be solved again, and so stops sooner.
   std::vector<int> fixed_frames = {};
   bool is_resumed = false;  // From another solution, which has closed what gaps it could.
+  bool has_datum = true;
 };
 
 // The residuals at some values of a network's unknowns. They refer to it.
@@ -32,8 +32,7 @@ struct Linearization {
   std::vector<Residual> of_intrinsics;  // The priors of the lenses and the zooms.
 };
 
-Linearization Linearize(const PairSource& source, const Locations& locations,
-                        const Freedom& freedom, Network* network);
+Linearization Linearize(const PairSource& source, const Freedom& freedom, Network* network);
 // Replaces the priors on the intrinsics with ones that hold none of them.
 void FreeIntrinsics(double zoom_sigma, Network* network, Linearization* linearization);
 
@@ -45,8 +44,10 @@ struct LastRound {
   Linearization linearization;
   std::set<ImageId> unconverged;  // The images that still moved, if the rounds ran out.
 };
-LastRound SolveNetwork(const PairSource& source, const Locations& locations, const Freedom& freedom,
-                       Network* network);
+LastRound SolveNetwork(const PairSource& source, const Freedom& freedom, Network* network);
+
+// Only the datum, with the poses and the cameras held. After an adjustment, that is its own datum.
+void SolveDatum(const Database& database, Network* network);
 
 // Null is the square.
 const ceres::LossFunction* LossOfKind(ResidualKind kind);

@@ -182,8 +182,7 @@ int CheckModels(int argc, char** argv) {
   const ColmapOptions& options = *flags.mapper;
   const Inputs inputs(options, *flags.database_path, input_path);
   const ColmapDatabase database = inputs.OpenDatabase(options);
-  const Locations locations =
-      SettingsOf(options, *inputs.cache, *flags.database_path).priors.locations;
+  const MapperSettings settings = SettingsOf(options, *inputs.cache, *flags.database_path);
   const EstimatorOptions limits = ToEstimatorOptions(options.semi_generalized.options);
   std::map<ImageId, std::string> names;
   for (const ImageInfo& image : database.Images()) names[image.id] = image.name;
@@ -192,11 +191,15 @@ int CheckModels(int argc, char** argv) {
   std::vector<std::pair<std::string, std::string>> described;
   for (std::size_t i = 0; i < inputs.models.size(); ++i) {
     const RiggedImages model = ReadImages(*inputs.models[i]);
-    const Check check =
-        Judge(database, limits, model, locations, MayRestOnPriors(inputs.folders[i]));
+    const Check check = Judge(database, limits, model, {settings.priors, settings.control},
+                              MayRestOnPriors(inputs.folders[i]));
     are_sound &= check.IsSound();
     described.emplace_back(inputs.folders[i].string(), DescribeCheck(check, model.poses, names));
     std::cout << inputs.folders[i].string() << " is " << WithHookedCommands(Summary(check)) << '\n';
+    if (!check.georeference) continue;
+    for (const Blunder& blunder : check.georeference->blunders)
+      std::cout << "  " << blunder.detail << '\n';
+    std::cout << "  After the best alignment, it is " << Summary(*check.georeference) << ".\n";
   }
   if (!output_path.empty() && !(std::ofstream(output_path) << DescribeChecks(described)).flush())
     throw std::invalid_argument("cannot write " + output_path);

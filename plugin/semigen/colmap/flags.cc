@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "colmap/util/logging.h"
+#include "semigen/colmap/control.h"
 #include "semigen/report/journal.h"
 
 namespace semigen {
@@ -26,6 +27,7 @@ bool MapperFlags::Check() const {
   if (enabled) sqlite3_auto_extension(reinterpret_cast<void (*)()>(&WaitForLocks));
   try {
     internal::ToEstimatorOptions(options);
+    internal::ReadControlList(*this);
     return true;
   } catch (const std::invalid_argument& error) {
     LOG(ERROR) << error.what();

@@ -28,10 +28,16 @@ struct MapperFlags {
     RegistrationOptions::ForEach([&](const char* name, auto member, const char* help) {
       add(std::string("SemiGeneralized.") + name, &(options.*member), help);
     });
+    add("gcp_path", &gcp_path, "A gcp_list.txt as for OpenDroneMap, in metres.");
+    add("gcp_check_points", &gcp_check_points, "The labels of the points that are only measured.");
+    add("gcp_accuracy", &gcp_accuracy, "Their standard deviation in metres, or two of them: H,V.");
   }
 
   bool enabled = false;
   RegistrationOptions options;
+  std::string gcp_path;
+  std::string gcp_check_points;  // This and the next are lists, with commas.
+  std::string gcp_accuracy;
   // Copies share it, so that the mappers of one run, parallel or not, feed one report.
   std::shared_ptr<internal::Journal> journal;
 };

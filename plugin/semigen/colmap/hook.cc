@@ -2,12 +2,14 @@
 #include "semigen/colmap/hook.h"
 
 #include <chrono>
+#include <cstdlib>
 #include <filesystem>
 #include <memory>
 #include <stdexcept>
 #include <utility>
 #include <vector>
 
+#include "colmap/util/logging.h"
 #include "semigen/colmap/camera_changes.h"
 #include "semigen/colmap/commands.h"
 #include "semigen/colmap/editing.h"
@@ -35,7 +37,7 @@ class PipelineRun {
     if (manager_.Size() > 1) throw std::invalid_argument("only one input model can be continued");
     if (has_input_) cache_ = WithCamerasOf(cache_, {manager_.Get(0)});
     const ColmapDatabase database = OpenDatabase();
-    MapperSettings settings = SettingsOf(options_, *cache_, DatabasePath(controller_));
+    MapperSettings settings = OwnSettings();
     if (has_input_) {
       settings.max_num_models = 1;
     } else {
@@ -58,11 +60,31 @@ class PipelineRun {
   }
 
  private:
+  bool IsCluster() const {
+    return !options_.image_names.empty() && MapperCommand::OutputPath().empty();
+  }
+
+  MapperSettings OwnSettings() const {
+    ColmapOptions options = options_;
+    MapperFlags& flags = options.semi_generalized;
+    if (IsCluster() && !flags.gcp_path.empty()) {
+      ColmapLog().warn(
+          "gcp_path has no effect on the clusters of a scene. Run semigen_merge with it.");
+      flags.gcp_path = flags.gcp_check_points = flags.gcp_accuracy = "";
+    }
+    try {
+      return SettingsOf(options, *cache_, DatabasePath(controller_));
+    } catch (const std::invalid_argument& error) {
+      if (MapperCommand::OutputPath().empty()) throw;
+      LOG(ERROR) << "semigen: " << error.what();
+      std::exit(EXIT_FAILURE);  // COLMAP's commands catch nothing.
+    }
+  }
+
   // hierarchical_mapper merges its clusters by the cameras' ids, so none may choose for itself.
   RegistrationOptions OwnOptions() const {
     RegistrationOptions ours = options_.semi_generalized.options;
-    const bool is_cluster = !options_.image_names.empty() && MapperCommand::OutputPath().empty();
-    if (is_cluster && std::exchange(ours.choose_camera_model, false))
+    if (IsCluster() && std::exchange(ours.choose_camera_model, false))
       ColmapLog().warn("choose_camera_model has no effect on the clusters of a scene.");
     return ours;
   }
@@ -86,7 +108,7 @@ class PipelineRun {
                      options_.mapper.abs_pose_min_num_inliers, IsStructureLessOnly(options_)});
     if (!plan) return;
     ColmapOptions options = options_;
-    options.semi_generalized.enabled = false;
+    options.semi_generalized = MapperFlags();
     options.min_model_size = plan->min_model_size;
     options.init_num_trials = plan->init_num_trials;
     IgnorePriors(&options);
@@ -172,7 +194,10 @@ class PipelineRun {
 
 template <typename Pipeline, typename PipelineOptions>
 bool RunMapper(Pipeline* pipeline, PipelineOptions* options) {
-  if (!options->semi_generalized.enabled) return false;
+  const MapperFlags& flags = options->semi_generalized;
+  if (!flags.enabled && !flags.gcp_path.empty())
+    LOG(WARNING) << "gcp_path has no effect without --Mapper.semi_generalized 1.";
+  if (!flags.enabled) return false;
   internal::PipelineRun(pipeline).Run();
   return true;
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "semigen/colmap/control.h"
 #include "semigen/colmap/editing.h"
 #include "semigen/colmap/position_priors.h"
 
@@ -28,6 +29,13 @@ MapperSettings SettingsOf(const ColmapOptions& options, const colmap::DatabaseCa
     const auto name_of = [&](ImageId image) { return cache.Image(image).Name(); };
     for (const std::string& line : DescribeUnused(settings.priors, name_of)) ColmapLog().warn(line);
   }
+  PhotoSizes sizes;
+  for (const auto& [id, image] : cache.Images()) {
+    const colmap::Camera& camera = cache.Camera(image.CameraId());
+    sizes[image.Name()] = {static_cast<int>(camera.width), static_cast<int>(camera.height)};
+  }
+  settings.control = ReadControl(options.semi_generalized, sizes);
+  for (const std::string& line : settings.control.warnings) ColmapLog().warn(line);
   for (const int id : {options.init_image_id1, options.init_image_id2}) {
     if (id != -1) settings.init_image_ids.push_back(id);
   }

@@ -45,15 +45,16 @@ PositionPriors ReadPositionPriors(const std::string& database_path) {
                                                  sqlite3_column_double(row, 3)}};
         });
     for (const char* query :
-         {"SELECT image_id, position, coordinate_system, NULL FROM pose_priors",
-          "SELECT image_id, position, coordinate_system, position_covariance FROM pose_priors",
-          "SELECT corr_data_id, position, coordinate_system, position_covariance FROM pose_priors "
-          "WHERE corr_sensor_type = 0"}) {
+         {"SELECT image_id, position, coordinate_system, NULL, NULL FROM pose_priors",
+          "SELECT image_id, position, coordinate_system, position_covariance, NULL FROM "
+          "pose_priors",
+          "SELECT corr_data_id, position, coordinate_system, position_covariance, gravity "
+          "FROM pose_priors WHERE corr_sensor_type = 0"}) {
       ForEachRow(database, query, [&](sqlite3_stmt* row) {
         priors[sqlite3_column_int(row, 0)] = {
             MatrixAt<Eigen::Vector3d>(row, 1),
             static_cast<PositionPrior::System>(sqlite3_column_int(row, 2)),
-            MatrixAt<Eigen::Matrix3d>(row, 3)};
+            MatrixAt<Eigen::Matrix3d>(row, 3), MatrixAt<Eigen::Vector3d>(row, 4)};
       });
     }
   }

@@ -122,8 +122,12 @@ inline std::unordered_set<std::uint32_t> ConstantRigs(
 
 #if SEMIGEN_COLMAP_VERSION >= 31100
 inline PositionPrior ToPrior(const colmap::PosePrior& prior) {
-  return {prior.position, static_cast<PositionPrior::System>(prior.coordinate_system),
-          prior.position_covariance};
+  PositionPrior ours{prior.position, static_cast<PositionPrior::System>(prior.coordinate_system),
+                     prior.position_covariance};
+#if SEMIGEN_COLMAP_VERSION >= 40000
+  ours.gravity = prior.gravity;
+#endif
+  return ours;
 }
 
 inline bool UsesPriors(const ColmapMapper::Options& options) { return options.use_prior_position; }

@@ -29,7 +29,8 @@ ColmapsModel::ColmapsModel(const Scene& scene, const Seed& seed)
 
 bool ColmapsModel::IsGoodAsItIs() {
   if (model_.NumFrames() <= 2) return false;
-  const bool lacks_priors = !scene_->locations.empty();  // COLMAP has mapped without them.
+  // COLMAP has mapped without them.
+  const bool lacks_priors = scene_->IsToBeGeoreferenced();
   const bool lacks_standing_images = model_.size() > seed_->images.poses.size();
   if (lacks_priors || lacks_standing_images || !bad_cameras_.empty()) return false;
   const std::optional<Check>& check = Judged();

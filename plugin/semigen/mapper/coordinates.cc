@@ -30,18 +30,6 @@ Similarity Between(const std::vector<Pose>& from, const std::vector<Pose>& to) {
   return found;
 }
 
-std::optional<Similarity> ToPriors(const Scene& scene, const Model& model) {
-  std::map<ImageId, Eigen::Vector3d> centers;
-  for (const auto& [image, pose] : model.poses) {
-    if (scene.graph[image].info.fixed) return std::nullopt;
-    centers[image] = pose.Center();
-  }
-  const std::optional<PriorFit> fit = FitPriors(centers, scene.locations);
-  if (!fit) return std::nullopt;
-  const Eigen::Affine3d& moved = fit->priors_from_model;
-  return Similarity{moved.linear().col(0).norm(), moved.rotation(), moved.translation()};
-}
-
 std::optional<Similarity> ToRigScale(const Scene& scene, const Model& model) {
   double stated = 0;
   double present = 0;
@@ -76,17 +64,9 @@ Similarity FromSeed(const PosedImages& seed, const Model& model) {
   return Between(before, now);
 }
 
-bool IsAlignedToPriors(const Scene& scene, const Model& model) {
-  return ToPriors(scene, model).has_value();
-}
-
 std::optional<Similarity> ToOutput(const Scene& scene, const Model& model,
                                    const PosedImages& input) {
-  if (auto found = ToPriors(scene, model)) return found;
-  if (input.poses.empty()) return ToRigScale(scene, model);
-  const Similarity there = FromSeed(input, model);
-  const Eigen::Matrix3d back = there.rotation.transpose();
-  return Similarity{1 / there.scale, back, -back * there.translation / there.scale};
+  return input.poses.empty() ? ToRigScale(scene, model) : Inverse(FromSeed(input, model));
 }
 
 }  // namespace semigen::internal

@@ -13,12 +13,8 @@ Similarity NearOrigin(const PosedImages& model);
 // From a seed to the model, by the images that the model still has as the seed placed them.
 Similarity FromSeed(const PosedImages& seed, const Model& model);
 
-// The model's images are not fixed, and it has the priors that an alignment takes.
-bool IsAlignedToPriors(const Scene& scene, const Model& model);
-
-// Onto the position priors if the mapper uses them, or else onto the input model that it came from,
-// or else to its rigs' scale. Fixed images always return to where they were. Nothing if none of
-// that applies.
+// For a model that is not georeferenced: onto the input model that it came from, or else to its
+// rigs' scale. Nothing if neither applies.
 std::optional<Similarity> ToOutput(const Scene& scene, const Model& model,
                                    const PosedImages& input);
 

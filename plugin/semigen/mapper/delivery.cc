@@ -23,6 +23,42 @@ std::string CountPlaced(const Scene& scene, const Model& model) {
                 by_semigen, model.size(), by_plane, scene.graph.nodes().size() - model.size());
 }
 
+bool HasFixedImages(const Scene& scene, const Model& model) {
+  return std::any_of(model.poses.begin(), model.poses.end(),
+                     [&](const auto& entry) { return scene.graph[entry.first].info.fixed; });
+}
+
+Georeference GeoreferenceOf(const Scene& scene, const FinishedModel& finished) {
+  if (HasFixedImages(scene, finished.model))
+    return {std::nullopt, {"its fixed images keep it in their own coordinates"}};
+  if (finished.check && finished.check->georeference) return *finished.check->georeference;
+  if (scene.locations.empty() && scene.evidence.control.points.empty())
+    return {std::nullopt, {"it could not be aligned, as no position prior is usable"}};
+  return {std::nullopt, {"its poses could not be adjusted"}};
+}
+
+// Moves the model into the world if it can, and tells the user what stood in the way.
+void PlaceInWorld(const Scene& scene, const FinishedModel& finished, MappedModel* mapped) {
+  ModelRecord& record = mapped->record;
+  const Georeference& found = record.georeference.emplace(GeoreferenceOf(scene, finished));
+  for (const Blunder& blunder : found.blunders) scene.log.warn(blunder.detail);
+  if (found.IsPoor()) {
+    scene.log.warn(Format("The model of %zu images with ", finished.model.size()) +
+                   scene.graph[finished.model.poses.begin()->first].info.name + " is " +
+                   (found.world_from_model ? "poorly" : "not") +
+                   " georeferenced: " + found.doubts[0] + ".");
+  }
+  if (!found.world_from_model) return;
+  mapped->after_edit = found.world_from_model;
+  record.is_in_input_frame = false;
+  const Control& control = scene.evidence.control;
+  if (found.is_on_control) {
+    record.system_and_offset.emplace(control.coordinate_system, control.offset);
+  } else {
+    record.origin = scene.evidence.priors.origin;
+  }
+}
+
 }  // namespace
 
 bool IsLarge(const Scene& scene, const Model& model) {
@@ -75,10 +111,12 @@ std::vector<MappedModel> Delivery::Models() const {
 }
 
 MappedModel Delivery::Snapshot(const Model& model) const {
+  const std::optional<PriorFit> fit = FitPriors(CentersOf(model.poses), scene_.locations);
+  const bool is_aligned = fit && !HasFixedImages(scene_, model);
   return {std::nullopt,
           std::nullopt,
           EditFrom(scene_, no_seed_, model, /*has_moved=*/true),
-          ToOutput(scene_, model, InputOf(model)),
+          is_aligned ? fit->priors_from_model : ToOutput(scene_, model, InputOf(model)),
           {}};
 }
 
@@ -111,19 +149,13 @@ MappedModel Delivery::Describe(const FinishedModel& finished,
                      std::nullopt, Summarize(scene_, finished)};
   const bool is_as_colmap_left_it =
       seed && base.origin == Seed::Origin::kColmap && !finished.has_moved;
-  if (is_as_colmap_left_it) return mapped;
+  if (is_as_colmap_left_it && !scene_.IsToBeGeoreferenced()) return mapped;
 
   const PosedImages& input = InputOf(model);
   if (seed) mapped.before_edit = FromSeed(base.images, model);
   mapped.after_edit = ToOutput(scene_, model, input);
-  const bool is_aligned = IsAlignedToPriors(scene_, model);
-  mapped.record.is_in_input_frame = !is_aligned && !input.poses.empty();
-  if (is_aligned) mapped.record.origin = scene_.settings.priors.origin;
-  if (scene_.settings.use_prior_position) {
-    const auto name_of = [this](ImageId image) { return scene_.graph[image].info.name; };
-    for (const std::string& line : DescribeAlignment(model.poses, scene_.locations, name_of))
-      scene_.log.warn(line);
-  }
+  mapped.record.is_in_input_frame = !input.poses.empty();
+  if (scene_.IsToBeGeoreferenced()) PlaceInWorld(scene_, finished, &mapped);
   return mapped;
 }
 

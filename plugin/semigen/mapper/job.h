@@ -12,7 +12,7 @@
 
 #include "semigen/estimators/similarity_problem.h"
 #include "semigen/mapper/records.h"
-#include "semigen/priors/priors.h"
+#include "semigen/priors/datum.h"
 #include "semigen/view_graph/camera_setup.h"
 
 namespace semigen::internal {
@@ -38,6 +38,7 @@ struct MapperSettings {
   // For a host that knows how sure it is of which images share one. By default, choose_camera_model
   // says.
   std::optional<bool> may_split_cameras = {};
+  Control control = {};
 };
 
 // Rigs have the reconstruction's scale, and so belong with its poses.

@@ -5,6 +5,8 @@
 #include <stdexcept>
 #include <utility>
 
+#include "semigen/adjustment/screening.h"
+
 namespace semigen::internal {
 namespace {
 
@@ -197,7 +199,9 @@ std::map<CameraId, Pose> Model::MovedInRig() const {
 }
 
 AdjustmentRequest Model::Request(Effort effort) const {
-  AdjustmentRequest request{scene_->locations, start, MovedInRig()};
+  AdjustmentRequest request{{}, start, MovedInRig()};
+  if (effort == Effort::kDraft && !scene_->locations.empty())
+    request.datum = DraftDatum(poses, scene_->locations, NeighborsIn(scene_->graph, poses));
   request.is_draft = effort == Effort::kDraft;
   request.earlier = cameras;
   for (const auto& [camera, values] : params) {
@@ -210,7 +214,11 @@ AdjustmentRequest Model::Request(Effort effort) const {
 std::optional<Adjustment> Model::Adjusted(const std::vector<PairComparison>& comparisons,
                                           Effort effort) const {
   return SolvedOrEmpty<std::optional<Adjustment>>(scene_->log, [&] {
-    return AdjustModel(scene_->Pairs(), comparisons, *this, Request(effort));
+    AdjustmentRequest request = Request(effort);
+    if (effort == Effort::kFinal)
+      request.datum =
+          ScreenDatum(scene_->Pairs(), comparisons, *this, request, scene_->evidence).datum;
+    return AdjustModel(scene_->Pairs(), comparisons, *this, request);
   });
 }
 

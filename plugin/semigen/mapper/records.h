@@ -83,8 +83,11 @@ struct ModelRecord {
   std::map<CameraId, CameraRecord> cameras = {};
   std::optional<Check> check = {};
   std::vector<JoinRecord> joins = {};
-  std::vector<ImagePair> rejected_pairs = {};  // Most matches first.
+  std::vector<ImagePair> rejected_pairs = {};     // Most matches first.
+  std::optional<Georeference> georeference = {};  // If one was asked for.
   std::optional<Eigen::Vector3d> origin = {};  // If it is aligned to GPS, as UsablePriors has it.
+  // If it is aligned to control points, as Control has them.
+  std::optional<std::pair<std::string, Eigen::Vector3d>> system_and_offset = {};
   bool is_in_input_frame = false;
   bool ignores_priors = false;  // The database has position priors, and it was mapped without them.
   bool is_cut_short = false;    // The run was stopped before its end.

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "semigen/mapper/colmaps_model.h"
+#include "semigen/mapper/control_joins.h"
 #include "semigen/mapper/coordinates.h"
 #include "semigen/mapper/delivery.h"
 #include "semigen/mapper/growth.h"
@@ -41,6 +42,7 @@ class Run {
     GrowSeeds();
     if (job_.start_new) StartNewModels();
     FallBackOnReserve();
+    if (job_.adjust && !scene_.evidence.control.points.empty()) JoinByControl();
     const bool is_cut_short = observer_.should_stop();
     FinishModels();
 
@@ -156,6 +158,21 @@ class Run {
     piece->is_beyond_repair = growth.IsBeyondRepair() || is_in_vain();
     scene_.log.info(Format("grew the model to %zu images%s", model.size(),
                            piece->is_beyond_repair ? ", and found it beyond repair" : ""));
+  }
+
+  // Into the largest model that the control points place.
+  void JoinByControl() {
+    pieces_.sort(IsLarger);
+    for (auto piece = pieces_.begin(); std::distance(piece, pieces_.end()) > 1; ++piece) {
+      if (piece->is_beyond_repair) continue;
+      ControlJoiner joiner(scene_, &piece->model);
+      if (!joiner.CanJoin()) continue;
+      for (auto other = std::next(piece); other != pieces_.end();) {
+        const bool is_joined = !other->is_beyond_repair && joiner.Join(other->model);
+        other = is_joined ? pieces_.erase(other) : std::next(other);
+      }
+      return;
+    }
   }
 
   void FinishModels() {

@@ -14,7 +14,7 @@ Scene::Scene(const Database& source, const RegistrationOptions& flags,
       verified_only(flags.verified_only),
       settings(std::move(mapper_settings)),
       log(std::move(run_log)),
-      locations(settings.use_prior_position ? settings.priors.locations : Locations()),
+      evidence{settings.use_prior_position ? settings.priors : UsablePriors(), settings.control},
       all_pairs(source, given, PositionsOf(locations), options.max_error_px),
       database(all_pairs.database),
       graph(all_pairs.graph) {
@@ -65,7 +65,7 @@ bool Scene::IsGuess(CameraId camera) const {
 
 std::optional<Check> Scene::Judge(const PosedImages& model) const {
   try {
-    return internal::Judge(all_pairs, options, model, settings.priors.locations,
+    return internal::Judge(all_pairs, options, model, {settings.priors, settings.control},
                            settings.use_prior_position);
   } catch (const std::runtime_error& error) {
     log.warn(std::string("A model could not be checked: ") + error.what() + ".");

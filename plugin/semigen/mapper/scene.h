@@ -30,6 +30,10 @@ struct Scene {
   // Whether neither a prior nor the pairs say what a camera's focal length is.
   bool IsGuess(CameraId camera) const;
 
+  bool IsToBeGeoreferenced() const {
+    return settings.use_prior_position || !settings.control.points.empty();
+  }
+
   // The pairs that are not set aside. A model is built from these, and is judged against all.
   PairSource Pairs() const { return {database, graph, options, known_geometries}; }
   // Nothing, and a line in the log, if the model's network cannot be solved.
@@ -39,7 +43,8 @@ struct Scene {
   const bool verified_only;
   const MapperSettings settings;
   const Log log;
-  const Locations locations;  // The position priors that the models are built with.
+  const DatumEvidence evidence;  // What the models are built with.
+  const Locations& locations = evidence.priors.locations;
   const CleanGraph all_pairs;
   const MovingMatches& database;
   ViewGraph graph;

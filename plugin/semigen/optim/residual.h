@@ -19,6 +19,7 @@ enum class ResidualKind {
   kSharedSurface,
   kPlane,
   kPosition,
+  kControl,
   kFocalPrior,
   kPrior,
   kDoubtfulPrior,

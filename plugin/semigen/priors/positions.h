@@ -7,9 +7,13 @@
 #include <optional>
 #include <vector>
 
+#include "semigen/estimators/similarity_problem.h"
 #include "semigen/view_graph/database.h"
 
 namespace semigen::internal {
+
+// A prior is an outlier if it is this many times as far off as the usual one.
+inline constexpr double kOutlierRatio = 10;
 
 using Points = std::vector<Eigen::Vector3d>;
 
@@ -25,26 +29,60 @@ struct Location {
     return {position, is_stated ? stated : Eigen::Matrix3d::Identity(), is_stated};
   }
 
+  // Gives an error unit variance.
+  Eigen::Matrix3d Whitener() const {
+    return covariance.llt().matrixL().solve(Eigen::Matrix3d::Identity());
+  }
+
   Eigen::Vector3d position;
   Eigen::Matrix3d covariance;
   bool is_stated = true;
+  bool has_height = true;
 };
 using Locations = std::map<ImageId, Location>;
 
+// Gives those without a height the usual one, with a variance that makes it count for nothing. If
+// too few have a height to say which way is up, the others are taken to be roughly level.
+void AssumeHeights(Locations* locations);
+bool HasEnoughHeights(const Locations& locations);
+
 std::map<ImageId, Eigen::Vector3d> PositionsOf(const Locations& locations);
 
-struct PriorFit {
-  Eigen::Affine3d priors_from_model;  // A similarity.
-  std::map<ImageId, Eigen::Vector3d> residuals;
+// Points of a model, under the numbers that their Locations have.
+using Centers = std::map<ImageId, Eigen::Vector3d>;
+Centers CentersOf(const std::map<ImageId, Pose>& poses);
+
+Similarity Inverse(const Similarity& b_from_a);
+Similarity operator*(const Similarity& c_from_b, const Similarity& b_from_a);
+
+// The direction of gravity in a model.
+struct Down {
+  Eigen::Vector3d direction;
+  double sigma_rad;
 };
 
-// By the least median of the distances. It takes three priors.
-std::optional<PriorFit> FitPriors(const std::map<ImageId, Eigen::Vector3d>& centers,
-                                  const Locations& locations);
+struct PriorFit {
+  // The distance that just over half of the residuals are within.
+  double UsualDistance() const;
 
-// The standard deviations of priors that state none. A model that drifts has large residuals too,
-// but those of neighbours are alike. So their differences bound the estimate.
-Eigen::Vector3d MeasurePriorError(const PriorFit& fit, const std::vector<PairId>& neighbors);
+  Similarity priors_from_model;
+  std::map<ImageId, Eigen::Vector3d> residuals;  // With a z of 0 where there is no height.
+};
+
+// Where the adjustment's datum starts from. The least median of the distances finds the inliers,
+// and then each counts by its variance. It takes three priors.
+std::optional<PriorFit> FitPriors(const Centers& centers, const Locations& locations,
+                                  const std::optional<Down>& down = std::nullopt);
+
+// The standard deviations of the fitted centres along their three axes, the longest first.
+Eigen::Vector3d SpreadsOf(const Centers& centers, const PriorFit& fit);
+
+// A receiver's error changes slowly, and a fit absorbs that part. Consumer GPS has this much.
+inline Eigen::Vector3d ConsumerGpsSigmas() { return {3, 3, 9}; }
+
+// Those of the fit, with a measured variance for each that states none.
+Locations WithMeasuredErrors(const Locations& locations, const PriorFit& fit,
+                             const std::vector<PairId>& neighbors);
 
 struct StrayImages {
   std::vector<ImageId> images;

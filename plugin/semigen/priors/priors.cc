@@ -1,8 +1,8 @@
 #include "semigen/priors/priors.h"
 
-#include <Eigen/SVD>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "semigen/util/statistics.h"
 #include "semigen/util/text.h"
@@ -13,25 +13,40 @@ namespace {
 
 using System = PositionPrior::System;
 
-// A prior is an outlier if it is this many times as far off as the usual one.
-constexpr double kOutlierRatio = 10;
-
 bool IsFix(const Eigen::Vector3d& degrees) {
   return !degrees.head<2>().isZero(0) && std::abs(degrees.x()) <= 90 &&
          std::abs(degrees.y()) <= 360;
 }
 
-// Priors of no stated system are GPS if they lie within half a degree, and away from 0, 0.
-System GuessSystem(const PositionPriors& priors) {
+// They lie within half a degree, and away from 0, 0.
+bool LookLikeGps(const PositionPriors& priors) {
   Points points;
   for (const auto& [image, prior] : priors) {
-    if (prior.position.allFinite() && !prior.position.head<2>().isZero(0))
-      points.push_back(prior.position);
+    if (!prior.position.head<2>().isZero(0))
+      points.emplace_back(prior.position.x(), prior.position.y(), 0);
   }
-  if (points.empty()) return System::kWgs84;
+  if (points.empty()) return true;
   const Eigen::Vector3d middle = MedianOf(points);
   const bool is_gps = SizeOf(points, {1, 1, 0}) < 0.5 && middle.head<2>().norm() > 1;
-  return is_gps && IsFix(middle) ? System::kWgs84 : System::kCartesian;
+  return is_gps && IsFix(middle);
+}
+
+// Moves the priors of no stated system to one of the other two, and says so if that is in doubt.
+std::string SettleSystems(std::map<System, PositionPriors>* by_system) {
+  const PositionPriors old = std::exchange((*by_system)[System::kOfOldDatabase], {});
+  const PositionPriors undefined = std::exchange((*by_system)[System::kUndefined], {});
+  (*by_system)[LookLikeGps(old) ? System::kWgs84 : System::kCartesian].insert(old.begin(),
+                                                                              old.end());
+  (*by_system)[System::kCartesian].insert(undefined.begin(), undefined.end());
+  if (!old.empty()) {
+    return std::string(
+               "This database is too old to state a coordinate system, so its priors are taken "
+               "for ") +
+           (LookLikeGps(old) ? "GPS." : "Cartesian coordinates.");
+  }
+  if (undefined.empty() || !LookLikeGps(undefined)) return "";
+  return "The priors state no coordinate system, so they are Cartesian, as in COLMAP. If they are "
+         "GPS, set their coordinate_system to WGS84.";
 }
 
 // The rows are east, north and up.
@@ -75,14 +90,14 @@ Eigen::Vector3d MoveToLocalAxes(Locations* locations) {
 }  // namespace
 
 UsablePriors InterpretPriors(const PositionPriors& priors) {
+  UsablePriors usable;
   std::map<System, PositionPriors> by_system;
   for (const auto& [image, prior] : priors) {
-    if (prior.position.allFinite()) by_system[prior.system][image] = prior;
+    if (prior.position.head<2>().allFinite()) by_system[prior.system][image] = prior;
+    if (std::isnormal(prior.gravity.norm())) usable.gravity[image] = prior.gravity.normalized();
   }
-  const PositionPriors unstated = std::exchange(by_system[System::kUndefined], {});
-  by_system[GuessSystem(unstated)].insert(unstated.begin(), unstated.end());
+  usable.how_read = SettleSystems(&by_system);
 
-  UsablePriors usable;
   PositionPriors& gps = by_system[System::kWgs84];
   for (auto one = gps.begin(); one != gps.end();) {
     if (!IsFix(one->second.position)) usable.without_fix.push_back(one->first);
@@ -96,7 +111,7 @@ UsablePriors InterpretPriors(const PositionPriors& priors) {
   const PositionPriors& chosen = is_gps ? gps : cartesian;
   // A receiver that repeats its last fix may still get its height from a barometer.
   const auto spot = [&](const Eigen::Vector3d& at) {
-    return std::array<double, 3>{at.x(), at.y(), is_gps ? 0 : at.z()};
+    return std::array<double, 3>{at.x(), at.y(), is_gps || !std::isfinite(at.z()) ? 0 : at.z()};
   };
   std::map<std::array<double, 3>, std::size_t> counts;
   for (const auto& [image, prior] : chosen) ++counts[spot(prior.position)];
@@ -105,9 +120,13 @@ UsablePriors InterpretPriors(const PositionPriors& priors) {
       usable.repeated.push_back(image);
     } else {
       usable.locations[image] = Location::Of(prior.position, prior.covariance);
+      usable.locations[image].has_height = std::isfinite(prior.position.z());
     }
   }
-  if (is_gps && !usable.locations.empty()) usable.origin = MoveToLocalAxes(&usable.locations);
+  AssumeHeights(&usable.locations);
+  if (!is_gps || usable.locations.empty()) return usable;
+  usable.origin = MoveToLocalAxes(&usable.locations);
+  AssumeHeights(&usable.locations);  // Their variance is now in metres.
   return usable;
 }
 
@@ -125,6 +144,7 @@ std::string ListNames(const std::vector<ImageId>& images, const NameOf& name_of)
 
 std::vector<std::string> DescribeUnused(const UsablePriors& priors, const NameOf& name_of) {
   std::vector<std::string> lines;
+  if (!priors.how_read.empty()) lines.push_back(priors.how_read);
   for (const auto& [images, what] :
        {std::pair(&priors.without_fix, "GPS that is no fix, such as 0, 0"),
         std::pair(&priors.repeated, "all the same position"),
@@ -132,43 +152,6 @@ std::vector<std::string> DescribeUnused(const UsablePriors& priors, const NameOf
     if (images->empty()) continue;
     lines.push_back(std::string("These images have ") + what +
                     ", so their priors are not used: " + ListNames(*images, name_of) + ".");
-  }
-  return lines;
-}
-
-std::vector<std::string> DescribeAlignment(const std::map<ImageId, Pose>& poses,
-                                           const Locations& locations, const NameOf& name_of) {
-  std::map<ImageId, Eigen::Vector3d> centers;
-  for (const auto& [image, pose] : poses) centers[image] = pose.Center();
-  const std::string model =
-      Format("The model of %zu images with ", poses.size()) + name_of(poses.begin()->first);
-  const std::optional<PriorFit> fit = FitPriors(centers, locations);
-  if (!fit) return {model + " could not be aligned: that takes three usable position priors."};
-
-  std::vector<double> distances;
-  Eigen::Matrix3Xd aligned(3, fit->residuals.size());
-  for (const auto& [image, residual] : fit->residuals) {
-    aligned.col(static_cast<int>(distances.size())) = fit->priors_from_model * centers.at(image);
-    distances.push_back(residual.norm());
-  }
-  const double usual = Median(distances);
-  std::vector<ImageId> outliers;
-  for (const auto& [image, residual] : fit->residuals) {
-    const double stated = std::sqrt(locations.at(image).covariance.trace());
-    if (residual.norm() > kOutlierRatio * std::max(usual, stated)) outliers.push_back(image);
-  }
-  std::vector<std::string> lines;
-  if (!outliers.empty()) {
-    lines.push_back("These images are far from their position priors, which are not used: " +
-                    ListNames(outliers, name_of) + ".");
-  }
-  aligned.colwise() -= aligned.rowwise().mean().eval();
-  const Eigen::Vector3d spreads =
-      (aligned * aligned.transpose() / aligned.cols()).jacobiSvd().singularValues().cwiseSqrt();
-  if (spreads[0] < usual) {
-    lines.push_back(model + " could not be aligned well: it is smaller than its priors' error.");
-  } else if (spreads[1] < usual) {
-    lines.push_back(model + " lies along a line, so its priors do not say which way is up.");
   }
   return lines;
 }

@@ -13,12 +13,13 @@
 namespace semigen::internal {
 
 struct PositionPrior {
-  // COLMAP's coordinate systems. Databases before 3.10 do not say which they hold.
-  enum class System { kUndefined = -1, kWgs84 = 0, kCartesian = 1 };
+  // COLMAP's coordinate systems. Databases before 3.10 cannot say which they hold.
+  enum class System { kOfOldDatabase = -2, kUndefined = -1, kWgs84 = 0, kCartesian = 1 };
 
-  Eigen::Vector3d position;
-  System system = System::kUndefined;
+  Eigen::Vector3d position;  // It has no height if z is not finite.
+  System system = System::kOfOldDatabase;
   Eigen::Matrix3d covariance = Eigen::Matrix3d::Zero();  // Unless the database states one.
+  Eigen::Vector3d gravity = Eigen::Vector3d::Zero();     // Likewise. In the camera's axes.
 };
 using PositionPriors = std::map<ImageId, PositionPrior>;
 
@@ -27,6 +28,8 @@ struct UsablePriors {
   Locations locations = {};
   // The latitude, longitude and height of the first fix that lies with the others.
   std::optional<Eigen::Vector3d> origin = {};
+  std::map<ImageId, Eigen::Vector3d> gravity = {};
+  std::string how_read = {};  // For the user, if the database does not state their system.
 
   std::vector<ImageId> without_fix = {};      // A receiver that has none writes 0, 0.
   std::vector<ImageId> repeated = {};         // Most photos have the very same position.
@@ -38,10 +41,7 @@ UsablePriors InterpretPriors(const PositionPriors& priors);
 using NameOf = std::function<std::string(ImageId)>;
 // Such as "a.jpg, b.jpg and 3 more".
 std::string ListNames(const std::vector<ImageId>& images, const NameOf& name_of);
-// A line for the user for each kind of prior that is left out.
+// A line for the user for each kind of prior that is left out, and for a guess at their system.
 std::vector<std::string> DescribeUnused(const UsablePriors& priors, const NameOf& name_of);
-// The same for the priors that a model leaves out, and for what the others cannot tell of it.
-std::vector<std::string> DescribeAlignment(const std::map<ImageId, Pose>& poses,
-                                           const Locations& locations, const NameOf& name_of);
 
 }  // namespace semigen::internal

@@ -158,7 +158,7 @@ Attachment Adjust(const PairSource& source, const PosedImages& model, const Surr
   Freedom freedom{kFocusSigma, is_draft};
   for (const ImageId image : near.held)
     freedom.fixed_frames.push_back(network.images[network.index_of.at(image)].frame);
-  LastRound last = SolveNetwork(source, {}, freedom, &network);
+  LastRound last = SolveNetwork(source, freedom, &network);
   const Covariance covariance = NormalEquations(network, std::move(last.linearization), 1)
                                     .InvertWithHeld(freedom.fixed_frames);
 

@@ -27,7 +27,7 @@ Words WordsFor(Cause cause) {
     case Cause::kPlane:
       return {"plane", "resting on a plane", nullptr};
     case Cause::kPositionPrior:
-      return {"position_prior", "resting on position priors", nullptr};
+      return {"position_prior", "resting on position priors or control points", nullptr};
     case Cause::kFixedImages:
       return {"fixed_images", "resting on the fixed images' poses", nullptr};
     case Cause::kDrift:

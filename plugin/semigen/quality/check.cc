@@ -30,6 +30,7 @@ Check WithoutImages(Check check, Poses poses, const std::set<ImageId>& leaving) 
   for (const ImageId image : leaving) {
     check.images.erase(image);
     poses.erase(image);
+    if (check.georeference) check.georeference->cameras.erase(image);
   }
   if (const double diameter = Diameter(poses); diameter > 0)
     check.size_in_diameters = size / diameter;

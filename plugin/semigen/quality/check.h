@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "semigen/quality/georeference.h"
 #include "semigen/quality/score_test.h"
 #include "semigen/quality/status.h"
 #include "semigen/view_graph/standstills.h"
@@ -40,8 +41,9 @@ struct Check {
   // What the cameras lack, also where that does no harm, and those that are really fisheyes.
   CameraTest camera_test = {};
   std::map<CameraId, CameraInfo> fisheyes = {};
-  bool blames_camera = false;                 // In its first finding.
-  std::optional<Finding> slight_misfit = {};  // One that does not bend the model.
+  bool blames_camera = false;                     // In its first finding.
+  std::optional<Finding> slight_misfit = {};      // One that does not bend the model.
+  std::optional<Georeference> georeference = {};  // If the model rests on evidence for one.
 };
 
 std::ptrdiff_t NumAgreeing(const Check& check);

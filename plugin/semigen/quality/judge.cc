@@ -22,13 +22,13 @@ namespace {
 
 class Judgement {
  public:
-  Judgement(const PairSource& source, const PosedImages& model, const Locations& locations,
+  Judgement(const PairSource& source, const PosedImages& model, const DatumEvidence& evidence,
             bool rests_on_priors)
       : source_(source),
         graph_(source.graph),
         model_(model),
-        locations_(locations),
-        request_{rests_on_priors ? locations : Locations()} {}
+        locations_(evidence.priors.locations),
+        evidence_{rests_on_priors ? evidence.priors : UsablePriors(), evidence.control} {}
 
   Check Run() {
     CompareWithPairs();
@@ -81,9 +81,14 @@ class Judgement {
 
   // Returns the steps in scale, which the same network shows.
   std::vector<ScaleStep> LabelByCovariance() {
-    ModelNetwork whole(source_, comparisons_, model_, request_);
+    const Screening screening = ScreenDatum(source_, comparisons_, model_, {}, evidence_);
+    if (!screening.corrected.empty()) locations_ = screening.corrected;
+    const AdjustmentRequest request{screening.datum};
+    ModelNetwork whole(source_, comparisons_, model_, request);
     check_.camera_test = TestCameras(source_, &whole);
-    FreeSolution solution(source_, std::move(whole), request_);
+    FreeSolution solution(source_, std::move(whole), request);
+    if (!evidence_.priors.locations.empty() || !evidence_.control.points.empty())
+      check_.georeference = MeasureGeoreference(source_, model_, evidence_, screening, solution);
     check_.images = LabelImages(source_, solution);
     check_.cameras = solution.Cameras();
     check_.size_in_diameters = solution.size;
@@ -309,6 +314,8 @@ class Judgement {
          Format("%zu images are far from their position priors, by %.0f m or so",
                 strays.images.size(), strays.median_distance),
          strays.images});
+    if (check_.georeference && !check_.georeference->is_on_control)
+      check_.georeference->doubts.push_back(check_.findings.back().detail);
   }
 
   const std::string& Name(ImageId image) const { return graph_[image].info.name; }
@@ -324,8 +331,8 @@ class Judgement {
   const PairSource source_;
   const ViewGraph& graph_;
   const PosedImages& model_;
-  const Locations& locations_;
-  const AdjustmentRequest request_;
+  Locations locations_;
+  const DatumEvidence evidence_;
   std::vector<PairComparison> comparisons_;
   std::vector<WeighedPair> weighed_;
   std::vector<Conflict> conflicts_;
@@ -335,22 +342,22 @@ class Judgement {
 }  // namespace
 
 Check Judge(const CleanGraph& pairs, const EstimatorOptions& options, const PosedImages& model,
-            const Locations& locations, bool rests_on_priors) {
+            const DatumEvidence& evidence, bool rests_on_priors) {
   // A model's statuses must not depend on the seed that it was mapped with.
   EstimatorOptions with_own_seed = options;
   with_own_seed.seed = EstimatorOptions().seed;
   KnownGeometries geometries;
   const PairSource source{pairs.database, pairs.graph, with_own_seed, geometries};
-  return Judgement(source, model, locations, rests_on_priors).Run();
+  return Judgement(source, model, evidence, rests_on_priors).Run();
 }
 
 Check Judge(const Database& database, const EstimatorOptions& options, const PosedImages& model,
-            const Locations& locations, bool rests_on_priors) {
+            const DatumEvidence& evidence, bool rests_on_priors) {
   const ThreadPool pool;
   const CleanGraph pairs(database, model.poses,
-                         PositionsOf(rests_on_priors ? locations : Locations()),
+                         PositionsOf(rests_on_priors ? evidence.priors.locations : Locations()),
                          options.max_error_px);
-  return Judge(pairs, options, model, locations, rests_on_priors);
+  return Judge(pairs, options, model, evidence, rests_on_priors);
 }
 
 }  // namespace semigen::internal

@@ -10,14 +10,14 @@
 
 namespace semigen::internal {
 
-// The poses are always compared with the position priors, `locations`. If the model
-// `rests_on_priors`, those also count as evidence for its poses. Throws std::runtime_error if the
-// model's network cannot be solved.
+// The poses are always compared with the position priors. If the model `rests_on_priors`, those
+// also count as evidence for its poses, as control points always do. Throws std::runtime_error if
+// the model's network cannot be solved.
 Check Judge(const CleanGraph& pairs, const EstimatorOptions& options, const PosedImages& model,
-            const Locations& locations, bool rests_on_priors);
+            const DatumEvidence& evidence, bool rests_on_priors);
 
 // For a model that no run has made a graph for.
 Check Judge(const Database& database, const EstimatorOptions& options, const PosedImages& model,
-            const Locations& locations, bool rests_on_priors);
+            const DatumEvidence& evidence, bool rests_on_priors);
 
 }  // namespace semigen::internal

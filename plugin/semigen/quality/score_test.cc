@@ -80,6 +80,13 @@ class LensChange {
   std::vector<int> lens_of_;
 };
 
+// Control points show what bends a model. The slow errors of GPS would pass for that.
+Freedom FreedomInTrial(const Network& network) {
+  Freedom freedom{kFocusSigma};
+  freedom.has_datum = network.datum.control_from_model.has_value();
+  return freedom;
+}
+
 // The network, linearized with either the cameras' or the images' candidates.
 class Trial {
  public:
@@ -88,7 +95,7 @@ class Trial {
         size_(model->size),
         network_(model->network),
         change_(is_per_image, &model->network),
-        linearization_(Linearize(source, {}, {kFocusSigma}, &model->network)),
+        linearization_(Linearize(source, FreedomInTrial(model->network), &model->network)),
         linear_(Measurements(), linearization_.unknowns, network_.num_threads),
         noise_cost_((network_.track_noise.worth + network_.match_noise.worth) / 2) {}
 
@@ -215,6 +222,8 @@ class Trial {
       information[frame] << 2 * restraint / num_frames * Limits().cwiseAbs2().cwiseInverse(),
           1 / Square(zooms ? kCandidateSigma : kFocusSigma);
     }
+    for (const FrameVector& values : network_.of_datum)
+      information[unknowns.FirstBlockOf(values.data())].setConstant(kNoRestraint);
     for (const Lens& lens : network_.lenses) {
       const int first = unknowns.FirstBlockOf(lens.values.data());
       for (int j = 0; j < lens.values.size(); ++j) {

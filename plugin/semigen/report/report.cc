@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "semigen/quality/causes.h"
+#include "semigen/report/georeference_json.h"
 #include "semigen/report/report_file.h"
 #include "semigen/util/text.h"
 #include "semigen/util/version.h"
@@ -222,6 +223,7 @@ std::string DescribeCheck(const Check& check, const std::map<ImageId, Pose>& pos
     (by_name[names.at(id)] = {{"name", names.at(id)}}).update(status);
   }
   Json json = CheckToJson(check, names);
+  if (check.georeference) json["georeference"] = DescribeGeoreference(*check.georeference, names);
   json["images"] = Json::array();
   for (const auto& [name, image] : by_name) json["images"].push_back(image);
   return DumpJson(json);
@@ -274,9 +276,12 @@ std::string DescribeModel(const ModelRecord& stored, const ReportInput& input) {
   if (const auto& origin = stored.origin) {
     report["origin"] = {
         {"latitude", origin->x()}, {"longitude", origin->y()}, {"altitude", origin->z()}};
-  } else if (stored.is_in_input_frame && !input.inputs.origin.empty()) {
-    report["origin"] = Json::parse(input.inputs.origin);
   }
+  if (const auto system = DescribeCoordinateSystem(stored)) report["coordinate_system"] = *system;
+  if (stored.is_in_input_frame && !input.inputs.place.empty())
+    report.update(Json::parse(input.inputs.place));
+  if (stored.georeference)
+    report["georeference"] = DescribeGeoreference(*stored.georeference, input.names);
   report["check"] = {{"verdict", "unchecked"}, {"summary", "unchecked: run `semigen check` on it"}};
   if (is_checked) report["check"] = CheckToJson(*stored.check, input.names);
   return DumpJson(report);
@@ -285,7 +290,9 @@ std::string DescribeModel(const ModelRecord& stored, const ReportInput& input) {
 std::string WriteReport(const std::string& text, const std::filesystem::path& folder) {
   const Json report = ParseJson(text);
   StoreReport(report, folder);
-  return report["check"]["summary"];
+  const std::string summary = report["check"]["summary"];
+  if (!report.contains("georeference")) return summary;
+  return summary + ". It is " + report["georeference"]["summary"].get<std::string>();
 }
 
 }  // namespace semigen::internal

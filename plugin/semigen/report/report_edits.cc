@@ -16,6 +16,7 @@ bool HasReport(const std::filesystem::path& folder) {
 Json WithoutStaleFields(Json report) {
   report.erase("check");
   report.erase("cameras");
+  report.erase("georeference");
   for (Json& image : report["images"]) {
     if (image["registered"] == false) continue;
     for (const char* key :
@@ -26,15 +27,24 @@ Json WithoutStaleFields(Json report) {
   return report;
 }
 
+Json PlaceOf(const Json& report) {
+  Json place = Json::object();
+  for (const char* key : {"origin", "coordinate_system"}) {
+    if (report.contains(key)) place[key] = report[key];
+  }
+  return place;
+}
+
 }  // namespace
 
 InputReports ReadInputReports(const std::vector<std::filesystem::path>& folders) {
   InputReports inputs;
+  std::vector<Json> places;
   for (const std::filesystem::path& folder : folders) {
     if (!HasReport(folder)) continue;
     try {
       Json report = WithoutStaleFields(LoadReport(folder));
-      if (folders.size() == 1 && report.contains("origin")) inputs.origin = report["origin"].dump();
+      places.push_back(PlaceOf(report));
       for (Json& image : report["images"]) {
         image.erase("image_id");  // The model may come from another database.
         if (image["registered"] == true) inputs.images.emplace(image["name"], image.dump());
@@ -43,6 +53,10 @@ InputReports ReadInputReports(const std::vector<std::filesystem::path>& folders)
       inputs.warnings.push_back(std::string(error.what()) + ". The run goes on without it.");
     }
   }
+  const auto is_the_first = [&](const Json& place) { return place == places[0]; };
+  if (!places.empty() && places.size() == folders.size() &&
+      std::all_of(places.begin(), places.end(), is_the_first))
+    inputs.place = places[0].dump();
   return inputs;
 }
 

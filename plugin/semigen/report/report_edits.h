@@ -19,7 +19,7 @@ struct ReportError : std::runtime_error {
 struct InputReports {
   // By name, as JSON: the fields of a registered image that hold in a new model too.
   std::map<std::string, std::string> images;
-  std::string origin;  // As JSON, if there is one input and it has a geographic origin.
+  std::string place;  // As JSON, the fields that say where in the world the inputs are.
   // A line for the user for each damaged report. That is no reason to refuse its model.
   std::vector<std::string> warnings;
   // Whether an image keeps who placed it, as if there had been one run. Otherwise that is "input".

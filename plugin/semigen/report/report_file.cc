@@ -31,6 +31,20 @@ constexpr const char* kReportFields = R"({
     "from_pairs": {"focal_length": 0.5, "uncertainty": 0.5, "contradicts_prior": true}}],
   "cut_short": true, "use_prior_position": true,
   "origin": {"latitude!": 0.5, "longitude!": 0.5, "altitude!": 0.5},
+  "coordinate_system": {"crs!": "", "offset!": [0.5, 0.5, 0.5]},
+  "georeference": {
+    "verdict!": "", "summary!": "", "doubts!": [""], "blunders!": [{"detail!": ""}],
+    "gcp_accuracy": {"horizontal!": 0.5, "vertical!": 0.5},
+    "rms": {
+      "position_priors": {"horizontal!": 0.5, "vertical!": 0.5, "count!": 0},
+      "control_points": {"horizontal!": 0.5, "vertical!": 0.5, "count!": 0},
+      "check_points": {"horizontal!": 0.5, "vertical!": 0.5, "count!": 0}},
+    "points": [{
+      "name!": "", "check!": true, "used!": true, "position!": [0.5, 0.5, 0.5],
+      "residual": [0.5, 0.5, 0.5], "num_marks!": 0, "mark_error_px": 0.5}],
+    "cameras": [{
+      "name!": "", "used!": true, "position!": [0.5, 0.5, 0.5], "residual": [0.5, 0.5, 0.5],
+      "bounds!": {"horizontal!": 0.5, "vertical!": 0.5}}]},
   "models": [{"joined!": true, "first_image!": ""}],
   "rejected_pairs": [{"images!": ["", ""], "num_matches!": 0}],
   "check": {

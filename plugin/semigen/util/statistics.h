@@ -26,6 +26,8 @@ T Median(std::vector<T> values) {
 
 // The value that chi-square stays below with this probability. It is too slow for an inner loop.
 double ChiSquareQuantile(double probability, int degrees_of_freedom);
+// The same where the variance is an estimate, with `of_variance` degrees of freedom.
+double ChiSquareQuantile(double probability, int degrees_of_freedom, int of_variance);
 
 // Chernoff's bound on the log of the probability of `hits` or more in `trials`, each of which
 // hits with probability `chance`.

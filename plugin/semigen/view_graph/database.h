@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <utility>
@@ -19,6 +20,7 @@ namespace semigen::internal {
 using ImageId = std::uint32_t;
 using KeypointIndex = std::uint32_t;
 
+using Poses = std::map<ImageId, Pose>;
 using PairId = std::pair<ImageId, ImageId>;  // The smaller id first.
 
 struct ImagePair {

@@ -14,8 +14,6 @@
 
 namespace semigen::internal {
 
-using Poses = std::map<ImageId, Pose>;
-
 // Whether two images of a model are as close to each other as those of a standstill are.
 bool AreAtOneSpot(const Pose& first, const Pose& second, double model_size);
 // The diagonal of the box around the centres.

@@ -5,11 +5,12 @@ import json
 import os
 from pathlib import Path
 
-from semigen._cli import flags
+from semigen._cli import flags, gcp_flags
 from semigen._cli.outputs import inputs_of
+from semigen._io.control import read_control
 from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
-from semigen._io.provenance import Entry, counts_in, group_unverified
+from semigen._io.provenance import Entry, counts_in, group_unverified, rests_on_control
 from semigen._mapping.checking import describe
 from semigen._workflows.console import logging_to, say
 from semigen._workflows.outputs import check_outputs
@@ -25,6 +26,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--database_path", type=Path, required=True, help="the model's matches; left unchanged")
     add("--input_path", type=Path, required=True, help="a model, or a folder of models 0, 1, ...")
     add("--output_path", type=Path, help="a file for the verdict as JSON")
+    gcp_flags.declare(parser)
     flags.add_our_flags(parser, maps=False)
 
 
@@ -51,6 +53,13 @@ def _advice(images: list[Entry]) -> list[str]:
     return lines
 
 
+def _georeference(found: Entry) -> list[str]:
+    if (fit := found.get("georeference")) is None:
+        return []
+    blunders = _shortened([blunder["detail"] for blunder in fit["blunders"]])
+    return [*blunders, f"After the best alignment, it is {fit['summary']}."]
+
+
 def run(args: argparse.Namespace) -> int:
     options = flags.our_options(args)
     source: Path = args.input_path
@@ -58,8 +67,9 @@ def run(args: argparse.Namespace) -> int:
     output: Path | None = args.output_path
     if output is not None:
         check_outputs(inputs_of(args), output)
+    control = read_control(gcp_flags.read(args), args.database_path, say)
     with logging_to(Path(os.devnull)):
-        checks = list(describe(args.database_path, folders, options))
+        checks = list(describe(args.database_path, folders, options, control))
     models = []
     for folder, found in zip(folders, checks, strict=True):
         models.append({"path": str(folder)} | found)
@@ -68,7 +78,9 @@ def run(args: argparse.Namespace) -> int:
         lines = (
             [*_shortened(lines), counts_in(found["summary"])] if lines else _advice(found["images"])
         )
-        for line in lines:
+        if control is None and rests_on_control(folder):
+            lines.append("It was adjusted to control points. Pass --gcp_path to count them.")
+        for line in [*lines, *_georeference(found)]:
             say(f"  {line}")
     is_sound = not any(model["findings"] for model in models)
     if output is not None:

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from semigen._cli import flags, output_database, parts, rematch
+from semigen._cli import flags, gcp_flags, output_database, parts, rematch
 from semigen._cli.outputs import inputs_of
 from semigen._io.database import read_image_names
 from semigen._io.models import REPORT, count_images
@@ -48,6 +48,7 @@ def declare_shared(parser: argparse.ArgumentParser, needs_input: bool) -> None:
 def declare(parser: argparse.ArgumentParser) -> None:
     declare_shared(parser, needs_input=False)
     parts.declare(parser, "images")
+    gcp_flags.declare(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -82,6 +83,7 @@ def job_of(args: argparse.Namespace, results: Results) -> Job:
         ours=ours,
         photos=args.image_path,
         rematch=bool(args.rematch),
+        gcps=gcp_flags.read(args),
         saved_database=args.output_database_path,
         log=log_file(args.log_path, args.output_path),
         max_part_size=vars(args).get("max_part_size"),
@@ -99,7 +101,8 @@ def run_into(args: argparse.Namespace, results: Results, register_only: bool) ->
         f"Mapper.{flag}": vars(args).get(f"Mapper.{flag}") for flag in spelling.ID_LISTS.values()
     }
     lists["Mapper.image_list_path"] = args.image_list_path
-    job = dataclasses.replace(job, project=project_text(job.database, job.options, job.ours, lists))
+    project = project_text(job.database, job.options, job.ours, lists, job.gcps)
+    job = dataclasses.replace(job, project=project)
     written = map_images(job, args.input_path, register_only)
     summarize(written.folders, job.log, results.why_no_model)
 
@@ -165,6 +168,8 @@ def _model_line(folder: Path, report: Report | None) -> str:
     ours = [image for image in placed if image.get("placed_by") == "semigen"]
     by_plane = sum(image.get("plane_only", False) for image in ours)
     verdict = f"; {report.check.summary}" if report.check else ""
+    if report.georeference:
+        verdict += f". It is {report.georeference['summary']}"
     return (
         f"{folder}: {len(placed)} of {len(report.images)} images, {len(ours)} placed by semigen "
         f"({by_plane} by a plane alone){verdict}"

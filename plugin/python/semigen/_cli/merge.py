@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from semigen._cli import flags, output_database, rematch
+from semigen._cli import flags, gcp_flags, output_database, rematch
 from semigen._cli.mapper import LOG, job_of, results_for, summarize
 from semigen._io.provenance import read_report
 from semigen._io.results import Results
@@ -28,6 +28,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--log_path", help=f"a file, or a folder for {LOG} (default: the output path)")
     rematch.declare(parser)
     output_database.declare(parser)
+    gcp_flags.declare(parser)
     flags.add_mapper_flags(parser)
 
 

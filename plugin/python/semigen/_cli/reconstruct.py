@@ -6,6 +6,7 @@ from pathlib import Path
 from semigen._cli import (
     feature_flags,
     flags,
+    gcp_flags,
     rematch,
 )
 from semigen._cli.mapper import summarize
@@ -37,6 +38,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         metavar="0",
         help=f"{rematch.HELP} (default: 1)",
     )
+    gcp_flags.declare(parser)
     feature_flags.declare_extraction(parser)
     feature_flags.declare_matching(parser)
     flags.add_mapper_flags(parser)
@@ -67,6 +69,7 @@ def run(args: argparse.Namespace) -> None:
         matcher=args.matcher,
         colmap=args.colmap,
         rig_config=args.rig_config_path,
+        gcps=gcp_flags.read(args),
         rematch=args.rematch,
         flags=vars(args),
         options=options,

@@ -1,6 +1,7 @@
 """Reads position priors from a database of any version."""
 
 import contextlib
+import math
 import sqlite3
 from collections.abc import Container
 from pathlib import Path
@@ -9,15 +10,22 @@ import numpy as np
 import pycolmap
 
 from semigen import _core
+from semigen._base.arrays import Floats
 from semigen._io.database import read_only
 
-_UNDEFINED = -1
-_UNSTATED = np.zeros((3, 3))
+_OF_OLD_DATABASE = -2  # As in plugin/semigen/priors/priors.h.
 # Scripts store empty text for a missing position, and SQLite sorts any text after all numbers.
 _OLD_LAYOUT = (
     "SELECT image_id, prior_tx, prior_ty, prior_tz FROM images "
     "WHERE max(prior_tx, prior_ty, prior_tz) < ''"
 )
+
+
+def _numbers(blob: bytes | None, *shape: int) -> Floats:
+    """NaN unless the blob has that many."""
+    if blob and len(blob) == 8 * math.prod(shape):
+        return np.frombuffer(blob).reshape(shape).copy()
+    return np.full(shape, np.nan)
 
 
 def read_priors(path: Path, images: Container[int] | None = None) -> _core.UsablePriors:
@@ -30,19 +38,21 @@ def read_priors(path: Path, images: Container[int] | None = None) -> _core.Usabl
             return []
 
         old = rows(_OLD_LAYOUT)
-        new = rows("SELECT image_id, position, coordinate_system, NULL FROM pose_priors")
-        columns = "position, coordinate_system, position_covariance FROM pose_priors"
-        new += rows(f"SELECT image_id, {columns}")
-        new += rows(f"SELECT corr_data_id, {columns} WHERE corr_sensor_type = 0")
+        new = rows("SELECT image_id, position, coordinate_system, NULL, NULL FROM pose_priors")
+        columns = "position, coordinate_system, position_covariance"
+        new += rows(f"SELECT image_id, {columns}, NULL FROM pose_priors")
+        new += rows(
+            f"SELECT corr_data_id, {columns}, gravity FROM pose_priors WHERE corr_sensor_type = 0"
+        )
+    unstated = _numbers(None, 3, 3), _numbers(None, 3)
     priors = {
-        image: _core.PositionPrior(np.array(position, float), _UNDEFINED, _UNSTATED)
+        image: _core.PositionPrior(np.array(position, float), _OF_OLD_DATABASE, *unstated)
         for image, *position in old
     }
-    for image, position, system, stated in new:
-        if len(position or b"") == 24:
-            is_stated = len(stated or b"") == 72
-            covariance = np.frombuffer(stated).reshape(3, 3).copy() if is_stated else _UNSTATED
-            priors[image] = _core.PositionPrior(np.frombuffer(position).copy(), system, covariance)
+    for image, position, system, covariance, gravity in new:
+        if image not in priors or len(position or b"") == 24:
+            stated = _numbers(covariance, 3, 3), _numbers(gravity, 3)
+            priors[image] = _core.PositionPrior(_numbers(position, 3), system, *stated)
     return _core.interpret_priors(
         {image: prior for image, prior in priors.items() if images is None or image in images}
     )
@@ -52,7 +62,10 @@ def priors_in(cache: pycolmap.DatabaseCache) -> _core.UsablePriors:
     return _core.interpret_priors(
         {
             prior.corr_data_id.id: _core.PositionPrior(
-                prior.position, int(prior.coordinate_system), prior.position_covariance
+                prior.position,
+                int(prior.coordinate_system),
+                prior.position_covariance,
+                prior.gravity,
             )
             for prior in cache.pose_priors
             if prior.corr_data_id.sensor_id.type == pycolmap.SensorType.CAMERA
@@ -66,7 +79,7 @@ def replace_priors(copy: pycolmap.Database, priors: _core.UsablePriors) -> None:
     with pycolmap.DatabaseTransaction(copy):
         copy.clear_pose_priors()
         for image in copy.read_all_images():
-            if location := locations.get(image.image_id):
+            if (location := locations.get(image.image_id)) and location.has_height:
                 prior = pycolmap.PosePrior(
                     corr_data_id=image.data_id,
                     position=location.position,

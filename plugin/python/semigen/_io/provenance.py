@@ -84,6 +84,8 @@ class Report:
     cameras: list[Camera]
     models: list[Entry]
     rejected_pairs: list[RejectedPair]
+    georeference: Entry | None = None
+    coordinate_system: Entry | None = None
 
 
 def _check(entry: Entry) -> Check:
@@ -131,7 +133,16 @@ def read_report(folder: Path, has_model_changed: bool = False) -> Report:
         RejectedPair(tuple(one["images"]), one["num_matches"])
         for one in report.get("rejected_pairs", [])
     ]
-    return Report(report["images"], check, cameras, report.get("models", []), rejected)
+    place = report.get("georeference"), report.get("coordinate_system")
+    return Report(report["images"], check, cameras, report.get("models", []), rejected, *place)
+
+
+def rests_on_control(folder: Path) -> bool:
+    """As far as a report says."""
+    try:
+        return "points" in (read_report(folder).georeference or {})
+    except InputError:
+        return False
 
 
 def rejected_by(reports: Iterable[Report]) -> list[RejectedPair]:

@@ -35,6 +35,8 @@ class Check:
     """By each registered image's name: "verified", "assumed" or "undetermined"."""
     removed: dict[str, str] = field(default_factory=dict)
     """Why `finish_reconstruction` took each of these images out, by name."""
+    georeference: dict[str, Any] | None = None
+    """As in semigen.json, if the model rests on position priors or control points."""
 
     @property
     def sound(self) -> bool:
@@ -50,7 +52,9 @@ def to_check(found: dict[str, Any]) -> Check:
         Finding(f["kind"], f["detail"], f["images"], f.get("copies", [])) for f in found["findings"]
     ]
     statuses = {image["name"]: image["status"] for image in found["images"]}
-    return Check(found["verdict"], found["summary"], findings, statuses)
+    return Check(
+        found["verdict"], found["summary"], findings, statuses, {}, found.get("georeference")
+    )
 
 
 class _Components:
@@ -144,7 +148,7 @@ def _by_database_id(
 
 
 def describe(
-    database_path: Path, folders: list[Path], options: Options
+    database_path: Path, folders: list[Path], options: Options, control: _core.Control | None
 ) -> Iterator[dict[str, Any]]:
     """The check of each model, as semigen.json has it."""
     wanted = pycolmap.DatabaseCacheOptions(
@@ -168,6 +172,7 @@ def describe(
                     {image_id: one.cam_from_world().matrix() for image_id, one in posed.items()},
                     {one.camera_id: camera_of(one).params.tolist() for one in posed.values()},
                     priors,
+                    control or _core.Control(),
                     to_core(options),
                     folder,
                 )

@@ -27,6 +27,7 @@ class Task:
     adjust: bool = True
     has_one_result: bool = False
     may_split_cameras: bool | None = None
+    control: _core.Control | None = None
 
 
 MAP = Task(origin=_core.Origin.COLMAP, start_new=True)
@@ -104,6 +105,7 @@ class Host:
         settings = _core.MapperSettings()
         settings.priors = priors
         settings.use_prior_position = options.use_prior_position
+        settings.control = self._task.control or _core.Control()
         ids = (options.init_image_id1, options.init_image_id2)
         settings.init_image_ids = [image for image in ids if image != -1]
         settings.min_model_size = options.min_model_size

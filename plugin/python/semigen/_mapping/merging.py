@@ -1,9 +1,11 @@
 """Joins stored models, from any mapper, by the matches between them."""
 
+import dataclasses
 from pathlib import Path
 
 import pycolmap
 
+from semigen import _core
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._io.models import holds_model, numbered_models
@@ -39,6 +41,7 @@ def run_merge(
     as_mapper: bool = False,
     are_own_parts: bool = False,
     project: str | None = None,
+    control: _core.Control | None = None,
 ) -> list[Model]:
     """Return the models, the largest first.
 
@@ -50,4 +53,5 @@ def run_merge(
         raise InputError("Mapper.fix_existing_frames does not go with a merge, which moves models")
     inputs = {folder: read_model(folder) for folder in folders}
     task = JOIN_PARTS if are_own_parts else REMAP if as_mapper else MERGE
+    task = dataclasses.replace(task, control=control)
     return run_task(task, database_path, inputs, results, options, ours, callbacks, project)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen import _core
 from semigen._base.arguments import AnyPath, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
@@ -15,7 +16,7 @@ from semigen._io.reading import read_model
 from semigen._io.results import Results, warn
 from semigen._mapping.camera_changes import store_cameras_of, store_chosen_cameras
 from semigen._mapping.editing import Model
-from semigen._mapping.host import EXTEND, JOIN_PARTS, MAP, REGISTER, Host, Task
+from semigen._mapping.host import EXTEND, MAP, REGISTER, Host, Task
 from semigen._mapping.interrupts import deferred_interrupts
 from semigen._mapping.observer import Callbacks, Observer, TimeLimit
 from semigen._mapping.stock import Stock
@@ -33,6 +34,7 @@ def run_mapper(
     register_only: bool = False,
     project: str | None = None,
     may_split_cameras: bool | None = None,
+    control: _core.Control | None = None,
 ) -> list[Model]:
     """Return the models, the largest first. `project` is the text of their project.ini."""
     check_options(options)
@@ -45,6 +47,7 @@ def run_mapper(
     task = REGISTER if register_only else EXTEND if inputs else MAP
     if may_split_cameras is not None and not inputs:
         task = dataclasses.replace(task, may_split_cameras=may_split_cameras)
+    task = dataclasses.replace(task, control=control)
     return run_task(task, database_path, inputs, results, options, ours, callbacks, project)
 
 
@@ -104,7 +107,8 @@ def run_task(
                 results.tell(line)
             if not priors.locations and not (ours and priors.repeated):
                 raise InputError(
-                    "use_prior_position is set, but the database has no position priors"
+                    "use_prior_position is set, but the database has no position priors. COLMAP "
+                    "stores a photo's GPS only if it has an altitude too"
                 )
         try:
             store_cameras_of(database, inputs.values())
@@ -114,11 +118,11 @@ def run_task(
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
         writer = Writer(results, names, list(inputs), project)
-        writer.inputs.are_credited = task == JOIN_PARTS
+        writer.inputs.are_credited = task.origin == _core.Origin.PART
         if ours:
             stock.on_model = writer.add_seed
             host = Host(stock, task, inputs)
-            if task == JOIN_PARTS:
+            if task.origin == _core.Origin.PART:
                 inputs.clear()  # The host has its copies, and a large scene needs the room.
             mapping = host.map(to_core(ours), priors, observer)
             if mapping.cameras:

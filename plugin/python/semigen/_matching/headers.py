@@ -43,6 +43,24 @@ def maker_without_focal(path: Path) -> str | None:
     return ""
 
 
+def latitude_and_longitude(path: Path) -> tuple[float, float] | None:
+    """In degrees, north and east."""
+    tag = ExifTags.GPS
+    with _tolerantly(), suppress(KeyError, ZeroDivisionError), Image.open(path) as image:
+        gps = Image.Image.getexif(image).get_ifd(ExifTags.IFD.GPSInfo)
+
+        def angle(value: int, side: int) -> float:
+            degrees, minutes, seconds = map(float, gps[value])
+            return (-1 if gps[side] in ("S", "W") else 1) * (
+                degrees + minutes / 60 + seconds / 3600
+            )
+
+        return angle(tag.GPSLatitude, tag.GPSLatitudeRef), angle(
+            tag.GPSLongitude, tag.GPSLongitudeRef
+        )
+    return None
+
+
 def panorama_tags(path: Path) -> dict[str, str]:
     """The GPano properties of the XMP, which are written as elements or as attributes."""
     with _tolerantly(), Image.open(path) as image:

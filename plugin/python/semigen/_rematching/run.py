@@ -52,6 +52,7 @@ class Run:
     project: str | None = None
     """The text of project.ini, where no model of this run has it."""
     time_limit: TimeLimit = field(default_factory=TimeLimit)
+    control: _core.Control | None = None
 
     def without_model(self, project: str | None) -> "Run":
         return dataclasses.replace(self, has_models=False, project=project)
@@ -120,9 +121,8 @@ def _continue(run: Run, state: _State, database: Path, folder: Path, afresh: boo
     if run.is_numbered and not afresh:
         options.fix_existing_frames = False
         as_mapper = run.command == "mapper"
-        run_merge(
-            database, state.folders, Results(folder), options, run.ours, Callbacks(), as_mapper
-        )
+        work = database, state.folders, Results(folder), options, run.ours
+        run_merge(*work, Callbacks(), as_mapper, control=run.control)
     else:
         given = None if run.is_numbered else state.folders[0]
         run_mapper(
@@ -134,6 +134,7 @@ def _continue(run: Run, state: _State, database: Path, folder: Path, afresh: boo
             input_path=given,
             register_only=run.command == "register",
             project=run.project,
+            control=run.control,
         )
     return _State(run.models(folder))
 

@@ -98,6 +98,17 @@ def _unchecked(subjects: list[Subject], graph: PairGraph) -> Iterator[_Point]:
         yield _Point("unchecked", fact + _others(len(found), "other model"), step, _CHECK)
 
 
+def _misplaced(subjects: list[Subject], graph: PairGraph) -> Iterator[_Point]:
+    for label, subject in zip(graph.labels, subjects, strict=False):
+        found = subject.georeference
+        if found and found["verdict"] != "good":
+            step = (
+                "Do not measure in the world's coordinates before you have read Georeference below."
+            )
+            yield _Point("partial", f"{capital(label)} is {found['summary']}.", step)
+            return
+
+
 def _whole(graph: PairGraph) -> _Point:
     fact = "Every image is in one model, and the check found no fault in it."
     step = "Go on to undistortion, dense stereo or your next tool."
@@ -117,6 +128,7 @@ def outcome(subjects: list[Subject], graph: PairGraph) -> str:
         *_split(graph),
         *_left_out(missing, len(subjects) > 1),
         *_unchecked(subjects, graph),
+        *_misplaced(subjects, graph),
     ] or [_whole(graph)]
     first, *others = (html.escape(point.fact) for point in points)
     if rejected := rejected_by(subject.report for subject in subjects if subject.report):

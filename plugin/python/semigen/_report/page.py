@@ -10,6 +10,7 @@ from semigen._report import false_pairs, tables
 from semigen._report.cameras import cameras_section
 from semigen._report.gap_cards import gap_cards
 from semigen._report.gaps import find_gaps
+from semigen._report.georeference import georeference_section
 from semigen._report.graph_picture import graph_picture
 from semigen._report.outcome import outcome
 from semigen._report.pair_graph import PairGraph, pair_graph
@@ -70,6 +71,15 @@ section { border-top: 2px solid #bbb; margin-top: 2em; }
 .residuals figure { margin: 0; color: #555; font-size: .87em; }
 .residuals svg { display: block; max-width: 100%; border: 1px solid #bbb; fill: #555; }
 .residuals path { stroke: #D55E00; stroke-width: 2; }
+.plan { margin: 1em 0; max-width: 900px; color: #555; font-size: .87em; }
+.plan svg { display: block; border: 1px solid #bbb; font-size: 13px; }
+.plan .camera { fill: #777; }
+.plan .control { fill: #222; }
+.plan .unused { fill: #fff; stroke: #222; }
+.plan .blunder { fill: #D0002A; }
+.plan .of-priors { stroke: #56B4E9; stroke-width: 1.5; }
+.plan .of-points { stroke: #E69F00; stroke-width: 3; }
+.plan .bar { fill: none; stroke: #222; stroke-width: 2; }
 .partial { border-color: #E69F00; background: #fff6e3; }
 .outcome.sound { border-color: #009E73; background: #eaf7f2; }
 .suspect { border-color: #B0003A; background: #fdeef1; }
@@ -145,6 +155,9 @@ def _view(subject: Subject, plot_id: str, most_points: int) -> str:
 
 def _evidence(subject: Subject, tag: str) -> list[str]:
     parts = []
+    if subject.report and (found := subject.georeference):
+        section = georeference_section(found, subject.report.coordinate_system)
+        parts += [f"<{tag}>Georeference</{tag}>", *section]
     if any("status" in entry for entry in subject.entries.values()):
         parts += [f"<{tag}>Not verified</{tag}>", tables.not_verified(subject.entries.values())]
     if against := [pair for pair in subject.check.pairs if not pair.agrees]:

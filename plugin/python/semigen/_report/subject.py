@@ -28,6 +28,18 @@ class Subject:
     note: str = ""
     report: Report | None = None
 
+    @property
+    def georeference(self) -> Entry | None:
+        """Unless another tool has moved the model since."""
+        found = self.report.georeference if self.report else None
+        stored = {one["name"]: one["position"] for one in (found or {}).get("cameras", [])}
+        has_stayed = all(
+            np.allclose(np.array(stored[image.name], float), image.projection_center(), 0, 1e-4)
+            for image in posed_images(self.model)
+            if image.name in stored
+        )
+        return found if has_stayed else None
+
 
 def read_subject(folder: Path) -> Subject:
     model = read_model(folder)

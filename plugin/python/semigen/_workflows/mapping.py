@@ -5,13 +5,16 @@ import os
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import pycolmap
 
+from semigen import _core
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._cluster.tasks import Cluster
+from semigen._io.control import GcpList, read_control
 from semigen._io.database import has_sift_descriptors, private_copy, read_image_names
 from semigen._io.extended_database import has_verified_pairs
 from semigen._io.models import PROJECT, numbered_models
@@ -39,6 +42,7 @@ class Job:
     photos: Path | None
     rematch: bool
     saved_database: Path | None
+    gcps: GcpList | None = None
     log: Path = Path(os.devnull)
     max_part_size: int | None = None
     scheduler: str | None = None
@@ -47,6 +51,10 @@ class Job:
     """The text of project.ini."""
     callbacks: Callbacks = field(default_factory=Callbacks)
     started_at: float = field(default_factory=time.monotonic)
+
+    @cached_property
+    def control(self) -> _core.Control | None:
+        return read_control(self.gcps, self.database, self.results.tell)
 
 
 @dataclass(frozen=True)
@@ -80,7 +88,8 @@ def merge_models(job: Job, folders: list[Path]) -> Written:
     _check(job)
     with logging_to(job.log), Progress("Joining models", count) as progress:
         callbacks = dataclasses.replace(job.callbacks, model_size=progress.show)
-        models = run_merge(job.database, folders, job.results, job.options, job.ours, callbacks)
+        work = job.database, folders, job.results, job.options, job.ours
+        models = run_merge(*work, callbacks, control=job.control)
     return _finish(job, "merge", models)
 
 
@@ -90,6 +99,8 @@ def _count_images(job: Job) -> int:
 
 def _check(job: Job) -> None:
     """Refuse, before any work, what cannot end well."""
+    if job.control and job.ours is None:
+        raise InputError("--gcp_path does not go with Mapper.semi_generalized 0")
     if job.ours is None and (job.rematch or job.saved_database):
         flag = "--rematch" if job.rematch else "--output_database_path"
         raise InputError(f"{flag} does not go with Mapper.semi_generalized 0")
@@ -120,6 +131,7 @@ def _map_whole(job: Job, given: Path | None, register_only: bool) -> list[Model]
             input_path=given,
             register_only=register_only,
             project=None if keeps_project else job.project,
+            control=job.control,
         )
 
 
@@ -146,6 +158,7 @@ def _map_in_parts(job: Job, given: Path | None, cluster: Cluster) -> list[Model]
                 as_mapper=True,
                 are_own_parts=True,
                 project=job.project,
+                control=job.control,
             )
 
 
@@ -157,9 +170,8 @@ def _finish(job: Job, command: str, models: list[Model]) -> Written:
     has_gained = False
     if job.rematch and job.ours:
         limit = TimeLimit(job.options.max_runtime_seconds, job.started_at)
-        run = Run(
-            command, job.database, job.output, job.options, job.ours, job.photos, time_limit=limit
-        )
+        work = command, job.database, job.output, job.options, job.ours, job.photos
+        run = Run(*work, time_limit=limit, control=job.control)
         if is_numbered and not models:  # Any in the folder are an earlier run's.
             run = run.without_model(job.project)
         with logging_to(job.log):
@@ -188,6 +200,8 @@ def map_with_progress(
     ours: Options | None,
     num_images: int,
     may_split_cameras: bool | None = None,
+    gcps: GcpList | None = None,
+    control: _core.Control | None = None,
 ) -> int:
     """Replace the models of `results`, and return the number of new ones."""
     with Progress("Registering images", num_images) as progress:
@@ -197,7 +211,8 @@ def map_with_progress(
             options,
             ours,
             callbacks=Callbacks(model_size=progress.show),
-            project=project_text(database, options, ours, {}),
+            project=project_text(database, options, ours, {}, gcps),
             may_split_cameras=may_split_cameras,
+            control=control,
         )
     return len(models)

@@ -8,6 +8,7 @@ import pycolmap
 
 from semigen._base.errors import InputError
 from semigen._base.options import Options
+from semigen._io.control import GcpList
 from semigen._workflows import spelling
 
 # pycolmap has these, and `colmap mapper` does not. They are written only if they were changed.
@@ -43,11 +44,14 @@ def project_text(
     options: pycolmap.IncrementalPipelineOptions,
     ours: Options | None,
     lists: dict[str, Path | None],
+    gcps: GcpList | None = None,
 ) -> str:
     """In COLMAP 4's spelling. `lists` has the files that the options' lists were read from."""
     lines = [f"database_path={_written(database.absolute())}"]
     if options.extract_colors:
         lines.append(f"image_path={_written(Path(options.image_path).absolute())}")
+    if gcps:
+        lines += [f"{flag}={_written(value)}" for flag, value in gcps.as_flags().items()]
     lines += ["[Mapper]", f"semi_generalized={int(ours is not None)}"]
     defaults = spelling.mapper_fields(pycolmap.IncrementalPipelineOptions())
     for flag, field in spelling.mapper_fields(options).items():

@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 
 import pycolmap
@@ -11,11 +11,13 @@ import pycolmap
 from semigen._base.arguments import AnyPath, as_bool, as_path, list_of, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options
+from semigen._io.control import GcpList
 from semigen._io.models import write_whole
 
 AnyModel = AnyPath | pycolmap.Reconstruction
 AnyModels = AnyModel | Sequence[pycolmap.Reconstruction] | Mapping[int, pycolmap.Reconstruction]
 MapperOptions = pycolmap.IncrementalPipelineOptions | dict[str, object] | None
+Accuracy = float | tuple[float, float] | None
 
 
 def path_or_none(value: AnyPath | None, name: str) -> Path | None:
@@ -35,6 +37,18 @@ def part_size(value: object) -> int | None:
 
 def address(value: object) -> str | None:
     return None if value is None else of_type(value, str, "scheduler")
+
+
+def gcp_list(path: AnyPath | None, check_points: Sequence[str], accuracy: object) -> GcpList | None:
+    if isinstance(check_points, str):
+        raise InputError("gcp_check_points should be a list of labels")
+    sigmas = (
+        accuracy if isinstance(accuracy, tuple | list) else [] if accuracy is None else [accuracy]
+    )
+    if not all(isinstance(sigma, Real) for sigma in sigmas):
+        raise InputError(f"gcp_accuracy cannot be {accuracy!r}: it is one or two numbers")
+    labels = tuple(list_of(check_points, str, "gcp_check_points"))
+    return GcpList.of(path_or_none(path, "gcp_path"), labels, tuple(map(float, sigmas)))
 
 
 def ours_or_stock(value: object) -> Options | None:

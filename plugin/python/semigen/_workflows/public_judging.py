@@ -1,16 +1,21 @@
 """The public functions that judge finished models, and show them."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from semigen._base.arguments import AnyPath, as_path
 from semigen._base.options import Options, or_default
+from semigen._io.control import read_control
+from semigen._io.results import warn
 from semigen._mapping.checking import Check, describe, to_check
 from semigen._workflows.console import as_library
 from semigen._workflows.public_arguments import (
+    Accuracy,
     AnyModel,
     AnyModels,
     all_stored,
+    gcp_list,
     path_or_none,
     stored,
 )
@@ -21,18 +26,25 @@ def check(
     database_path: os.PathLike[str] | str,
     input_path: AnyModel,
     options: Options | None = None,
+    *,
+    gcp_path: AnyPath | None = None,
+    gcp_check_points: Sequence[str] = (),
+    gcp_accuracy: Accuracy = None,
 ) -> Check:
     """Compare the model in `input_path` with the database's verified pairs and position priors.
 
     The model is sound if they do not contradict it and leave no image undetermined. That does not
     make every image verified, so read `statuses` before you measure from it.
 
-    Images are matched by name, and the model needs no points. Neither input is changed.
+    Images are matched by name, and the model needs no points. Neither input is changed. With
+    `gcp_path`, control points count too, and `georeference` has their residuals.
 
     Raises InputError for unusable files.
     """
+    database = as_path(database_path, "database_path")
+    control = read_control(gcp_list(gcp_path, gcp_check_points, gcp_accuracy), database, warn)
     with stored(input_path, "input_path") as folder:
-        (found,) = describe(as_path(database_path, "database_path"), [folder], or_default(options))
+        (found,) = describe(database, [folder], or_default(options), control)
     return to_check(found)
 
 

@@ -1,7 +1,7 @@
 """The public functions that write models from a database."""
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
@@ -20,11 +20,13 @@ from semigen._workflows.console import as_library
 from semigen._workflows.mapping import Job, Written, map_images, merge_models
 from semigen._workflows.outputs import check_outputs
 from semigen._workflows.public_arguments import (
+    Accuracy,
     AnyModel,
     AnyModels,
     MapperOptions,
     address,
     all_stored,
+    gcp_list,
     ours_or_stock,
     part_size,
     path_or_none,
@@ -47,6 +49,9 @@ def incremental_mapping(
     output_database_path: AnyPath | None = None,
     max_part_size: int | None = None,
     scheduler: str | None = None,
+    gcp_path: AnyPath | None = None,
+    gcp_check_points: Sequence[str] = (),
+    gcp_accuracy: Accuracy = None,
 ) -> dict[int, pycolmap.Reconstruction]:
     """`pycolmap.incremental_mapping`, which also registers images from 2D-2D matches.
 
@@ -60,7 +65,7 @@ def incremental_mapping(
     Ctrl-C writes what has been registered, and then raises KeyboardInterrupt. A run that is
     interrupted or cancelled replaces no model, and writes to `unfinished-N` beside those there are.
 
-    The last four arguments are the flags of `semigen mapper` with those names.
+    The arguments from `rematch` on are the flags of `semigen mapper` with those names.
 
     Raises InputError for unusable files or options.
     """
@@ -85,6 +90,7 @@ def incremental_mapping(
             max_part_size=part_size(max_part_size),
             scheduler=address(scheduler),
             callbacks=callbacks,
+            gcps=gcp_list(gcp_path, gcp_check_points, gcp_accuracy),
         )
         with _running(job, [given] if given else []):
             return _models(map_images(job, given))
@@ -126,6 +132,9 @@ def merge(
     semi_generalized: Options | None = None,
     rematch: bool = False,
     output_database_path: AnyPath | None = None,
+    gcp_path: AnyPath | None = None,
+    gcp_check_points: Sequence[str] = (),
+    gcp_accuracy: Accuracy = None,
 ) -> dict[int, pycolmap.Reconstruction]:
     """Join models, and register the images that none has.
 
@@ -138,7 +147,11 @@ def merge(
     Raises InputError for unusable files or options.
     """
     job = _job(database_path, image_path, output_path, None, options, rematch, output_database_path)
-    job = dataclasses.replace(job, ours=or_default(semi_generalized, "semi_generalized"))
+    job = dataclasses.replace(
+        job,
+        ours=or_default(semi_generalized, "semi_generalized"),
+        gcps=gcp_list(gcp_path, gcp_check_points, gcp_accuracy),
+    )
     several = [input_path] if isinstance(input_path, pycolmap.Reconstruction) else input_path
     with all_stored(several, "input_path") as source:
         folders = input_models(source, job.output)
@@ -173,7 +186,7 @@ def _job(
 
 @contextmanager
 def _running(job: Job, models: list[Path]) -> Iterator[None]:
-    inputs = [job.database, *models]
+    inputs = [job.database, *models, *([job.gcps.path] if job.gcps else [])]
     check_outputs(inputs, database=job.saved_database)
     job.results.check(inputs)
     with as_library(), claimed(job.output):

@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pycolmap
 
@@ -15,7 +15,9 @@ from semigen._workflows import feature_settings, spelling
 from semigen._workflows.console import as_library
 from semigen._workflows.feature_settings import EXTRACTION, MATCHING, PAIRING, Settings
 from semigen._workflows.public_arguments import (
+    Accuracy,
     MapperOptions,
+    gcp_list,
     ours_or_stock,
     path_or_none,
 )
@@ -33,6 +35,9 @@ def reconstruct(
     rematch: bool = True,
     colmap: AnyPath | None = None,
     rig_config_path: AnyPath | None = None,
+    gcp_path: AnyPath | None = None,
+    gcp_check_points: Sequence[str] = (),
+    gcp_accuracy: Accuracy = None,
 ) -> dict[int, pycolmap.Reconstruction]:
     """Extract features, match, map and write the report, as `semigen reconstruct` does.
 
@@ -56,6 +61,7 @@ def reconstruct(
     settings = feature_settings.from_caller(flags, EXTRACTION + MATCHING)
     ours = ours_or_stock(semi_generalized)
     rig_config = path_or_none(rig_config_path, "rig_config_path")
+    gcps = gcp_list(gcp_path, gcp_check_points, gcp_accuracy)
     job = Job(
         photos=as_path(image_path, "image_path"),
         workspace=as_path(workspace_path, "workspace_path"),
@@ -63,12 +69,16 @@ def reconstruct(
         matcher=matcher,
         colmap=os.fsdecode(colmap) if colmap and as_path(colmap, "colmap") else None,
         rig_config=rig_config,
+        gcps=gcps,
         rematch=as_bool(rematch, "rematch"),
         flags=settings,
         options=options,
         ours=ours,
         mapper_flags=_changed(options, ours),
-        inputs=[*feature_settings.files_in(settings), *filter(None, [rig_config])],
+        inputs=[
+            *feature_settings.files_in(settings),
+            *filter(None, [rig_config, gcps.path if gcps else None]),
+        ],
     )
     with as_library():
         return dict(enumerate(map(read_model, build(job).models)))

@@ -1,5 +1,6 @@
 """From photos to models and their report, in a workspace."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -9,11 +10,13 @@ import pycolmap
 
 from semigen._base.errors import InputError
 from semigen._base.options import Options
+from semigen._io.control import GcpList, read_control
 from semigen._io.database import count_positions, has_verified_pairs
 from semigen._io.database_edits import clear_matches, sorting_as
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.results import Results
+from semigen._matching.headers import size_of
 from semigen._matching.photos import in_natural_order, list_photos
 from semigen._matching.verification import find_fisheyes, verify_again
 from semigen._rematching.run import Run
@@ -26,6 +29,7 @@ from semigen._workflows.console import logging_to, say
 from semigen._workflows.extraction import extract
 from semigen._workflows.feature_settings import PAIRING, Settings
 from semigen._workflows.features import Pycolmap
+from semigen._workflows.flat_gps import add_gps_without_altitude
 from semigen._workflows.mapping import map_with_progress, no_model
 from semigen._workflows.outputs import check_outputs
 from semigen._workflows.rematching import run_rematching
@@ -48,6 +52,7 @@ class Job:
     matcher: str
     colmap: str | None
     rig_config: Path | None
+    gcps: GcpList | None
     rematch: bool
     flags: Settings
     """Of extraction and matching."""
@@ -175,6 +180,17 @@ def _with_camera_choice(job: Job, extraction: Settings, rigs: RigConfig | None) 
     return replace(job.ours, choose_camera_model=not is_named)
 
 
+def _check_control(job: Job, names: list[str]) -> Settings:
+    """Refuse a bad list before any work. Return what the workspace notes of it."""
+    if job.gcps is None:
+        return {}
+    if job.ours is None:
+        raise InputError("--gcp_path does not go with Mapper.semi_generalized 0")
+    job.gcps.read({name: size_of(job.photos / name) or (0, 0) for name in names})
+    digest = hashlib.sha256(job.gcps.path.read_bytes()).hexdigest()
+    return {**job.gcps.as_flags(), "gcp_path": digest}
+
+
 def build(job: Job) -> Built:
     with claimed(job.workspace):
         return _build(job)
@@ -193,6 +209,8 @@ def _build(job: Job) -> Built:
     asked = _asked_matcher(job.matcher, matching)
     mapping = job.mapper_flags
     names = _find_photos(job, extraction)
+    of_control = _check_control(job, names)
+    gcp_flags = job.gcps.as_flags() if job.gcps else {}
     rigs = RigConfig(job.rig_config, names) if job.rig_config else None
     ours = _with_camera_choice(job, extraction, rigs)
     space = Workspace(job.workspace)
@@ -205,7 +223,7 @@ def _build(job: Job) -> Built:
     colmap.check("feature_extractor", extraction)
     colmap.check(f"{'exhaustive' if asked == 'auto' else asked}_matcher", matching)
     if binary:
-        binary.check("mapper", mapping)
+        binary.check("mapper", mapping | gcp_flags)
     if binary and rigs and not binary.has_flag("rig_configurator", "rig_config_path"):
         raise InputError(f"--rig_config_path needs COLMAP 3.12 or later, and {job.colmap} is older")
 
@@ -223,6 +241,8 @@ def _build(job: Job) -> Built:
                     colmap, store.database, photos, names, extraction, space.log, share_cameras=True
                 )
                 panoramas.recognize(store.database, photos, names, extraction, {}, binary)
+                if not binary:
+                    add_gps_without_altitude(store.database, photos)
                 if rigs:
                     rigs.apply(colmap, store.database)
         unused = unused_photos.explain(store.database, photos, names, extraction)
@@ -244,7 +264,7 @@ def _build(job: Job) -> Built:
 
         store = space.current
         edited = []
-        inputs = mapping if job.rematch else mapping | {"rematch": False}
+        inputs = mapping | of_control | ({} if job.rematch else {"rematch": False})
         # The features are the same whether or not COLMAP's default model is named.
         if ours and extraction.get("ImageReader.camera_model") == "SIMPLE_RADIAL":
             inputs = inputs | {_CHOOSE: ours.choose_camera_model}
@@ -255,6 +275,7 @@ def _build(job: Job) -> Built:
             with store.running("models", inputs):
                 count = len(names) - len(unused)
                 results = Results(space.sparse, tell=say)
+                control = read_control(job.gcps, store.database, say)
                 may_start_later = bool(job.rematch and ours)
                 if may_start_later and not has_verified_pairs(store.database):
                     has_mapped = False
@@ -263,22 +284,20 @@ def _build(job: Job) -> Built:
                         ours and ours.choose_camera_model and binary.has_flag("mapper", _CHOOSE)
                     )
                     choice = {_CHOOSE: True} if chooses else {}
-                    _map_with_binary(binary, space, photos, mapping | choice)
+                    _map_with_binary(binary, space, photos, mapping | choice | gcp_flags)
                     has_mapped = True
                 else:
                     may_split = not is_sharing_stated or bool(
                         job.ours and job.ours.choose_camera_model
                     )
-                    has_mapped = (
-                        map_with_progress(store.database, results, options, ours, count, may_split)
-                        > 0
-                    )
+                    how = options, ours, count, may_split, job.gcps, control
+                    has_mapped = map_with_progress(store.database, results, *how) > 0
                 if has_mapped:
                     space.rematched.unlink(missing_ok=True)  # It went with the earlier models.
                 if job.rematch and ours:
                     with masks.for_rematching(photos, extraction) as masks_of:
                         work = store.database, space.sparse, options, ours, photos, masks_of
-                        run = Run("mapper", *work)
+                        run = Run("mapper", *work, control=control)
                         run = run if has_mapped else run.without_model(None)
                         has_mapped |= run_rematching(run, space.rematched)
                 if not has_mapped:
