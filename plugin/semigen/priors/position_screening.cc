@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
 #include <utility>
 
 #include "semigen/util/statistics.h"
@@ -42,10 +43,12 @@ class AltitudeSteps {
   AltitudeSteps(const Centers& centers, const Locations& locations,
                 const std::vector<PairId>& neighbors, const NameOf& name_of)
       : centers_(centers), neighbors_(neighbors), name_of_(name_of) {
-    std::map<std::string, ImageId> by_name;
+    // By folder, and so that 9.jpg comes before 10.jpg.
+    std::map<std::tuple<std::string, std::size_t, std::string>, ImageId> by_name;
     for (const auto& [image, center] : centers) {
-      if (locations.count(image) > 0 && locations.at(image).has_height)
-        by_name[name_of(image)] = image;
+      if (locations.count(image) == 0 || !locations.at(image).has_height) continue;
+      const std::string name = name_of(image);
+      by_name[{name.substr(0, name.rfind('/') + 1), name.size(), name}] = image;
     }
     for (const auto& [name, image] : by_name) order_.push_back(image);
   }

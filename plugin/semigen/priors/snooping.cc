@@ -38,7 +38,8 @@ struct Factors {
 
 // In the axes in which both covariances are diagonal, every two factors are quick to try.
 Factors FindFactors(const VectorXd& misses, const MatrixXd& of_model, const MatrixXd& of_control) {
-  constexpr int kModelSteps = 20;  // Each is a factor of the root of 2.
+  // Each is a factor of the root of 2. Points that would strain a model by more are not believed.
+  constexpr int kModelSteps = 8;
   constexpr int kControlSteps = 80;
   const Eigen::LLT<MatrixXd> root(of_control);
   const MatrixXd half = root.matrixL().solve(of_model);
@@ -51,10 +52,10 @@ Factors FindFactors(const VectorXd& misses, const MatrixXd& of_model, const Matr
       const double a = std::exp2(i / 2.0);
       const double b = std::exp2(k / 2.0);
       const Eigen::ArrayXd variances = a * axes.eigenvalues().array().max(0) + b;
-      // The last term keeps a factor at 1 that the points say little about.
+      // The last terms keep a factor at 1 that the points say little about.
       const double cost = log_volume +
                           (variances.log() + along.array().square() / variances).sum() +
-                          std::log(a * b) / 2;
+                          2 * std::log(a) + std::log(b) / 2;
       if (cost < best.cost) best = {a, b, cost};
     }
   }

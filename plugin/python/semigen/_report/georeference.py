@@ -101,7 +101,8 @@ def georeference_section(found: Entry, system: Entry | None) -> list[str]:
         )
         parts.append(
             f"<p>The control points count with a standard deviation of {across} m horizontally "
-            f"and {up} m vertically. Only check points test the result independently.{of_priors}</p>"
+            f"and {up} m vertically. Only check points test the result independently."
+            f"{of_priors}</p>"
         )
     parts.append(plan(cameras, points))
     return [*parts, *([_points(points)] if points else []), *_cameras(cameras)]
