@@ -53,7 +53,7 @@ def test_a_malformed_list_stops_the_run_before_it_maps(mapper, capture, tmp_path
     listed.write_text(listed.read_text().replace(" 0001.jpg", "x 0001.jpg", 1))
     done = run(*mapper.line(mapper.write(capture), "--gcp_path", listed))
     assert done.returncode == 1
-    assert "gcp.txt, line 3: im_y is" in done.stderr
+    assert "gcp.txt, line 5: im_y is" in done.stderr
     assert not list(mapper.output.glob("*/images.bin"))
 
 
@@ -110,6 +110,7 @@ def test_the_page_has_a_plan_until_the_model_is_moved(command, capture, tmp_path
     page = semigen.write_report(outcome.folder, tmp_path).read_text()
     assert "A plan with the residuals" in page
     assert ">50 m</text>" in page
-    outcome.model.transform(pycolmap.Sim3d(1.0, pycolmap.Rotation3d(), ORIGIN))
-    outcome.model.write(outcome.folder)
+    model = outcome.model
+    model.transform(pycolmap.Sim3d(1.0, pycolmap.Rotation3d(), ORIGIN))
+    model.write(outcome.folder)
     assert "A plan with" not in semigen.write_report(outcome.folder, tmp_path).read_text()
