@@ -132,17 +132,25 @@ void ScreenControl(const PairSource& source, const std::vector<PairComparison>& 
 
   request.datum = datum;
   const FreePoints free = MeasurePoints(source, comparisons, model, request);
+  const std::optional<PriorFit> start = FitPriors(free.in_model, stated, DownOfPriors(datum));
+  if (!start) return;
+  const Snooping snooping = Snoop(free.in_model, free.covariance, stated, *start);
+  const Eigen::Vector3d down = LikelyDown(model.poses, evidence.priors.gravity);
   const bool is_z_up = !control.coordinate_system.empty();
-  screening->is_control_mirrored = IsMirrored(
-      free.in_model, stated,
-      is_z_up ? std::optional(LikelyDown(model.poses, evidence.priors.gravity)) : std::nullopt);
+  // A bent model may fit the mirror image better, under a similarity.
+  const bool fits_as_given =
+      snooping.blunders.empty() && snooping.control_factors.isOnes() &&
+      !(is_z_up && snooping.control_from_model.rotation.row(2).dot(down) > 0);
+  screening->is_control_mirrored =
+      !fits_as_given &&
+      IsMirrored(free.in_model, stated, is_z_up ? std::optional(down) : std::nullopt);
   if (screening->is_control_mirrored) {
     screening->blunders.push_back(
         {"mirrored",
          "The control points are a mirror image of the model, and are not used. Their easting and "
          "northing are swapped, or one has lost its sign."});
-  } else if (const auto start = FitPriors(free.in_model, stated, DownOfPriors(datum))) {
-    TakeSnooping(Snoop(free.in_model, free.covariance, stated, *start), control, screening);
+  } else {
+    TakeSnooping(snooping, control, screening);
   }
 }
 

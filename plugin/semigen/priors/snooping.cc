@@ -93,6 +93,8 @@ class Snooper {
     return cost;
   }
 
+  bool NeedsNoMoreError() const { return found_.control_factors.isOnes(); }
+
   // Blunders hide each other, so it starts from points that are surely none.
   Snooping Run(PointSet kept) {
     for (std::size_t size = 0; size < kept.size();) {
@@ -279,16 +281,23 @@ Snooping Snoop(const Centers& in_model, const Eigen::MatrixXd& covariance, const
   for (const auto& [point, residual] : start.residuals) {
     if (residual.norm() <= reach) near.insert(point);
   }
-  std::optional<Snooper> best;
-  double least = INFINITY;
-  for (const Similarity& one : StartsOf(in_model, start)) {
-    Snooper snooper(in_model, covariance, stated, one);
-    const double cost = snooper.Fit(near);
-    if (best && !(cost < least - 1)) continue;  // The first has the position priors' up.
-    least = cost;
-    best.emplace(std::move(snooper));
-  }
-  return best.value().Run(near);
+  PointSet all;
+  for (const auto& [point, location] : stated) all.insert(point);
+  const auto fit_from_each_start = [&](const PointSet& points) {
+    std::optional<Snooper> best;
+    double least = INFINITY;
+    for (const Similarity& one : StartsOf(in_model, start)) {
+      Snooper snooper(in_model, covariance, stated, one);
+      const double cost = snooper.Fit(points);
+      if (best && !(cost < least - 1)) continue;  // The first has the position priors' up.
+      least = cost;
+      best.emplace(std::move(snooper));
+    }
+    return best.value();
+  };
+  // The point that a bend moves most is not near, and may be the one that tells the roll.
+  Snooper with_all = fit_from_each_start(all);
+  return with_all.NeedsNoMoreError() ? with_all.Run(all) : fit_from_each_start(near).Run(near);
 }
 
 }  // namespace semigen::internal

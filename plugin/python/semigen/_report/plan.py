@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from semigen._io.provenance import Entry
 
 _WIDTH, _MOST_HEIGHT, _MARGIN = 900, 560, 70
-_LONGEST_ARROW = 50
+_LONGEST_ARROW = 80
 _MOST_CAMERAS = 2000
 
 
