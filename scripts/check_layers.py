@@ -44,6 +44,7 @@ PYTHON = [
     "_localization",
     "_cluster",
     "_report",
+    "_export",
     "_workflows",
     "_public",
     "__init__",

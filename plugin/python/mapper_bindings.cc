@@ -78,9 +78,9 @@ Log LogOf(const nb::object& observer) {
 
 Mapping MapWith(const PythonDatabase& database, const RegistrationOptions& options,
                 const MapperSettings& settings, const std::vector<PythonSeed>& seeds,
-                bool start_new, bool adjust, const nb::object& of_observer) {
+                bool start_new, bool adjust, bool keeps_images, const nb::object& of_observer) {
   const PythonObject observer(of_observer);
-  Job job{{}, start_new, adjust, {LogOf(of_observer)}};
+  Job job{{}, start_new, adjust, {LogOf(of_observer)}, keeps_images};
   for (const PythonSeed& seed : seeds) job.seeds.push_back(seed.Read());
   job.observer.on_initial_pair = [&] { observer.Call<void>("on_initial_pair"); };
   job.observer.on_next_image = [&](std::size_t size) {

@@ -124,6 +124,11 @@ void BindReport(nb::module_& module) {
     const std::string json = internal::ReadReport(folder, has_model_changed);
     return nb::bytes(json.data(), json.size());
   });
+  module.def("with_earlier_verdict", [](const nb::bytes& text, const std::filesystem::path& input) {
+    const std::string json = internal::WithEarlierVerdict({text.c_str(), text.size()}, input);
+    return nb::bytes(json.data(), json.size());
+  });
+  module.def("add_to_report", internal::AddToReport);
   module.def("note_rematching", internal::NoteRematching);
   module.def("set_unused_photos", internal::SetUnusedPhotos);
   module.def("check", CheckModel);

@@ -21,6 +21,7 @@ from semigen._mapping.own_loop import (
 from semigen._workflows.public_judging import check, write_report
 from semigen._workflows.public_localization import Localization, localize
 from semigen._workflows.public_mapping import incremental_mapping, merge, register
+from semigen._workflows.public_models import adjust, export
 from semigen._workflows.public_reconstruction import reconstruct
 
 __all__ = [
@@ -35,9 +36,11 @@ __all__ = [
     "Registration",
     "Result",
     "SimilarityResult",
+    "adjust",
     "check",
     "estimate_pose",
     "estimate_similarity",
+    "export",
     "finish_reconstruction",
     "incremental_mapping",
     "localize",

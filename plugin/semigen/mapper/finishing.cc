@@ -102,6 +102,35 @@ void AdjustFinally(const Scene& scene, Model* model) {
   }
 }
 
+FinishedModel AdjustAllImages(const Scene& scene, Model model) {
+  const Model given = model;
+  AdjustFinally(scene, &model);
+  const std::optional<Check> check = scene.Judge(model);
+  std::vector<ImageId> determined;
+  std::vector<ImageId> loose;
+  for (const auto& [image, found] : check ? check->images : std::map<ImageId, ImageStatus>()) {
+    const bool is_loose = found.status == Status::kUndetermined && found.cause != Cause::kDisplaced;
+    (is_loose ? loose : determined).push_back(image);
+  }
+  if (determined.empty()) return {given, scene.Judge(given), {}, /*has_moved=*/false};
+  if (loose.empty()) return {std::move(model), check};
+  for (const ImageId image : loose) {
+    const auto distance = [&](ImageId other) {
+      const bool shares_frame = scene.graph[other].info.frame == scene.graph[image].info.frame;
+      return shares_frame
+                 ? 0
+                 : (given.poses.at(other).Center() - given.poses.at(image).Center()).norm();
+    };
+    const ImageId nearest =
+        *std::min_element(determined.begin(), determined.end(),
+                          [&](ImageId a, ImageId b) { return distance(a) < distance(b); });
+    const Pose pose =
+        given.poses.at(image) * given.poses.at(nearest).Inverse() * model.poses.at(nearest);
+    model.Add(image, pose, given.records.at(image));
+  }
+  return {model, scene.Judge(model)};
+}
+
 FinishedModel Finish(const Scene& scene, Model model, const std::optional<Check>& check) {
   if (!check && scene.verified_only) model = WithHeldImagesOnly(scene, model);
   if (!check) return {std::move(model), std::nullopt};

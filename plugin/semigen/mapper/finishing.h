@@ -18,6 +18,9 @@ struct FinishedModel {
 
 void AdjustFinally(const Scene& scene, Model* model);
 
+// An image that the matches do not determine moves with the nearest one that they do.
+FinishedModel AdjustAllImages(const Scene& scene, Model model);
+
 // Takes out the images that `check` finds contradicted or unobservable, which may be all, and with
 // verified_only all that are not verified. Fixed images stay. What is left is not judged again.
 FinishedModel Finish(const Scene& scene, Model model, const std::optional<Check>& check);

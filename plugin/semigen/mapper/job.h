@@ -131,6 +131,8 @@ struct Job {
   // Otherwise images are only added, and nothing that is in a model moves.
   bool adjust = true;
   Observer observer = {};
+  // Whether the seeds are only adjusted. No image is then added or taken out.
+  bool keeps_images = false;
 };
 
 struct Mapping {

@@ -39,7 +39,7 @@ class Run {
 
   Mapping Map() {
     TakeSeeds();
-    GrowSeeds();
+    if (!job_.keeps_images) GrowSeeds();
     if (job_.start_new) StartNewModels();
     FallBackOnReserve();
     if (job_.adjust && !scene_.evidence.control.points.empty()) JoinByControl();
@@ -195,6 +195,7 @@ class Run {
       if (piece.is_beyond_repair && !observer_.should_stop()) scene_.log.warn(kBeyondRepair);
       return piece.began_as->Unchanged(model);
     }
+    if (job_.keeps_images) return AdjustAllImages(scene_, std::move(model));
     if (job_.adjust) AdjustFinally(scene_, &model);
     FinishedModel finished = Finish(scene_, model, scene_.Judge(model));
     finished.has_moved = job_.adjust;

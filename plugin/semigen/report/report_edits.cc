@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "semigen/report/earlier_verdict.h"
 #include "semigen/report/report_file.h"
 
 namespace semigen::internal {
@@ -101,6 +102,24 @@ void NoteRematching(const std::filesystem::path& folder,
   }
   report["models"] = models;
   report["rematch"] = ParseJson(summary);
+  StoreReport(report, folder);
+}
+
+std::string WithEarlierVerdict(const std::string& text, const std::filesystem::path& input) {
+  Json earlier;
+  try {
+    if (HasReport(input)) earlier = LoadReport(input);
+  } catch (const ReportError&) {
+    earlier = Json();  // ReadInputReports has named it.
+  }
+  Json report = ParseJson(text);
+  CarryVerdict(earlier, &report);
+  return DumpJson(report);
+}
+
+void AddToReport(const std::filesystem::path& folder, const std::string& fields) {
+  Json report = LoadReport(folder);
+  report.update(ParseJson(fields));
   StoreReport(report, folder);
 }
 

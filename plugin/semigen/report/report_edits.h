@@ -41,6 +41,12 @@ std::string ReadReport(const std::filesystem::path& folder, bool has_model_chang
 void NoteRematching(const std::filesystem::path& folder,
                     const std::vector<std::filesystem::path>& history, const std::string& summary);
 
+// The text of a report whose model was adjusted from the one in `input`, without its database.
+std::string WithEarlierVerdict(const std::string& text, const std::filesystem::path& input);
+
+// Sets the fields of the JSON object `fields` in a folder's report.
+void AddToReport(const std::filesystem::path& folder, const std::string& fields);
+
 // Sets the images of a report that never reached the database, and so have no id, to the JSON array
 // `photos`. Writes nothing if there is no report, or no change.
 void SetUnusedPhotos(const std::filesystem::path& folder, const std::string& photos);

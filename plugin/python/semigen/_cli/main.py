@@ -3,7 +3,9 @@
 import argparse
 import signal
 import sys
+from collections.abc import Callable
 from importlib import import_module
+from typing import Protocol
 
 from semigen import __version__
 from semigen._base.errors import InputError
@@ -18,10 +20,26 @@ _COMMANDS = {
     "register": "add images to a model that stays",
     "merge": "join models from any mapper, which need share no image",
     "check": "whether a model from any mapper can be trusted",
+    "adjust": "a safe `colmap bundle_adjuster`, from a model alone",
+    "export": "a scene for Gaussian splatting, gsplat and nerfstudio",
     "localize": "place queries among posed images",
     "report": "an HTML page about a model",
     "demo": "stock COLMAP beside ours, on a rendered flight",
 }
+
+
+class Command(Protocol):
+    def declare(self, parser: argparse.ArgumentParser) -> None: ...
+
+    def run(self, args: argparse.Namespace) -> int | None: ...
+
+
+def set_up(command: Parser, module: Command, arguments: list[str]) -> list[str]:
+    """Declare a command's flags, and return its arguments with those of a project file."""
+    module.declare(command)
+    command.add_argument("--project_path", help="a project.ini to take flags from")
+    command.set_defaults(run=module.run)
+    return with_project_file(arguments, command)
 
 
 def _parse(arguments: list[str]) -> argparse.Namespace:
@@ -34,20 +52,25 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         )
         if arguments[:1] == [name]:
             module = import_module(f"semigen._cli.{name}")
-            module.declare(command)
-            command.add_argument("--project_path", help="a project.ini to take flags from")
-            command.set_defaults(run=module.run)
-            arguments = [name, *with_project_file(arguments[1:], command)]
+            arguments = [name, *set_up(command, module, arguments[1:])]
     return parser.parse_args(arguments)
 
 
+def _run(arguments: list[str]) -> int:
+    args = _parse(arguments)
+    return args.run(args) or 0
+
+
 def main() -> int:
+    return guarded(_run)
+
+
+def guarded(run: Callable[[list[str]], int]) -> int:
     prepare_streams()
     if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # As Ctrl-C.
     try:
-        args = _parse(sys.argv[1:])
-        return args.run(args) or 0
+        return run(sys.argv[1:])
     except (InputError, OSError) as error:
         print("semigen: error:", "\\n".join(str(error).splitlines()), file=sys.stderr)
         return 1

@@ -29,6 +29,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
         help=f"auto: the one whose flags are given, or exhaustive up to {MOST_FOR_EXHAUSTIVE} "
         "photos, then spatial with GPS, else sequential",
     )
+    add("--input_path", type=spelling.optional_path, help="a model with rough poses, as of VGGT")
     add("--rig_config_path", type=Path, help="COLMAP's rig configuration, with or without poses")
     add("--colmap", metavar="PATH", help="a hooked COLMAP binary to run in place of pycolmap")
     add(
@@ -68,6 +69,7 @@ def run(args: argparse.Namespace) -> None:
         choose_photos=listed if args.image_list_path else None,
         matcher=args.matcher,
         colmap=args.colmap,
+        given_model=args.input_path,
         rig_config=args.rig_config_path,
         gcps=gcp_flags.read(args),
         rematch=args.rematch,

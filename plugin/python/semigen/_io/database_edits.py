@@ -1,6 +1,7 @@
 """Changes to a database of our own. They are plain SQL, which suits every version of COLMAP."""
 
 import sqlite3
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ import pycolmap
 from semigen._base.errors import InputError
 
 _DIGITS = 9
+_SPACE = "\x01"
 
 
 @contextmanager
@@ -77,9 +79,29 @@ def sorting_as(path: Path, names: list[str]) -> Iterator[None]:
         restore_names(path)
 
 
+@contextmanager
+def listing(path: Path, pairs: Iterable[tuple[str, str]]) -> Iterator[Path]:
+    """Give COLMAP's list of these pairs. It splits a line at a space, so meanwhile no name has one."""
+    with tempfile.TemporaryDirectory(prefix="semigen-") as folder:
+        lines = (" ".join(name.replace(" ", _SPACE) for name in pair) + "\n" for pair in pairs)
+        Path(folder, "pairs.txt").write_text("".join(lines), encoding="utf-8")
+        with _editing(path) as connection:
+            connection.execute(
+                "UPDATE images SET name = replace(name, ' ', ?) WHERE instr(name, ' ')", (_SPACE,)
+            )
+        try:
+            yield Path(folder, "pairs.txt")
+        finally:
+            restore_names(path)
+
+
 def restore_names(path: Path) -> None:
     if path.exists():
         with _editing(path) as connection:
             connection.execute(
-                f"UPDATE images SET name = substr(name, {_DIGITS + 3}) WHERE name LIKE '/%'"
+                f"UPDATE images SET name = substr(name, {_DIGITS + 3}) "
+                f"WHERE name GLOB '/{'[0-9]' * _DIGITS}/*'"
+            )
+            connection.execute(
+                "UPDATE images SET name = replace(name, ?1, ' ') WHERE instr(name, ?1)", (_SPACE,)
             )

@@ -19,6 +19,7 @@ from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
 from semigen._io.provenance import Finding
 from semigen._io.reading import read_model
+from semigen._mapping.input_cameras import has_shape_of
 from semigen._mapping.pairs import Pair, Pairs, Refined, keypoints_in, mounted_cameras, pairs_of
 
 
@@ -137,12 +138,14 @@ def _by_database_id(
     for image in posed_images(model):
         if image.name not in stored:
             raise InputError(f"{image.name} is in the model in {folder}, but not in the database")
-        cameras = (camera_of(image), cache.camera(stored[image.name].camera_id))
-        if len({(camera.width, camera.height) for camera in cameras}) > 1:
+        camera, stated = camera_of(image), cache.camera(stored[image.name].camera_id)
+        if not has_shape_of(camera, stated):
             raise InputError(
-                f"{image.name} has another size in {folder} than in the database. "
-                "Check the model as it was before it was undistorted or scaled."
+                f"{image.name} has another shape in {folder} than in the database. "
+                "Check the model as it was before it was undistorted or cropped."
             )
+        if (camera.width, camera.height) != (stated.width, stated.height):
+            camera.rescale(stated.width, stated.height)
         posed[stored[image.name].image_id] = image
     return posed
 

@@ -25,6 +25,7 @@ class Task:
     origin: _core.Origin
     start_new: bool
     adjust: bool = True
+    keeps_images: bool = False
     has_one_result: bool = False
     may_split_cameras: bool | None = None
     control: _core.Control | None = None
@@ -33,6 +34,7 @@ class Task:
 MAP = Task(origin=_core.Origin.COLMAP, start_new=True)
 EXTEND = Task(origin=_core.Origin.INPUT, start_new=False, has_one_result=True)
 REGISTER = Task(origin=_core.Origin.INPUT, start_new=False, adjust=False, has_one_result=True)
+ADJUST = Task(origin=_core.Origin.INPUT, start_new=False, keeps_images=True, has_one_result=True)
 MERGE = Task(origin=_core.Origin.INPUT, start_new=False)
 REMAP = Task(origin=_core.Origin.INPUT, start_new=True)
 JOIN_PARTS = Task(origin=_core.Origin.PART, start_new=True)
@@ -82,9 +84,8 @@ class Host:
         ]
         observer.on_snapshot = self._write_snapshot
         settings = self._settings(priors)
-        return _core.map(
-            self._database, ours, settings, seeds, task.start_new, task.adjust, observer
-        )
+        steps = task.start_new, task.adjust, task.keeps_images
+        return _core.map(self._database, ours, settings, seeds, *steps, observer)
 
     def _run_colmap(self, ours: _core.Options) -> list[Model]:
         options = self._stock.options

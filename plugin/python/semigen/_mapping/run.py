@@ -118,7 +118,8 @@ def run_task(
         except (ValueError, IndexError, RuntimeError) as error:
             raise InputError(f"the database {database_path} is inconsistent: {error}") from None
         writer = Writer(results, names, list(inputs), project)
-        writer.inputs.are_credited = task.origin == _core.Origin.PART
+        writer.inputs.are_credited = task.origin == _core.Origin.PART or task.keeps_images
+        writer.adjusted_from = next(iter(inputs)) if task.keeps_images else None
         if ours:
             stock.on_model = writer.add_seed
             host = Host(stock, task, inputs)

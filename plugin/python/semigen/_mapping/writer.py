@@ -33,6 +33,7 @@ class Writer:
             results.tell(warning)
         self._project = project
         self._seeds: list[Path] = []
+        self.adjusted_from: Path | None = None
 
     def add(self, model: Model, report: bytes | None = None) -> Path:
         def write(folder: Path) -> None:
@@ -54,6 +55,9 @@ class Writer:
     def replace_seeds(self, models: list[Model], records: list[_core.ModelRecord]) -> None:
         in_any_model = {image for model in models for image in model.reg_image_ids()}
         for model, record in zip(models, records, strict=True):
-            self.add(model, report_text(record, model, self._names, in_any_model, self.inputs))
+            text = report_text(record, model, self._names, in_any_model, self.inputs)
+            if self.adjusted_from:
+                text = _core.with_earlier_verdict(text, self.adjusted_from)
+            self.add(model, text)
         for folder in self._seeds:
             self._results.withdraw(folder)

@@ -1,10 +1,13 @@
 """Extraction and matching by pycolmap."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import pycolmap
 
 from semigen._base.errors import InputError
+from semigen._io.database_edits import listing
+from semigen._matching.pairing import Pair
 from semigen._workflows import spelling
 from semigen._workflows.console import following
 from semigen._workflows.feature_settings import CAMERA_MODES, ColmapOptions, Settings
@@ -56,11 +59,30 @@ class Pycolmap:
         )
 
     def match(self, database: Path, matcher: str, settings: Settings) -> None:
+        pairing = ColmapOptions(self._threads | settings).pairing[matcher]
+        self._match(getattr(pycolmap, f"match_{matcher}"), database, pairing, settings, matcher)
+
+    def match_pairs(self, database: Path, pairs: list[Pair], settings: Settings) -> None:
+        with listing(database, pairs) as path:
+            pairing = pycolmap.ImportedPairingOptions(match_list_path=path)
+            self._match(pycolmap.match_image_pairs, database, pairing, settings, "chosen pairs")
+
+    def match_by_tree(self, database: Path, of_tree: Settings, settings: Settings) -> None:
+        pairing = pycolmap.VocabTreePairingOptions(of_tree)
+        self._match(pycolmap.match_vocabtree, database, pairing, settings, "vocabulary tree")
+
+    def _match(
+        self,
+        match: Callable[..., None],
+        database: Path,
+        pairing: object,
+        settings: Settings,
+        what: str,
+    ) -> None:
         options = ColmapOptions(self._threads | settings)
         device = _device(settings.get("FeatureMatching.use_gpu"))
-        match = getattr(pycolmap, f"match_{matcher}")
-        with following(self._log, f"Matching ({matcher})", 1):
-            match(database, options.matching, options.pairing[matcher], options.geometry, device)
+        with following(self._log, f"Matching ({what})", 1):
+            match(database, options.matching, pairing, options.geometry, device)
 
     def configure_rigs(self, database: Path, config: Path) -> None:
         with pycolmap.Database.open(database) as opened:

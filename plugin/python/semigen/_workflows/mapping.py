@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import tempfile
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from semigen._cluster.tasks import Cluster
 from semigen._io.control import GcpList, read_control
 from semigen._io.database import has_sift_descriptors, private_copy, read_image_names
 from semigen._io.extended_database import has_verified_pairs
-from semigen._io.models import PROJECT, numbered_models
+from semigen._io.models import PROJECT, numbered_models, write_whole
 from semigen._io.results import Results
 from semigen._mapping.editing import Model
 from semigen._mapping.merging import run_merge
@@ -216,3 +217,25 @@ def map_with_progress(
             control=control,
         )
     return len(models)
+
+
+def complete_with_poses(
+    database: Path,
+    seed: Model,
+    output: Path,
+    options: pycolmap.IncrementalPipelineOptions,
+    ours: Options,
+    control: _core.Control | None,
+) -> bool:
+    """Replace the models in `output` with those that the mapper makes from `seed`, if any."""
+    with (
+        tempfile.TemporaryDirectory(prefix="semigen-") as scratch,
+        Progress("Adding the given poses", seed.num_images()) as progress,
+    ):
+        write_whole(seed, Path(scratch, "given"))
+        project = (
+            (output / "0" / PROJECT).read_text() if (output / "0" / PROJECT).exists() else None
+        )
+        work = database, [Path(scratch, "given")], Results(output), options, ours
+        callbacks = Callbacks(model_size=progress.show)
+        return bool(run_merge(*work, callbacks, as_mapper=True, project=project, control=control))

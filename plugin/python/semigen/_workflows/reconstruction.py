@@ -17,6 +17,7 @@ from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.results import Results
 from semigen._matching.headers import size_of
+from semigen._matching.pairing import pairs_by_pose, similar_pairs
 from semigen._matching.photos import in_natural_order, list_photos
 from semigen._matching.verification import find_fisheyes, verify_again
 from semigen._rematching.run import Run
@@ -30,7 +31,8 @@ from semigen._workflows.extraction import extract
 from semigen._workflows.feature_settings import PAIRING, Settings
 from semigen._workflows.features import Pycolmap
 from semigen._workflows.flat_gps import add_gps_without_altitude
-from semigen._workflows.mapping import map_with_progress, no_model
+from semigen._workflows.given_poses import GivenPoses
+from semigen._workflows.mapping import complete_with_poses, map_with_progress, no_model
 from semigen._workflows.outputs import check_outputs
 from semigen._workflows.rematching import run_rematching
 from semigen._workflows.rigs import RigConfig
@@ -39,6 +41,7 @@ from semigen._workflows.workspace import Store, Workspace
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 MOST_FOR_EXHAUSTIVE = 150
+_PARTNERS_WITHOUT_POSE = 30
 _RIGS = "rig_config_path"
 _CHOOSE = "SemiGeneralized.choose_camera_model"
 
@@ -52,6 +55,7 @@ class Job:
     matcher: str
     colmap: str | None
     rig_config: Path | None
+    given_model: Path | None
     gcps: GcpList | None
     rematch: bool
     flags: Settings
@@ -114,6 +118,7 @@ def _match(
     settings: Settings,
     frames: Path | None,
     chooses_cameras: bool,
+    given: GivenPoses | None,
 ) -> Store:
     """Give a store with these matches: this one if it has them, and otherwise a draft.
 
@@ -122,6 +127,8 @@ def _match(
     names = store.names()
     matcher = _choose_matcher(asked, store.database, len(names))
     wanted = feature_settings.decisive(settings, known_defaults=isinstance(colmap, Pycolmap))
+    if given and asked == "auto":
+        matcher = f"by the poses {given.digest()[:12]}"
     stages = store.stages
     if stages.is_finished("matches") and (stages.matcher, stages.matching) == (matcher, wanted):
         say("The matches are there already.")
@@ -142,6 +149,13 @@ def _match(
     database = store.database
 
     def match(path: Path) -> None:
+        if given and asked == "auto" and isinstance(colmap, Pycolmap):
+            posed = {name: given.poses[name] for name in names if name in given.poses}
+            others = [name for name in names if name not in posed]
+            pairs = pairs_by_pose(posed) if posed else []
+            pairs += similar_pairs(path, others, _PARTNERS_WITHOUT_POSE) if others else []
+            colmap.match_pairs(path, pairs, settings)
+            return
         ordering = sorting_as(path, in_natural_order(names))
         with ordering if matcher == "sequential" else nullcontext():
             colmap.match(path, matcher, settings)
@@ -191,6 +205,18 @@ def _check_control(job: Job, names: list[str]) -> Settings:
     return {**job.gcps.as_flags(), "gcp_path": digest}
 
 
+def _read_given(job: Job, names: list[str]) -> GivenPoses | None:
+    if job.given_model is None:
+        return None
+    if job.ours is None or job.rig_config or job.colmap:
+        other = "--rig_config_path" if job.rig_config else "--colmap"
+        raise InputError(
+            f"--input_path does not go with {other if job.ours else 'Mapper.semi_generalized 0'}"
+        )
+    Results(job.workspace / "sparse").check([job.given_model])
+    return GivenPoses.read(job.given_model, names)
+
+
 def build(job: Job) -> Built:
     with claimed(job.workspace):
         return _build(job)
@@ -210,6 +236,7 @@ def _build(job: Job) -> Built:
     mapping = job.mapper_flags
     names = _find_photos(job, extraction)
     of_control = _check_control(job, names)
+    given = _read_given(job, names)
     gcp_flags = job.gcps.as_flags() if job.gcps else {}
     rigs = RigConfig(job.rig_config, names) if job.rig_config else None
     ours = _with_camera_choice(job, extraction, rigs)
@@ -254,9 +281,8 @@ def _build(job: Job) -> Built:
 
         is_sharing_stated = bool(rigs) or feature_settings.states_camera_mode(job.flags)
         frames = None if is_sharing_stated else photos
-        store = _match(
-            colmap, space, store, asked, matching, frames, bool(ours and ours.choose_camera_model)
-        )
+        chooses_cameras = bool(ours and ours.choose_camera_model)
+        store = _match(colmap, space, store, asked, matching, frames, chooses_cameras, given)
         replaces = store is not space.current and space.current.database.exists()
         if replaces and not has_verified_pairs(store.database):
             raise InputError(f"no two photos in {photos} match. The earlier database is unchanged.")
@@ -265,6 +291,7 @@ def _build(job: Job) -> Built:
         store = space.current
         edited = []
         inputs = mapping | of_control | ({} if job.rematch else {"rematch": False})
+        inputs |= {"input_path": given.digest()} if given else {}
         # The features are the same whether or not COLMAP's default model is named.
         if ours and extraction.get("ImageReader.camera_model") == "SIMPLE_RADIAL":
             inputs = inputs | {_CHOOSE: ours.choose_camera_model}
@@ -300,6 +327,15 @@ def _build(job: Job) -> Built:
                         run = Run("mapper", *work, control=control)
                         run = run if has_mapped else run.without_model(None)
                         has_mapped |= run_rematching(run, space.rematched)
+                if given and ours and has_verified_pairs(store.database):
+                    is_rematched = has_mapped and space.rematched.exists()
+                    database = space.rematched if is_rematched else store.database
+                    seed = given.completing(space.sparse / "0" if has_mapped else None, database)
+                    has_mapped |= complete_with_poses(
+                        database, seed, space.sparse, options, ours, control
+                    )
+                    if has_mapped:
+                        given.compare(space.sparse / "0")
                 if not has_mapped:
                     raise no_model(space.log, results.why_no_model)
         models = numbered_models(space.sparse)

@@ -1,0 +1,32 @@
+"""`semigen export`."""
+
+import argparse
+from pathlib import Path
+
+from semigen._workflows import spelling
+from semigen._workflows.console import say
+from semigen._workflows.exporting import export_scene
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--input_path", type=Path, required=True, help="a model; left unchanged")
+    add("--image_path", type=Path, required=True, help="the photos that it was made of")
+    add("--output_path", type=Path, required=True, help="the folder of the scene")
+    add(
+        "--verified_only",
+        "--SemiGeneralized.verified_only",
+        type=spelling.boolean,
+        metavar="1",
+        help="keep only the verified images",
+    )
+    add("--overwrite", type=spelling.boolean, metavar="1", help="replace an earlier export")
+    add("--num_threads", type=int, default=-1, metavar="N", help="(default: all)")
+
+
+def run(args: argparse.Namespace) -> None:
+    paths = args.input_path, args.image_path, args.output_path
+    scene = export_scene(*paths, bool(args.verified_only), bool(args.overwrite), args.num_threads)
+    say(
+        f"{args.output_path}: {scene.num_images()} pinhole views and {scene.num_points3D():,} points"
+    )

@@ -1,0 +1,1 @@
+"""A model and its photos, as a scene that a trainer loads."""
