@@ -25,6 +25,7 @@ void BindPositions(nb::module_& module) {
       .def_ro("has_height", &Location::has_height);
   nb::class_<UsablePriors>(module, "UsablePriors")
       .def_ro("locations", &UsablePriors::locations)
+      .def_ro("origin", &UsablePriors::origin)
       .def_ro("repeated", &UsablePriors::repeated)
       .def("describe_unused",
            [](const UsablePriors& priors, const std::map<ImageId, std::string>& names) {
@@ -42,7 +43,12 @@ void BindControl(nb::module_& module) {
       .def_ro("header_line", &ControlList::header_line)
       .def_rw("lines", &ControlList::lines, nb::rv_policy::copy)
       .def("where", &ControlList::Where);
-  nb::class_<Control>(module, "Control").def(nb::init<>()).def_ro("warnings", &Control::warnings);
+  nb::class_<Control>(module, "Control")
+      .def(nb::init<>())
+      .def_ro("warnings", &Control::warnings)
+      .def_ro("coordinate_system", &Control::coordinate_system)
+      .def_ro("offset", &Control::offset)
+      .def_rw("doubt", &Control::doubt);
   module.def("parse_control_list", ParseControlList);
   module.def("collect_control_points",
              [](const ControlList& list, const std::vector<std::string>& check_points,

@@ -79,6 +79,33 @@ def test_a_wrong_coordinate_system_is_named(command, capture, tmp_path, header, 
     assert cause in error_of(run(*command.line(command.write(capture), "--gcp_path", listed)))
 
 
+def test_degrees_under_a_metric_header_are_refused(mapper, capture, tmp_path):
+    points = targets(capture, PLACES)
+    to_list = pyproj.Transformer.from_crs("EPSG:32632", "EPSG:4326", always_xy=True)
+    for point in points:
+        point.position = [*to_list.transform(*point.position[:2]), point.position[2]]
+    listed = write_list(tmp_path / "gcp.txt", points, "WGS84 UTM 32N")
+    done = run(*mapper.line(mapper.write(capture), "--gcp_path", listed))
+    assert done.returncode == 1
+    assert "look like degrees" in done.stderr
+
+
+@pytest.mark.parametrize(("header", "verdict"), [("EPSG: 32632", "good"), ("EPSG:32633", "poor")])
+def test_the_photos_gps_shows_a_wrong_zone(capture, tmp_path, header, verdict):
+    database = capture.write(tmp_path / "database.db")
+    to_gps = pyproj.Transformer.from_crs("EPSG:32632", "EPSG:4326")
+    with pycolmap.Database.open(database) as opened:
+        prior = pycolmap.PosePrior(
+            corr_data_id=opened.read_all_images()[0].data_id,
+            position=[*to_gps.transform(*ORIGIN[:2]), 400],
+            coordinate_system=pycolmap.PosePriorCoordinateSystem.WGS84,
+        )
+        opened.write_pose_prior(prior)
+    listed = write_list(tmp_path / "gcp.txt", targets(capture, PLACES), header)
+    checked = semigen.check(database, capture.model(range(COUNT)), gcp_path=listed)
+    assert checked.georeference["verdict"] == verdict
+
+
 def test_a_merge_ties_models_that_share_no_matches_and_the_check_agrees(capture, tmp_path):
     capture.matches = {(a, b): m for (a, b), m in capture.matches.items() if (a < 6) == (b < 6)}
     database = capture.write(tmp_path / "database.db")

@@ -117,6 +117,58 @@ TEST_F(Georeferencing, WrongCoordinatesAndAWrongMarkAreLeftOut) {
   EXPECT_FALSE(found_.points[2].tie.value().is_used || found_.points[5].tie.value().is_used);
 }
 
+TEST_F(Georeferencing, AGrossBlunderInAShortListIsFound) {
+  const std::vector<ControlPoint> all = points();
+  for (const double error : {40.0, 9000.0}) {
+    points() = {all[0], all[1], all[6], all[7]};
+    points()[1].location.position.x() += error;
+    EXPECT_LT(MapAndMeasure(), 2);
+    EXPECT_EQ(Blunders(), "coordinates ");
+  }
+  points() = {all[0], all[1], all[3], all[4], all[6], all[7]};
+  std::swap(points()[1].location, points()[4].location);
+  EXPECT_LT(MapAndMeasure(), 2);
+  EXPECT_EQ(Blunders(), "coordinates coordinates ");
+}
+
+TEST_F(Georeferencing, PointsOfAnotherShapeAreRefusedAndCostNoImage) {
+  points() = {points()[0], points()[3], points()[6]};
+  points()[1].location.position.y() += 300;
+  MapAndMeasure();
+  EXPECT_FALSE(found_.world_from_model) << Summary(found_);
+}
+
+TEST_F(Georeferencing, ThreeUncheckedHeightsAreNotCalledGood) {
+  points() = {points()[0], points()[3], points()[6]};
+  MapAndMeasure();
+  EXPECT_NE(Summary(found_).find("three heights"), std::string::npos) << Summary(found_);
+}
+
+TEST_F(Georeferencing, PreciseFixesOverruleAWrongOneOfTwoPoints) {
+  const Control control = settings_.control;
+  Locate(0.02, true);
+  settings_.control = {{control.points[0], control.points[7]}};
+  points()[1].location.position.x() += 8;
+  EXPECT_LT(MapAndMeasure(), 0.2);
+  EXPECT_TRUE(found_.IsPoor());
+}
+
+TEST_F(Georeferencing, PointsInFeetDoNotStrainAModelWithGps) {
+  const Control control = settings_.control;
+  Locate(1, false);
+  settings_.control = control;
+  for (ControlPoint& point : points()) point.location.position /= 0.3048;
+  MapAndMeasure();
+  EXPECT_NE(Summary(found_).find("disagree in scale"), std::string::npos) << Summary(found_);
+}
+
+TEST_F(Georeferencing, FixesThatAreWorseThanStatedAreDoubted) {
+  Locate(0.02, true);
+  for (auto& [image, location] : settings_.priors.locations) location.position += Noise(0.5);
+  const Mapped mapped(flight_, {}, settings_);
+  EXPECT_TRUE(mapped.record().georeference.value().IsPoor());
+}
+
 TEST_F(Georeferencing, RoughPointsAreNoBlundersAndDoNotBendTheModel) {
   for (ControlPoint& point : points()) point.location.position += Noise(1.5);
   const Mapped mapped(flight_, {}, settings_);

@@ -1,6 +1,8 @@
 #include "semigen/adjustment/screening.h"
 
+#include <algorithm>
 #include <cmath>
+#include <string>
 #include <utility>
 
 #include "semigen/adjustment/datum_residuals.h"
@@ -107,6 +109,59 @@ void TakeSnooping(const Snooping& snooping, const Control& control, Screening* s
   }
 }
 
+// How far the control points are from where the position priors put them, in the priors' standard
+// deviations. The two may differ by a shift and a heading.
+double MissOfPriors(const Poses& poses, const Datum& datum) {
+  constexpr double kShareOfMarks = 2e-3;  // Of the flight's extent: what triangulation may add.
+  const std::optional<PriorFit> fit = FitPriors(CentersOf(poses), datum.locations);
+  if (!fit) return 0;
+  const Eigen::Vector3d spreads = SpreadsOf(CentersOf(poses), *fit);
+  Points all_sigmas;
+  for (const auto& [image, prior] : datum.locations) {
+    const Eigen::Vector3d own = prior.covariance.diagonal().cwiseSqrt();
+    all_sigmas.push_back(prior.is_stated ? own : own.cwiseMax(ConsumerGpsSigmas()));
+  }
+  const Eigen::Vector3d sigmas =
+      MedianOf(all_sigmas).array() + fit->UsualDistance() + kShareOfMarks * spreads[0];
+  double largest = 0;
+  for (const SeenPoint& a : datum.points) {
+    for (const SeenPoint& b : datum.points) {
+      const Similarity& to_priors = datum.priors_from_model.value();
+      const Eigen::Vector3d found = to_priors * a.in_model - to_priors * b.in_model;
+      const Eigen::Vector3d stated = a.location.position - b.location.position;
+      const Eigen::Vector3d own =
+          (a.location.covariance + b.location.covariance).diagonal().cwiseSqrt();
+      // Beyond the cameras, the priors' errors in scale and tilt grow with the distance.
+      const auto lever = [&](int axis) { return std::max(1.0, found.norm() / spreads[axis]); };
+      largest = std::max({largest,
+                          std::abs(found.head<2>().norm() - stated.head<2>().norm()) /
+                              (own.x() + lever(0) * sigmas.x()),
+                          std::abs(found.z() - stated.z()) / (own.z() + lever(1) * sigmas.z())});
+    }
+  }
+  return largest;
+}
+
+// Adjusted to both, the model would be strained. Three points can place it alone.
+void SettleConflictWithPriors(const Poses& poses, Screening* screening) {
+  Datum& datum = screening->datum;
+  if (!datum.priors_from_model || !datum.control_from_model || screening->is_mirrored ||
+      MissOfPriors(poses, datum) < kSigmasFor999)
+    return;
+  const bool keeps_control = datum.points.size() >= 3;
+  screening->doubts.push_back(
+      std::string(
+          "its control points and its position priors disagree in scale or height, so the ") +
+      (keeps_control ? "priors" : "points") + " are not used");
+  if (keeps_control) {
+    datum.priors_from_model.reset();
+    datum.locations.clear();
+    datum.gravity.clear();
+  } else {
+    datum.control_from_model.reset();
+  }
+}
+
 void ScreenControl(const PairSource& source, const std::vector<PairComparison>& comparisons,
                    const PosedImages& model, AdjustmentRequest request,
                    const DatumEvidence& evidence, Screening* screening) {
@@ -137,19 +192,26 @@ void ScreenControl(const PairSource& source, const std::vector<PairComparison>& 
   const Snooping snooping = Snoop(free.in_model, free.covariance, stated, *start);
   const Eigen::Vector3d down = LikelyDown(model.poses, evidence.priors.gravity);
   const bool is_z_up = !control.coordinate_system.empty();
+  const double rise = snooping.control_from_model.rotation.row(2).dot(down);
   // A bent model may fit the mirror image better, under a similarity.
   const bool fits_as_given =
-      snooping.blunders.empty() && snooping.control_factors.isOnes() &&
-      !(is_z_up && snooping.control_from_model.rotation.row(2).dot(down) > 0);
-  screening->is_control_mirrored =
-      !fits_as_given &&
-      IsMirrored(free.in_model, stated, is_z_up ? std::optional(down) : std::nullopt);
-  if (screening->is_control_mirrored) {
+      snooping.blunders.empty() && snooping.control_factors.isOnes() && !(is_z_up && rise > 0);
+  if (!fits_as_given &&
+      IsMirrored(free.in_model, stated, is_z_up ? std::optional(down) : std::nullopt)) {
+    screening->doubts.emplace_back("its control points are a mirror image of it");
     screening->blunders.push_back(
         {"mirrored",
          "The control points are a mirror image of the model, and are not used. Their easting and "
          "northing are swapped, or one has lost its sign."});
+  } else if (snooping.is_contradictory) {
+    screening->doubts.emplace_back("its control points do not have its shape");
+    screening->blunders.push_back(
+        {"coordinates",
+         "Too few control points agree with the model to tell which are wrong, so none is used. "
+         "Check their coordinates, their labels and the list's coordinate system."});
   } else {
+    if (rise > 0.5)
+      screening->doubts.emplace_back("it is upside down, as when the list's x and y are swapped");
     TakeSnooping(snooping, control, screening);
   }
 }
@@ -167,6 +229,7 @@ Screening ScreenDatum(const PairSource& source, const std::vector<PairComparison
   }
   if (!evidence.control.points.empty())
     ScreenControl(source, comparisons, model, std::move(request), evidence, &screening);
+  SettleConflictWithPriors(model.poses, &screening);
   if (!screening.datum.control_from_model) screening.datum.points.clear();
   if (screening.datum.WorldFromModel())
     TakeRigScale(ScaleOfConstantRigs(source.graph, model.poses), &screening);

@@ -1,6 +1,7 @@
 // Decides which of the evidence on its datum a finished model is adjusted to. Internal.
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "semigen/adjustment/adjustment.h"
@@ -10,7 +11,7 @@ namespace semigen::internal {
 
 struct Screening : ScreenedPositions {
   std::vector<SeenPoint> seen_points = {};  // With the check points and the blunders.
-  bool is_control_mirrored = false;
+  std::vector<std::string> doubts = {};     // Why the control points or the priors are not used.
   // By how much the control points show the variances to be too small.
   double model_factor = 1;
   Eigen::Vector3d control_factors = Eigen::Vector3d::Ones();

@@ -127,6 +127,20 @@ Eigen::Vector3d SigmasOf(const std::vector<double>& accuracy, double size) {
   return Eigen::Vector3d::Constant(size > 0 ? std::min(0.02, 1e-3 * size) : 0.02);
 }
 
+// No survey in metres is a few centimetres wide and yet away from its origin.
+void RefuseDegrees(const ControlList& list) {
+  constexpr double kWidestInDegrees = 0.1;
+  Eigen::AlignedBox2d box;
+  for (const ControlList::Line& line : list.lines) box.extend(line.position.head<2>());
+  const double width = box.sizes().maxCoeff();
+  const double distance = box.center().lpNorm<Eigen::Infinity>();
+  if (width > 0 && width < kWidestInDegrees && distance > 1 && distance <= 360) {
+    throw std::invalid_argument(list.Where(list.header_line) + list.coordinate_system +
+                                " is in metres, but the coordinates look like degrees. For those, "
+                                "write EPSG:4326, and the longitude first");
+  }
+}
+
 void MoveNearOrigin(const std::vector<double>& accuracy, Control* control) {
   Locations locations;
   for (const ControlPoint& point : control->points)
@@ -148,6 +162,7 @@ void MoveNearOrigin(const std::vector<double>& accuracy, Control* control) {
 
 Control CollectControlPoints(const ControlList& list, const ControlOptions& options,
                              const PhotoSizes& photos) {
+  RefuseDegrees(list);
   const PhotoIndex index(photos);
   Control control;
   if (!boost::iequals(list.coordinate_system, "local"))

@@ -29,6 +29,7 @@ struct Control {
   std::string coordinate_system = {};                // Empty for a site's own.
   Eigen::Vector3d offset = Eigen::Vector3d::Zero();  // Which the points' positions are less.
   std::vector<std::string> warnings = {};
+  std::string doubt = {};  // Of a host that can compare the list's place with the photos' GPS.
 };
 
 // The user's other two flags.

@@ -123,6 +123,11 @@ UsablePriors InterpretPriors(const PositionPriors& priors) {
       usable.locations[image].has_height = std::isfinite(prior.position.z());
     }
   }
+  // Tools write an altitude of 0 where they have none.
+  const auto is_at_zero = [](const auto& one) { return one.second.position.z() == 0; };
+  if (is_gps && std::all_of(usable.locations.begin(), usable.locations.end(), is_at_zero)) {
+    for (auto& [image, location] : usable.locations) location.has_height = false;
+  }
   AssumeHeights(&usable.locations);
   if (!is_gps || usable.locations.empty()) return usable;
   usable.origin = MoveToLocalAxes(&usable.locations);

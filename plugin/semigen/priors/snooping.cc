@@ -21,6 +21,9 @@ using PointSet = std::set<ImageId>;
 constexpr int kDatumUnknowns = 7;
 constexpr double kConfidence = 0.999;
 constexpr std::size_t kLeastKept = 3;
+// Each is a factor of the root of 2. Points that would strain a model by more are not believed.
+constexpr int kModelSteps = 8;
+constexpr int kControlSteps = 80;
 
 std::vector<int> RowsOf(const PointSet& points) {
   std::vector<int> rows;
@@ -38,9 +41,6 @@ struct Factors {
 
 // In the axes in which both covariances are diagonal, every two factors are quick to try.
 Factors FindFactors(const VectorXd& misses, const MatrixXd& of_model, const MatrixXd& of_control) {
-  // Each is a factor of the root of 2. Points that would strain a model by more are not believed.
-  constexpr int kModelSteps = 8;
-  constexpr int kControlSteps = 80;
   const Eigen::LLT<MatrixXd> root(of_control);
   const MatrixXd half = root.matrixL().solve(of_model);
   const Eigen::SelfAdjointEigenSolver<MatrixXd> axes(root.matrixL().solve(half.transpose()));
@@ -117,10 +117,20 @@ class Snooper {
     for (const auto& [point, location] : stated_) {
       if (kept.count(point) == 0) found_.blunders[point] = Predict(point, kept).miss.norm();
     }
+    found_.is_contradictory = 2 * kept.size() <= stated_.size() || IsTooRough(kept);
     return found_;
   }
 
  private:
+  // With errors of this share of their extent, the points leave the model's turn open by 5 degrees.
+  bool IsTooRough(const PointSet& points) const {
+    constexpr double kShareOfExtent = 0.05;
+    Points positions;
+    for (const ImageId point : points) positions.push_back(stated_.at(point).position);
+    const double added = (found_.control_factors.maxCoeff() - 1) * variances_.minCoeff();
+    return !(std::sqrt(added) < kShareOfExtent * SizeOf(positions, {1, 1, 1}));
+  }
+
   struct Prediction {
     Eigen::Vector3d miss;
     double square;  // Of the miss, in its standard deviations.
@@ -151,12 +161,16 @@ class Snooper {
     const MatrixXd shares = normal.ldlt().solve(gauge_.transpose());
     of_model_ -= gauge_ * (shares * of_model_);
     of_model_ -= (of_model_ * shares.transpose()) * gauge_.transpose();
-    // C is linear. An arc is also longer than its chord, by the square of its bend.
+    // C is linear. An arc is also longer than its chord, by the square of its bend. What C does not
+    // allow is no bend.
     constexpr double kShortening = 5;
+    const double allowed = Square(kSigmasFor999) * std::exp2(kModelSteps / 2.0) *
+                           of_model_.trace() / static_cast<double>(stated_.size());
     std::vector<double> squares;
     for (Eigen::Index row = 0; row < misses_.size(); row += 3)
       squares.push_back(stated_.at(row / 3).has_height ? misses_.segment<3>(row).squaredNorm() : 0);
-    of_model_.diagonal().array() += Square(kShortening * Median(squares) / size_);
+    of_model_.diagonal().array() +=
+        Square(kShortening * std::min(Median(squares), allowed) / size_);
   }
 
   MatrixXd OfControl(const std::vector<int>& rows, const Eigen::Vector3d& factors) const {
@@ -272,10 +286,25 @@ std::vector<Similarity> StartsOf(const Centers& in_model, const PriorFit& fit) {
   return starts;
 }
 
-}  // namespace
+// The three points whose triangle is most like the model's.
+std::optional<PriorFit> FitBestThree(const Centers& in_model, const Locations& stated) {
+  std::optional<PriorFit> best;
+  for (ImageId i = 0; i < stated.size(); ++i) {
+    for (ImageId j = 0; j < i; ++j) {
+      for (ImageId k = 0; k < j; ++k) {
+        const std::optional<PriorFit> fit =
+            FitPriors(in_model, {{i, stated.at(i)}, {j, stated.at(j)}, {k, stated.at(k)}});
+        if (fit && (!best || fit->UsualDistance() / fit->priors_from_model.scale <
+                                 best->UsualDistance() / best->priors_from_model.scale))
+          best = fit;
+      }
+    }
+  }
+  return best;
+}
 
-Snooping Snoop(const Centers& in_model, const Eigen::MatrixXd& covariance, const Locations& stated,
-               const PriorFit& start) {
+Snooping SnoopFrom(const Centers& in_model, const Eigen::MatrixXd& covariance,
+                   const Locations& stated, const PriorFit& start) {
   const double reach = 2.5 * start.UsualDistance();
   PointSet near;
   for (const auto& [point, residual] : start.residuals) {
@@ -298,6 +327,18 @@ Snooping Snoop(const Centers& in_model, const Eigen::MatrixXd& covariance, const
   // The point that a bend moves most is not near, and may be the one that tells the roll.
   Snooper with_all = fit_from_each_start(all);
   return with_all.NeedsNoMoreError() ? with_all.Run(all) : fit_from_each_start(near).Run(near);
+}
+
+}  // namespace
+
+Snooping Snoop(const Centers& in_model, const Eigen::MatrixXd& covariance, const Locations& stated,
+               const PriorFit& start) {
+  // In a list this short, one or two blunders outvote the fit that `start` is.
+  constexpr std::size_t kShortList = 6;
+  Snooping found = SnoopFrom(in_model, covariance, stated, start);
+  if (!found.is_contradictory || stated.size() > kShortList) return found;
+  const std::optional<PriorFit> of_three = FitBestThree(in_model, stated);
+  return of_three ? SnoopFrom(in_model, covariance, stated, *of_three) : found;
 }
 
 }  // namespace semigen::internal

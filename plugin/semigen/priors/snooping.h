@@ -23,6 +23,7 @@ struct Snooping {
   double model_factor = 1;                                    // a.
   Eigen::Vector3d control_factors = Eigen::Vector3d::Ones();  // b, along each axis.
   std::map<ImageId, double> blunders = {};  // How far each is from its prediction.
+  bool is_contradictory = false;            // No majority of the points has the model's shape.
 };
 
 // The points are numbered from 0. `covariance` has three rows for each, in any gauge.

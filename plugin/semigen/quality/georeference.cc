@@ -13,6 +13,8 @@ namespace {
 
 // A model that may be turned by more, or as far off in scale, is no map.
 constexpr double kMaxTurnBoundRad = 5 * kRadPerDeg;
+// A variance that is larger by this factor than was stated is no chance.
+constexpr double kClearFactor = 9;
 
 Georeference::Tie TieOf(const Eigen::Vector3d& in_world, const Location& location, bool is_used) {
   Eigen::Vector3d residual = in_world - location.position;
@@ -26,6 +28,7 @@ class Georeferencing {
                  const Screening& screening)
       : model_(model), evidence_(evidence), screening_(screening), datum_(screening.datum) {
     found_.blunders = screening.blunders;
+    found_.doubts = screening.doubts;
     found_.is_on_control = datum_.control_from_model.has_value();
     for (const ControlPoint& point : evidence.control.points) {
       found_.points.push_back({point.name, point.is_check, point.location.position});
@@ -34,7 +37,8 @@ class Georeferencing {
   }
 
   Georeference Run(const PairSource& source, const FreeSolution& solution) {
-    if (!evidence_.control.points.empty() && !found_.is_on_control) DoubtUnusedControl();
+    if (!evidence_.control.points.empty() && !found_.is_on_control && !found_.IsPoor())
+      DoubtUnusedControl();
     if (!found_.is_on_control && (!datum_.priors_from_model || screening_.is_mirrored)) {
       if (!found_.IsPoor()) DoubtUnusedPriors();
       return found_;
@@ -62,10 +66,7 @@ class Georeferencing {
     const auto count =
         std::count_if(screening_.seen_points.begin(), screening_.seen_points.end(), is_control);
     found_.doubts.push_back(
-        screening_.is_control_mirrored
-            ? "its control points are a mirror image of it"
-            : Format("it takes three control points with two marks each, and the model has %td",
-                     count));
+        Format("it takes three control points with two marks each, and the model has %td", count));
   }
 
   void DoubtUnusedPriors() {
@@ -129,10 +130,20 @@ class Georeferencing {
       found_.cameras.at(image).prior = TieOf(priors_from_model * model_.poses.at(image).Center(),
                                              location, datum_.locations.count(image) > 0);
     }
+    std::vector<double> squares;
+    for (const auto& [image, location] : datum_.locations) {
+      if (!location.is_stated) continue;
+      const Eigen::Vector3d center = priors_from_model * model_.poses.at(image).Center();
+      squares.push_back((location.Whitener() * (center - location.position)).squaredNorm());
+    }
+    const double factor = Median(squares) / ChiSquareQuantile(0.5, 3);
+    if (factor > kClearFactor && !found_.is_on_control) {
+      found_.doubts.push_back(Format(
+          "its position priors miss it by %.0f times their stated accuracy", std::sqrt(factor)));
+    }
   }
 
   void MeasureControl(const Similarity& control_from_model) {
-    constexpr double kClearFactor = 9;  // On a variance.
     for (const SeenPoint& seen : screening_.seen_points) {
       const auto is_it = [&](const SeenPoint& used) { return used.index == seen.index; };
       Georeference::Point& point = found_.points[seen.index];
@@ -149,10 +160,13 @@ class Georeferencing {
       found_.doubts.push_back(
           Format("its control points miss it by %.0f times their stated accuracy",
                  std::sqrt(factors.maxCoeff())));
+    } else if (!stated.is_stated && found_.control_sigmas.maxCoeff() > ConsumerGpsSigmas().x()) {
+      found_.doubts.emplace_back("its control points fit it no better than a phone's GPS would");
     }
+    if (!evidence_.control.doubt.empty()) found_.doubts.push_back(evidence_.control.doubt);
   }
 
-  // Most of them must miss by more than the cameras that see them may be off, and they themselves.
+  // Most of them miss by more than they and the cameras that see them may be off, or one by far.
   void DoubtByCheckPoints() {
     std::vector<double> excesses;
     for (const SeenPoint& seen : screening_.seen_points) {
@@ -163,9 +177,19 @@ class Georeferencing {
       const Eigen::Vector3d& residual = point.tie->residual;
       excesses.push_back(
           std::fmax(residual.head<2>().norm() / bounds[0], std::abs(residual.z()) / bounds[1]));
+      if (Square(excesses.back()) > kClearFactor)
+        found_.doubts.push_back("the check point " + point.name + " is far outside its bounds");
     }
     if (Median(excesses) > 1)
       found_.doubts.emplace_back("its check points miss it by more than its bounds");
+  }
+
+  bool HasSpareHeight() const {
+    const auto counts = [](const Georeference::Point& point) {
+      return point.tie && (point.tie->is_used || point.is_check) && !std::isnan(point.position.z());
+    };
+    return datum_.priors_from_model ||
+           std::count_if(found_.points.begin(), found_.points.end(), counts) > 3;
   }
 
   void DoubtHeights() {
@@ -180,6 +204,12 @@ class Georeferencing {
                               " have a height, so they are taken to be level");
     } else if (std::none_of(used.begin(), used.end(), has_height)) {
       found_.doubts.push_back("none of " + subject + " has a height");
+    } else if (found_.is_on_control && !HasSpareHeight()) {
+      found_.doubts.emplace_back(
+          "three heights always fit, and no further point or prior checks them");
+    }
+    if (std::none_of(used.begin(), used.end(), has_height)) {
+      for (auto& [image, camera] : found_.cameras) camera.bounds[1] = INFINITY;
     }
     if (screening_.has_step && !found_.is_on_control)
       found_.doubts.emplace_back(
@@ -192,7 +222,7 @@ class Georeferencing {
     const bool is_heading_known = kSigmasFor95 * std::sqrt(spread(2, 2)) < bound_rad / 3;
     const std::string subject = found_.is_on_control ? "its control points" : "its position priors";
     const std::string why = is_heading_known
-                                ? subject + " lie near a line"
+                                ? subject + " lie near a line or have rough heights"
                                 : subject + " are too few or too rough for a model of its size";
     found_.doubts.push_back(why + Format(", so it may be %s by %.0f degrees",
                                          is_heading_known ? "tilted" : "turned",

@@ -1,5 +1,6 @@
 """Reads ground control points."""
 
+import math
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,7 +9,10 @@ from pathlib import Path
 from semigen import _core
 from semigen._base.errors import InputError
 from semigen._io.database import cameras_by_image, read_image_names
+from semigen._io.priors import read_priors
 from semigen._io.text import read_text
+
+_SIGHT_METRES = 2000  # No target is marked from farther away.
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,23 @@ class GcpList:
             raise InputError(str(error)) from None
 
 
+def _doubt_of_place(control: _core.Control, database: Path) -> str:
+    """A list in the wrong zone fits the model as well as one in the right zone."""
+    from semigen._io.projections import metres_between
+
+    priors = read_priors(database)
+    if priors.origin is None or not control.coordinate_system:
+        return ""
+    extent = max(math.hypot(*one.position[:2]) for one in priors.locations.values())
+    distance = metres_between(control, *priors.origin[:2])
+    if distance < extent + _SIGHT_METRES:
+        return ""
+    return (
+        f"its control points are {distance / 1000:.0f} km from the photos' GPS, as when the list "
+        "states the wrong coordinate system"
+    )
+
+
 def read_control(
     gcps: GcpList | None, database: Path, tell: Callable[[str], None]
 ) -> _core.Control | None:
@@ -56,6 +77,7 @@ def read_control(
         return None
     read_image_names(database)  # It names what is wrong with a database.
     control = gcps.read({name: size[1:] for name, size in cameras_by_image(database).items()})
+    control.doubt = _doubt_of_place(control, database)
     for line in control.warnings:
         tell(line)
     return control

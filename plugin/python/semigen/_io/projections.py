@@ -16,16 +16,17 @@ _WGS84 = "EPSG:4326"
 _MOST_SCALE_ERROR = 0.01
 
 
-def _system_of(listed: _core.ControlList) -> pyproj.CRS:
-    header, where = listed.coordinate_system, listed.where(listed.header_line)
+def _system_of(header: str, where: str = "") -> pyproj.CRS:
     if utm := _UTM.fullmatch(header):
         header = f"EPSG:{(_NORTH_ZONES if utm[2] in 'nN' else _SOUTH_ZONES) + int(utm[1])}"
+    header = re.sub(r"^(\w+)\s*:\s*", r"\1:", header)
     # pyproj would take any other text for a name, and choose the most similar one.
     is_definition = header.startswith("+") or re.match(r"\w+\s*(:|\[)", header)
     try:
         if is_definition and ((system := pyproj.CRS(header)).is_projected or system.is_geographic):
+            pyproj.Transformer.from_crs(system.to_2d(), _WGS84)  # It must be on the earth.
             return system
-    except pyproj.exceptions.CRSError:
+    except pyproj.exceptions.ProjError:
         pass
     raise InputError(
         f"{where}{header!r} is not a projected or geographic coordinate system. Give one such as "
@@ -53,7 +54,7 @@ def to_metres(listed: _core.ControlList) -> None:
     """A list in degrees or feet, or in a projection that is far from true, goes to its UTM zone."""
     if listed.coordinate_system.lower() == "local":
         return
-    system, lines = _system_of(listed), listed.lines
+    system, lines = _system_of(listed.coordinate_system, listed.where(listed.header_line)), listed.lines
     x, y, z = np.array([line.position for line in lines]).T
     longitudes, latitudes = pyproj.Transformer.from_crs(
         system.to_2d(), _WGS84, always_xy=True
@@ -78,3 +79,12 @@ def to_metres(listed: _core.ControlList) -> None:
     ):
         line.position = position
     listed.lines = lines
+
+
+def metres_between(control: _core.Control, latitude: float, longitude: float) -> float:
+    """From the middle of control points that have a coordinate system."""
+    system = _system_of(control.coordinate_system).to_2d()
+    middle = pyproj.Transformer.from_crs(system, _WGS84, always_xy=True).transform(
+        *control.offset[:2]
+    )
+    return float(pyproj.Geod(ellps="WGS84").inv(*middle, longitude, latitude)[2])

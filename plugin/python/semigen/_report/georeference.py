@@ -55,6 +55,8 @@ def _points(points: list[Entry]) -> str:
 def _cameras(cameras: list[Entry]) -> list[str]:
     def spread(key: str) -> str:
         bounds = [camera["bounds"][key] or math.inf for camera in cameras]
+        if math.isinf(min(bounds)):
+            return f"an unknown length {key}ly"
         return f"{statistics.median(bounds):.3f} m {key}ly (at most {max(bounds):.3f})"
 
     head = ["Image", "Horizontal bound, m", "Vertical bound, m"]
