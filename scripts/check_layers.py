@@ -32,6 +32,7 @@ CORE = [
     "colmap/",
 ]
 # Under plugin/python/semigen. `_core` is the compiled module, and `__init__` the public names.
+# These two jobs stand later than their subjects, since they may run on a cluster.
 PYTHON = [
     "_core",
     "_base",
@@ -41,11 +42,15 @@ PYTHON = [
     "_matching",
     "_mapping",
     "_rematching",
+    "_features",
     "_localization",
     "_cluster",
     "_report",
     "_export",
-    "_workflows",
+    "_mapping/job",
+    "_localization/job",
+    "_reconstruct",
+    "_api",
     "_public",
     "__init__",
     "_cli",
@@ -66,7 +71,7 @@ def python_uses(package: Path) -> Iterator[tuple[str, str]]:
             prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
             for name in (prefix + alias.name for alias in node.names):
                 if name.startswith("semigen."):
-                    used = name.removeprefix("semigen.")
+                    used = name.removeprefix("semigen.").replace(".", "/")
                     is_module = used.startswith(tuple(PYTHON))
                     yield path.relative_to(package).as_posix(), used if is_module else "__init__"
 

@@ -12,7 +12,7 @@ from running import SEMIGEN, error_of, run
 from tiny_photos import HEIGHT, WIDTH, pixels, save, write_photos
 
 from semigen._io.database import count_positions
-from semigen._matching.photos import in_natural_order, list_photos
+from semigen._io.photos import in_natural_order, list_photos
 
 
 @pytest.fixture

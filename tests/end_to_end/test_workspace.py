@@ -13,9 +13,9 @@ from running import ROOT, error_of
 from tiny_photos import pixels, save, write_photos
 
 from semigen._cli.main import main
-from semigen._workflows.features import Pycolmap
-from semigen._workflows.stages import Sources
-from semigen._workflows.workspace import Store
+from semigen._features.wheel import Pycolmap
+from semigen._reconstruct.stages import Sources
+from semigen._reconstruct.workspace import Store
 
 NAMES = ["0.png", "1.png", "2.png"]
 FLAGS = ["--ImageReader.single_camera", 1, "--SiftExtraction.max_num_features", 900]

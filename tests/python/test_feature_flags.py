@@ -9,9 +9,9 @@ from tiny_photos import write_photos
 from semigen import InputError
 from semigen._cli import reconstruct
 from semigen._cli.flags import Parser
-from semigen._workflows import feature_settings
-from semigen._workflows.binary import Binary
-from semigen._workflows.features import Pycolmap
+from semigen._features import feature_settings
+from semigen._features.binary import Binary
+from semigen._features.wheel import Pycolmap
 
 
 def parse(folder, line):

@@ -14,7 +14,7 @@ from running import error_of, run
 
 import semigen
 from semigen._io.priors import read_priors
-from semigen._workflows.flat_gps import add_gps_without_altitude
+from semigen._features.flat_gps import add_gps_without_altitude
 
 USE_PRIORS = ("--Mapper.use_prior_position", 1)
 NO_PLANES = ("--SemiGeneralized.allow_plane_only", 0)

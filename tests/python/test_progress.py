@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from semigen._workflows import console
+from semigen._base import console
 
 
 def test_progress_estimates_the_time_left_and_never_runs_backwards(monkeypatch, capsys):

@@ -18,11 +18,11 @@ from semigen._mapping.own_loop import (
     register_initial_image_pair,
     register_next_image,
 )
-from semigen._workflows.public_judging import check, write_report
-from semigen._workflows.public_localization import Localization, localize
-from semigen._workflows.public_mapping import incremental_mapping, merge, register
-from semigen._workflows.public_models import adjust, export
-from semigen._workflows.public_reconstruction import reconstruct
+from semigen._api.judging import check, write_report
+from semigen._api.localization import Localization, localize
+from semigen._api.mapping import incremental_mapping, merge, register
+from semigen._api.models import adjust, export
+from semigen._api.reconstruction import reconstruct
 
 __all__ = [
     "Check",

@@ -12,8 +12,8 @@ from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.provenance import Entry, counts_in, group_unverified, rests_on_control
 from semigen._mapping.checking import describe
-from semigen._workflows.console import logging_to, say
-from semigen._workflows.outputs import check_outputs
+from semigen._base.console import logging_to, say
+from semigen._io.outputs import check_outputs
 
 _VERSION = 1
 _SUSPECT = 2

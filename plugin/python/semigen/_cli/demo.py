@@ -17,10 +17,10 @@ from semigen._io.ownership import claimed
 from semigen._io.reading import read_model
 from semigen._io.results import Results
 from semigen._report.page import write_page
-from semigen._workflows.console import Progress, logging_to, say
-from semigen._workflows.extraction import extract
-from semigen._workflows.features import Pycolmap
-from semigen._workflows.mapping import map_with_progress
+from semigen._base.console import Progress, logging_to, say
+from semigen._features.extraction import extract
+from semigen._features.wheel import Pycolmap
+from semigen._mapping.job import map_with_progress
 
 _NUM_PHOTOS = 14
 _TRUTH = "true_centers.txt"

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from semigen._workflows import spelling
-from semigen._workflows.console import say
-from semigen._workflows.exporting import export_scene
+from semigen._base import spelling
+from semigen._base.console import say
+from semigen._export.job import export_scene
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

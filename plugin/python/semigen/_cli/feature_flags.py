@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 from semigen._cli import flags
-from semigen._workflows import spelling
-from semigen._workflows.feature_settings import (
+from semigen._base import spelling
+from semigen._features.feature_settings import (
     CAMERA_MODES,
     EXTRACTION,
     LEARNED,

@@ -14,8 +14,8 @@ from semigen import _core
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._io.text import read_lines
-from semigen._workflows import console
-from semigen._workflows.spelling import (
+from semigen._base import console
+from semigen._base.spelling import (
     ID_LISTS,
     OTHER_NAMES,
     as_text,

@@ -3,7 +3,7 @@
 import argparse
 
 from semigen._io.control import GcpList
-from semigen._workflows import spelling
+from semigen._base import spelling
 
 
 def _labels(text: str) -> tuple[str, ...]:

@@ -12,9 +12,9 @@ from semigen._cli.outputs import inputs_of
 from semigen._io.text import Names, read_lines, read_names, read_pairs
 from semigen._localization.localizer import Queries
 from semigen._localization.outcomes import Outcome
-from semigen._workflows import spelling
-from semigen._workflows.console import say
-from semigen._workflows.localization import Job, localize_queries
+from semigen._base import spelling
+from semigen._base.console import say
+from semigen._localization.job import Job, localize_queries
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

@@ -15,11 +15,11 @@ from semigen._io.ownership import claimed
 from semigen._io.provenance import Camera, Entry, Report, read_report, rejected_by
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
-from semigen._workflows import spelling
-from semigen._workflows.console import say
-from semigen._workflows.mapping import Job, map_images, no_model
-from semigen._workflows.outputs import check_outputs
-from semigen._workflows.project_text import project_text
+from semigen._base import spelling
+from semigen._base.console import say
+from semigen._mapping.job import Job, map_images, no_model
+from semigen._io.outputs import check_outputs
+from semigen._mapping.project_text import project_text
 
 LOG = "colmap.log"
 _MOST_CAMERAS_NAMED = 3

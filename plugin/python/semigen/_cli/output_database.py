@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._workflows import spelling
+from semigen._base import spelling
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

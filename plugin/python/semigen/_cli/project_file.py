@@ -9,9 +9,9 @@ from pathlib import Path
 from semigen._base.errors import InputError
 from semigen._cli import flags
 from semigen._io.text import read_lines
-from semigen._workflows import spelling
-from semigen._workflows.console import say
-from semigen._workflows.project_text import COMMENT, value_of
+from semigen._base import spelling
+from semigen._base.console import say
+from semigen._mapping.project_text import COMMENT, value_of
 
 # COLMAP 3.9 removed this bundle adjuster. The keys are in every older project file.
 _RETIRED = {"Mapper.ba_global_use_pba", "Mapper.ba_global_pba_gpu_index"}

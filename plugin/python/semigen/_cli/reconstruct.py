@@ -12,10 +12,10 @@ from semigen._cli import (
 from semigen._cli.mapper import summarize
 from semigen._cli.outputs import inputs_of
 from semigen._io.text import Names, read_names
-from semigen._workflows import spelling
-from semigen._workflows.console import say
-from semigen._workflows.feature_settings import PAIRING, Settings
-from semigen._workflows.reconstruction import MOST_FOR_EXHAUSTIVE, Job, build
+from semigen._base import spelling
+from semigen._base.console import say
+from semigen._features.feature_settings import PAIRING, Settings
+from semigen._reconstruct.job import MOST_FOR_EXHAUSTIVE, Job, build
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

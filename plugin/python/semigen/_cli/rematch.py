@@ -2,7 +2,7 @@
 
 import argparse
 
-from semigen._workflows import spelling
+from semigen._base import spelling
 
 HELP = "look for missed matches, for the images that are left out"
 

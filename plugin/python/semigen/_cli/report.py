@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from semigen._cli.outputs import inputs_of
-from semigen._workflows.console import say
-from semigen._workflows.report import report_on
+from semigen._base.console import say
+from semigen._report.job import report_on
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

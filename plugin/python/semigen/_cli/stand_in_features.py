@@ -12,13 +12,14 @@ from semigen._cli import feature_flags, flags
 from semigen._io.database import cameras_by_image, read_image_names
 from semigen._io.text import Names, read_names
 from semigen._matching.pairing import is_readable_tree, similar_pairs
-from semigen._matching.photos import list_photos
+from semigen._io.photos import list_photos
 from semigen._matching.verification import find_fisheyes, verify_again
-from semigen._workflows import feature_settings, spelling
-from semigen._workflows.console import as_library, say
-from semigen._workflows.extraction import extract
-from semigen._workflows.feature_settings import Settings
-from semigen._workflows.features import Pycolmap
+from semigen._features import feature_settings
+from semigen._base import spelling
+from semigen._base.console import as_library, say
+from semigen._features.extraction import extract
+from semigen._features.feature_settings import Settings
+from semigen._features.wheel import Pycolmap
 
 _NO_LOG = Path(os.devnull)
 _TREE = "VocabTreeMatching"

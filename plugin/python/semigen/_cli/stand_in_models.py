@@ -16,8 +16,8 @@ from semigen._io.models import write_whole
 from semigen._io.ownership import identity
 from semigen._io.reading import read_model
 from semigen._io.text import Names, read_names
-from semigen._workflows import spelling
-from semigen._workflows.console import say
+from semigen._base import spelling
+from semigen._base.console import say
 
 _COPY_POLICIES = {
     "COPY": pycolmap.FileCopyType.copy,

@@ -11,7 +11,7 @@ from PIL import Image
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of
 from semigen._export.views import View
-from semigen._matching.headers import size_of, visible_pixels
+from semigen._io.headers import size_of, visible_pixels
 
 Pixels = NDArray[np.uint8]
 

@@ -7,11 +7,11 @@ import pycolmap
 
 from semigen._base.errors import InputError
 from semigen._io.database import cameras_by_image
-from semigen._workflows import masks
-from semigen._workflows.binary import Binary
-from semigen._workflows.console import following
-from semigen._workflows.feature_settings import Settings
-from semigen._workflows.features import Pycolmap
+from semigen._features import masks
+from semigen._features.binary import Binary
+from semigen._base.console import following
+from semigen._features.feature_settings import Settings
+from semigen._features.wheel import Pycolmap
 
 _PER_FOLDER = "ImageReader.single_camera_per_folder"
 _SINGLE = "ImageReader.single_camera"

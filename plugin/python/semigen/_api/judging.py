@@ -9,8 +9,8 @@ from semigen._base.options import Options, or_default
 from semigen._io.control import read_control
 from semigen._io.results import warn
 from semigen._mapping.checking import Check, describe, to_check
-from semigen._workflows.console import as_library
-from semigen._workflows.public_arguments import (
+from semigen._base.console import as_library
+from semigen._api.arguments import (
     Accuracy,
     AnyModel,
     AnyModels,
@@ -19,7 +19,7 @@ from semigen._workflows.public_arguments import (
     path_or_none,
     stored,
 )
-from semigen._workflows.report import report_on
+from semigen._report.job import report_on
 
 
 def check(

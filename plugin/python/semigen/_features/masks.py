@@ -9,11 +9,11 @@ from pathlib import Path
 from PIL import Image
 
 from semigen._io.database import cameras_by_image
-from semigen._matching.headers import size_of, visible_pixels
-from semigen._matching.photos import mask_of
+from semigen._io.headers import size_of, visible_pixels
+from semigen._io.photos import mask_of
 from semigen._rematching.features import Masks
-from semigen._workflows.console import say
-from semigen._workflows.feature_settings import Settings
+from semigen._base.console import say
+from semigen._features.feature_settings import Settings
 
 _FOLDER = "ImageReader.mask_path"
 

@@ -25,10 +25,10 @@ from semigen._mapping.merging import run_merge
 from semigen._mapping.observer import Callbacks, TimeLimit
 from semigen._mapping.run import run_mapper
 from semigen._rematching.run import Run
-from semigen._workflows.console import Progress, logging_to, place_of
-from semigen._workflows.parts import cluster_of
-from semigen._workflows.project_text import project_text
-from semigen._workflows.rematching import run_rematching, save_pruned
+from semigen._base.console import Progress, logging_to, place_of
+from semigen._cluster.choice import cluster_of
+from semigen._mapping.project_text import project_text
+from semigen._rematching.job import run_rematching, save_pruned
 
 _PARTS = "finished-parts"
 

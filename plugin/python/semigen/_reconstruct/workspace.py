@@ -17,8 +17,8 @@ from semigen._io.database import cameras_by_image, copy_whole
 from semigen._io.database_edits import checkpoint, restore_names
 from semigen._io.files import replacing
 from semigen._io.models import numbered_models
-from semigen._workflows.console import say
-from semigen._workflows.stages import Sources, Stages
+from semigen._base.console import say
+from semigen._reconstruct.stages import Sources, Stages
 
 _DRAFT = "unfinished-database-"
 

@@ -16,28 +16,32 @@ from semigen._io.database_edits import clear_matches, sorting_as
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.results import Results
-from semigen._matching.headers import size_of
+from semigen._io.headers import size_of
 from semigen._matching.pairing import pairs_by_pose, similar_pairs
-from semigen._matching.photos import in_natural_order, list_photos
+from semigen._io.photos import in_natural_order, list_photos
 from semigen._matching.verification import find_fisheyes, verify_again
 from semigen._rematching.run import Run
 from semigen._report.page import write_page
 from semigen._report.pair_picture import PairSources
 from semigen._report.subject import is_edited
-from semigen._workflows import feature_settings, masks, panoramas, shared_cameras, unused_photos
-from semigen._workflows.binary import Binary
-from semigen._workflows.console import logging_to, say
-from semigen._workflows.extraction import extract
-from semigen._workflows.feature_settings import PAIRING, Settings
-from semigen._workflows.features import Pycolmap
-from semigen._workflows.flat_gps import add_gps_without_altitude
-from semigen._workflows.given_poses import GivenPoses
-from semigen._workflows.mapping import complete_with_poses, map_with_progress, no_model
-from semigen._workflows.outputs import check_outputs
-from semigen._workflows.rematching import run_rematching
-from semigen._workflows.rigs import RigConfig
-from semigen._workflows.stages import Sources, difference
-from semigen._workflows.workspace import Store, Workspace
+from semigen._features import feature_settings
+from semigen._features import masks
+from semigen._features import panoramas
+from semigen._reconstruct import shared_cameras
+from semigen._features import unused_photos
+from semigen._features.binary import Binary
+from semigen._base.console import logging_to, say
+from semigen._features.extraction import extract
+from semigen._features.feature_settings import PAIRING, Settings
+from semigen._features.wheel import Pycolmap
+from semigen._features.flat_gps import add_gps_without_altitude
+from semigen._reconstruct.given_poses import GivenPoses
+from semigen._mapping.job import complete_with_poses, map_with_progress, no_model
+from semigen._io.outputs import check_outputs
+from semigen._rematching.job import run_rematching
+from semigen._reconstruct.rigs import RigConfig
+from semigen._reconstruct.stages import Sources, difference
+from semigen._reconstruct.workspace import Store, Workspace
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 MOST_FOR_EXHAUSTIVE = 150

@@ -8,9 +8,9 @@ import pycolmap
 from semigen import _core
 from semigen._io.database import cameras_by_image
 from semigen._io.provenance import Entry
-from semigen._matching.photos import RAW_OR_RECENT, mask_of
-from semigen._workflows.console import say
-from semigen._workflows.feature_settings import Settings
+from semigen._io.photos import RAW_OR_RECENT, mask_of
+from semigen._base.console import say
+from semigen._features.feature_settings import Settings
 
 _MOST_SHOWN = 5
 _ADVICE = {

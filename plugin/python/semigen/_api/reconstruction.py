@@ -11,17 +11,18 @@ from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._io.reading import read_model
 from semigen._mapping.run import check_options, own_options
-from semigen._workflows import feature_settings, spelling
-from semigen._workflows.console import as_library
-from semigen._workflows.feature_settings import EXTRACTION, MATCHING, PAIRING, Settings
-from semigen._workflows.public_arguments import (
+from semigen._features import feature_settings
+from semigen._base import spelling
+from semigen._base.console import as_library
+from semigen._features.feature_settings import EXTRACTION, MATCHING, PAIRING, Settings
+from semigen._api.arguments import (
     Accuracy,
     MapperOptions,
     gcp_list,
     ours_or_stock,
     path_or_none,
 )
-from semigen._workflows.reconstruction import Job, build
+from semigen._reconstruct.job import Job, build
 
 
 def reconstruct(

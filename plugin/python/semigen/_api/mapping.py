@@ -16,10 +16,10 @@ from semigen._io.results import Results
 from semigen._mapping.merging import input_models
 from semigen._mapping.observer import Callbacks
 from semigen._mapping.run import own_options
-from semigen._workflows.console import as_library
-from semigen._workflows.mapping import Job, Written, map_images, merge_models
-from semigen._workflows.outputs import check_outputs
-from semigen._workflows.public_arguments import (
+from semigen._base.console import as_library
+from semigen._mapping.job import Job, Written, map_images, merge_models
+from semigen._io.outputs import check_outputs
+from semigen._api.arguments import (
     Accuracy,
     AnyModel,
     AnyModels,

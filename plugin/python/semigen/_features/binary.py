@@ -5,9 +5,10 @@ import tempfile
 from pathlib import Path
 
 from semigen._base.errors import InputError
-from semigen._workflows import feature_settings, spelling
-from semigen._workflows.console import following, place_of
-from semigen._workflows.feature_settings import Settings
+from semigen._features import feature_settings
+from semigen._base import spelling
+from semigen._base.console import following, place_of
+from semigen._features.feature_settings import Settings
 
 _OTHER_NAMES = (
     {"default_random_seed": "random_seed"}

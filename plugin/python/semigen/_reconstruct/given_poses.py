@@ -22,7 +22,7 @@ from semigen._base.model_parts import camera_of, posed_images
 from semigen._io.database import private_copy
 from semigen._io.provenance import Entry, read_report
 from semigen._io.reading import read_model
-from semigen._workflows.console import say
+from semigen._base.console import say
 
 Poses = dict[str, pycolmap.Rigid3d]
 

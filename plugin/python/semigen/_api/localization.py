@@ -16,10 +16,10 @@ from semigen._base.errors import InputError
 from semigen._base.options import Options, or_default
 from semigen._localization.localizer import Queries
 from semigen._localization.outcomes import Outcome
-from semigen._workflows import feature_settings
-from semigen._workflows.console import as_library
-from semigen._workflows.localization import Job, localize_queries
-from semigen._workflows.public_arguments import (
+from semigen._features import feature_settings
+from semigen._base.console import as_library
+from semigen._localization.job import Job, localize_queries
+from semigen._api.arguments import (
     AnyModel,
     address,
     as_int,

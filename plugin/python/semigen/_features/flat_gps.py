@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
-from semigen._matching.headers import latitude_and_longitude
+from semigen._io.headers import latitude_and_longitude
 
 
 def add_gps_without_altitude(path: Path, photos: Path) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from semigen._base.errors import InputError
 from semigen._io.models import MODEL_FILES, holds_model
 from semigen._io.ownership import identity, refuse_inputs
-from semigen._matching.photos import is_photo
+from semigen._io.photos import is_photo
 
 
 def check_outputs(

@@ -6,7 +6,7 @@ from pathlib import Path
 from semigen._base.errors import InputError
 from semigen._base.threads import count_threads
 from semigen._cluster.tasks import Cluster
-from semigen._workflows.console import say
+from semigen._base.console import say
 
 
 def cluster_of(

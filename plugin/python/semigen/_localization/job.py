@@ -14,13 +14,17 @@ from semigen._io.reading import read_model
 from semigen._localization.descriptors import drop_unusable
 from semigen._localization.localizer import Localizer, Partners, Queries, references_in
 from semigen._localization.outcomes import Outcome, outcome_of, write_outcomes
-from semigen._matching.photos import list_photos
-from semigen._workflows import feature_settings, masks, panoramas, parts, unused_photos
-from semigen._workflows.console import Progress, following, logging_to, say
-from semigen._workflows.extraction import extract
-from semigen._workflows.feature_settings import Settings
-from semigen._workflows.features import Pycolmap
-from semigen._workflows.outputs import check_outputs
+from semigen._io.photos import list_photos
+from semigen._features import feature_settings
+from semigen._features import masks
+from semigen._features import panoramas
+from semigen._cluster.choice import cluster_of
+from semigen._features import unused_photos
+from semigen._base.console import Progress, following, logging_to, say
+from semigen._features.extraction import extract
+from semigen._features.feature_settings import Settings
+from semigen._features.wheel import Pycolmap
+from semigen._io.outputs import check_outputs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +66,7 @@ def localize_queries(job: Job) -> dict[str, Outcome]:
         raise InputError("--num_references must be at least 1")
     log = Path(f"{job.output}.log")
     check_outputs(job.inputs, job.output, Path(f"{job.output}.json"), log=log)
-    cluster = parts.cluster_of(
+    cluster = cluster_of(
         job.max_part_size, job.scheduler, job.num_threads, Path(f"{job.output}.parts")
     )
     stored = read_image_names(job.database) if job.database else []

@@ -9,7 +9,7 @@ import pycolmap
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._io.control import GcpList
-from semigen._workflows import spelling
+from semigen._base import spelling
 
 # pycolmap has these, and `colmap mapper` does not. They are written only if they were changed.
 _UNKNOWN_TO_COLMAP = {

@@ -6,10 +6,10 @@ from semigen._base.arguments import AnyPath, as_bool, as_path
 from semigen._io.ownership import claimed
 from semigen._io.results import Results
 from semigen._mapping.run import check_options, own_options
-from semigen._workflows.adjustment import adjust_model
-from semigen._workflows.console import as_library
-from semigen._workflows.exporting import export_scene
-from semigen._workflows.public_arguments import AnyModel, MapperOptions, stored
+from semigen._mapping.adjustment import adjust_model
+from semigen._base.console import as_library
+from semigen._export.job import export_scene
+from semigen._api.arguments import AnyModel, MapperOptions, stored
 
 
 def adjust(

@@ -8,9 +8,9 @@ import pycolmap
 from semigen._base.errors import InputError
 from semigen._io.database_edits import listing
 from semigen._matching.pairing import Pair
-from semigen._workflows import spelling
-from semigen._workflows.console import following
-from semigen._workflows.feature_settings import CAMERA_MODES, ColmapOptions, Settings
+from semigen._base import spelling
+from semigen._base.console import following
+from semigen._features.feature_settings import CAMERA_MODES, ColmapOptions, Settings
 
 
 def _device(use_gpu: bool | None) -> pycolmap.Device:

@@ -1,0 +1,1 @@
+"""COLMAP's extraction and matching, by the pycolmap wheel or by a binary."""

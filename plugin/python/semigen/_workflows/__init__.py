@@ -1,1 +1,0 @@
-"""Whole jobs, which the commands and the public functions share."""
