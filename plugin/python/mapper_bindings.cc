@@ -103,6 +103,7 @@ void BindJob(nb::module_& module) {
       .def_rw("priors", &MapperSettings::priors)
       .def_rw("use_prior_position", &MapperSettings::use_prior_position)
       .def_rw("control", &MapperSettings::control)
+      .def_rw("shortfalls", &MapperSettings::shortfalls)
       .def_rw("init_image_ids", &MapperSettings::init_image_ids)
       .def_rw("min_model_size", &MapperSettings::min_model_size)
       .def_rw("max_num_models", &MapperSettings::max_num_models)

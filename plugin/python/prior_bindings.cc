@@ -1,10 +1,12 @@
-// Position priors and control points.
+// What the core reads beside the matches: position priors, control points and shortfalls.
 
 #include <nanobind/stl/array.h>
 #include <nanobind/stl/map.h>
 
 #include "bindings.h"
 #include "semigen/priors/datum.h"
+#include "semigen/priors/stored_priors.h"
+#include "semigen/view_graph/shortfall.h"
 
 namespace semigen::python {
 namespace {
@@ -32,6 +34,39 @@ void BindPositions(nb::module_& module) {
              return DescribeUnused(priors, [&](ImageId image) { return names.at(image); });
            });
   module.def("interpret_priors", InterpretPriors);
+}
+
+// `run` gives rows of None, numbers and bytes.
+RunQuery QueriesBy(const nb::callable& run) {
+  return [&run](const std::string& query) {
+    std::vector<SqlRow> rows;
+    for (const nb::handle row : run(query)) {
+      SqlRow& cells = rows.emplace_back();
+      for (const nb::handle value : row) {
+        SqlCell& cell = cells.emplace_back();
+        if (nb::isinstance<nb::bytes>(value)) {
+          const auto bytes = nb::borrow<nb::bytes>(value);
+          cell.bytes.assign(bytes.c_str(), bytes.size());
+        } else if (!value.is_none()) {
+          cell.number = nb::cast<double>(value);
+        }
+      }
+    }
+    return rows;
+  };
+}
+
+void BindQueries(nb::module_& module) {
+  module.def("read_position_priors",
+             [](const nb::callable& run) { return ReadPositionPriors(QueriesBy(run)); });
+  const nb::class_<Shortfall> shortfall(module, "Shortfall");
+  module.def("read_shortfalls", [](const nb::callable& run, int min_num_matches) {
+    return ReadShortfalls(QueriesBy(run), min_num_matches);
+  });
+  module.def("summarize_shortfalls", [](const Shortfalls& all) {
+    const std::string text = Summary(all);
+    return nb::bytes(text.data(), text.size());
+  });
 }
 
 void BindControl(nb::module_& module) {
@@ -62,6 +97,7 @@ void BindControl(nb::module_& module) {
 void BindPriors(nb::module_& module) {
   BindPositions(module);
   BindControl(module);
+  BindQueries(module);
 }
 
 }  // namespace semigen::python

@@ -12,9 +12,9 @@ from running import SEMIGEN, error_of, run
 from tiny_photos import HEIGHT, WIDTH, pixels, save, write_photos
 
 from semigen._base.errors import InputError
+from semigen._features import masks
 from semigen._io.headers import maker_without_focal
 from semigen._io.photos import list_photos
-from semigen._features import masks
 
 ELEMENT = b"<GPano:ProjectionType>equirectangular</GPano:ProjectionType>"
 ATTRIBUTE = b'<rdf:Description GPano:ProjectionType="equirectangular"/>'

@@ -248,6 +248,6 @@ def test_database_of_something_else_is_an_error(tmp_path):
     unmatched.matches = {(3, 4): unmatched.matches[3, 4]}
     with pytest.raises(semigen.InputError, match="no usable pair"):
         semigen.check(unmatched.write(tmp_path / "unmatched.db"), model)
-    capture.camera.rescale(0.5)
-    with pytest.raises(semigen.InputError, match="another size"):
+    capture.camera.height //= 2
+    with pytest.raises(semigen.InputError, match="another shape"):
         semigen.check(capture.write(tmp_path / "smaller.db"), model)

@@ -99,7 +99,7 @@ def test_locked_database_is_explained(command, capture):
         (["--SemiGeneralized.max_error", 0], "SemiGeneralized.max_error must be"),
         (["--Mapper.init_image_id1", 99], "init_image_id1 and 2 must be"),
         (["--input_path", "nowhere"], "not a COLMAP model"),
-        (["--Mapper.min_num_matches", 5000], "no model could be started"),
+        (["--Mapper.min_num_matches", 5000], "and Mapper.min_num_matches is 5000"),
     ],
 )
 def test_bad_flag_is_explained(command, capture, flags, message):

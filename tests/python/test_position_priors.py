@@ -13,8 +13,8 @@ from PIL import ExifTags, Image
 from running import error_of, run
 
 import semigen
-from semigen._io.priors import read_priors
 from semigen._features.flat_gps import add_gps_without_altitude
+from semigen._io.priors import read_priors
 
 USE_PRIORS = ("--Mapper.use_prior_position", 1)
 NO_PLANES = ("--SemiGeneralized.allow_plane_only", 0)

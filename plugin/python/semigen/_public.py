@@ -1,6 +1,11 @@
 """The public names of `semigen`."""
 
 from semigen import solvers
+from semigen._api.judging import check, write_report
+from semigen._api.localization import Localization, localize
+from semigen._api.mapping import incremental_mapping, merge, register
+from semigen._api.models import adjust, export
+from semigen._api.reconstruction import reconstruct
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._estimation.pose import Reference, Result, estimate_pose
@@ -18,11 +23,6 @@ from semigen._mapping.own_loop import (
     register_initial_image_pair,
     register_next_image,
 )
-from semigen._api.judging import check, write_report
-from semigen._api.localization import Localization, localize
-from semigen._api.mapping import incremental_mapping, merge, register
-from semigen._api.models import adjust, export
-from semigen._api.reconstruction import reconstruct
 
 __all__ = [
     "Check",

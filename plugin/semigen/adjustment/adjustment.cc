@@ -83,6 +83,7 @@ Adjustment AdjustModel(const PairSource& source, const std::vector<PairCompariso
     found.remounted[camera] =
         before == request.moved.end() ? motion : motion * before->second.Inverse();
   }
+  // Drift spreads over a loop. A factor of 2 at one image means a false pair.
   found.is_strained = LargestLogStep(network, /*with_gaps=*/true) > step_before + std::log(2.0);
   for (const auto& [image, leader] : whole.leaders)
     found.model.poses[image] = RelativePose(model, {leader, image}) * found.model.poses.at(leader);

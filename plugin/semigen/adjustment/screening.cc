@@ -146,7 +146,7 @@ double MissOfPriors(const Poses& poses, const Datum& datum) {
 void SettleConflictWithPriors(const Poses& poses, Screening* screening) {
   Datum& datum = screening->datum;
   if (!datum.priors_from_model || !datum.control_from_model || screening->is_mirrored ||
-      MissOfPriors(poses, datum) < kSigmasFor999)
+      MissOfPriors(poses, datum) < std::sqrt(ChiSquareQuantile(0.999, 1)))
     return;
   const bool keeps_control = datum.points.size() >= 3;
   screening->doubts.push_back(

@@ -3,11 +3,11 @@ add_subdirectory(../../.. core EXCLUDE_FROM_ALL)
 find_package(SQLite3 REQUIRED)
 
 add_library(semigen_colmap STATIC camera_changes.cc commands.cc control.cc database.cc editing.cc
-                                  flags.cc hook.cc host.cc mapper_command.cc output.cc position_priors.cc
+                                  flags.cc hook.cc host.cc mapper_command.cc output.cc queries.cc
                                   registration.cc)
 # A program links only the units that it calls, and one with a loop of its own has no pipeline.
 set_target_properties(semigen_colmap PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-set_source_files_properties(control.cc database.cc editing.cc flags.cc position_priors.cc
+set_source_files_properties(control.cc database.cc editing.cc flags.cc queries.cc
                             registration.cc PROPERTIES UNITY_GROUP steps)
 set_source_files_properties(camera_changes.cc hook.cc host.cc mapper_command.cc output.cc
                             PROPERTIES UNITY_GROUP pipeline)

@@ -4,7 +4,8 @@
 
 #include "semigen/colmap/control.h"
 #include "semigen/colmap/editing.h"
-#include "semigen/colmap/position_priors.h"
+#include "semigen/colmap/queries.h"
+#include "semigen/priors/stored_priors.h"
 
 namespace semigen::internal {
 namespace {
@@ -21,7 +22,7 @@ MapperSettings SettingsOf(const ColmapOptions& options, const colmap::DatabaseCa
                           const std::string& database_path) {
   PositionPriors priors;
   for (const auto& [image, prior] :
-       database_path.empty() ? PriorsIn(cache) : ReadPositionPriors(database_path)) {
+       database_path.empty() ? PriorsIn(cache) : ReadPositionPriors(QueriesOn(database_path))) {
     if (cache.ExistsImage(image)) priors[image] = prior;
   }
   MapperSettings settings{InterpretPriors(priors), UsesPriors(options.Mapper())};
@@ -36,6 +37,8 @@ MapperSettings SettingsOf(const ColmapOptions& options, const colmap::DatabaseCa
   }
   settings.control = ReadControl(options.semi_generalized, sizes);
   for (const std::string& line : settings.control.warnings) ColmapLog().warn(line);
+  if (options.image_names.empty())
+    settings.shortfalls = ReadShortfalls(QueriesOn(database_path), options.min_num_matches);
   for (const int id : {options.init_image_id1, options.init_image_id2}) {
     if (id != -1) settings.init_image_ids.push_back(id);
   }

@@ -1,65 +1,36 @@
-#include "semigen/colmap/position_priors.h"
+#include "semigen/colmap/queries.h"
 
 #include <sqlite3.h>
-
-#include <cmath>
-#include <cstring>
 
 namespace semigen::internal {
 namespace {
 
-// A query for columns that this database lacks gives no rows.
-template <typename Visitor>
-void ForEachRow(sqlite3* database, const char* query, Visitor visit) {
-  sqlite3_stmt* row = nullptr;
-  if (sqlite3_prepare_v2(database, query, -1, &row, nullptr) == SQLITE_OK) {
-    while (sqlite3_step(row) == SQLITE_ROW) visit(row);
-  }
-  sqlite3_finalize(row);
-}
-
-template <typename Matrix>
-Matrix MatrixAt(sqlite3_stmt* row, int column) {
-  Matrix matrix = Matrix::Constant(NAN);
-  constexpr int kBytes = sizeof(double) * Matrix::SizeAtCompileTime;
-  if (sqlite3_column_bytes(row, column) == kBytes) {
-    std::memcpy(matrix.data(), sqlite3_column_blob(row, column), kBytes);
-  }
-  return matrix;
+SqlCell CellAt(sqlite3_stmt* row, int column) {
+  const int type = sqlite3_column_type(row, column);
+  if (type == SQLITE_INTEGER || type == SQLITE_FLOAT) return {sqlite3_column_double(row, column)};
+  const auto* bytes = static_cast<const char*>(sqlite3_column_blob(row, column));
+  return {NAN, {bytes, bytes + sqlite3_column_bytes(row, column)}};
 }
 
 }  // namespace
 
-// COLMAP's own readers know one layout each, and none of them migrates that of 3.9 and before.
-PositionPriors ReadPositionPriors(const std::string& database_path) {
-  PositionPriors priors;
-  sqlite3* database = nullptr;
-  if (sqlite3_open_v2(database_path.c_str(), &database, SQLITE_OPEN_READONLY, nullptr) ==
-      SQLITE_OK) {
-    ForEachRow(
-        database,
-        "SELECT image_id, prior_tx, prior_ty, prior_tz FROM images WHERE prior_tx IS NOT NULL",
-        [&](sqlite3_stmt* row) {
-          priors[sqlite3_column_int(row, 0)] = {{sqlite3_column_double(row, 1),
-                                                 sqlite3_column_double(row, 2),
-                                                 sqlite3_column_double(row, 3)}};
-        });
-    for (const char* query :
-         {"SELECT image_id, position, coordinate_system, NULL, NULL FROM pose_priors",
-          "SELECT image_id, position, coordinate_system, position_covariance, NULL FROM "
-          "pose_priors",
-          "SELECT corr_data_id, position, coordinate_system, position_covariance, gravity "
-          "FROM pose_priors WHERE corr_sensor_type = 0"}) {
-      ForEachRow(database, query, [&](sqlite3_stmt* row) {
-        priors[sqlite3_column_int(row, 0)] = {
-            MatrixAt<Eigen::Vector3d>(row, 1),
-            static_cast<PositionPrior::System>(sqlite3_column_int(row, 2)),
-            MatrixAt<Eigen::Matrix3d>(row, 3), MatrixAt<Eigen::Vector3d>(row, 4)};
-      });
+RunQuery QueriesOn(const std::string& database_path) {
+  return [database_path](const std::string& query) {
+    std::vector<SqlRow> rows;
+    sqlite3* database = nullptr;
+    sqlite3_stmt* row = nullptr;
+    if (sqlite3_open_v2(database_path.c_str(), &database, SQLITE_OPEN_READONLY, nullptr) ==
+            SQLITE_OK &&
+        sqlite3_prepare_v2(database, query.c_str(), -1, &row, nullptr) == SQLITE_OK) {
+      while (sqlite3_step(row) == SQLITE_ROW) {
+        SqlRow& cells = rows.emplace_back();
+        for (int k = 0; k < sqlite3_column_count(row); ++k) cells.push_back(CellAt(row, k));
+      }
     }
-  }
-  sqlite3_close(database);
-  return priors;
+    sqlite3_finalize(row);
+    sqlite3_close(database);
+    return rows;
+  };
 }
 
 }  // namespace semigen::internal

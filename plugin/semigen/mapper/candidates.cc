@@ -9,7 +9,7 @@ namespace semigen::internal {
 
 namespace {
 
-// Both of an image's retries with the same matches, and of its removals.
+// Both of an image's retries with the same matches, and of its removals. So the loop ends.
 constexpr int kMaxRepeats = 2;
 // An image is tried again once its matches to the model have grown by this share.
 constexpr double kWorthRetrying = 0.05;

@@ -163,6 +163,10 @@ ModelRecord Summarize(const Scene& scene, const FinishedModel& finished) {
                                   : model.References(image).empty() ? kNoRegisteredNeighbor
                                                                     : kNotTried;
   }
+  for (const auto& [image, shortfall] : scene.settings.shortfalls) {
+    if (!record.images[image].IsPlaced())
+      record.images[image] = {{}, {}, kNoVerifiedPair, "it " + shortfall.detail, shortfall.advice};
+  }
   std::set<PairId> rejected;
   for (const PairId& pair : scene.graph.set_aside()) {
     if (model.Has(pair.first) || model.Has(pair.second)) rejected.insert(pair);

@@ -14,6 +14,7 @@
 #include "semigen/mapper/records.h"
 #include "semigen/priors/datum.h"
 #include "semigen/view_graph/camera_setup.h"
+#include "semigen/view_graph/shortfall.h"
 
 namespace semigen::internal {
 
@@ -39,6 +40,7 @@ struct MapperSettings {
   // says.
   std::optional<bool> may_split_cameras = {};
   Control control = {};
+  Shortfalls shortfalls = {};  // Of the run's images that have no usable pair.
 };
 
 // Rigs have the reconstruction's scale, and so belong with its poses.
@@ -137,7 +139,7 @@ struct Job {
 
 struct Mapping {
   std::vector<MappedModel> models;  // The largest first.
-  std::string why_no_model;         // If more is known than that no initial pair was found.
+  std::string why_no_model;         // In sentences, unless the run was cut short.
   bool is_cut_short = false;
   // If they are not the database's. The host then edits empty reconstructions that have these.
   std::optional<CameraSetup> cameras = {};

@@ -12,36 +12,53 @@
 namespace semigen::internal {
 namespace {
 
-std::vector<std::string> DescribeLinks(const Scene& scene) {
-  constexpr std::size_t kMostGroups = 3;
-  const ViewGraph& graph = scene.graph;
-  const auto name_of = [&](ImageId image) { return graph[image].info.name; };
+std::vector<std::vector<ImageId>> LinkedGroups(const ViewGraph& graph) {
   std::vector<ImageId> linked;
   for (const auto& [image, node] : graph.nodes()) {
     if (!node.neighbors.empty()) linked.push_back(image);
   }
-  if (linked.empty()) return {"No two images are linked by a usable pair."};
   std::vector<std::vector<ImageId>> groups = graph.Groups(linked);
   std::stable_sort(groups.begin(), groups.end(),
                    [](const auto& a, const auto& b) { return a.size() > b.size(); });
-  std::vector<std::string> lines;
-  for (std::size_t i = 0; i < std::min(groups.size(), kMostGroups); ++i)
-    lines.push_back("Verified pairs link " + ListNames(groups[i], name_of) + ".");
-  if (groups.size() > kMostGroups)
-    lines.push_back(Format("There are %zu more such groups.", groups.size() - kMostGroups));
+  return groups;
+}
 
+void LogGroups(const Scene& scene, const std::vector<std::vector<ImageId>>& groups) {
+  constexpr std::size_t kMostGroups = 3;
+  const auto name_of = [&](ImageId image) { return scene.graph[image].info.name; };
+  for (std::size_t i = 0; i < std::min(groups.size(), kMostGroups); ++i)
+    scene.log.warn("Verified pairs link " + ListNames(groups[i], name_of) + ".");
+  if (groups.size() > kMostGroups)
+    scene.log.warn(Format("There are %zu more such groups.", groups.size() - kMostGroups));
+}
+
+std::string ExplainNoStart(const Scene& scene) {
+  const ViewGraph& graph = scene.graph;
+  const Shortfalls& shortfalls = scene.settings.shortfalls;
+  const std::vector<std::vector<ImageId>> groups = LinkedGroups(graph);
+  if (groups.empty()) {
+    return "no two images have a usable pair" +
+           (shortfalls.empty() ? ". Check the list of images." : ": " + Summary(shortfalls));
+  }
+  LogGroups(scene, groups);
   const auto [first, second, num_matches] = graph.Pairs()[0];
   const TwoViewGeometry best = EstimateTwoViewGeometry(
       UnprojectPair(scene.database, graph, scene.StartingParams(), {first, second}), scene.options);
-  const bool lacks_parallax = !best.solutions.empty() && !best.has_direction;
-  lines.push_back("The best pair, " + name_of(first) + " and " + name_of(second) +
-                  Format(", has %d matches and %.1f degrees of parallax. ", num_matches,
-                         best.parallax_rad / kRadPerDeg) +
-                  (lacks_parallax
-                       ? "Add photos that are taken from further apart."
-                       : "Add photos between those that there are, or try `semigen mapper "
-                         "--rematch 1`."));
-  return lines;
+  const std::string pair = "the best pair, " + graph[first].info.name + " and " +
+                           graph[second].info.name +
+                           Format(", has %d matches and %.1f degrees of parallax", num_matches,
+                                  best.parallax_rad / kRadPerDeg);
+  if (!best.solutions.empty() && !best.has_direction)
+    return pair + ". Add photos that are taken from further apart.";
+  if (!scene.settings.init_image_ids.empty())
+    return "no third image confirms a start from Mapper.init_image_id1 and 2. Leave those out.";
+  if (groups[0].size() == 2) {
+    return pair + ", but a model needs a third image to confirm it. " +
+           (shortfalls.empty() ? "Add a photo that overlaps one of the two." : Summary(shortfalls));
+  }
+  return pair +
+         ", but no third image could be placed beside any pair. Add photos between those that "
+         "there are, or try `semigen mapper --rematch 1`.";
 }
 
 bool AreAllFromOneSpot(const Scene& scene) {
@@ -71,8 +88,7 @@ std::string ExplainNoModel(const Scene& scene, const std::string& last_loss) {
     why = std::string("the photos were ") + Explain(Cause::kNoParallax) + ". " +
           Advise({Status::kUndetermined, Cause::kNoParallax}, {});
   } else {
-    for (const std::string& line : DescribeLinks(scene)) scene.log.warn(line);
-    return "";
+    why = ExplainNoStart(scene);
   }
   scene.log.info(why);
   return why;

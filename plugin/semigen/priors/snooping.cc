@@ -164,7 +164,7 @@ class Snooper {
     // C is linear. An arc is also longer than its chord, by the square of its bend. What C does not
     // allow is no bend.
     constexpr double kShortening = 5;
-    const double allowed = Square(kSigmasFor999) * std::exp2(kModelSteps / 2.0) *
+    const double allowed = ChiSquareQuantile(kConfidence, 1) * std::exp2(kModelSteps / 2.0) *
                            of_model_.trace() / static_cast<double>(stated_.size());
     std::vector<double> squares;
     for (Eigen::Index row = 0; row < misses_.size(); row += 3)

@@ -86,7 +86,7 @@ double ErrorPx(const Samples& samples, const std::map<ImageId, Pose>& poses, con
 }  // namespace
 
 std::optional<Finding> FindMisreading(const PairSource& source, const PosedImages& model) {
-  constexpr std::size_t kImages = 30;
+  constexpr std::size_t kImages = 30;  // A convention is the same for all, so a sample will do.
   Finding finding{"convention", {}, ""};
   Samples samples;
   const std::size_t stride = model.poses.size() / kImages + 1;
@@ -126,6 +126,7 @@ std::optional<Finding> FindMisreading(const PairSource& source, const PosedImage
     best = reading;
     best_log_scale = log_scale;
   }
+  // Among so many readings, one fits a little better by chance.
   if (!(least < limit && 4 * least < as_it_is)) return std::nullopt;
 
   finding.detail = best.Describe();

@@ -1,15 +1,10 @@
 """The public functions that judge finished models, and show them."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from semigen._base.arguments import AnyPath, as_path
-from semigen._base.options import Options, or_default
-from semigen._io.control import read_control
-from semigen._io.results import warn
-from semigen._mapping.checking import Check, describe, to_check
-from semigen._base.console import as_library
 from semigen._api.arguments import (
     Accuracy,
     AnyModel,
@@ -19,6 +14,13 @@ from semigen._api.arguments import (
     path_or_none,
     stored,
 )
+from semigen._base.arguments import AnyPath, as_path
+from semigen._base.console import as_library
+from semigen._base.options import Options, or_default
+from semigen._io.control import read_control
+from semigen._io.results import warn
+from semigen._mapping.checking import Check, describe, to_check
+from semigen._mapping.limits import limits_of
 from semigen._report.job import report_on
 
 
@@ -37,14 +39,18 @@ def check(
     make every image verified, so read `statuses` before you measure from it.
 
     Images are matched by name, and the model needs no points. Neither input is changed. With
-    `gcp_path`, control points count too, and `georeference` has their residuals.
+    `gcp_path`, control points count too, and `georeference` has their residuals. The limits are
+    those of the model's project.ini, if it has one, and `options` overrides semigen's among them.
 
     Raises InputError for unusable files.
     """
     database = as_path(database_path, "database_path")
     control = read_control(gcp_list(gcp_path, gcp_check_points, gcp_accuracy), database, warn)
     with stored(input_path, "input_path") as folder:
-        (found,) = describe(database, [folder], or_default(options), control)
+        limits = limits_of(folder, {})
+        if options is not None:
+            limits = dataclasses.replace(limits, ours=or_default(options))
+        (found,) = describe(database, {folder: limits}, control)
     return to_check(found)
 
 

@@ -10,15 +10,6 @@ from typing import Any
 import numpy as np
 import pycolmap
 
-from semigen._base.arguments import AnyPath, as_bool, list_of, of_type
-from semigen._base.cameras import check_camera, with_usable_focal
-from semigen._base.errors import InputError
-from semigen._base.options import Options, or_default
-from semigen._localization.localizer import Queries
-from semigen._localization.outcomes import Outcome
-from semigen._features import feature_settings
-from semigen._base.console import as_library
-from semigen._localization.job import Job, localize_queries
 from semigen._api.arguments import (
     AnyModel,
     address,
@@ -27,6 +18,15 @@ from semigen._api.arguments import (
     path_or_none,
     stored,
 )
+from semigen._base.arguments import AnyPath, as_bool, list_of, of_type
+from semigen._base.cameras import check_camera, with_usable_focal
+from semigen._base.console import as_library
+from semigen._base.errors import InputError
+from semigen._base.options import Options, or_default
+from semigen._features import feature_settings
+from semigen._localization.job import Job, localize_queries
+from semigen._localization.localizer import Queries
+from semigen._localization.outcomes import Outcome
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,18 +7,6 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen._base.arguments import AnyPath, as_bool, as_path
-from semigen._base.errors import InputError
-from semigen._base.options import Options, or_default
-from semigen._io.ownership import claimed
-from semigen._io.reading import read_model
-from semigen._io.results import Results
-from semigen._mapping.merging import input_models
-from semigen._mapping.observer import Callbacks
-from semigen._mapping.run import own_options
-from semigen._base.console import as_library
-from semigen._mapping.job import Job, Written, map_images, merge_models
-from semigen._io.outputs import check_outputs
 from semigen._api.arguments import (
     Accuracy,
     AnyModel,
@@ -32,6 +20,18 @@ from semigen._api.arguments import (
     path_or_none,
     stored,
 )
+from semigen._base.arguments import AnyPath, as_bool, as_path
+from semigen._base.console import as_library
+from semigen._base.errors import InputError
+from semigen._base.options import Options, or_default
+from semigen._io.outputs import check_outputs
+from semigen._io.ownership import claimed
+from semigen._io.reading import read_model
+from semigen._io.results import Results
+from semigen._mapping.job import Job, Written, map_images, merge_models
+from semigen._mapping.merging import input_models
+from semigen._mapping.observer import Callbacks
+from semigen._mapping.run import own_options
 
 
 def incremental_mapping(

@@ -2,14 +2,14 @@
 
 import pycolmap
 
+from semigen._api.arguments import AnyModel, MapperOptions, stored
 from semigen._base.arguments import AnyPath, as_bool, as_path
-from semigen._io.ownership import claimed
-from semigen._io.results import Results
-from semigen._mapping.run import check_options, own_options
-from semigen._mapping.adjustment import adjust_model
 from semigen._base.console import as_library
 from semigen._export.job import export_scene
-from semigen._api.arguments import AnyModel, MapperOptions, stored
+from semigen._io.ownership import claimed
+from semigen._io.results import Results
+from semigen._mapping.adjustment import adjust_model
+from semigen._mapping.run import check_options, own_options
 
 
 def adjust(

@@ -6,15 +6,6 @@ from collections.abc import Mapping, Sequence
 
 import pycolmap
 
-from semigen._base.arguments import AnyPath, as_bool, as_path
-from semigen._base.errors import InputError
-from semigen._base.options import Options
-from semigen._io.reading import read_model
-from semigen._mapping.run import check_options, own_options
-from semigen._features import feature_settings
-from semigen._base import spelling
-from semigen._base.console import as_library
-from semigen._features.feature_settings import EXTRACTION, MATCHING, PAIRING, Settings
 from semigen._api.arguments import (
     Accuracy,
     MapperOptions,
@@ -22,6 +13,15 @@ from semigen._api.arguments import (
     ours_or_stock,
     path_or_none,
 )
+from semigen._base import spelling
+from semigen._base.arguments import AnyPath, as_bool, as_path
+from semigen._base.console import as_library
+from semigen._base.errors import InputError
+from semigen._base.options import Options
+from semigen._features import feature_settings
+from semigen._features.feature_settings import EXTRACTION, MATCHING, PAIRING, Settings
+from semigen._io.reading import read_model
+from semigen._mapping.run import check_options, own_options
 from semigen._reconstruct.job import Job, build
 
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base import spelling
+from semigen._base.console import logging_to, say
 from semigen._base.errors import InputError
 from semigen._cli import flags
 from semigen._cli.outputs import inputs_of
 from semigen._io.ownership import claimed
 from semigen._io.provenance import read_report
 from semigen._io.results import Results
-from semigen._base import spelling
 from semigen._mapping.adjustment import adjust_model
-from semigen._base.console import logging_to, say
 
 _REFINED = ("focal_length", "principal_point", "extra_params", "sensor_from_rig")
 # Those that steer only COLMAP's solver, which BundleAdjustmentCeres has from COLMAP 4 on.

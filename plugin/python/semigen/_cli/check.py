@@ -5,15 +5,16 @@ import json
 import os
 from pathlib import Path
 
+from semigen._base.console import logging_to, say
 from semigen._cli import flags, gcp_flags
 from semigen._cli.outputs import inputs_of
 from semigen._io.control import read_control
 from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
+from semigen._io.outputs import check_outputs
 from semigen._io.provenance import Entry, counts_in, group_unverified, rests_on_control
 from semigen._mapping.checking import describe
-from semigen._base.console import logging_to, say
-from semigen._io.outputs import check_outputs
+from semigen._mapping.limits import MAPPER_FLAGS, limits_of
 
 _VERSION = 1
 _SUSPECT = 2
@@ -28,6 +29,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--output_path", type=Path, help="a file for the verdict as JSON")
     gcp_flags.declare(parser)
     flags.add_our_flags(parser, maps=False)
+    group = parser.add_argument_group("COLMAP's mapper")
+    for flag, default in MAPPER_FLAGS.items():
+        flags.add_flag(group, [f"--{flag}"], default, "The model's project.ini may set it too.")
 
 
 def _shortened(items: list[str]) -> list[str]:
@@ -61,7 +65,6 @@ def _georeference(found: Entry) -> list[str]:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = flags.our_options(args)
     source: Path = args.input_path
     folders = [source] if holds_model(source) else numbered_models(source) or [source]
     output: Path | None = args.output_path
@@ -69,7 +72,8 @@ def run(args: argparse.Namespace) -> int:
         check_outputs(inputs_of(args), output)
     control = read_control(gcp_flags.read(args), args.database_path, say)
     with logging_to(Path(os.devnull)):
-        checks = list(describe(args.database_path, folders, options, control))
+        limits = {folder: limits_of(folder, vars(args)) for folder in folders}
+        checks = list(describe(args.database_path, limits, control))
     models = []
     for folder, found in zip(folders, checks, strict=True):
         models.append({"path": str(folder)} | found)

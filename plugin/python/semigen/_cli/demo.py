@@ -6,21 +6,21 @@ from pathlib import Path
 import numpy as np
 import pycolmap
 
+from semigen._base.console import Progress, logging_to, say
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
 from semigen._base.options import Options
 from semigen._cli.demo_flight import CAMERA, render_flight
 from semigen._cli.mapper import LOG
+from semigen._features.extraction import extract
+from semigen._features.wheel import Pycolmap
 from semigen._io.files import write_text
 from semigen._io.models import holds_model, numbered_models
 from semigen._io.ownership import claimed
 from semigen._io.reading import read_model
 from semigen._io.results import Results
-from semigen._report.page import write_page
-from semigen._base.console import Progress, logging_to, say
-from semigen._features.extraction import extract
-from semigen._features.wheel import Pycolmap
 from semigen._mapping.job import map_with_progress
+from semigen._report.page import write_page
 
 _NUM_PHOTOS = 14
 _TRUTH = "true_centers.txt"

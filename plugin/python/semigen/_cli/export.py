@@ -27,6 +27,5 @@ def declare(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     paths = args.input_path, args.image_path, args.output_path
     scene = export_scene(*paths, bool(args.verified_only), bool(args.overwrite), args.num_threads)
-    say(
-        f"{args.output_path}: {scene.num_images()} pinhole views and {scene.num_points3D():,} points"
-    )
+    views, points = scene.num_images(), scene.num_points3D()
+    say(f"{args.output_path}: {views} pinhole views and {points:,} points")

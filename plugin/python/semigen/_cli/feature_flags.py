@@ -3,8 +3,8 @@
 import argparse
 from typing import Any
 
-from semigen._cli import flags
 from semigen._base import spelling
+from semigen._cli import flags
 from semigen._features.feature_settings import (
     CAMERA_MODES,
     EXTRACTION,

@@ -11,10 +11,9 @@ from typing import Any, NoReturn
 import pycolmap
 
 from semigen import _core
+from semigen._base import console
 from semigen._base.errors import InputError
 from semigen._base.options import Options
-from semigen._io.text import read_lines
-from semigen._base import console
 from semigen._base.spelling import (
     ID_LISTS,
     OTHER_NAMES,
@@ -23,6 +22,7 @@ from semigen._base.spelling import (
     mapper_fields,
     reader_for,
 )
+from semigen._io.text import read_lines
 
 _LOG_TARGETS = {"file": None, "stdout": 1, "stderr": 2, "stderr_and_file": 2}
 

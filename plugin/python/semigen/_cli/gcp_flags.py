@@ -2,8 +2,8 @@
 
 import argparse
 
-from semigen._io.control import GcpList
 from semigen._base import spelling
+from semigen._io.control import GcpList
 
 
 def _labels(text: str) -> tuple[str, ...]:

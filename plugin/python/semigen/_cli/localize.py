@@ -5,16 +5,16 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base import spelling
 from semigen._base.cameras import check_camera, with_usable_focal
+from semigen._base.console import say
 from semigen._base.errors import InputError
 from semigen._cli import feature_flags, flags, parts
 from semigen._cli.outputs import inputs_of
 from semigen._io.text import Names, read_lines, read_names, read_pairs
+from semigen._localization.job import Job, localize_queries
 from semigen._localization.localizer import Queries
 from semigen._localization.outcomes import Outcome
-from semigen._base import spelling
-from semigen._base.console import say
-from semigen._localization.job import Job, localize_queries
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

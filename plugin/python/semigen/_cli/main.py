@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import Protocol
 
 from semigen import __version__
+from semigen._base.console import prepare_streams
 from semigen._base.errors import InputError
 from semigen._cli.flags import Parser
 from semigen._cli.project_file import with_project_file
-from semigen._base.console import prepare_streams
 
 # Each has a module of its name, with `declare` and `run`. Only the one that is called is loaded.
 _COMMANDS = {

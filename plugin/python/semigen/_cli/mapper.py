@@ -7,18 +7,18 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from semigen._base import spelling
+from semigen._base.console import say
 from semigen._cli import flags, gcp_flags, output_database, parts, rematch
 from semigen._cli.outputs import inputs_of
 from semigen._io.database import read_image_names
 from semigen._io.models import REPORT, count_images
+from semigen._io.outputs import check_outputs
 from semigen._io.ownership import claimed
 from semigen._io.provenance import Camera, Entry, Report, read_report, rejected_by
 from semigen._io.results import Results
 from semigen._io.text import Names, read_names
-from semigen._base import spelling
-from semigen._base.console import say
 from semigen._mapping.job import Job, map_images, no_model
-from semigen._io.outputs import check_outputs
 from semigen._mapping.project_text import project_text
 
 LOG = "colmap.log"

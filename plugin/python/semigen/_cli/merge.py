@@ -3,14 +3,14 @@
 import argparse
 from pathlib import Path
 
+from semigen._base import spelling
+from semigen._base.console import say
 from semigen._cli import flags, gcp_flags, output_database, rematch
 from semigen._cli.mapper import LOG, job_of, results_for, summarize
 from semigen._io.provenance import read_report
 from semigen._io.results import Results
-from semigen._mapping.merging import input_models
-from semigen._base import spelling
-from semigen._base.console import say
 from semigen._mapping.job import merge_models
+from semigen._mapping.merging import input_models
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from semigen._base.errors import InputError
 from semigen._base import spelling
+from semigen._base.errors import InputError
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

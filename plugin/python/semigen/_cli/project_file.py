@@ -2,37 +2,16 @@
 
 import argparse
 import os
-import re
-from collections.abc import Iterator
 from pathlib import Path
 
-from semigen._base.errors import InputError
-from semigen._cli import flags
-from semigen._io.text import read_lines
 from semigen._base import spelling
 from semigen._base.console import say
-from semigen._mapping.project_text import COMMENT, value_of
+from semigen._base.errors import InputError
+from semigen._cli import flags
+from semigen._mapping.project_text import read_settings
 
 # COLMAP 3.9 removed this bundle adjuster. The keys are in every older project file.
 _RETIRED = {"Mapper.ba_global_use_pba", "Mapper.ba_global_pba_gpu_index"}
-_SECTION = re.compile(r"\[\s*([\w.]+)\s*\]")
-_SETTING = re.compile(r"([\w.]+)\s*[=:]\s*(.*)")
-
-
-def _settings(path: Path) -> Iterator[tuple[str, str, str]]:
-    """Where each setting is, its flag without the dashes, and its value."""
-    prefix = ""
-    for where, line in read_lines(path, errors="surrogateescape"):
-        bare = COMMENT.sub("", line).strip()
-        if section := _SECTION.fullmatch(bare):
-            prefix = section[1] + "."
-        elif setting := _SETTING.fullmatch(line):
-            key, value = setting.groups()
-            if not (key.endswith("_path") and os.path.exists(value)):  # COLMAP quotes nothing.
-                value = value_of(value)
-            yield where, key if "." in key else prefix + key, value
-        elif bare:
-            raise InputError(f"{where}: {line!r} is neither [SECTION] nor KEY=VALUE")
 
 
 def with_project_file(arguments: list[str], command: flags.Parser) -> list[str]:
@@ -51,8 +30,11 @@ def with_project_file(arguments: list[str], command: flags.Parser) -> list[str]:
     # of every version known, so that any other is a slip.
     sections = {name.partition(".")[0] for name in known if "." in name}
     strict = sections & {"mapper", "semigeneralized"}
+    if "mapper.semi_generalized" not in known:  # The command takes only a few of the mapper's.
+        strict.discard("mapper")
+        sections.discard("mapper")
     taken, unused = [], []
-    for where, name, value in _settings(found.project_path):
+    for where, name, value in read_settings(found.project_path):
         section, dot, _ = name.lower().partition(".")
         if not value or name == "project_path":
             continue

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from semigen._base import spelling
+from semigen._base.console import say
 from semigen._cli import (
     feature_flags,
     flags,
@@ -11,10 +13,8 @@ from semigen._cli import (
 )
 from semigen._cli.mapper import summarize
 from semigen._cli.outputs import inputs_of
-from semigen._io.text import Names, read_names
-from semigen._base import spelling
-from semigen._base.console import say
 from semigen._features.feature_settings import PAIRING, Settings
+from semigen._io.text import Names, read_names
 from semigen._reconstruct.job import MOST_FOR_EXHAUSTIVE, Job, build
 
 

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from semigen._cli.outputs import inputs_of
 from semigen._base.console import say
+from semigen._cli.outputs import inputs_of
 from semigen._report.job import report_on
 
 

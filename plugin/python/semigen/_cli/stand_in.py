@@ -10,11 +10,11 @@ from typing import NoReturn
 import pycolmap
 
 from semigen import __version__
+from semigen._base.console import say
 from semigen._base.errors import InputError
 from semigen._cli import adjust, mapper, stand_in_features, stand_in_models
 from semigen._cli.flags import Parser
 from semigen._cli.main import Command, guarded, set_up
-from semigen._base.console import say
 
 _PROGRAM = "semigen-colmap"
 _HAS_FORWARDED = "SEMIGEN_COLMAP_HAS_FORWARDED"  # So that no wrapper can call us in a loop.

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen._base.errors import InputError
-from semigen._cli import feature_flags, flags
-from semigen._io.database import cameras_by_image, read_image_names
-from semigen._io.text import Names, read_names
-from semigen._matching.pairing import is_readable_tree, similar_pairs
-from semigen._io.photos import list_photos
-from semigen._matching.verification import find_fisheyes, verify_again
-from semigen._features import feature_settings
 from semigen._base import spelling
 from semigen._base.console import as_library, say
+from semigen._base.errors import InputError
+from semigen._cli import feature_flags, flags
+from semigen._features import feature_settings
 from semigen._features.extraction import extract
 from semigen._features.feature_settings import Settings
 from semigen._features.wheel import Pycolmap
+from semigen._io.database import cameras_by_image, read_image_names
+from semigen._io.photos import list_photos
+from semigen._io.text import Names, read_names
+from semigen._matching.pairing import is_readable_tree, similar_pairs
+from semigen._matching.verification import find_fisheyes, verify_again
 
 _NO_LOG = Path(os.devnull)
 _TREE = "VocabTreeMatching"

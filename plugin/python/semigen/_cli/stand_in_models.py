@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base import spelling
+from semigen._base.console import say
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
 from semigen._cli import flags
@@ -16,8 +18,6 @@ from semigen._io.models import write_whole
 from semigen._io.ownership import identity
 from semigen._io.reading import read_model
 from semigen._io.text import Names, read_names
-from semigen._base import spelling
-from semigen._base.console import say
 
 _COPY_POLICIES = {
     "COPY": pycolmap.FileCopyType.copy,

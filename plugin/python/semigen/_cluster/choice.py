@@ -3,10 +3,10 @@
 from importlib.util import find_spec
 from pathlib import Path
 
+from semigen._base.console import say
 from semigen._base.errors import InputError
 from semigen._base.threads import count_threads
 from semigen._cluster.tasks import Cluster
-from semigen._base.console import say
 
 
 def cluster_of(

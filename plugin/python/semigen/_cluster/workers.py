@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import pycolmap
+
 from semigen._base.errors import InputError
 from semigen._cluster.build import build_id
 from semigen._cluster.local import LocalPool
@@ -98,4 +100,11 @@ def _store(files: Files, folder: Path) -> None:
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             (draft / name).write_bytes(content)
     with open(2, "wb", closefd=False) as log:  # Where COLMAP's own log goes.
-        log.write(files[LOG])
+        log.write(_at_log_level(files[LOG]))
+
+
+def _at_log_level(log: bytes) -> bytes:
+    """An entry starts with the letter of its severity, and the date."""
+    hidden = tuple(bytes([letter]) for letter in b"IWE"[: pycolmap.logging.minloglevel])
+    before, *entries = re.split(rb"(?m)^(?=[IWEF]\d{8} )", log)
+    return before + b"".join(entry for entry in entries if not entry.startswith(hidden))

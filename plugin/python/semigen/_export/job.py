@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base.console import Progress, say
 from semigen._base.errors import InputError
 from semigen._base.model_parts import posed_images
 from semigen._export.photos import check_photos
 from semigen._export.scene import CLOUD, MARK, MODELS, PHOTOS, TRANSFORMS, write_scene
 from semigen._io.ownership import claimed
 from semigen._report.subject import Subject, read_subject
-from semigen._base.console import Progress, say
 
 _PARTS = (TRANSFORMS, PHOTOS, MODELS, CLOUD)
 

@@ -11,6 +11,7 @@ from PIL import Image
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of
 from semigen._export.views import View
+from semigen._io.decoding import read_bitmap
 from semigen._io.headers import size_of, visible_pixels
 
 Pixels = NDArray[np.uint8]
@@ -37,7 +38,7 @@ def check_photos(images: Iterable[pycolmap.Image], folder: Path) -> None:
 
 def read_photo(path: Path) -> Pixels:
     """As COLMAP sees it, and with any transparency."""
-    bitmap = pycolmap.Bitmap.read(path, True)
+    bitmap = read_bitmap(path, as_rgb=True)
     if bitmap is None:
         raise InputError(f"the photo {path} cannot be read")
     colors, visible = np.asarray(bitmap.to_array()), visible_pixels(path)

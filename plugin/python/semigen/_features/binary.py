@@ -4,10 +4,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from semigen._base.errors import InputError
-from semigen._features import feature_settings
 from semigen._base import spelling
 from semigen._base.console import following, place_of
+from semigen._base.errors import InputError
+from semigen._features import feature_settings
 from semigen._features.feature_settings import Settings
 
 _OTHER_NAMES = (

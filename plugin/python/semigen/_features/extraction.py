@@ -5,13 +5,14 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base.console import following
 from semigen._base.errors import InputError
-from semigen._io.database import cameras_by_image
 from semigen._features import masks
 from semigen._features.binary import Binary
-from semigen._base.console import following
 from semigen._features.feature_settings import Settings
 from semigen._features.wheel import Pycolmap
+from semigen._io.database import cameras_by_image
+from semigen._io.decoding import readable_photos
 
 _PER_FOLDER = "ImageReader.single_camera_per_folder"
 _SINGLE = "ImageReader.single_camera"
@@ -47,9 +48,10 @@ def extract(
     fresh = [name for name in names if name not in earlier]
     with (
         masks.for_extraction(folder, fresh, settings) as masked,
+        readable_photos(folder, fresh) as readable,
         following(log, "Extracting features", len(names)),
     ):
         for group, members in groups.items():
             is_known = settings.get(_SINGLE) and group in cameras
             camera = {"ImageReader.existing_camera_id": cameras[group]} if is_known else {}
-            colmap.extract(database, folder, members, masked | camera)
+            colmap.extract(database, readable, members, masked | camera)

@@ -8,8 +8,8 @@ from typing import Any
 
 import pycolmap
 
-from semigen._base.errors import InputError
 from semigen._base import spelling
+from semigen._base.errors import InputError
 
 Settings = dict[str, Any]  # By each flag's name in COLMAP 4, such as "SiftMatching.max_ratio".
 

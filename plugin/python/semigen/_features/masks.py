@@ -8,12 +8,12 @@ from pathlib import Path
 
 from PIL import Image
 
+from semigen._base.console import say
+from semigen._features.feature_settings import Settings
 from semigen._io.database import cameras_by_image
 from semigen._io.headers import size_of, visible_pixels
 from semigen._io.photos import mask_of
 from semigen._rematching.features import Masks
-from semigen._base.console import say
-from semigen._features.feature_settings import Settings
 
 _FOLDER = "ImageReader.mask_path"
 

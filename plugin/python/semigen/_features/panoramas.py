@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen._base.errors import InputError
-from semigen._io.database import cameras_by_image
-from semigen._matching.camera_edits import Photo, make_spherical, read_photos
-from semigen._io.headers import panorama_tags
-from semigen._features.binary import Binary
 from semigen._base.console import say
+from semigen._base.errors import InputError
+from semigen._features.binary import Binary
 from semigen._features.feature_settings import Settings
+from semigen._io.database import cameras_by_image
+from semigen._io.headers import panorama_tags
+from semigen._matching.camera_edits import Photo, make_spherical, read_photos
 
 FLAG = "ImageReader.camera_model"
 _MODEL = "EQUIRECTANGULAR"

@@ -6,11 +6,12 @@ from pathlib import Path
 import pycolmap
 
 from semigen import _core
-from semigen._io.database import cameras_by_image
-from semigen._io.provenance import Entry
-from semigen._io.photos import RAW_OR_RECENT, mask_of
 from semigen._base.console import say
 from semigen._features.feature_settings import Settings
+from semigen._io.database import cameras_by_image
+from semigen._io.decoding import read_bitmap
+from semigen._io.photos import RAW_OR_RECENT, mask_of
+from semigen._io.provenance import Entry
 
 _MOST_SHOWN = 5
 _ADVICE = {
@@ -25,7 +26,7 @@ _ADVICE = {
 
 def _read(path: Path) -> pycolmap.Bitmap | None:
     try:
-        return pycolmap.Bitmap.read(path, False)
+        return read_bitmap(path, as_rgb=False)
     except (RuntimeError, ValueError):
         return None
 

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pycolmap
 
-from semigen._base.errors import InputError
-from semigen._io.database_edits import listing
-from semigen._matching.pairing import Pair
 from semigen._base import spelling
 from semigen._base.console import following
+from semigen._base.errors import InputError
 from semigen._features.feature_settings import CAMERA_MODES, ColmapOptions, Settings
+from semigen._io.database_edits import listing
+from semigen._matching.pairing import Pair
 
 
 def _device(use_gpu: bool | None) -> pycolmap.Device:

@@ -7,13 +7,14 @@ a private copy, which leaves out the descriptors and raw matches unless they are
 import itertools
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 import pycolmap
 
+from semigen import _core
 from semigen._base.cameras import check_camera, has_usable_focal, with_usable_focal
 from semigen._base.errors import InputError
 from semigen._io.database_faults import faults_of, stray_matches
@@ -78,26 +79,52 @@ def _has_fisheye_without_prior(connection: sqlite3.Connection) -> bool:
     return any(model in fisheyes for (model,) in guessed)
 
 
+def queries_on(connection: sqlite3.Connection) -> Callable[[str], list[tuple[object, ...]]]:
+    """As plugin/semigen/util/sql.h wants them run."""
+
+    def run(query: str) -> list[tuple[object, ...]]:
+        connection.text_factory = bytes
+        try:
+            return connection.execute(query).fetchall()
+        except sqlite3.OperationalError:  # Another version's tables and columns.
+            return []
+        finally:
+            connection.text_factory = str
+
+    return run
+
+
+def read_shortfalls(path: Path, min_num_matches: int) -> dict[int, _core.Shortfall]:
+    """Where each image that has no usable pair fell short."""
+    with read_only(path) as connection:
+        return _core.read_shortfalls(queries_on(connection), min_num_matches)
+
+
+def _why_no_pairs(connection: sqlite3.Connection) -> str:
+    if _has_rows(connection, "matches") and _has_fisheye_without_prior(connection):
+        return (
+            "COLMAP verifies none for a fisheye without a focal length. Give one by "
+            "--ImageReader.camera_params, or let `semigen reconstruct` find it."
+        )
+    least = pycolmap.IncrementalPipelineOptions().min_num_matches
+    if found := _core.read_shortfalls(queries_on(connection), least):
+        return _core.summarize_shortfalls(found).decode(errors="replace")
+    return "run `colmap feature_extractor`, and then a matcher."
+
+
+def why_no_pairs(path: Path) -> str:
+    """In sentences, of a database that has no verified pair."""
+    with read_only(path) as connection:
+        return _why_no_pairs(connection)
+
+
 def _check(connection: sqlite3.Connection, path: Path, unused: tuple[str, ...]) -> None:
     needs_pairs = "matches" in unused
     _check_tables(connection, path)
     if not _has_rows(connection, "keypoints"):
-        raise InputError(f"{path} has no keypoints. Run `colmap feature_extractor` first.")
+        raise InputError(f"{path} has no keypoints: {_why_no_pairs(connection)}")
     if needs_pairs and not _has_rows(connection, "two_view_geometries"):
-        if _has_rows(connection, "matches") and _has_fisheye_without_prior(connection):
-            raise InputError(
-                f"{path} has matches, but no verified pairs. COLMAP verifies none for a fisheye "
-                "without a focal length: give one by --ImageReader.camera_params, or let "
-                "`semigen reconstruct` find it."
-            )
-        if _has_rows(connection, "matches"):
-            raise InputError(
-                f"{path} has matches, but no verified pairs. Geometric verification is missing: "
-                "run pycolmap.verify_matches, or COLMAP 4's `geometric_verifier`."
-            )
-        raise InputError(
-            f"{path} has no matches. Run a matcher, such as `colmap exhaustive_matcher`."
-        )
+        raise InputError(f"{path} has no verified pairs: {_why_no_pairs(connection)}")
     # In `localize`, which needs no pairs, a stray match costs only its query.
     strays = stray_matches(connection) if needs_pairs else ()
     for fault in itertools.chain(faults_of(connection, unused), strays):
@@ -122,6 +149,18 @@ def _copy(source: sqlite3.Connection, target: Path, skipped: tuple[str, ...]) ->
         copy.commit()
 
 
+def _require_room(copy: Path) -> None:
+    """COLMAP migrates a database as it opens it, and does not say why that failed."""
+    try:
+        with copy.open("ab") as file:
+            file.write(bytes(copy.stat().st_size + 2**20))
+    except OSError as error:
+        raise InputError(
+            f"there is no room in {tempfile.gettempdir()} for a copy of the database: "
+            f"{error.strerror}. Set TMPDIR to another folder."
+        ) from None
+
+
 @contextmanager
 def private_copy(path: Path, for_matching: bool = False) -> Iterator[Path]:
     """A checked copy that COLMAP 4 can open, and may write to."""
@@ -134,6 +173,7 @@ def private_copy(path: Path, for_matching: bool = False) -> Iterator[Path]:
         try:
             database = pycolmap.Database.open(target)
         except RuntimeError:
+            _require_room(target)
             raise InputError(
                 f"COLMAP cannot open {path}: its tables are not as it expects"
             ) from None

@@ -1,11 +1,12 @@
 """Writes that leave either the old content or the new, whenever the process or the disk stops."""
 
 import ctypes
+import fcntl
 import os
 import shutil
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -60,7 +61,23 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
 
 
+def _stream_to(path: Path) -> int | None:
+    """A descriptor that this process inherited for writing to the file, as by `>> job.log`."""
+    with suppress(OSError):
+        for descriptor in sorted(map(int, os.listdir("/dev/fd"))):
+            with suppress(OSError):
+                is_written = fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE != os.O_RDONLY
+                is_it = os.path.samestat(os.fstat(descriptor), path.stat())
+                if is_it and is_written and os.get_inheritable(descriptor):
+                    return descriptor
+    return None
+
+
 def write_text(path: Path, text: str) -> None:
     """A byte of a path that is not UTF-8 becomes an escape, which JSON gives back unchanged."""
+    if (descriptor := _stream_to(path)) is not None:
+        with open(descriptor, "wb", closefd=False) as stream:
+            stream.write(text.encode(errors="backslashreplace"))
+        return
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")

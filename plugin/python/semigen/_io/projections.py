@@ -54,7 +54,10 @@ def to_metres(listed: _core.ControlList) -> None:
     """A list in degrees or feet, or in a projection that is far from true, goes to its UTM zone."""
     if listed.coordinate_system.lower() == "local":
         return
-    system, lines = _system_of(listed.coordinate_system, listed.where(listed.header_line)), listed.lines
+    system, lines = (
+        _system_of(listed.coordinate_system, listed.where(listed.header_line)),
+        listed.lines,
+    )
     x, y, z = np.array([line.position for line in lines]).T
     longitudes, latitudes = pyproj.Transformer.from_crs(
         system.to_2d(), _WGS84, always_xy=True

@@ -6,25 +6,22 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from semigen._base.console import Progress, following, logging_to, say
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, posed_images
 from semigen._base.options import Options
+from semigen._cluster.choice import cluster_of
+from semigen._features import feature_settings, masks, panoramas, unused_photos
+from semigen._features.extraction import extract
+from semigen._features.feature_settings import Settings
+from semigen._features.wheel import Pycolmap
 from semigen._io.database import has_camera, private_copy, read_image_names
+from semigen._io.outputs import check_outputs
+from semigen._io.photos import list_photos
 from semigen._io.reading import read_model
 from semigen._localization.descriptors import drop_unusable
 from semigen._localization.localizer import Localizer, Partners, Queries, references_in
 from semigen._localization.outcomes import Outcome, outcome_of, write_outcomes
-from semigen._io.photos import list_photos
-from semigen._features import feature_settings
-from semigen._features import masks
-from semigen._features import panoramas
-from semigen._cluster.choice import cluster_of
-from semigen._features import unused_photos
-from semigen._base.console import Progress, following, logging_to, say
-from semigen._features.extraction import extract
-from semigen._features.feature_settings import Settings
-from semigen._features.wheel import Pycolmap
-from semigen._io.outputs import check_outputs
 
 
 @dataclass(frozen=True, kw_only=True)

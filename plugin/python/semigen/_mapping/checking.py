@@ -14,12 +14,13 @@ import pycolmap
 from semigen import _core
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, posed_images
-from semigen._base.options import Options, to_core
+from semigen._base.options import to_core
 from semigen._io.database import private_copy
 from semigen._io.priors import read_priors
 from semigen._io.provenance import Finding
 from semigen._io.reading import read_model
 from semigen._mapping.input_cameras import has_shape_of
+from semigen._mapping.limits import Limits
 from semigen._mapping.pairs import Pair, Pairs, Refined, keypoints_in, mounted_cameras, pairs_of
 
 
@@ -87,6 +88,7 @@ class _ModelPairs(Pairs):
         cache: pycolmap.DatabaseCache,
         components: _Components,
         posed: dict[int, pycolmap.Image],
+        options: pycolmap.IncrementalMapperOptions,
     ) -> None:
         ids, self._pairs = components.around(posed)
         images = {image_id: cache.image(image_id) for image_id in ids}
@@ -102,7 +104,6 @@ class _ModelPairs(Pairs):
         free_ids = itertools.count(max(cameras, default=0) + 1)
         for camera_id in sorted({image.camera_id for image in images.values()} - in_model.keys()):
             cameras[in_model.setdefault(camera_id, next(free_ids))] = cache.camera(camera_id)
-        options = pycolmap.IncrementalMapperOptions()
         frames = {image.frame_id: cache.frame(image.frame_id) for image in images.values()}
         in_rigs = mounted_cameras(cache.rig(one.rig_id) for one in frames.values())
         mounted = {in_model[camera]: rig for camera, rig in in_rigs.items() if camera in in_model}
@@ -151,11 +152,21 @@ def _by_database_id(
 
 
 def describe(
-    database_path: Path, folders: list[Path], options: Options, control: _core.Control | None
+    database_path: Path, models: dict[Path, Limits], control: _core.Control | None
 ) -> Iterator[dict[str, Any]]:
     """The check of each model, as semigen.json has it."""
+    for limits, folders in itertools.groupby(models, models.__getitem__):
+        yield from _describe_alike(database_path, folders, limits, control)
+
+
+def _describe_alike(
+    database_path: Path, folders: Iterable[Path], limits: Limits, control: _core.Control | None
+) -> Iterator[dict[str, Any]]:
+    options = limits.mapper_options()
     wanted = pycolmap.DatabaseCacheOptions(
-        min_num_matches=pycolmap.IncrementalPipelineOptions().min_num_matches, load_all_images=True
+        min_num_matches=options.min_num_matches,
+        ignore_watermarks=options.ignore_watermarks,
+        load_all_images=True,
     )
     with private_copy(database_path) as private, pycolmap.Database.open(private) as database:
         try:
@@ -170,13 +181,15 @@ def describe(
             posed = _by_database_id(model, cache, by_name, folder)
             found: dict[str, Any] = json.loads(
                 _core.check(
-                    _core.Database(_ModelPairs(database, cache, components, posed)),
+                    _core.Database(
+                        _ModelPairs(database, cache, components, posed, options.get_mapper())
+                    ),
                     {image_id: image.name for image_id, image in posed.items()},
                     {image_id: one.cam_from_world().matrix() for image_id, one in posed.items()},
                     {one.camera_id: camera_of(one).params.tolist() for one in posed.values()},
                     priors,
                     control or _core.Control(),
-                    to_core(options),
+                    to_core(limits.ours),
                     folder,
                 )
             )

@@ -9,6 +9,8 @@ from pathlib import Path
 import pycolmap
 
 from semigen import _core
+from semigen._base.model_parts import posed_images
+from semigen._io.decoding import readable_photos
 from semigen._io.models import write_whole
 from semigen._io.results import warn
 from semigen._mapping.editing import Editor, Model, Reader
@@ -72,7 +74,11 @@ class Host:
         )
 
     def map(
-        self, ours: _core.Options, priors: _core.UsablePriors, observer: Observer
+        self,
+        ours: _core.Options,
+        priors: _core.UsablePriors,
+        shortfalls: dict[int, _core.Shortfall],
+        observer: Observer,
     ) -> _core.Mapping:
         task = self._task
         if task.origin == _core.Origin.COLMAP:
@@ -84,6 +90,7 @@ class Host:
         ]
         observer.on_snapshot = self._write_snapshot
         settings = self._settings(priors)
+        settings.shortfalls = shortfalls
         steps = task.start_new, task.adjust, task.keeps_images
         return _core.map(self._database, ours, settings, seeds, *steps, observer)
 
@@ -160,11 +167,15 @@ class Host:
 
     def _color_all(self, model: Model) -> None:
         if self._options.extract_colors:
-            model.extract_colors_for_all_images(self._options.image_path, self._options.num_threads)
+            names = [image.name for image in posed_images(model)]
+            with readable_photos(Path(self._options.image_path), names) as photos:
+                model.extract_colors_for_all_images(photos, self._options.num_threads)
 
     def _color(self, model: Model, images: list[int]) -> None:
         copy_colors(model, self._colored)
         path = self._options.image_path
         for image in images if self._options.extract_colors else []:
-            if not model.extract_colors_for_image(image, path):
-                warn(f"Could not read {model.image(image).name} in {path}")
+            name = model.image(image).name
+            with readable_photos(Path(path), [name]) as photos:
+                if not model.extract_colors_for_image(image, photos):
+                    warn(f"Could not read {name} in {path}")

@@ -12,8 +12,10 @@ from pathlib import Path
 import pycolmap
 
 from semigen import _core
+from semigen._base.console import Progress, logging_to, place_of
 from semigen._base.errors import InputError
 from semigen._base.options import Options
+from semigen._cluster.choice import cluster_of
 from semigen._cluster.tasks import Cluster
 from semigen._io.control import GcpList, read_control
 from semigen._io.database import has_sift_descriptors, private_copy, read_image_names
@@ -23,12 +25,10 @@ from semigen._io.results import Results
 from semigen._mapping.editing import Model
 from semigen._mapping.merging import run_merge
 from semigen._mapping.observer import Callbacks, TimeLimit
-from semigen._mapping.run import run_mapper
-from semigen._rematching.run import Run
-from semigen._base.console import Progress, logging_to, place_of
-from semigen._cluster.choice import cluster_of
 from semigen._mapping.project_text import project_text
+from semigen._mapping.run import run_mapper
 from semigen._rematching.job import run_rematching, save_pruned
+from semigen._rematching.run import Run
 
 _PARTS = "finished-parts"
 
@@ -186,12 +186,9 @@ def _finish(job: Job, command: str, models: list[Model]) -> Written:
 
 
 def no_model(log: Path, why: str = "") -> InputError:
-    if why:
-        return InputError(f"no model was kept: {why} COLMAP's log is {place_of(log)}")
-    return InputError(
-        "no model could be started: no pair of images has enough matches, seen from far enough "
-        f"apart. COLMAP's log is {place_of(log)}"
-    )
+    """Only COLMAP's own mapper gives no reason."""
+    why = why or "COLMAP's mapper found no initial pair."
+    return InputError(f"no model was kept: {why} COLMAP's log is {place_of(log)}")
 
 
 def map_with_progress(

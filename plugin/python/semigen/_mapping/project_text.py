@@ -1,15 +1,18 @@
 """The project.ini that is written beside each model."""
 
 import dataclasses
+import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import pycolmap
 
+from semigen._base import spelling
 from semigen._base.errors import InputError
 from semigen._base.options import Options
 from semigen._io.control import GcpList
-from semigen._base import spelling
+from semigen._io.text import read_lines
 
 # pycolmap has these, and `colmap mapper` does not. They are written only if they were changed.
 _UNKNOWN_TO_COLMAP = {
@@ -21,20 +24,38 @@ _UNKNOWN_TO_COLMAP = {
     "use_prior_position",
     "use_robust_loss_on_prior_position",
 }
-COMMENT = re.compile(r"(^|\s)[#;].*")
+_SECTION = re.compile(r"\[\s*([\w.]+)\s*\]")
+_SETTING = re.compile(r"([\w.]+)\s*[=:]\s*(.*)")
+_COMMENT = re.compile(r"(^|\s)[#;].*")
 _QUOTED = re.compile(r"""(["'])(.*?)\1(\s+[#;].*)?""")
 
 
-def value_of(text: str) -> str:
+def _value_of(text: str) -> str:
     quoted = _QUOTED.fullmatch(text)
-    return quoted[2] if quoted else COMMENT.sub("", text).strip()
+    return quoted[2] if quoted else _COMMENT.sub("", text).strip()
+
+
+def read_settings(path: Path) -> Iterator[tuple[str, str, str]]:
+    """Where each setting is, its flag without the dashes, and its value."""
+    prefix = ""
+    for where, line in read_lines(path, errors="surrogateescape"):
+        bare = _COMMENT.sub("", line).strip()
+        if section := _SECTION.fullmatch(bare):
+            prefix = section[1] + "."
+        elif setting := _SETTING.fullmatch(line):
+            key, value = setting.groups()
+            if not (key.endswith("_path") and os.path.exists(value)):  # COLMAP quotes nothing.
+                value = _value_of(value)
+            yield where, key if "." in key else prefix + key, value
+        elif bare:
+            raise InputError(f"{where}: {line!r} is neither [SECTION] nor KEY=VALUE")
 
 
 def _written(value: object) -> str:
     """In quotes only if it needs them to be read back, since COLMAP knows none."""
     text = spelling.as_text(value)
     for written in (text, f'"{text}"', f"'{text}'"):
-        if value_of(written) == text and not {"\n", "\r"} & set(text):
+        if _value_of(written) == text and not {"\n", "\r"} & set(text):
             return written
     raise InputError(f"the path {text!r} cannot be written to a project.ini. Rename it.")
 

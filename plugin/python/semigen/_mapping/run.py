@@ -10,7 +10,7 @@ from semigen import _core
 from semigen._base.arguments import AnyPath, as_path, of_type
 from semigen._base.errors import InputError
 from semigen._base.options import Options, to_core
-from semigen._io.database import image_names, private_copy
+from semigen._io.database import image_names, private_copy, read_shortfalls
 from semigen._io.priors import read_priors, replace_priors
 from semigen._io.reading import read_model
 from semigen._io.results import Results, warn
@@ -125,7 +125,9 @@ def run_task(
             host = Host(stock, task, inputs)
             if task.origin == _core.Origin.PART:
                 inputs.clear()  # The host has its copies, and a large scene needs the room.
-            mapping = host.map(to_core(ours), priors, observer)
+            found = read_shortfalls(database_path, options.min_num_matches)
+            shortfalls = {image: one for image, one in found.items() if image in names}
+            mapping = host.map(to_core(ours), priors, shortfalls, observer)
             if mapping.cameras:
                 store_chosen_cameras(database, mapping.cameras)
                 host = Host(Stock(options, database, observer), task, {})
@@ -149,7 +151,7 @@ def _conclude(
 ) -> None:
     if results.is_cut_short:
         observer.tell_of_stop()
-        results.why_no_model = "" if models else "the run was cut short."
+        results.why_no_model = "" if models else "the run was cut short before it had one."
     if results.why_no_model:
         warn(f"No model was kept: {results.why_no_model}")
     if task.has_one_result and not models:

@@ -45,7 +45,7 @@ def similar_pairs(path: Path, queries: list[str], count: int) -> list[Pair]:
             return np.array(database.read_descriptors(image).data, np.float32)
 
         if len(names) <= count + 1 or not asking:
-            found = dict.fromkeys(asking, list(names))
+            found = {image: list(names) for image in asking}
         else:
             found = most_similar(asking, list(names), count, read)
     return _unordered((names[a], names[b]) for a, others in found.items() for b in others)

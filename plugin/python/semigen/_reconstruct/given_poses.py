@@ -1,7 +1,7 @@
 """Poses from elsewhere, such as a network, as the input of `reconstruct`.
 
-Such a model has rough poses, and a guess at a camera for each photo. So the matches are first mapped
-without it, which also finds the cameras. The given poses then add the images that are missing.
+Such a model has rough poses, and a guess at a camera for each photo. So the matches are first
+mapped without it, which also finds the cameras. The given poses then add the missing images.
 """
 
 import copy
@@ -17,12 +17,12 @@ import pycolmap
 
 from semigen import _core
 from semigen._base.cameras import with_focal_scaled
+from semigen._base.console import say
 from semigen._base.errors import InputError
 from semigen._base.model_parts import camera_of, posed_images
 from semigen._io.database import private_copy
 from semigen._io.provenance import Entry, read_report
 from semigen._io.reading import read_model
-from semigen._base.console import say
 
 Poses = dict[str, pycolmap.Rigid3d]
 
@@ -69,7 +69,7 @@ class GivenPoses:
 
     @staticmethod
     def read(folder: Path, photos: list[str]) -> "GivenPoses":
-        """An image is the photo of its name, or else the only one that differs in folder or ending."""
+        """An image is the photo of its name, or else the only one with its stem."""
         by_stem = defaultdict(list)
         for name in photos:
             by_stem[PurePosixPath(name).stem].append(name)
@@ -102,7 +102,7 @@ class GivenPoses:
         return with_focal_scaled(stated, focal / stated.mean_focal_length())
 
     def completing(self, mapped: Path | None, database: Path) -> pycolmap.Reconstruction:
-        """A model in the given frame: the mapped one where that has an image, and else the given."""
+        """In the given frame: the mapped model, with the given poses of the images it lacks."""
         found = read_model(mapped) if mapped else pycolmap.Reconstruction()
         if motion := _align(_poses_of(found), self.poses):
             found.transform(motion)

@@ -1,6 +1,7 @@
 """From photos to models and their report, in a workspace."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -8,40 +9,37 @@ from pathlib import Path
 
 import pycolmap
 
+from semigen._base.console import logging_to, say
 from semigen._base.errors import InputError
 from semigen._base.options import Options
+from semigen._features import feature_settings, masks, panoramas, unused_photos
+from semigen._features.binary import Binary
+from semigen._features.extraction import extract
+from semigen._features.feature_settings import PAIRING, Settings
+from semigen._features.flat_gps import add_gps_without_altitude
+from semigen._features.wheel import Pycolmap
 from semigen._io.control import GcpList, read_control
-from semigen._io.database import count_positions, has_verified_pairs
+from semigen._io.database import count_positions, has_verified_pairs, why_no_pairs
 from semigen._io.database_edits import clear_matches, sorting_as
-from semigen._io.models import holds_model, numbered_models
-from semigen._io.ownership import claimed
-from semigen._io.results import Results
 from semigen._io.headers import size_of
-from semigen._matching.pairing import pairs_by_pose, similar_pairs
+from semigen._io.models import holds_model, numbered_models
+from semigen._io.outputs import check_outputs
+from semigen._io.ownership import claimed
 from semigen._io.photos import in_natural_order, list_photos
+from semigen._io.results import Results
+from semigen._mapping.job import complete_with_poses, map_with_progress, no_model
+from semigen._matching.pairing import pairs_by_pose, similar_pairs
 from semigen._matching.verification import find_fisheyes, verify_again
+from semigen._reconstruct import shared_cameras
+from semigen._reconstruct.given_poses import GivenPoses
+from semigen._reconstruct.rigs import RigConfig
+from semigen._reconstruct.stages import Sources, difference
+from semigen._reconstruct.workspace import Store, Workspace
+from semigen._rematching.job import run_rematching
 from semigen._rematching.run import Run
 from semigen._report.page import write_page
 from semigen._report.pair_picture import PairSources
 from semigen._report.subject import is_edited
-from semigen._features import feature_settings
-from semigen._features import masks
-from semigen._features import panoramas
-from semigen._reconstruct import shared_cameras
-from semigen._features import unused_photos
-from semigen._features.binary import Binary
-from semigen._base.console import logging_to, say
-from semigen._features.extraction import extract
-from semigen._features.feature_settings import PAIRING, Settings
-from semigen._features.wheel import Pycolmap
-from semigen._features.flat_gps import add_gps_without_altitude
-from semigen._reconstruct.given_poses import GivenPoses
-from semigen._mapping.job import complete_with_poses, map_with_progress, no_model
-from semigen._io.outputs import check_outputs
-from semigen._rematching.job import run_rematching
-from semigen._reconstruct.rigs import RigConfig
-from semigen._reconstruct.stages import Sources, difference
-from semigen._reconstruct.workspace import Store, Workspace
 
 # Exhaustive matching finds every overlap, and its cost grows with the square of the count.
 MOST_FOR_EXHAUSTIVE = 150
@@ -178,7 +176,8 @@ def _map_with_binary(binary: Binary, space: Workspace, photos: Path, settings: S
     with Results(space.sparse, tell=say) as results:
         binary.map(space.current.database, photos, results.folder, settings)
         if not numbered_models(results.folder):
-            raise no_model(space.log)
+            said = re.findall("no model was kept: (.*)", space.log.read_text(errors="replace"))
+            raise no_model(space.log, said[-1] if said else "")
 
 
 def _choices(job: Job, names: list[str], extraction: Settings) -> dict[str, str]:
@@ -289,7 +288,10 @@ def _build(job: Job) -> Built:
         store = _match(colmap, space, store, asked, matching, frames, chooses_cameras, given)
         replaces = store is not space.current and space.current.database.exists()
         if replaces and not has_verified_pairs(store.database):
-            raise InputError(f"no two photos in {photos} match. The earlier database is unchanged.")
+            raise InputError(
+                f"no two photos in {photos} match: {why_no_pairs(store.database)} "
+                "The earlier database is unchanged."
+            )
         space.move_in(store)
 
         store = space.current
@@ -310,6 +312,7 @@ def _build(job: Job) -> Built:
                 may_start_later = bool(job.rematch and ours)
                 if may_start_later and not has_verified_pairs(store.database):
                     has_mapped = False
+                    results.why_no_model = f"no two photos match: {why_no_pairs(store.database)}"
                 elif binary:
                     chooses = (
                         ours and ours.choose_camera_model and binary.has_flag("mapper", _CHOOSE)

@@ -9,9 +9,9 @@ import pycolmap
 
 from semigen._base.cameras import check_camera
 from semigen._base.errors import InputError
-from semigen._matching.camera_edits import Photo, clear_rigs, read_photos, regroup
 from semigen._features.binary import Binary
 from semigen._features.wheel import Pycolmap
+from semigen._matching.camera_edits import Photo, clear_rigs, read_photos, regroup
 
 _POSE = {"cam_from_rig_rotation": 4, "cam_from_rig_translation": 3}
 _CALIBRATION = ("camera_model_name", "camera_params")

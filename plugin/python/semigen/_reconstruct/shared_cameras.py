@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from semigen._matching.camera_edits import Photo, read_photos, regroup
-from semigen._io.headers import maker_without_focal
 from semigen._base.console import say
+from semigen._io.headers import maker_without_focal
+from semigen._matching.camera_edits import Photo, read_photos, regroup
 
 
 def share(database: Path, folder: Path) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from semigen._base.errors import InputError
+from semigen._features.feature_settings import Settings, decisive
 from semigen._io.files import write_text
 from semigen._io.photos import in_natural_order, mask_of
-from semigen._features.feature_settings import Settings, decisive
 
 _VERSION = 2
 _ORDER = ("features", "matches", "models")

@@ -12,12 +12,12 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
+from semigen._base.console import say
 from semigen._base.errors import InputError
 from semigen._io.database import cameras_by_image, copy_whole
 from semigen._io.database_edits import checkpoint, restore_names
 from semigen._io.files import replacing
 from semigen._io.models import numbered_models
-from semigen._base.console import say
 from semigen._reconstruct.stages import Sources, Stages
 
 _DRAFT = "unfinished-database-"

@@ -11,6 +11,7 @@ import numpy as np
 import pycolmap
 from numpy.typing import NDArray
 
+from semigen._io.decoding import read_bitmap
 from semigen._io.extended_database import ExtendedDatabase
 
 Masks = Callable[[str], list[Path]]
@@ -114,7 +115,7 @@ class FeatureSource:
     def _extract(self, name: str, camera: pycolmap.Camera, grade: Grade) -> Features:
         if self._photos is None:
             return _NONE
-        bitmap = pycolmap.Bitmap.read(self._photos / name, as_rgb=False)
+        bitmap = read_bitmap(self._photos / name, as_rgb=False)
         size = np.array([camera.width, camera.height])
         if bitmap is None or (bitmap.width, bitmap.height) != tuple(size):
             problem = "cannot be read" if bitmap is None else "has another size than its camera"

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from semigen._base.console import Progress, say
 from semigen._io.pruned_database import write_pruned
 from semigen._rematching.run import Run, has_work, rematch
-from semigen._base.console import Progress, say
 
 
 def run_rematching(run: Run, saved: Path | None) -> bool:

@@ -11,8 +11,8 @@ import pycolmap
 from semigen._base.arrays import Floats
 from semigen._base.model_parts import posed_images
 from semigen._io.extended_database import ExtendedDatabase
-from semigen._io.priors import read_priors
 from semigen._io.photos import in_natural_order
+from semigen._io.priors import read_priors
 from semigen._matching.retrieval import most_similar
 from semigen._rematching.features import FeatureSource, Grade
 

@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
+from semigen._base.console import logging_to
 from semigen._base.errors import InputError
 from semigen._io.database import read_image_names
 from semigen._io.models import holds_model, numbered_models
+from semigen._io.outputs import check_outputs
 from semigen._report.page import write_page
 from semigen._report.pair_picture import PairSources
-from semigen._base.console import logging_to
-from semigen._io.outputs import check_outputs
 
 
 def _sources(photos: Path | None, database: Path | None) -> PairSources | None:

@@ -11,6 +11,7 @@ import numpy as np
 import pycolmap
 
 from semigen._base.arrays import Floats
+from semigen._io.decoding import read_bitmap
 from semigen._io.pair_matches import read_matches
 
 _LONGER_SIDE = 560
@@ -30,7 +31,7 @@ def _read(path: Path, size: Floats | None = None) -> pycolmap.Bitmap | str:
     """The photo, or what is wrong with it. It may be a scaled copy of what the camera took."""
     if not os.path.isfile(path):
         return "is missing"
-    bitmap = pycolmap.Bitmap.read(path, as_rgb=True)
+    bitmap = read_bitmap(path, as_rgb=True)
     if bitmap is None:
         return "cannot be read"
     if size is None or np.isclose(bitmap.width * size[1], bitmap.height * size[0], rtol=0.02):
