@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pycolmap
 import pytest
-from captures import bumpy, make_camera, stereo_flight, zigzag
+from captures import bumpy, flat, make_camera, stereo_flight, zigzag
 from control import targets, write_list
 from running import SEMIGEN, contents, error_of, run
 
@@ -28,7 +28,7 @@ def tracked(count, **options):
 
 
 def test_a_thin_model_keeps_its_images_and_its_statuses_are_current(tmp_path):
-    capture = zigzag(8, camera=make_camera("OPENCV")).match_pairs()
+    capture = zigzag(8, ground=flat, camera=make_camera("OPENCV")).match_pairs()
     folder = mapped(capture, tmp_path)
     flags = ["--BundleAdjustment.refine_principal_point", 1]
     done = run(SEMIGEN, "adjust", "--input_path", folder, "--output_path", folder, *flags)

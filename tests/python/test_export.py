@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pycolmap
 import pytest
-from captures import zigzag
+from captures import flat, zigzag
 from PIL import Image
 from running import SEMIGEN, contents, error_of, run
 
@@ -15,7 +15,7 @@ CAMERAS = {
     "SIMPLE_RADIAL": ([150, 100, 75, 0], 1),
     "PINHOLE": ([150, 155, 92, 80], 1),
     "OPENCV": ([150, 150, 103, 72, -0.15, 0.02, 0.001, 0], 1),
-    "OPENCV_FISHEYE": ([64, 64, 100, 75, 0.01, 0, 0, 0], 3),
+    "OPENCV_FISHEYE": ([64, 64, 100, 75, 0.01, 0, 0, 0], 5),
     "EQUIRECTANGULAR": ([256, 128], 6),
 }
 
@@ -96,7 +96,7 @@ def test_a_wrong_folder_of_photos_is_an_error(tmp_path):
 
 
 def test_an_image_on_a_single_pair_is_not_among_the_verified(tmp_path):
-    capture = zigzag(6)
+    capture = zigzag(6, ground=flat)
     for first in range(3):
         capture.add_tracks([first, first + 1, first + 2], 100)
     database = capture.add_tracks([4, 5], 100).write(tmp_path / "database.db")

@@ -66,7 +66,7 @@ Fields SplitLine(const std::string& line) {
 }
 
 bool HasNumbers(const Fields& fields) {
-  return fields.size() > 1 && (NumberIn(fields[0]) || NumberIn(fields[1]));
+  return fields.size() > 2 && (NumberIn(fields[0]) || NumberIn(fields[1]));
 }
 
 ControlList::Line ReadLine(const ControlList& list, int number, const Fields& fields) {

@@ -81,7 +81,7 @@ def sorting_as(path: Path, names: list[str]) -> Iterator[None]:
 
 @contextmanager
 def listing(path: Path, pairs: Iterable[tuple[str, str]]) -> Iterator[Path]:
-    """Give COLMAP's list of these pairs. It splits a line at a space, so meanwhile no name has one."""
+    """COLMAP's list of these pairs. It splits lines at spaces, so meanwhile no name has one."""
     with tempfile.TemporaryDirectory(prefix="semigen-") as folder:
         lines = (" ".join(name.replace(" ", _SPACE) for name in pair) + "\n" for pair in pairs)
         Path(folder, "pairs.txt").write_text("".join(lines), encoding="utf-8")
