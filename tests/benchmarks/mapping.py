@@ -25,7 +25,6 @@ import pycolmap
 from mapping_columns import BINARY_COLUMNS, COLUMNS, PLUGIN_COLUMNS
 
 import semigen
-from semigen._mapping.checking import describe
 
 BUILD = Path(__file__).resolve().parents[2] / "build"
 
@@ -87,11 +86,10 @@ def read_statuses(database, folder):
     images = json.loads(report.read_text())["images"] if report.exists() else []
     if not any("status" in image for image in images):
         try:
-            (found,) = describe(database, [folder], semigen.Options())
+            return semigen.check(database, folder).statuses
         except semigen.InputError:  # No pair says anything about this model.
             images = pycolmap.Reconstruction(folder).images.values()
             return {image.name: "undetermined" for image in images}
-        images = found["images"]
     return {image["name"]: image["status"] for image in images if "status" in image}
 
 

@@ -96,7 +96,9 @@ def print_held_out(by_scene):
 def pair_errors(scene, model):
     cache = pycolmap.DatabaseCache.create(scene.database, pycolmap.DatabaseCacheOptions())
     posed = {scene.ids[image.name]: image for image in posed_images(model)}
-    source = _ModelPairs(scene.database, cache, _Components(cache), posed)
+    source = _ModelPairs(
+        scene.database, cache, _Components(cache), posed, pycolmap.IncrementalMapperOptions()
+    )
     pair_ids, _ = scene.database.read_two_view_geometry_num_inliers()
     pairs = [
         pair for pair in map(pycolmap.pair_id_to_image_pair, pair_ids) if set(pair) <= set(posed)
