@@ -4,6 +4,7 @@ import json
 import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pycolmap
@@ -14,6 +15,8 @@ from running import SEMIGEN, error_of, run, run_here
 
 from semigen._cli.demo_flight import CAMERA
 from semigen._rematching.features import FeatureSource
+from semigen._rematching.job import what_improved, which_database
+from semigen._rematching.run import Gain
 
 NAMES = [f"{index:02}.png" for index in range(6)]
 
@@ -143,6 +146,28 @@ def test_saved_database_has_the_new_pairs_and_lacks_the_rejected(flight, monkeyp
     assert done.stdout.count("leaves out 1 rejected pair.") == 1
     sizes = pair_sizes(flight.saved)
     assert sizes[NAMES[0], NAMES[1]] == (0, 0) and min(sizes[NAMES[2], NAMES[3]]) > 15
+
+
+def test_matches_that_add_no_image_are_told_by_what_they_confirm():
+    plane = {"name": "a", "plane_only": True, "status": "assumed", "status_reason": "plane"}
+    verified = {"name": "a", "plane_only": True, "status": "verified"}
+    assert what_improved(Gain(0, 1, 0), [plane], [verified]) == (
+        "Rematching added no image, but found matches in 1 pair. The matches now determine 1 image "
+        "that a plane alone had placed. The model has 1 verified image, where it had 0."
+    )
+    assert what_improved(Gain(0, 2, 0), [plane], [plane]).endswith("verify no more images.")
+
+
+@pytest.mark.parametrize(
+    ("gain", "words"),
+    [
+        (Gain(0, 2, 0), "own.db, which lacks only the new pairs. They are saved in new.db."),
+        (Gain(1, 2, 0), "To check the added images or to map on from them, use new.db."),
+        (Gain(0, 2, 9), "Steps that do, such as point_triangulator, need new.db."),
+    ],
+)
+def test_another_database_is_asked_for_only_by_the_steps_that_need_it(gain, words):
+    assert which_database(gain, Path("own.db"), Path("new.db")).endswith(words)
 
 
 def test_flags_that_would_lose_a_database_are_refused(flight):
