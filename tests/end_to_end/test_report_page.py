@@ -102,7 +102,7 @@ def test_page_draws_offline_and_names_stay_text(command, tmp_path):
     assert "<canvas" in dom.split('id="model"')[1]
     assert ">Link that rests on a plane</text>" in dom
     assert "<b>The model is sound:</b> 4 of its 4 pairs agree with it." in dom
-    assert "<h2>Focal lengths</h2>" in dom
+    assert "<h2>Cameras</h2>" in dom
     assert ">95% error ellipsoid, " in dom
     assert ">Assumed (" in dom
 
@@ -129,7 +129,7 @@ def test_page_follows_a_model_that_another_tool_edited(tmp_path):
     assert "(images added: 2, removed: 1)" in page
     assert "Placed by another tool (2)" in page
     assert f"<td>{capture.names[2]}</td><td>removed</td>" in page
-    assert page.count("<td>P3P+N</td>") == 2
+    assert "Placed by semigen (2)" in page and "P3P+N" not in page
     assert "<td>ambiguous</td>" not in page
     assert "<b>The model is unchecked:</b> another tool has edited it" in page
     assert (tmp_path / "semigen.json").read_text() == stored
@@ -175,7 +175,7 @@ def test_verdict_goes_with_an_edit_that_keeps_the_images(tmp_path, edit):
     capture.model(range(3)).write(tmp_path)
     page = page_of(tmp_path)
     assert "<b>The model is unchecked:</b> another tool has edited it" in page
-    for stale in ("broken between", "Pair that disagrees", "Focal lengths"):
+    for stale in ("broken between", "Pair that disagrees", "<h2>Cameras"):
         assert stale not in page
 
 
@@ -253,9 +253,11 @@ def test_images_that_are_not_verified_are_grouped_and_folded(tmp_path):
     assert "<p>Images: 1 verified, 19 assumed, 2 undetermined.</p>" in page
     assert all(name in page for name in ("Verified (1)", "Assumed (19)", "Undetermined (2)"))
     table = page.split("<h2>Not verified</h2>\n")[1].split("<h2>")[0]
-    assert table.startswith("<details><summary>15 groups of 21 images in all</summary>")
-    assert "<td>0020.jpg, 0021.jpg</td><td>undetermined</td>" in table.split("<tr>")[2]
-    assert f"<summary>{html.escape(MARKUP[0])} and 5 more</summary>" in table.split("<tr>")[3]
+    match, photos = table.split('<details class="remedy"')[1:]
+    assert match.startswith("><summary><b>Match more pairs</b>: 15 images</summary>")
+    assert "<td>0020.jpg, 0021.jpg</td><td>undetermined</td>" in match.split("<tr>")[2]
+    assert photos.startswith(" open><summary><b>Add photos</b>: 6 images</summary>")
+    assert f"<summary>{html.escape(MARKUP[0])} and 5 more</summary>" in photos
     assert "0000.jpg" not in table
     assert not any(name in page for name in MARKUP)
     assert figure(read_subject(tmp_path), 1).layout.scene.xaxis.range[1] < 2

@@ -3,9 +3,10 @@
 import base64
 import html
 import json
+import os
 import re
-import shlex
 import sqlite3
+import subprocess
 from contextlib import closing
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from captures import center_of, make_camera, zigzag
 from running import run_here
 from tiny_photos import save
 
+from semigen._features import unused_photos
+from semigen._report import remedies
 from semigen._report.page import write_page
 from semigen._report.pair_picture import PairSources
 from semigen._report.plot import figure
@@ -110,9 +113,16 @@ def suspect(kind):
             "rejected 1 verified pair<",
         ),
         (PARTS, {}, "partial", "3 models, which share no position or scale. The largest has 3 of"),
-        ([range(8)], {}, "partial", "2 images are left out (no verified pair: 2)"),
-        ([range(9)], {"reason": "ambiguous"}, "partial", f"For {NAMES[9]}: Try <this>."),
-        ([range(5)], {"reason": "in_other_model"}, "partial", "semigen report --input_path"),
+        ([range(8)], {}, "partial", "Match more pairs, for 2 images."),
+        (
+            [range(9)],
+            {"reason": "ambiguous"},
+            "partial",
+            f"{NAMES[9]} is left out: ambiguous. Try <this>.",
+        ),
+        ([range(9)], {"reason": "not_tried"}, "partial", "--Mapper.max_runtime_seconds -1"),
+        ([range(9)], {"reason": "of_a_later_release"}, "partial", "Other reasons, for 1 image."),
+        ([range(10)], {"check": suspect("camera_model")}, "suspect", "choose_camera_model 1"),
         (PARTS, {"check": suspect("break")}, "suspect", "<b>Do not trust model 2 as it is: it is"),
         ([range(10)], {"check": suspect("fold")}, "suspect", "semigen merge"),
         ([range(10)], {"check": SOUND | {"verdict": "unchecked"}}, "unchecked", "semigen check"),
@@ -121,22 +131,165 @@ def suspect(kind):
 def test_lead_tells_the_outcome_over_all_models(capture, parts, keys, grade, words):
     found, text = lead_of(page_of(store(capture, parts, **keys)))
     assert found == grade and words in text
-    assert ("Go on to" in text) == (grade == "sound")
+    assert ("Go on to" in text) == (grade in ("sound", "partial"))
 
 
-def test_command_in_the_lead_joins_the_models(capture, capfd):
+def commands_in(page):
+    """The words of each, as a shell reads them."""
+    lines = map(html.unescape, re.findall("<pre>(.*?)</pre>", page.split("<script")[0], re.S))
+    printed = [subprocess.check_output(["bash", "-c", f"printf '%s\\0' {one}"]) for one in lines]
+    return [os.fsdecode(words).split("\0")[:-1] for words in printed]
+
+
+def six_images():
     whole = zigzag(6)
     whole.names = NAMES[:6]
     for first in range(4):
         whole.add_tracks([first, first + 1, first + 2], 120)
-    whole.write("whole.db")
-    _, text = lead_of(page_of(store(whole, PARTS[:2]), None))
-    words = shlex.split(re.search("<pre>(.*?)</pre>", text, re.S)[1].replace("\\\n", ""))
-    paths = {"DATABASE": "whole.db", "PHOTOS": "photos", "MODELS": "sparse"}
-    quick = ["--Mapper.num_threads", 1, "--Mapper.extract_colors", 0]
-    done = run_here(capfd, *(paths.get(word, word) for word in words[1:]), *quick)
+    return whole
+
+
+def mapped(capfd, capture, *flags):
+    database = capture.write("mapped.db")
+    paths = "--database_path", database, "--output_path", "sparse"
+    quick = "--Mapper.num_threads", 1, "--Mapper.min_model_size", 3
+    assert run_here(capfd, "mapper", *paths, *quick, *flags).returncode == 0
+    return Path("sparse/0")
+
+
+def test_command_in_the_lead_joins_the_models(capfd):
+    whole = six_images()
+    sources = PairSources(SOURCES.photos, whole.write(Path("it's $whole.db")))
+    words = commands_in(page_of(store(whole, PARTS[:2]), sources))[0]
+    done = run_here(capfd, *words[1:], "--Mapper.num_threads", 1, "--Mapper.extract_colors", 0)
     assert done.returncode == 0, done.stderr
     assert pycolmap.Reconstruction("merged/0").num_reg_images() == 6
+
+
+@pytest.mark.parametrize("folder", ["my 'best' <photos> $HOME", "caf\udce9\n'\\"])
+def test_sound_model_goes_on_with_the_users_paths_into_new_folders(capture, folder):
+    Path("scene").mkdir()
+    write_page(store(capture, [range(10)]), Path("report.html"), photos=Path(folder))
+    page, here = Path("report.html").read_text(), Path.cwd()
+    inputs = ["--input_path", f"{here}/sparse/0", "--image_path", f"{here}/{folder}"]
+    assert commands_in(page) == [
+        ["semigen", "export", *inputs, "--output_path", f"{here}/scene-2"],
+        ["colmap", "image_undistorter", *inputs, "--output_path", f"{here}/dense"],
+    ]
+    assert "in place of" not in lead_of(page)[1]
+
+
+def test_paths_that_nothing_tells_are_named(capture):
+    folders = store(capture, [range(9)])
+    (folders[0] / "project.ini").write_text("damaged")
+    _, text = lead_of(page_of(folders, None))
+    assert "your database in place of DATABASE, and the folder of your photos in place" in text
+
+
+def test_one_model_of_several_points_to_the_page_of_all(capture):
+    folders = store(capture, PARTS, reason="in_other_model")
+    words = commands_in(page_of(folders[:1]))[0]
+    assert words == ["semigen", "report", "--input_path", str(Path.cwd() / "sparse")]
+
+
+def test_panoramas_are_not_sent_to_the_undistorter(capture):
+    capture.camera = make_camera("EQUIRECTANGULAR")
+    assert [words[1] for words in commands_in(page_of(store(capture, [range(10)])))] == ["export"]
+
+
+@pytest.mark.parametrize("is_listed", [False, True])
+def test_merge_takes_the_paths_and_the_options_of_the_run(capfd, is_listed):
+    Path("list.txt").write_text("\n".join(NAMES[:6]))
+    folder = mapped(capfd, six_images(), *["--image_list_path", "list.txt"] * is_listed)
+    report = json.loads((folder / "semigen.json").read_text())
+    (folder / "semigen.json").write_text(json.dumps(report | {"check": suspect("fold")}))
+    write_page([folder], Path("report.html"), photos=SOURCES.photos)
+    (words,) = commands_in(Path("report.html").read_text())
+    assert str(Path.cwd() / "mapped.db") in words and ("--project_path" in words) != is_listed
+    done = run_here(capfd, *words[1:], "--Mapper.num_threads", 1, "--Mapper.extract_colors", 0)
+    assert done.returncode == 0, done.stderr
+
+
+def test_images_without_a_pair_are_told_apart_by_the_stage_that_failed(capfd):
+    whole = zigzag(6)
+    for first in range(2):
+        whole.add_tracks([first, first + 1, first + 2], 120)
+    whole.add_keypoints(4, np.full((100, 2), 50.0))
+    page = page_of([mapped(capfd, whole)], None)
+    _, lead = lead_of(page)
+    assert "Match more pairs, for 1 image. 0004.jpg is left out: it was never matched." in lead
+    assert "Run a matcher, such as <code>colmap exhaustive_matcher</code>." in lead
+    assert "Fix the file, for 1 image. 0005.jpg is left out: it has no features." in lead
+    assert "<td>0005.jpg</td><td>no verified pair</td><td>It has no features</td>" in page
+
+
+@pytest.mark.parametrize(("num_images", "is_needed"), [(0, False), (2, True)])
+def test_rematched_database_is_asked_for_only_if_the_model_needs_it(capture, num_images, is_needed):
+    saved = Path.cwd() / "saved.db"
+    saved.touch()
+    found = {"num_images": num_images, "num_pairs": 3, "num_keypoints": 0, "database": str(saved)}
+    keys = {"rematch": found, "check": SOUND | {"verdict": "unchecked"}}
+    page = page_of(store(capture, [range(9)], **keys))
+    (words,) = commands_in(page)
+    assert words[1:4] == [
+        "check",
+        "--database_path",
+        str(saved if is_needed else Path.cwd() / "database.db"),
+    ]
+    assert (f"needs {saved}" in page) == is_needed and "has run already" in page
+
+
+def test_figures_are_those_of_known_points(capture):
+    """Tracks of 2, 2 and 3 images, whose keypoints are 0.5, 1 and 3 pixels off."""
+    (folder,) = store(capture, [range(10)])
+    model = capture.model(range(10))
+    images = [model.find_image_with_name(name) for name in NAMES[:3]]
+    point = np.append(center_of(capture.poses[1])[:2], 0)
+    for image in images:
+        pixel = image.project_point(point)
+        image.points2D = [pycolmap.Point2D(pixel + np.array([0, off])) for off in (0.5, 1, 3)]
+    for index, length in enumerate((2, 2, 3)):
+        elements = [pycolmap.TrackElement(image.image_id, index) for image in images[:length]]
+        model.add_point3D(point, pycolmap.Track(elements))
+    model.write(folder)
+    _, lead = lead_of(page_of([folder]))
+    assert (
+        "3 points, with a mean track length of 2.33 and a mean reprojection error of 1.50 px"
+        in lead
+    )
+    model.point3D(1).xyz = 2 * center_of(capture.poses[1]) - point
+    model.write(folder)
+    assert "some lie behind a camera" in lead_of(page_of([folder]))[1]
+
+
+def test_every_reason_has_a_remedy_and_the_manual_lists_it_there():
+    root = Path(__file__).parents[2]
+    core = root / "plugin/semigen"
+    verdicts = re.findall(
+        r'case Verdict::k\w+:\s+return "(\w+)"', (core / "estimators/problem.cc").read_text()
+    )
+    records = re.findall(r'char\* k\w+ = "(\w+)"', (core / "mapper/records.h").read_text())
+    causes = re.findall(r'return \{"(\w+)",', (core / "quality/causes.cc").read_text())
+    left_out = {code for codes in remedies.LEFT_OUT.values() for code in codes}
+    assert left_out == {*verdicts, *records, *unused_photos._ADVICE, "removed"} - {"accepted"}
+    assert {code for codes in remedies.NOT_VERIFIED.values() for code in codes} == set(causes)
+    manual = (root / "docs/report.md").read_text()
+    for remedy, codes in [*remedies.LEFT_OUT.items(), *remedies.NOT_VERIFIED.items()]:
+        section = manual.split(f"### {remedy.value}\n")[1].split("\n#")[0]
+        assert set(codes) <= set(re.findall(r"^\| `(\w+)` \|", section, re.M))
+
+
+@pytest.mark.parametrize(
+    ("advice", "remedy"),
+    [
+        ("Add a photo between a and b.", "MATCH"),
+        ("The likely cause is that ", "CAMERA"),
+        ("Move the camera between photos", "PHOTOS"),
+        ("Remove its false pairs, or", "FALSE_PAIRS"),
+    ],
+)
+def test_undetermined_image_goes_by_its_cause(advice, remedy):
+    assert remedies.for_left_out({"reason": "undetermined", "advice": advice}).name == remedy
 
 
 def test_gaps_are_where_the_capture_was_cut_and_show_its_photos(capture):

@@ -6,7 +6,7 @@ from semigen._report.gaps import Gap
 from semigen._report.pair_graph import PairGraph
 from semigen._report.pair_picture import PairSources, thumbnail
 from semigen._report.subject import Subject
-from semigen._report.wording import capital, counted
+from semigen._report.wording import capital, counted, prose, why_left_out
 
 _MOST_PHOTOS = 4  # At each gap.
 _FLAGS = (
@@ -58,9 +58,7 @@ def _remedy(gap: Gap, graph: PairGraph, subjects: list[Subject]) -> list[str]:
         advice = "add photos between them, each from a new spot and overlapping both sides."
         return [_refusal(gap.models, graph, subjects), capital(condition + advice)]
     name = next(name for name in gap.ends if name not in graph.owners)
-    entry = graph.entries[name]
-    reason = entry.get("reason", "").replace("_", " ")
-    return [f"The reason for {name}: {reason}." if reason else "", entry.get("advice", "")]
+    return [why_left_out(graph.entries[name])]
 
 
 def _photos(gap: Gap, graph: PairGraph, sources: PairSources) -> str:
@@ -78,7 +76,7 @@ def gap_cards(
         text = " ".join(filter(None, [_crossing(gap, graph), *_remedy(gap, graph, subjects)]))
         cards.append(
             f'<div class="gap" id="gap{number}">'
-            f"<h3>Gap {number}: {html.escape(_title(gap, graph))}</h3><p>{html.escape(text)}</p>"
+            f"<h3>Gap {number}: {html.escape(_title(gap, graph))}</h3><p>{prose(text)}</p>"
             f"{_photos(gap, graph, sources) if sources else ''}</div>"
         )
     if not cards:

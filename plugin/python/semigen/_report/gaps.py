@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from semigen._report.pair_graph import Pair, PairGraph
+from semigen._report.remedies import LEFT_OUT, Remedy
 
 # Files that never became images, which no matching and no further photo would bring in.
-UNUSED = ("unreadable", "unsupported_format", "no_mask", "other_size", "not_extracted")
+_UNUSED = LEFT_OUT[Remedy.FILE]
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Gap:
 
 
 def _images(graph: PairGraph) -> list[str]:
-    return [name for name, entry in graph.entries.items() if entry.get("reason") not in UNUSED]
+    return [name for name, entry in graph.entries.items() if entry.get("reason") not in _UNUSED]
 
 
 def _bridged(graph: PairGraph) -> list[Gap]:

@@ -36,5 +36,5 @@ def report_on(
     sources = _sources(photos, database)
     target = page.resolve() if page == output else page
     with logging_to(Path(os.devnull)):
-        write_page(folders or [source], target, sources)
+        write_page(folders or [source], target, sources, photos=photos, database=database)
     return page

@@ -1,13 +1,14 @@
 """Makes one self-contained HTML page from the models of a run and their semigen.json."""
 
 import html
-import re
 from pathlib import Path
 
 from semigen._io.files import write_text
 from semigen._io.provenance import Entry, Finding, counts_in
 from semigen._report import false_pairs, tables
 from semigen._report.cameras import cameras_section
+from semigen._report.commands import Commands
+from semigen._report.figures import figures
 from semigen._report.gap_cards import gap_cards
 from semigen._report.gaps import find_gaps
 from semigen._report.georeference import georeference_section
@@ -15,8 +16,9 @@ from semigen._report.graph_picture import graph_picture
 from semigen._report.outcome import outcome
 from semigen._report.pair_graph import PairGraph, pair_graph
 from semigen._report.pair_picture import PairSources
+from semigen._report.rematching import rematching_of
 from semigen._report.subject import Subject, read_subject
-from semigen._report.wording import capital
+from semigen._report.wording import capital, prose
 
 _MOST_POINTS = 50_000
 _FEWEST_POINTS = 5_000
@@ -34,6 +36,10 @@ th, td { text-align: left; vertical-align: top; padding: .3em .8em .3em 0;
          border-bottom: 1px solid #ddd; }
 td:first-child { white-space: pre-wrap; overflow-wrap: anywhere; min-width: 9em; }
 summary { cursor: pointer; }
+.remedy { margin: .6em 0; }
+.remedy > table { margin: .3em 0 1em; table-layout: fixed; overflow-wrap: anywhere; }
+.remedy th:nth-child(2) { width: 15%; }
+.remedy th:last-child { width: 40%; }
 section { border-top: 2px solid #bbb; margin-top: 2em; }
 .plot { height: 560px; }
 .pair { margin: 1em 0; overflow-wrap: anywhere; }
@@ -46,7 +52,7 @@ section { border-top: 2px solid #bbb; margin-top: 2em; }
 .outcome { font-size: 1.1em; padding: .8em 1em; }
 .outcome h2 { font-size: 1em; margin: .8em 0 0; }
 .outcome pre { overflow-x: auto; background: #fff; padding: .5em; margin: .4em 0;
-               font-size: .85em; }
+               font-size: .8em; -webkit-user-select: all; user-select: all; }
 .graph { margin: 0; }
 .graph svg { display: block; width: 100%; font-size: 14px; }
 .graph path { fill: none; }
@@ -108,10 +114,6 @@ _PAGE = """<!DOCTYPE html>
 """
 
 
-def _prose(text: str) -> str:
-    return re.sub(r"`(semigen \w+)`", r"<code>\1</code>", html.escape(text))
-
-
 def _names(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     return html.escape(", ".join(names[:_MOST_NAMES]) + more)
@@ -121,14 +123,14 @@ def _finding(finding: Finding) -> str:
     copies = [f"Copy {number}: {_names(names)}" for number, names in enumerate(finding.copies, 1)]
     lists = "<br>".join(copies) or f"Images: {_names(finding.images)}"
     detail = capital(finding.detail)
-    return f"<li>{_prose(detail)}.<br>{lists}</li>"
+    return f"<li>{prose(detail)}.<br>{lists}</li>"
 
 
 def _verdict(subject: Subject, title: str) -> str:
     check = subject.check
     head = f"<b>{title} is {html.escape(check.verdict)}:</b>"
     if not check.findings:
-        text = f"<p>{head} {_prose(check.summary.removeprefix(f'{check.verdict}: '))}.</p>"
+        text = f"<p>{head} {prose(check.summary.removeprefix(f'{check.verdict}: '))}.</p>"
     else:
         items = [_finding(finding) for finding in check.findings]
         text = f"<p>{head}</p><ul>{''.join(items[:_MOST_FINDINGS_UNFOLDED])}</ul>"
@@ -147,7 +149,7 @@ def _view(subject: Subject, plot_id: str, most_points: int) -> str:
     # No name can end the script element once it has no "<".
     data = figure(subject, most_points).to_json().replace("<", "\\u003c")
     return (
-        f"<p>The model has {subject.model.num_points3D():,} points. {html.escape(subject.note)} "
+        f"<p>{html.escape(subject.note)} "
         "Drag to turn, scroll to zoom, and point at a camera for its details.</p>\n"
         f'<div class="plot" id="{plot_id}"></div><script type="application/json">{data}</script>'
     )
@@ -168,9 +170,8 @@ def _evidence(subject: Subject, tag: str) -> list[str]:
     if cameras := [camera for camera in subject.cameras if camera.in_model is not None]:
         parts += [f"<{tag}>Cameras</{tag}>", *cameras_section(cameras, subject.model)]
         if misfit := subject.check.slight_misfit:
-            parts.append(f"<p>A misfit is too slight to bend the model: {_prose(misfit)}.</p>")
-    ours = tables.placed_by_semigen(subject.entries.values())
-    return [*parts, f"<{tag}>Placed by semigen</{tag}>", ours]
+            parts.append(f"<p>A misfit is too slight to bend the model: {prose(misfit)}.</p>")
+    return parts
 
 
 def _best_entries(subjects: list[Subject]) -> list[Entry]:
@@ -197,6 +198,7 @@ def _several_models(subjects: list[Subject]) -> list[str]:
         sections += [
             f'<section id="m{index}"><h2>Model {name}: {size} images, '
             f"{html.escape(subject.check.verdict)}</h2>",
+            f"<p>{figures('It', subject.model)}</p>",
             _view(subject, f"model{index}", max(share, _FEWEST_POINTS)),
             *_evidence(subject, "h3"),
             "</section>",
@@ -221,14 +223,27 @@ def _pairs_and_gaps(
     return parts
 
 
-def write_page(folders: list[Path], page: Path, sources: PairSources | None = None) -> None:
+def write_page(
+    folders: list[Path],
+    page: Path,
+    sources: PairSources | None = None,
+    *,
+    photos: Path | None = None,
+    database: Path | None = None,
+) -> None:
+    """Without `sources`, one of `photos` and `database` still serves the suggested commands."""
+    if sources:
+        photos, database = sources.photos, sources.database
     subjects = [read_subject(folder) for folder in folders]
     entries = _best_entries(subjects)
     missing = [entry for entry in entries if not entry["registered"]]
     title = f"{len(entries) - len(missing)} of {len(entries)} images placed"
     pairs = [*false_pairs.folds(subjects, sources), *false_pairs.rejected(subjects, sources)]
     graph = pair_graph(subjects, entries, sources.database if sources else None)
-    lead = [outcome(subjects, graph), *_pairs_and_gaps(subjects, graph, sources)]
+    rematched = rematching_of(subjects[0])
+    commands = Commands.of(folders, photos, database, rematched)
+    lead = [outcome(subjects, graph, commands, rematched)]
+    lead += _pairs_and_gaps(subjects, graph, sources)
     if len(subjects) == 1:
         body = [f"<h1>{title}</h1>", *lead, *_one_model(subjects[0]), *pairs, "<h2>Left out</h2>"]
         body.append(tables.left_out(missing))

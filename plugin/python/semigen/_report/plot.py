@@ -12,7 +12,6 @@ from semigen._base.arrays import Floats
 from semigen._base.model_parts import posed_images
 from semigen._io.provenance import Check, Entry
 from semigen._report.subject import Subject
-from semigen._report.tables import details
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _KINDS = {
@@ -28,6 +27,7 @@ _SYMBOLS = {"Assumed": "square", "Undetermined": "x"}
 _SIGMAS_FOR_95 = 2.7955  # The root of chi-square's quantile with three degrees of freedom.
 _ELLIPSOIDS = "ellipsoids"
 _MOST_BOLD_PAIRS = 10
+_MOST_REFERENCES = 4
 _LEAST_COSINE = 0.2
 _FRUSTUM_EDGES = [0, 1, 2, 0, 3, 4, 1, 4, 0, 3, 2]
 _GAP = np.full(3, np.nan)  # Lifts the pen.
@@ -50,8 +50,15 @@ def _kind(entry: Entry) -> str:
     return status if status in _STATUSES else _placer(entry)
 
 
+def _placement(entry: Entry) -> list[str]:
+    """What the image was registered to."""
+    references = ", ".join(one["name"] for one in entry.get("references", [])[:_MOST_REFERENCES])
+    source = entry.get("distance_from", "").replace("_", " ")
+    return [references and f"Registered to {references}", source and f"Distance from: {source}"]
+
+
 def _hover(entry: Entry) -> str:
-    name, *placement = details(entry)
+    name, placement = entry["name"], _placement(entry)
     if "status" not in entry:
         return _label([name, *placement])
     status = filter(None, [_kind(entry), entry.get("status_reason", "").replace("_", " ")])

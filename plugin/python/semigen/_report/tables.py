@@ -4,6 +4,8 @@ import html
 from collections.abc import Iterable, Sequence
 
 from semigen._io.provenance import CheckedPair, Entry, RejectedPair, group_unverified
+from semigen._report.remedies import Remedy, for_status, group_left_out
+from semigen._report.wording import capital, counted, prose
 
 _MOST_ROWS_UNFOLDED = 12
 _MOST_NAMES_UNFOLDED = 4
@@ -28,23 +30,6 @@ def folded(head: Sequence[str], rows: Sequence[Sequence[object]], what: str) -> 
     return f"<details><summary>{len(rows):,} {what}</summary>{table(head, rows)}</details>"
 
 
-def details(entry: Entry) -> list[object]:
-    sigma = entry.get("uncertainty", {}).get("center")
-    return [
-        entry["name"],
-        entry.get("solver", ""),
-        entry.get("num_inliers", ""),
-        entry.get("distance_from", "").replace("_", " "),
-        "" if sigma is None else f"{sigma:.1%} of the baseline",
-        ", ".join(reference["name"] for reference in entry.get("references", [])[:4]),
-    ]
-
-
-def placed_by_semigen(entries: Iterable[Entry]) -> str:
-    head = ["Image", "Solver", "Inliers", "Distance from", "Uncertainty", "References"]
-    return folded(head, [details(e) for e in entries if e.get("placed_by") == "semigen"], "images")
-
-
 def _names(names: list[str]) -> str:
     if len(names) <= _MOST_NAMES_UNFOLDED:
         return ", ".join(names)
@@ -54,24 +39,38 @@ def _names(names: list[str]) -> str:
     )
 
 
-def not_verified(entries: Iterable[Entry]) -> str:
-    groups = group_unverified(entries)
-    rows = [
-        [_names(names), status, reason.replace("_", " "), advice]
-        for (status, reason, advice), names in groups.items()
-    ]
-    count = sum(map(len, groups.values()))
-    return folded(
-        ["Images", "Status", "Why", "What would help"], rows, f"groups of {count:,} images in all"
+def _group(remedy: Remedy, head: Sequence[str], rows: dict[tuple[str, ...], list[str]]) -> str:
+    """`rows` has the names of the images that share the other cells, of which advice is last."""
+    cells = [[_names(names), *key[:-1], _Markup(prose(key[-1]))] for key, names in rows.items()]
+    count = counted(sum(map(len, rows.values())), "image")
+    is_open = len(rows) <= _MOST_ROWS_UNFOLDED and remedy is not Remedy.NOTHING
+    return (
+        f'<details class="remedy"{" open" * is_open}><summary><b>{remedy.value}</b>: {count}'
+        f"</summary>{table(head, cells)}</details>"
     )
 
 
-def left_out(entries: Iterable[Entry]) -> str:
-    rows = [
-        [e["name"], e.get("reason", "").replace("_", " "), e.get("detail", ""), e.get("advice", "")]
-        for e in entries
-    ]
-    return table(["Image", "Why", "Detail", "What would help"], rows)
+def not_verified(entries: Iterable[Entry]) -> str:
+    """By what would help. The group with undetermined images is first."""
+    groups: dict[Remedy, dict[tuple[str, ...], list[str]]] = {}
+    for (status, reason, advice), names in group_unverified(entries).items():
+        groups.setdefault(for_status(reason), {})[status, reason.replace("_", " "), advice] = names
+    head = ["Images", "Status", "Why", "What would help"]
+    order = sorted(groups, key=lambda remedy: remedy is Remedy.NOTHING)
+    return "\n".join(_group(remedy, head, groups[remedy]) for remedy in order) or "<p>None.</p>"
+
+
+def left_out(entries: list[Entry]) -> str:
+    """By what would help."""
+    parts = []
+    for remedy, members in group_left_out(entries).items():
+        rows: dict[tuple[str, ...], list[str]] = {}
+        for entry in members:
+            reason, detail = entry.get("reason", "").replace("_", " "), entry.get("detail", "")
+            key = reason, capital(detail), entry.get("advice", "")
+            rows.setdefault(key, []).append(entry["name"])
+        parts.append(_group(remedy, ["Images", "Why", "Detail", "What would help"], rows))
+    return "\n".join(parts) or "<p>None.</p>"
 
 
 def disagreeing_pairs(pairs: Iterable[CheckedPair]) -> str:
