@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(semigen VERSION 0.2.0 LANGUAGES C CXX)
+project(semigen VERSION 0.3.0 LANGUAGES C CXX)
 
 option(SEMIGEN_BUILD_TESTS "Build the tests and benchmarks" OFF)
 option(SEMIGEN_BUILD_PYTHON "Build the Python module, as pip does" OFF)

@@ -4,7 +4,7 @@
 
 namespace semigen::internal {
 
-// Such as "0.2.0". It comes from the project() line of CMakeLists.txt.
+// Such as "0.3.0". It comes from the project() line of CMakeLists.txt.
 const char* Version();
 
 }  // namespace semigen::internal

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 import pycolmap
 
@@ -42,7 +43,7 @@ def address(value: object) -> str | None:
 def gcp_list(path: AnyPath | None, check_points: Sequence[str], accuracy: object) -> GcpList | None:
     if isinstance(check_points, str):
         raise InputError("gcp_check_points should be a list of labels")
-    sigmas = (
+    sigmas: Sequence[Any] = (
         accuracy if isinstance(accuracy, tuple | list) else [] if accuracy is None else [accuracy]
     )
     if not all(isinstance(sigma, Real) for sigma in sigmas):

@@ -91,7 +91,12 @@ def _run(space: Path) -> None:
             with Progress("Mapping with stock COLMAP", 1), Results(space / name) as results:
                 pycolmap.incremental_mapping(database, space / "images", results.folder, options)
         models = numbered_models(space / "semigen")
-        write_page(models or [space / "semigen" / "0"], space / "report.html")
+        write_page(
+            models or [space / "semigen" / "0"],
+            space / "report.html",
+            photos=space / "images",
+            database=database,
+        )
         say(f"\n{'':24}images placed   median position error")
         for name, title in runs.items():
             say(f"{title:24}{_score(space / name / '0', centers)}")

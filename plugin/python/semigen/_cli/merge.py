@@ -1,6 +1,7 @@
 """`semigen merge`: one model from several, of any mapper."""
 
 import argparse
+import dataclasses
 from pathlib import Path
 
 from semigen._base import spelling
@@ -11,6 +12,7 @@ from semigen._io.provenance import read_report
 from semigen._io.results import Results
 from semigen._mapping.job import merge_models
 from semigen._mapping.merging import input_models
+from semigen._mapping.project_text import project_text
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +42,8 @@ def run(args: argparse.Namespace) -> None:
 
 def _run(args: argparse.Namespace, folders: list[Path], results: Results) -> None:
     job = job_of(args, results)
-    written = merge_models(job, folders).folders
+    project = project_text(job.database, job.options, job.ours, {}, job.gcps)
+    written = merge_models(dataclasses.replace(job, project=project), folders).folders
     for folder in [] if results.is_cut_short else written[1:]:
         if all(join["joined"] for join in read_report(folder).models):
             say(f"{folder} stays apart: no verified pair links it to another model.")

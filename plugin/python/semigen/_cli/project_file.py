@@ -10,8 +10,12 @@ from semigen._base.errors import InputError
 from semigen._cli import flags
 from semigen._mapping.project_text import read_settings
 
-# COLMAP 3.9 removed this bundle adjuster. The keys are in every older project file.
-_RETIRED = {"Mapper.ba_global_use_pba", "Mapper.ba_global_pba_gpu_index"}
+# COLMAP 3.9 removed the first two, and `merge` has no list of images.
+_NOT_IN_EVERY_MAPPER = {
+    "Mapper.ba_global_use_pba",
+    "Mapper.ba_global_pba_gpu_index",
+    "Mapper.image_list_path",
+}
 
 
 def with_project_file(arguments: list[str], command: flags.Parser) -> list[str]:
@@ -42,7 +46,7 @@ def with_project_file(arguments: list[str], command: flags.Parser) -> list[str]:
             value += os.sep  # COLMAP means a folder.
         if name.lower() in known:
             taken.append(f"{known[name.lower()]}={value}")
-        elif section in strict and name not in _RETIRED:
+        elif section in strict and name not in _NOT_IN_EVERY_MAPPER:
             raise InputError(f"{where}: there is no option {name}{command.suggestion('--' + name)}")
         elif not dot or section in sections:
             unused.append(name)

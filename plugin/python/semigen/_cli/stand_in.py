@@ -66,7 +66,7 @@ def _forward(arguments: list[str], what: str) -> NoReturn:
             and os.access(program, os.R_OK | os.X_OK)
             and not _is_stand_in(program)
         ):
-            os.execve(program, [program, *arguments], os.environ | {_HAS_FORWARDED: "1"})
+            os.execve(program, [str(program), *arguments], os.environ | {_HAS_FORWARDED: "1"})
     raise InputError(f"{_PROGRAM} has no {what}, and there is no real `colmap` on the path for it")
 
 

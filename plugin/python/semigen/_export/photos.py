@@ -63,7 +63,7 @@ class Resampler:
         for top in range(0, height, _ROWS_AT_ONCE):
             rows = self._sources[top : top + _ROWS_AT_ONCE]
             grid = np.mgrid[:width, top : top + len(rows)].T.reshape(-1, 2) + 0.5
-            rows[:] = np.reshape(camera.img_from_cam(view.rays(grid)), rows.shape) - 0.5
+            rows[:] = np.asarray(camera.img_from_cam(view.rays(grid))).reshape(rows.shape) - 0.5
 
     def __call__(self, photo: Pixels) -> Pixels:
         height, width, channels = photo.shape

@@ -90,7 +90,7 @@ def merge_models(job: Job, folders: list[Path]) -> Written:
     with logging_to(job.log), Progress("Joining models", count) as progress:
         callbacks = dataclasses.replace(job.callbacks, model_size=progress.show)
         work = job.database, folders, job.results, job.options, job.ours
-        models = run_merge(*work, callbacks, control=job.control)
+        models = run_merge(*work, callbacks, project=job.project, control=job.control)
     return _finish(job, "merge", models)
 
 
