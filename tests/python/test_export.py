@@ -105,6 +105,9 @@ def test_an_image_on_a_single_pair_is_not_among_the_verified(tmp_path):
     (model,) = semigen.incremental_mapping(database, tmp_path, tmp_path / "out").values()
     assert model.num_reg_images() == 6
     scene = semigen.export(tmp_path / "out/0", tmp_path, tmp_path / "scene", verified_only=True)
-    assert sorted(image.name for image in scene.images.values()) == capture.names[:5]
+    statuses = semigen.check(database, model).statuses
+    assert statuses["0005.jpg"] == "assumed"
+    verified = {name for name, status in statuses.items() if status == "verified"}
+    assert {image.name for image in scene.images.values()} == verified
     with pytest.raises(semigen.InputError, match="no current statuses"):
         semigen.export(model, tmp_path, tmp_path / "scene", verified_only=True)

@@ -10,6 +10,7 @@ from running import Outcome
 
 import semigen
 from semigen._mapping.checking import describe
+from semigen._mapping.limits import Limits
 
 
 def tracked(count=6, points=60, **options):
@@ -135,7 +136,7 @@ def check(capture, model=None, seed=0):
         folder = Path(name)
         (model or capture.model(range(len(capture.poses)))).write(folder)
         database = capture.write(folder / "database.db")
-        (found,) = describe(database, [folder], semigen.Options(random_seed=seed))
+        (found,) = describe(database, {folder: Limits({}, semigen.Options(random_seed=seed))}, None)
     return found | {"images": {image["name"]: image for image in found["images"]}}
 
 
