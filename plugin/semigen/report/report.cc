@@ -290,7 +290,7 @@ std::string DescribeModel(const ModelRecord& stored, const ReportInput& input) {
 std::string WriteReport(const std::string& text, const std::filesystem::path& folder) {
   const Json report = ParseJson(text);
   StoreReport(report, folder);
-  const std::string summary = report["check"]["summary"];
+  std::string summary = report["check"]["summary"];
   if (!report.contains("georeference")) return summary;
   return summary + ". It is " + report["georeference"]["summary"].get<std::string>();
 }
