@@ -6,6 +6,7 @@
 #include "semigen/mapper/camera_choice.h"
 #include "semigen/mapper/rig_estimation.h"
 #include "semigen/mapper/run.h"
+#include "semigen/mapper/second_run.h"
 #include "semigen/quality/camera_findings.h"
 #include "semigen/util/thread_pool.h"
 
@@ -167,14 +168,27 @@ class CameraSearch {
   bool has_estimated_rigs_ = false;
 };
 
-// Whether any run may differ from the first.
-bool MayMapAgain(const Database& database, const RegistrationOptions& options,
-                 const MapperSettings& settings, const Job& job) {
+// Whether the user has given no model to continue.
+bool IsFromScratch(const Job& job) {
   const auto is_colmaps = [](const Seed& seed) { return seed.origin == Seed::Origin::kColmap; };
-  if (!job.start_new || !std::all_of(job.seeds.begin(), job.seeds.end(), is_colmaps)) return false;
+  return job.start_new && std::all_of(job.seeds.begin(), job.seeds.end(), is_colmaps);
+}
+
+bool MayChangeCameras(const Database& database, const RegistrationOptions& options,
+                      const MapperSettings& settings) {
   const CameraSetup setup(database);
   return options.choose_camera_model || settings.may_split_cameras.value_or(false) ||
          LacksRigPoses(setup) || MayRefineRigs(setup);
+}
+
+Mapping MapFromSeeds(const Database& database, const RegistrationOptions& options,
+                     const MapperSettings& settings, const Job& job) {
+  if (IsFromScratch(job) && MayChangeCameras(database, options, settings))
+    return CameraSearch(database, options, settings, job).Map();
+  const bool continues_one = job.seeds.size() == 1 && job.seeds[0].origin == Seed::Origin::kInput;
+  Scene scene(database, options, settings, job.observer.log,
+              continues_one ? job.seeds[0].images.poses : Poses());
+  return MapScene(&scene, job);
 }
 
 }  // namespace
@@ -182,12 +196,14 @@ bool MayMapAgain(const Database& database, const RegistrationOptions& options,
 Mapping Map(const Database& database, const RegistrationOptions& options,
             const MapperSettings& settings, const Job& job) {
   const ThreadPool pool;
-  if (MayMapAgain(database, options, settings, job))
-    return CameraSearch(database, options, settings, job).Map();
-  const bool continues_one = job.seeds.size() == 1 && job.seeds[0].origin == Seed::Origin::kInput;
-  Scene scene(database, options, settings, job.observer.log,
-              continues_one ? job.seeds[0].images.poses : Poses());
-  return MapScene(&scene, job);
+  Mapping mapping = MapFromSeeds(database, options, settings, job);
+  if (!IsFromScratch(job)) return mapping;
+  const auto map_without_seeds = [&] {
+    Job unseeded = job;
+    unseeded.seeds.clear();
+    return MapFromSeeds(database, options, settings, unseeded);
+  };
+  return RetryWithoutSeeds(std::move(mapping), map_without_seeds, job.observer.log);
 }
 
 }  // namespace semigen::internal

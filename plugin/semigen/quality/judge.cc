@@ -244,11 +244,18 @@ class Judgement {
     }
   }
 
+  bool IsAnyDisplaced(const std::set<ImageId>& images) const {
+    const auto is_displaced = [&](ImageId image) {
+      return check_.images.at(image).cause == Cause::kDisplaced;
+    };
+    return std::any_of(images.begin(), images.end(), is_displaced);
+  }
+
   // The score test sees small faults well. A gross one leaves it few matches, which are not linear
   // in the fault, and so the pairs are asked first.
   std::optional<Finding> FindCameraFault() {
     const std::optional<CameraMisfit>& misfit = check_.camera_test.misfit;
-    const bool is_bent = misfit && misfit->IsHarmful();
+    const bool is_bent = misfit && (misfit->IsHarmful() || IsAnyDisplaced(misfit->only_images));
     if (std::optional<Finding> found = FindWrongRig(source_, model_)) return found;
     if (check_.IsSound() && !is_bent) return std::nullopt;
     if (std::optional<Finding> found = FindMisplacedKeypoints(source_)) return found;
