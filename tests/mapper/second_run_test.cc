@@ -45,6 +45,12 @@ TEST_F(SecondRun, MustBeSoundFinishedAndAsLargeAsTheUnblamedPart) {
   EXPECT_TRUE(IsReplaced(broken, Mapped(Flight::Zigzag(6))));
 }
 
+TEST_F(SecondRun, DoesNotHideAConflictByTakingItsOtherSide) {
+  Mapping open = unseeded_;
+  open.models.at(0).record.check.value().images.at(7).Set(Status::kAssumed, Cause::kLookAlike);
+  EXPECT_FALSE(IsReplaced(WithFinding(grown_, "break", {6, 7}), open));
+}
+
 TEST_F(SecondRun, IsSparedUnlessTheSeedMayBeAtFault) {
   IsReplaced(grown_, unseeded_);
   IsReplaced(WithFinding(grown_, "fold", {6, 7}), unseeded_);

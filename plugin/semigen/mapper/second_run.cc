@@ -29,10 +29,17 @@ std::size_t NumUnblamed(const Check& check) {
   return std::count_if(check.images.begin(), check.images.end(), is_unblamed);
 }
 
+// Such a model has only taken the other side in a conflict of the data.
+bool IsOpenToLookAlike(const Check& check) {
+  const auto is_open = [](const auto& one) { return one.second.cause == Cause::kLookAlike; };
+  return std::any_of(check.images.begin(), check.images.end(), is_open);
+}
+
 bool IsBetter(const Mapping& second, const Check& of_first) {
   if (second.models.empty() || second.is_cut_short) return false;
   const std::optional<Check>& check = second.models[0].record.check;
-  return check && check->IsSound() && check->images.size() >= NumUnblamed(of_first);
+  return check && check->IsSound() && !IsOpenToLookAlike(*check) &&
+         check->images.size() >= NumUnblamed(of_first);
 }
 
 }  // namespace

@@ -11,8 +11,8 @@
 namespace semigen::internal {
 
 // Returns `first`, unless its largest model grew from one of COLMAP's and is broken or bent. Then
-// `map_without_seeds` is called, and its result is taken if it is sound and loses no more images
-// than the check has blamed.
+// `map_without_seeds` is called, and its result is taken if it is sound, leaves no conflict open,
+// and lacks no more images than the check has blamed.
 Mapping RetryWithoutSeeds(Mapping first, const std::function<Mapping()>& map_without_seeds,
                           const Log& log);
 
