@@ -4,13 +4,10 @@ Estimators are compared at one floor of iterations, and a mapper's step with a m
 figure is a median over the queries, and then over the seeds.
 """
 
-import cProfile
 import multiprocessing
-import pstats
 import signal
 from collections import Counter
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 import poselib
@@ -134,16 +131,6 @@ def steps(scene, query, others, seed):
     yield "COLMAP's step", pose_in(mapper), time
 
 
-def share_in_pycolmap(scene, query, others):
-    """The share of our step that is spent reading and writing COLMAP's model."""
-    mapper, options, cache = mapper_before(scene, query, others, 0)
-    profile = cProfile.Profile(builtins=False)  # So it sees only the host's side of the step.
-    start = perf_counter()
-    profile.runcall(semigen.register_next_image, mapper, None, query, cache, options)
-    seconds = perf_counter() - start
-    return pstats.Stats(profile).total_tt / seconds
-
-
 def compare(scene, queries, seeds, methods):
     """Prints a row for each method. Times are also given over the first method's."""
     figures, finished = {}, Counter()
@@ -192,5 +179,3 @@ for scene in chosen_scenes(args):
     queries = {images[k]: scene.neighbors(images[k]) for k in spaced}
     compare(scene, queries, args.seeds, partial(estimators, floor=args.min_iterations))
     compare(scene, queries, args.seeds, steps)
-    share = np.median([share_in_pycolmap(scene, *query) for query in queries.items()])
-    row(scene.name, f"{share:.0%} of our step is in pycolmap's calls")
