@@ -1,11 +1,9 @@
-"""Joins the two halves of a generated survey, and times the steps by the log."""
+"""Joins the two halves of a generated survey, and times the command."""
 
 import argparse
-import re
 import sys
 import tempfile
 import time
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -39,13 +37,6 @@ def true_model(capture, images):
     return model
 
 
-def seconds_to(log, words):
-    stamps = re.findall(r"^I(\d{8} [\d:.]+) (.*)$", log, re.MULTILINE)
-    first, found = stamps[0][0], next(stamp for stamp, line in stamps if words in line)
-    start, end = (datetime.strptime(stamp, "%Y%m%d %H:%M:%S.%f") for stamp in (first, found))
-    return (end - start).total_seconds()
-
-
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("size", nargs="?", type=int, default=500, help="the images of each half")
 size = parser.parse_args().size
@@ -65,13 +56,11 @@ with tempfile.TemporaryDirectory() as name:
     paths = ["--database_path", database, "--input_path", folder, "--output_path", folder / "out"]
     run(SEMIGEN, "merge", *paths, "--Mapper.num_threads", 1).check_returncode()
     total = time.perf_counter() - start
-    log = (folder / "out" / "colmap.log").read_text()
     merged = pycolmap.Reconstruction(folder / "out" / "0")
 length = np.linalg.norm(center_of(capture.poses[-1]) - center_of(capture.poses[0]))
 baseline = np.linalg.norm(center_of(capture.poses[1]) - center_of(capture.poses[0]))
 print(
     f"{merged.num_reg_images()} images, with a median error of "
     f"{np.median(capture.errors(merged)) * baseline / length:.3%} of their extent. "
-    f"The similarity is found after {seconds_to(log, 'is joined'):.1f} s, bundle adjustment starts "
-    f"after {seconds_to(log, 'Retriangulation and'):.1f} s, and all is done after {total:.1f} s."
+    f"It took {total:.1f} s."
 )
