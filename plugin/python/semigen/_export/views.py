@@ -24,7 +24,8 @@ class View:
 
     def rays(self, pixels: Floats) -> Floats:
         """In the axes of the camera that it stands for."""
-        return np.asarray(self.pinhole.cam_ray_from_img(pixels) @ self.view_from_cam)
+        in_view = np.asarray(self.pinhole.cam_ray_from_img(pixels))
+        return np.asarray(in_view @ self.view_from_cam)
 
 
 def _pinhole(fx: float, fy: float, width: int, height: int) -> pycolmap.Camera:
