@@ -17,6 +17,12 @@ def holds_model(folder: Path) -> bool:
     return any((folder / f"images{ending}").is_file() for ending in (".bin", ".txt"))
 
 
+def read_project(folder: Path) -> str | None:
+    """The text of a model's project file, if it has one. Its paths need not be UTF-8."""
+    path = folder / PROJECT
+    return path.read_text(errors="surrogateescape") if path.is_file() else None
+
+
 def count_images(folder: Path) -> int:
     """Of a binary model."""
     with (folder / "images.bin").open("rb") as file:

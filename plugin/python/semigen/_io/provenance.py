@@ -164,6 +164,12 @@ def counts_in(summary: str) -> str:
     return f"Images: {counts}" if mark else ""
 
 
+def is_determined_by_matches(image: Entry) -> bool:
+    """It may still lack the margin or the second pair that would verify it."""
+    is_nearly_verified = image.get("status_reason") in ("margin", "single_pair")
+    return image.get("status") == "verified" or is_nearly_verified
+
+
 def group_unverified(entries: Iterable[Entry]) -> dict[tuple[str, str, str], list[str]]:
     """The images' names by status, reason and advice: the undetermined first, then by number."""
     groups: dict[tuple[str, str, str], list[str]] = {}

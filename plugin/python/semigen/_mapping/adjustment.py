@@ -8,7 +8,7 @@ import pycolmap
 
 from semigen._base.errors import InputError
 from semigen._base.options import Options
-from semigen._io.models import PROJECT
+from semigen._io.models import read_project
 from semigen._io.provenance import read_report
 from semigen._io.reading import read_model
 from semigen._io.results import Results
@@ -36,11 +36,7 @@ def adjust_model(
     model = read_model(folder)
     _refuse_georeferenced(folder)
     options.extract_colors = False
-    project = (
-        (folder / PROJECT).read_text(errors="surrogateescape")
-        if (folder / PROJECT).is_file()
-        else None
-    )
+    project = read_project(folder)
     with tempfile.TemporaryDirectory(prefix="semigen-") as scratch:
         database = Path(scratch, "tracks.db")
         if write_track_database(model, database) < options.min_num_matches:

@@ -20,7 +20,7 @@ from semigen._cluster.tasks import Cluster
 from semigen._io.control import GcpList, read_control
 from semigen._io.database import has_sift_descriptors, private_copy, read_image_names
 from semigen._io.extended_database import has_verified_pairs
-from semigen._io.models import PROJECT, numbered_models, write_whole
+from semigen._io.models import PROJECT, numbered_models, read_project, write_whole
 from semigen._io.results import Results
 from semigen._mapping.editing import Model
 from semigen._mapping.merging import run_merge
@@ -230,9 +230,7 @@ def complete_with_poses(
         Progress("Adding the given poses", seed.num_images()) as progress,
     ):
         write_whole(seed, Path(scratch, "given"))
-        project = (
-            (output / "0" / PROJECT).read_text() if (output / "0" / PROJECT).exists() else None
-        )
+        project = read_project(output / "0")
         work = database, [Path(scratch, "given")], Results(output), options, ours
         callbacks = Callbacks(model_size=progress.show)
         return bool(run_merge(*work, callbacks, as_mapper=True, project=project, control=control))

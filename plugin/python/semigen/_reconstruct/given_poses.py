@@ -23,6 +23,7 @@ from semigen._base.model_parts import camera_of, posed_images
 from semigen._io.database import private_copy
 from semigen._io.provenance import Entry, read_report
 from semigen._io.reading import read_model
+from semigen._report.wording import listed
 
 Poses = dict[str, pycolmap.Rigid3d]
 
@@ -56,8 +57,7 @@ def _align(source: Poses, target: Poses) -> pycolmap.Sim3d | None:
 
 
 def _listed(names: list[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+    return listed(names, _MOST_NAMED)
 
 
 @dataclass(frozen=True)

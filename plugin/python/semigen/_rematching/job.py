@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from semigen._base.console import Progress, say
-from semigen._io.provenance import Entry, read_report
+from semigen._io.provenance import Entry, is_determined_by_matches, read_report
 from semigen._io.pruned_database import write_pruned
-from semigen._rematching.run import Gain, Run, has_work, rematch
+from semigen._rematching.run import Gain, Run, has_work, rematch, rests_on_a_plane
 
 
 def run_rematching(run: Run, saved: Path | None) -> bool:
@@ -39,20 +39,13 @@ def _verified(images: list[Entry]) -> set[str]:
     return {image["name"] for image in images if image.get("status") == "verified"}
 
 
-def _determined_by_matches(images: list[Entry]) -> set[str]:
-    nearly = {
-        one["name"] for one in images if one.get("status_reason") in ("margin", "single_pair")
-    }
-    return _verified(images) | nearly
-
-
 def what_improved(gain: Gain, before: list[Entry], after: list[Entry]) -> str:
     """A model with plane-only images takes new matches even if they add no image."""
     pairs = _counted(gain.num_pairs, "pair")
     if gain.num_images:
         return f"Rematching gained {_counted(gain.num_images, 'image')}, by matches in {pairs}."
-    on_plane = {image["name"] for image in before if image.get("plane_only")}
-    freed = (on_plane - _determined_by_matches(before)) & _determined_by_matches(after)
+    on_plane = {image["name"] for image in before if rests_on_a_plane(image)}
+    freed = on_plane & {image["name"] for image in after if is_determined_by_matches(image)}
     old, new = len(_verified(before)), len(_verified(after))
     effects = []
     if freed:

@@ -23,7 +23,7 @@ from semigen._base.threads import count_threads
 from semigen._io.database import read_image_names
 from semigen._io.extended_database import ExtendedDatabase, extended_copy
 from semigen._io.models import PROJECT, holds_model, numbered_models
-from semigen._io.provenance import Entry, read_report
+from semigen._io.provenance import Entry, is_determined_by_matches, read_report
 from semigen._io.pruned_database import write_pruned
 from semigen._io.reading import read_model
 from semigen._io.results import Results
@@ -86,11 +86,9 @@ class _Step(enum.Enum):
     POOLING = enum.auto()
 
 
-def _rests_on_a_plane(image: Entry) -> bool:
+def rests_on_a_plane(image: Entry) -> bool:
     """An image that a plane placed may since have gained neighbours that determine it."""
-    reason = image.get("status_reason")
-    is_determined = image.get("status") == "verified" or reason in ("margin", "single_pair")
-    return bool(image.get("plane_only")) and not is_determined
+    return bool(image.get("plane_only")) and not is_determined_by_matches(image)
 
 
 class _State:
@@ -101,7 +99,7 @@ class _State:
         report = read_report(self.folders[0]) if self.folders else None
         images = report.images if report else []
         self.registered = {image["name"] for image in images if image["registered"]}
-        self.on_plane = {image["name"] for image in images if _rests_on_a_plane(image)}
+        self.on_plane = {image["name"] for image in images if rests_on_a_plane(image)}
         self.is_suspect = bool(report and report.check and report.check.verdict == "suspect")
 
 

@@ -18,7 +18,7 @@ from semigen._report.pair_graph import PairGraph, pair_graph
 from semigen._report.pair_picture import PairSources
 from semigen._report.rematching import rematching_of
 from semigen._report.subject import Subject, read_subject
-from semigen._report.wording import capital, prose
+from semigen._report.wording import capital, listed, prose
 
 _MOST_POINTS = 50_000
 _FEWEST_POINTS = 5_000
@@ -115,8 +115,7 @@ _PAGE = """<!DOCTYPE html>
 
 
 def _names(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-    return html.escape(", ".join(names[:_MOST_NAMES]) + more)
+    return html.escape(listed(names, _MOST_NAMES))
 
 
 def _finding(finding: Finding) -> str:
